@@ -1,0 +1,57 @@
+"""Hyperelastic materials learned from stress data with Gaussian processes.
+
+C = hyperkrig.sample(hyperkrig.Isotropic(), n=275, delta=0.175)
+model = hyperkrig.train(hyperkrig.Data(C=C, S=my_law(C)), hyperkrig.Isotropic())
+S, D = model.stress_and_tangent(C)
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hyperkrig import laws
+from hyperkrig.data import Data
+from hyperkrig.errors import InputError
+from hyperkrig.files.atomic import write_atomically
+from hyperkrig.files.model_file import load
+from hyperkrig.files.read import read, read_numbers
+from hyperkrig.models.material import Material
+from hyperkrig.models.model import Model
+from hyperkrig.symmetry import Cubic, Isotropic, Orthotropic, TransverselyIsotropic
+
+if TYPE_CHECKING:
+    from hyperkrig.sampling import sample
+    from hyperkrig.training.train import train
+
+__version__ = "0.1.0"
+__all__ = [
+    "Cubic",
+    "Data",
+    "InputError",
+    "Isotropic",
+    "Material",
+    "Model",
+    "Orthotropic",
+    "TransverselyIsotropic",
+    "laws",
+    "load",
+    "read",
+    "read_numbers",
+    "sample",
+    "train",
+    "write_atomically",
+]
+
+# These import much of SciPy, which a rank that only evaluates a model should not wait for.
+_ON_DEMAND = {"sample": "sampling", "train": "training.train"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "sampling":
+        return import_module("hyperkrig.sampling")
+    if name in _ON_DEMAND:
+        return getattr(import_module(f"hyperkrig.{_ON_DEMAND[name]}"), name)
+    raise AttributeError(f"module 'hyperkrig' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,57 @@
+"""How kernels are compiled, cached and spread over threads."""
+
+import os
+import zlib
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Numba checks only a function's own file for changes, but kernels call across files.
+_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PALS_LOCAL_SIZE", "SLURM_STEP_NUM_TASKS")
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile at the first call, and keep the machine code on disk if any cache is writable.
+
+    Multiply-adds are fused, but nothing is reordered and NaN stays NaN. So a point's result does
+    not depend on its place in a batch, and ranks agree.
+    """
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(**_OPTIONS)(function)
+
+
+def stage(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a part of a kernel. It may not allocate, and so counts no references."""
+    return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
+        function
+    )
+
+
+def thread_count() -> int:
+    """As many as the environment asks for; otherwise one under MPI and every core in serial."""
+    for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if (asked := os.environ.get(name, "")).isdecimal():
+            return max(int(asked), 1)
+    sizes = [os.environ[name] for name in _LAUNCHER_SIZES if name in os.environ]
+    if any(size != "1" for size in sizes) or (not sizes and "PMIX_RANK" in os.environ):
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def spread(work: Callable[..., None], count: int, *arguments: Any, grain: int = 4096) -> None:
+    """Call `work(start, stop, *arguments)` over range(count), at least `grain` to a thread."""
+    threads = min(thread_count(), count // grain)
+    if threads <= 1:
+        work(0, count, *arguments)
+        return
+    cuts = [count * i // threads for i in range(threads + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda i: work(cuts[i], cuts[i + 1], *arguments), range(threads)))

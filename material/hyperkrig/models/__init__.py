@@ -1,0 +1,1 @@
+"""Materials: what they all offer, and the learned ones."""

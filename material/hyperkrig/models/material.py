@@ -1,0 +1,144 @@
+"""The evaluation methods that learned models and closed-form laws share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyperkrig.acoustic import softest_wave
+from hyperkrig.errors import InputError
+from hyperkrig.kernels.checks import checked_C
+from hyperkrig.kernels.runtime import spread
+from hyperkrig.symmetry import Symmetry
+from hyperkrig.tensors import Array
+
+
+@dataclass(frozen=True)
+class States:
+    """Checked points, flattened: C (n, 3, 3) and no, one or n frames of material axes."""
+
+    C: Array
+    frames: Array
+    batch: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, symmetry: Symmetry, C: ArrayLike, fibres: ArrayLike | None = None) -> "States":
+        C = checked_C(C)
+        frames = symmetry.frames(fibres)
+        if frames is None:
+            frames = np.empty((0, 3, 3))
+        elif frames.size != 9:
+            try:
+                frames = np.broadcast_to(frames, C.shape)
+            except ValueError:
+                raise InputError(
+                    f"fibres has the batch shape {frames.shape[:-2]} and C has {C.shape[:-2]}. "
+                    "Give one for all points or one for each."
+                ) from None
+        frames = np.require(frames, requirements=["C", "W"])
+        return cls(C.reshape(-1, 3, 3), frames.reshape(-1, 3, 3), C.shape[:-2])
+
+    def __len__(self) -> int:
+        return len(self.C)
+
+    def __getitem__(self, part: slice) -> "States":
+        return States(self.C[part], self.frames[part] if len(self.frames) > 1 else self.frames)
+
+    def to_material(self, tensors: Array) -> Array:
+        """The components of tensors (n, 3, 3) in the material's axes."""
+        return self.frames @ tensors @ self.frames.mT if len(self.frames) else tensors
+
+
+def chunks(count: int, size: int) -> Iterator[slice]:
+    """Slices that cover range(count), to bound the memory of array code."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+class Material(ABC):
+    """A hyperelastic material.
+
+    Every method takes C of shape (..., 3, 3). An anisotropic material also takes `fibres`: one
+    direction (or set of axes) for all points or one for each, of any length.
+    """
+
+    symmetry: Symmetry
+    has_energy: ClassVar[bool] = True
+    """Whether the stress derives from an energy, and so the tangent has major symmetry."""
+    _grain: ClassVar[int] = 4096
+    """The fewest points that are worth a thread."""
+
+    def stress(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+        """The second Piola–Kirchhoff stress S, (..., 3, 3)."""
+        return self._evaluate(C, fibres, (3, 3), (0,))[1]
+
+    def stress_and_tangent(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """S, and D = dS/dE = 2 dS/dC of shape (..., 3, 3, 3, 3)."""
+        return self._evaluate(C, fibres, (3, 3), (3, 3, 3, 3))[1:]
+
+    def energy(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+        """The strain energy ψ for each unit of reference volume, (...)."""
+        if not self.has_energy:
+            raise InputError(
+                "This model learned the stress directly and has no energy. "
+                'Use its stress, or train with method="energy".'
+            )
+        return self._evaluate(C, fibres, (6,), (0,))[0]
+
+    def voigt(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> tuple[Array, Array, Array]:
+        """ψ (...), S (..., 6) and D (..., 6, 6) in one pass, for solvers.
+
+        The order is 11, 22, 33, 23, 13, 12, and D acts on engineering shears. ψ is NaN for a
+        material without an energy.
+        """
+        return self._evaluate(C, fibres, (6,), (6, 6))
+
+    @property
+    def incompressible(self) -> bool:
+        """Whether the material has no volumetric energy, so that a solver must hold J = 1."""
+        return False
+
+    def ellipticity(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, incompressible: bool | None = None
+    ) -> Array:
+        """The stiffness of the softest plane wave, (...): positive where the material is stable.
+
+        It is the shear modulus for an isotropic material at rest. `incompressible` admits only
+        waves that keep the volume, and by default follows the material.
+        """
+        states = States.of(self.symmetry, C, fibres)
+        constrained = self.incompressible if incompressible is None else incompressible
+        margins = np.empty(len(states))
+        for part in chunks(len(states), 4096):
+            some = states[part]
+            S, D = np.empty((len(some), 9)), np.empty((len(some), 81))
+            self._respond(some, np.empty(len(some)), S, D)
+            F = np.linalg.cholesky(some.C).mT
+            margins[part] = softest_wave(F, S.reshape(-1, 3, 3), D, constrained)[0]
+        return margins.reshape(states.batch)
+
+    def _evaluate(
+        self,
+        C: ArrayLike,
+        fibres: ArrayLike | None,
+        stress: tuple[int, ...],
+        tangent: tuple[int, ...],
+    ) -> tuple[Array, Array, Array]:
+        states = States.of(self.symmetry, C, fibres)
+        n, batch = len(states), states.batch
+        psi, S, D = np.empty(n), np.empty((n, np.prod(stress))), np.empty((n, np.prod(tangent)))
+
+        def work(start: int, stop: int) -> None:
+            part = slice(start, stop)
+            self._respond(states[part], psi[part], S[part], D[part])
+
+        spread(work, n, grain=self._grain)
+        return psi.reshape(batch), S.reshape(batch + stress), D.reshape(batch + tangent)
+
+    @abstractmethod
+    def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
+        """Fill ψ (n,), S (n, 6 or 9) and D (n, 0 or 36 or 81)."""

@@ -1,0 +1,105 @@
+"""Sparse polynomials in several variables, and the flat tables that the kernels evaluate."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hyperkrig.tensors import Array, Indices
+
+type Monomial = tuple[int, ...]
+"""The variables of a product in rising order: (0, 0, 2) is x0² x2, and () is 1."""
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    """A sum of monomials, each with its coefficient."""
+
+    terms: dict[Monomial, float]
+
+    @classmethod
+    def of(cls, terms: Iterable[tuple[Monomial, float]]) -> Polynomial:
+        total: dict[Monomial, float] = {}
+        for monomial, coefficient in terms:
+            total[monomial] = total.get(monomial, 0.0) + coefficient
+        return cls({monomial: value for monomial, value in total.items() if value != 0})
+
+    @property
+    def degrees(self) -> set[int]:
+        return set(map(len, self.terms))
+
+    def derivative(self, variable: int) -> Polynomial:
+        return Polynomial.of(
+            (m[:i] + m[i + 1 :], value)
+            for m, value in self.terms.items()
+            for i in range(len(m))
+            if m[i] == variable
+        )
+
+    def __call__(self, x: Any) -> Any:
+        """The value at x[0], x[1], ..., which may be numbers, arrays or jets."""
+        total = 0 * x[0]
+        for monomial, product in self.terms.items():
+            for variable in monomial:
+                product = x[variable] * product
+            total = total + product
+        return total
+
+    def __add__(self, other: Polynomial | float) -> Polynomial:
+        return Polynomial.of([*self.terms.items(), *polynomial(other).terms.items()])
+
+    def __sub__(self, other: Polynomial | float) -> Polynomial:
+        return self + other * -1.0
+
+    def __mul__(self, other: Polynomial | float) -> Polynomial:
+        return Polynomial.of(
+            (tuple(sorted(m + n)), a * b)
+            for m, a in self.terms.items()
+            for n, b in polynomial(other).terms.items()
+        )
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def polynomial(value: Polynomial | float) -> Polynomial:
+    """Lift a number to a constant polynomial."""
+    return value if isinstance(value, Polynomial) else Polynomial.of([((), float(value))])
+
+
+def variables(count: int) -> list[Polynomial]:
+    return [Polynomial({(i,): 1.0}) for i in range(count)]
+
+
+class Table(NamedTuple):
+    """Polynomials that share their monomials, as a compressed sparse row matrix.
+
+    Monomial 0 is 1, and monomial m is monomial `parent[m]` times variable `factor[m]`. Rows are
+    padded with zeros to a multiple of four terms, which the kernel adds in one pass.
+    """
+
+    parent: Indices
+    factor: Indices
+    start: Indices
+    column: Indices
+    coefficient: Array
+
+
+def tabulate(polynomials: Sequence[Polynomial]) -> Table:
+    needed = {m[:i] for p in polynomials for m in p.terms for i in range(len(m) + 1)} | {()}
+    position = {monomial: i for i, monomial in enumerate(sorted(needed))}
+    start, entries = [0], []
+    for p in polynomials:
+        entries += sorted((position[m], value) for m, value in p.terms.items())
+        entries += [(0, 0.0)] * (-len(entries) % 4)
+        start.append(len(entries))
+    return Table(
+        parent=np.array([position[m[:-1]] for m in position]),
+        factor=np.array([m[-1] if m else 0 for m in position]),
+        start=np.array(start),
+        column=np.array([column for column, _ in entries], dtype=np.int64),
+        coefficient=np.array([value for _, value in entries], dtype=np.float64),
+    )

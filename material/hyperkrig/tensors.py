@@ -1,0 +1,83 @@
+"""Tensors as arrays: checks on what users pass, and the Voigt form used inside.
+
+Voigt order is 11, 22, 33, 23, 13, 12. Stresses and C keep their tensor components. The strain
+e = (E11, E22, E33, 2 E23, 2 E13, 2 E12) has engineering shears, so that S = dψ/de and D = dS/de.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hyperkrig.errors import InputError
+
+type Array = NDArray[np.float64]
+type Indices = NDArray[np.int64]
+type Mask = NDArray[np.bool_]
+
+ROW = np.array([0, 1, 2, 1, 0, 0])
+COLUMN = np.array([0, 1, 2, 2, 2, 1])
+VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+DC_DE = np.array([2.0, 2.0, 2.0, 1.0, 1.0, 1.0])
+"""The derivative of each component of C by the same component of e."""
+
+
+def to_voigt(tensor: Array) -> Array:
+    """(..., 3, 3) → (..., 6)."""
+    return tensor[..., ROW, COLUMN]
+
+
+def from_voigt(components: Array) -> Array:
+    """(..., 6) → (..., 3, 3)."""
+    return components[..., VOIGT]
+
+
+def cauchy_green(F: Array) -> Array:
+    """C = Fᵀ F."""
+    return F.mT @ F
+
+
+def spectral(function: Callable[[Array], Array], tensor: Array) -> Array:
+    """Apply a scalar function to the eigenvalues of symmetric tensors."""
+    values, vectors = np.linalg.eigh(tensor)
+    result = (vectors * function(values)[..., None, :]) @ vectors.mT
+    return (result + result.mT) / 2
+
+
+def as_floats(name: str, value: ArrayLike) -> Array:
+    """Convert to float64, refusing text, complex numbers and ragged lists."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}.") from None
+
+
+def as_tensors(name: str, value: ArrayLike) -> Array:
+    """Convert to float64 of shape (..., 3, 3)."""
+    array = as_floats(name, value)
+    if array.shape[-2:] != (3, 3):
+        raise InputError(
+            f"{name} has shape {array.shape}; it must be (..., 3, 3): full tensors, batch axes first."
+        )
+    return array
+
+
+def entry(name: str, flat_index: int, batch: tuple[int, ...]) -> str:
+    """Name one item of a batch as its owner would index it, such as `C[4, 2]`."""
+    index = ", ".join(str(i) for i in np.unravel_index(flat_index, batch))
+    return f"{name}[{index}]" if batch else name
+
+
+def refuse(name: str, bad: NDArray[Any], problem: str) -> None:
+    """Raise for the first item of a batch that `bad` marks."""
+    if bad.any():
+        raise InputError(f"{entry(name, int(bad.argmax()), bad.shape)} {problem}")
+
+
+def stress_rotation(R: Array) -> Array:
+    """The matrices (..., 6, 6) that do S → R S Rᵀ in Voigt form."""
+    R = R[..., None, :, :]
+    return to_voigt(R @ from_voigt(np.eye(6)) @ R.mT).mT
