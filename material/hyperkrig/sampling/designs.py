@@ -1,0 +1,112 @@
+"""`sample`, which checks a request and hands it to a design."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from hyperkrig.errors import InputError, one_of, whole_number
+from hyperkrig.kernels.checks import checked_C
+from hyperkrig.sampling import annealing
+from hyperkrig.sampling.attainability import invariants
+from hyperkrig.sampling.box import Box, latin_hypercube, propagated_hypercube
+from hyperkrig.sampling.farthest import fill_jointly
+from hyperkrig.symmetry import Isotropic, Symmetry, TransverselyIsotropic, require_symmetry
+from hyperkrig.tensors import Array
+
+DESIGNS = ("joint", "annealed", "lhs", "tplhd")
+MOST_SAMPLES = 1_000_000
+_POOL = 100_000
+
+
+def sample(
+    symmetry: Symmetry,
+    n: int,
+    delta: float | None = None,
+    *,
+    bounds: ArrayLike | None = None,
+    seed: int = 0,
+    design: str | None = None,
+    extend: ArrayLike | None = None,
+    duplicates: float = 0.0,
+    progress: bool = False,
+) -> Array:
+    """Choose n states C, (n, 3, 3), that fill the invariants which F reaches within its bounds.
+
+    Args:
+        symmetry: The material's symmetry, which decides what the invariants are.
+        n: The number of states, the rest state among them.
+        delta: Each component of F stays within ± delta of the identity's.
+        bounds: Instead of delta, (3, 3, 2): a (lower, upper) pair for each component of F.
+        seed: The same seed gives the same design.
+        design: "annealed" is the paper's, and the default for isotropy. "joint" fills all the
+            invariants at once, and is the default otherwise. "lhs" and "tplhd" are Latin
+            hypercubes in F, for comparison.
+        extend: States to keep. They come first, unchanged, and count towards n.
+        duplicates: Drop a new state whose invariants all lie closer than this to an earlier
+            one's, so that fewer than n come back. The paper uses 0.01.
+        progress: Show progress bars.
+    """
+    require_symmetry(symmetry)
+    n = whole_number("n", n, least=1)
+    if n > MOST_SAMPLES:
+        raise InputError(f"n is {n:,}; a design holds at most {MOST_SAMPLES:,} states.")
+    box = Box.of(delta, bounds)
+    random = np.random.default_rng(whole_number("seed", seed, least=0))
+    fibre = symmetry.fibre if isinstance(symmetry, TransverselyIsotropic) else None
+    if design is not None:
+        one_of("design", design, DESIGNS)
+    if (design == "annealed" or duplicates) and fibre is None and symmetry != Isotropic():
+        raise InputError(
+            "The annealed design and the duplicate rule are defined for isotropy and transverse "
+            'isotropy only. Use design="joint", with no duplicates.'
+        )
+    kept = _kept(extend, n)
+    count = n - len(kept)
+    if count == 0:
+        return kept
+
+    if design in ("lhs", "tplhd"):
+        new = _hypercube(box, design, count, random)
+    else:
+        pool = _hypercube(box, "lhs", max(_POOL, 4 * count), random)
+        wanted = design == "annealed" or (design is None and symmetry == Isotropic())
+        if wanted and annealing.spans_a_volume(pool):
+            new = annealing.anneal_stretches(pool, kept, count, random, progress)
+            if fibre is not None:
+                new = annealing.anneal_rotations(new, kept, fibre, random, progress)
+        elif design == "annealed":
+            raise InputError('These bounds leave I1, I2 and I3 no hull. Use design="joint".')
+        else:
+            new = fill_jointly(symmetry, pool, kept, count, progress)
+    C = np.concatenate([kept, (new + new.mT) / 2])
+    return _without_duplicates(C, len(kept), fibre, duplicates) if duplicates > 0 else C
+
+
+def _kept(extend: ArrayLike | None, n: int) -> Array:
+    """The states that are pinned: those of `extend`, and the rest state."""
+    kept = np.empty((0, 3, 3)) if extend is None else checked_C(extend, "extend").reshape(-1, 3, 3)
+    if len(kept) > n:
+        raise InputError(
+            f"n is {n}, but extend already holds {len(kept)} states. n is the new total."
+        )
+    if len(kept) == n or (np.abs(kept - np.eye(3)) < 1e-12).all(axis=(1, 2)).any():
+        return kept.copy()
+    return np.concatenate([kept, np.eye(3)[None]])
+
+
+def _hypercube(box: Box, design: str, count: int, random: np.random.Generator) -> Array:
+    """`count` states from a hypercube. Random ones replace any whose F is inverted."""
+    C = box.states((latin_hypercube if design == "lhs" else propagated_hypercube)(count, random))
+    while len(C) < count:
+        C = np.concatenate([C, box.states(latin_hypercube(count, random))])
+    return C[:count]
+
+
+def _without_duplicates(C: Array, pinned: int, fibre: Array | None, gap: float) -> Array:
+    points = invariants(C, fibre)
+    tree, keep = KDTree(points), np.ones(len(C), dtype=bool)
+    for i, point in enumerate(points):
+        if keep[i]:
+            close = np.array(tree.query_ball_point(point, gap, p=np.inf))
+            keep[close[close > max(i, pinned - 1)]] = False
+    return C[keep]
