@@ -1,0 +1,37 @@
+"""The `hyperkrig` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+
+import hyperkrig
+from hyperkrig.cli import predict, sample, train
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        prog="hyperkrig",
+        description="Learn a hyperelastic material from stress data.",
+        epilog="`hyperkrig COMMAND --help` describes a command. `hyperkrig-solve` runs a structure.",
+    )
+    parser.add_argument("--version", action="version", version=hyperkrig.__version__)
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for module in (sample, train, predict):
+        summary = str(module.__doc__)
+        name = module.__name__.rpartition(".")[2]
+        command = commands.add_parser(name, help=summary.splitlines()[0], description=summary)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+        try:
+            arguments.run(arguments)
+        except hyperkrig.InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("Interrupted.", file=sys.stderr)
+            return 130
+    return 0

@@ -1,0 +1,104 @@
+"""Options that several commands share."""
+
+from argparse import ArgumentParser, Namespace, _ActionsContainer
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import hyperkrig as hk
+from hyperkrig.symmetry import SYMMETRIES, Symmetry
+
+
+def add_symmetry(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("symmetry")
+    group.add_argument(
+        "--symmetry",
+        type=lambda text: text.replace("-", "_"),
+        choices=SYMMETRIES,
+        help="the material's symmetry (default: isotropic)",
+    )
+    add_directions(group)
+
+
+def add_directions(group: _ActionsContainer) -> None:
+    group.add_argument(
+        "--fibre",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="the fibre of a transversely isotropic material",
+    )
+    group.add_argument(
+        "--axes",
+        type=float,
+        nargs=6,
+        metavar="A",
+        help="the first two axes of an orthotropic or cubic material",
+    )
+
+
+def directions(arguments: Namespace, name: str) -> dict[str, Any]:
+    """The fibre or the axes, as the keyword that the symmetry of this name takes."""
+    given = {key: getattr(arguments, key) for key in ("fibre", "axes") if getattr(arguments, key)}
+    for key in given.keys() - vars(SYMMETRIES[name]()).keys():
+        raise hk.InputError(f"--{key} does not apply to the symmetry {name}.")
+    return {key: np.reshape(value, SYMMETRIES[name].fibre_shape) for key, value in given.items()}
+
+
+def symmetry(arguments: Namespace) -> Symmetry:
+    name = arguments.symmetry or "isotropic"
+    return SYMMETRIES[name](**directions(arguments, name))
+
+
+def add_columns(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--columns", help='the columns of files whose header does not name them, such as "F,P"'
+    )
+    parser.add_argument(
+        "--shear",
+        choices=("tensor", "engineering"),
+        help="whether the shear columns of E hold E12 or 2 E12",
+    )
+
+
+def add_data(parser: ArgumentParser) -> None:
+    parser.add_argument("data", nargs="*", help="CSV, TSV, text, xlsx or npz files")
+    parser.add_argument(
+        "--curve",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("MODE", "FILE"),
+        help="a lab curve: uniaxial, equibiaxial, biaxial, pure_shear or simple_shear, "
+        "with its axes if they are not x and y, as in uniaxial:z. Repeat it for each curve",
+    )
+    parser.add_argument(
+        "--measure",
+        choices=("nominal", "true"),
+        help='the measure of a column called just "stress"',
+    )
+    add_columns(parser)
+
+
+def data_files(arguments: Namespace) -> list[str]:
+    return [*arguments.data, *(path for _, path in arguments.curve)]
+
+
+def data(arguments: Namespace) -> hk.Data:
+    shared = {"columns": arguments.columns, "shear": arguments.shear, "measure": arguments.measure}
+    parts = [hk.read(*arguments.data, **shared)] if arguments.data or not arguments.curve else []
+    for test, path in arguments.curve:
+        mode, _, axes = test.replace("-", "_").partition(":")
+        parts.append(hk.read(path, mode=mode, axes=axes or None, **shared))
+    return hk.Data._joined(parts)
+
+
+def protect(output: str, inputs: Iterable[str]) -> None:
+    """Refuse, before any long work, an output that cannot be written or would replace an input."""
+    target = Path(output)
+    if not target.parent.is_dir():
+        raise hk.InputError(f"{output}: cannot write it. Its folder does not exist.")
+    if target.exists() and any(Path(path).exists() and target.samefile(path) for path in inputs):
+        raise hk.InputError(f"{output}: this is also an input. Choose another name for --output.")

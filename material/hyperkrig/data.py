@@ -1,0 +1,186 @@
+"""Measured or computed stresses, with the deformations they belong to."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyperkrig import curves
+from hyperkrig.errors import InputError
+from hyperkrig.kernels.checks import checked_C
+from hyperkrig.measures import measure_of, stress_operator
+from hyperkrig.tensors import (
+    Array,
+    Indices,
+    Mask,
+    as_floats,
+    as_tensors,
+    cauchy_green,
+    from_voigt,
+    refuse,
+    spectral,
+)
+
+
+class Data:
+    """Deformations with their stresses. `a + b` joins data, and `data[rows]` selects from it.
+
+    Give one of `C`, `E` and `F`, and one of `S`, `P` and `cauchy`, each (..., 3, 3). `P` and
+    `cauchy` need `F`. `measured` marks the stress components that are known, (3, 3) or one mask
+    for each row; the others are ignored and may be NaN. `name` labels the rows in reports.
+
+    Attributes:
+        C: (n, 3, 3).
+        F: (n, 3, 3). It is the stretch tensor √C where F was not given.
+        stress: (n, 3, 3), as given, with NaN for unmeasured components. It is fitted in this
+            measure, since that is where its noise is.
+        measure: (n,), "S", "P" or "cauchy".
+        name: (n,), the label of each row.
+        mode: (n,), the test that a row of a lab curve comes from, and "" for other rows.
+    """
+
+    C: Array
+    F: Array
+    stress: Array
+    measure: Any
+    name: Any
+    mode: Any
+
+    def __init__(
+        self,
+        *,
+        C: ArrayLike | None = None,
+        E: ArrayLike | None = None,
+        F: ArrayLike | None = None,
+        S: ArrayLike | None = None,
+        P: ArrayLike | None = None,
+        cauchy: ArrayLike | None = None,
+        measured: ArrayLike | None = None,
+        name: str = "data",
+    ) -> None:
+        kind, deformation = _only(C=C, E=E, F=F)
+        measure, stress = _only(S=S, P=P, cauchy=cauchy)
+        if measure != "S" and kind != "F":
+            raise InputError(f"{measure} depends on the rotation, so it needs F and not {kind}.")
+        if deformation.shape != stress.shape:
+            raise InputError(
+                f"{kind} has shape {deformation.shape} and {measure} has {stress.shape}; "
+                "each deformation needs one stress."
+            )
+        known = _mask(measured, stress.shape)
+        refuse(
+            measure,
+            (known & ~np.isfinite(stress)).any(axis=(-2, -1)),
+            "contains NaN or infinity. Remove the row, or mark what is unknown with `measured`.",
+        )
+        if kind == "F":
+            refuse("F", ~np.isfinite(deformation).all(axis=(-2, -1)), "contains NaN or infinity.")
+            refuse("F", np.linalg.det(deformation) <= 0, "is inverted or flat: det F must be > 0.")
+            self.F, self.C = deformation.copy(), checked_C(cauchy_green(deformation))
+        else:
+            given = (
+                checked_C(deformation)
+                if kind == "C"
+                else checked_C(np.eye(3) + 2 * deformation, "(I + 2 E)")
+            )
+            self.C = (given + given.mT) / 2
+            self.F = spectral(np.sqrt, self.C)
+        self.C, self.F = self.C.reshape(-1, 3, 3), self.F.reshape(-1, 3, 3)
+        self.stress = np.where(known, stress, np.nan).reshape(-1, 3, 3)
+        self.measure, self.name, self.mode = (
+            np.full(len(self), text) for text in (measure, str(name), "")
+        )
+
+    @classmethod
+    def from_curve(
+        cls,
+        mode: str,
+        stretch: ArrayLike | None = None,
+        stress: ArrayLike | None = None,
+        *,
+        measure: str,
+        strain: ArrayLike | None = None,
+        axes: str | None = None,
+        name: str | None = None,
+    ) -> Data:
+        """A test of an incompressible specimen.
+
+        Args:
+            mode: "uniaxial", "equibiaxial", "biaxial", "pure_shear" or "simple_shear".
+            stretch: The stretch, (n,), or (n, 2) for "biaxial". For "simple_shear", the amount.
+            stress: The stress in the direction of loading, (n,). The three modes that hold two
+                directions take (n, 2) for both, with NaN where one was not measured.
+            measure: "nominal" (force over initial area) or "true".
+            strain: The engineering strain, instead of the stretch.
+            axes: The directions of the test, such as "y" or "yz"; by default x, then y. The simple
+                shear "xy" moves the faces normal to x along y.
+            name: A label for reports.
+        """
+        test = curves.Test.of(mode, axes)
+        F = test.deformation(stretch, strain)
+        if stress is None:
+            raise InputError("A curve needs its stress.")
+        tensor = test.place(as_floats("stress", stress), len(F))
+        given: dict[str, Any] = {measure_of(measure): tensor}
+        data = cls(F=F, measured=~np.isnan(tensor), name=name or test.label, **given)
+        data.mode = np.full(len(data), test.code)
+        return data
+
+    @classmethod
+    def _of(cls, fields: dict[str, Any]) -> Data:
+        data = cls.__new__(cls)
+        vars(data).update(fields)
+        return data
+
+    @classmethod
+    def _joined(cls, parts: Sequence[Data]) -> Data:
+        return cls._of(
+            {key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])}
+        )
+
+    @property
+    def S(self) -> Array:
+        """The stress as S, (n, 3, 3). It is NaN where the measured components do not give it."""
+        S = np.where(np.isnan(self.stress), self.stress.mT, self.stress)
+        other = self.measure != "S"
+        S = (S + S.mT) / 2
+        inverse = np.linalg.pinv(stress_operator(self.F[other], self.measure[other]))
+        S[other] = from_voigt((inverse @ self.stress[other].reshape(-1, 9, 1))[..., 0])
+        return S
+
+    def __len__(self) -> int:
+        return len(self.C)
+
+    def __getitem__(self, rows: int | slice | Indices | Mask) -> Data:
+        index = np.atleast_1d(np.arange(len(self))[rows])
+        return self._of({key: value[index] for key, value in vars(self).items()})
+
+    def __add__(self, other: Data) -> Data:
+        return self._joined([self, other]) if isinstance(other, Data) else NotImplemented
+
+    def __radd__(self, other: int) -> Data:
+        """Lets `sum` join a list of data."""
+        return self if other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"<Data: {len(self)} rows from {', '.join(dict.fromkeys(self.name))}>"
+
+
+def _only(**choices: ArrayLike | None) -> tuple[str, Array]:
+    given = {name: value for name, value in choices.items() if value is not None}
+    if len(given) != 1:
+        raise InputError(f"Data needs exactly one of {', '.join(choices)}; it got {len(given)}.")
+    [(name, value)] = given.items()
+    return name, as_tensors(name, value)
+
+
+def _mask(measured: ArrayLike | None, shape: tuple[int, ...]) -> Mask:
+    try:
+        return np.broadcast_to(
+            np.asarray(True if measured is None else measured, dtype=bool), shape
+        )
+    except ValueError:
+        raise InputError(f"measured must have the shape (3, 3) or {shape}.") from None

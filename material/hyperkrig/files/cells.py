@@ -1,0 +1,98 @@
+"""Text files and spreadsheets as rows of cells, however they were saved."""
+
+import codecs
+import csv
+import re
+import warnings
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from hyperkrig.errors import InputError
+from hyperkrig.files.numbers import looks_numeric
+
+type Row = tuple[int, list[str]]
+"""The number of a row as an editor shows it, and its cells."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DELIMITERS = ("\t", ";", "|", ",", " ")
+# A word or a quoted text, with the unit in brackets that may follow it.
+_TOKEN = re.compile(r'(?:"[^"]*"|\S+)(?:\s+(?:\([^)]*\)|\[[^\]]*\]))?')
+
+
+def decode(raw: bytes) -> str:
+    """Text from bytes. Names and numbers are ASCII, so the code page need not be known."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    head = raw[:2000]
+    if encoding == "utf-8" and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("this is not a text file. Save it as CSV, xlsx or npz.")
+    return text.replace("\ufeff", "").rstrip("\x1a")
+
+
+def text_rows(raw: bytes) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the delimiter."""
+    lines = re.split(r"\r\n|\r|\n", decode(raw))
+    filled = [line for line in lines if line.strip()]
+    some = [line[:10_000] for line in filled[:: 1 + len(filled) // 200]]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _score(some, candidate))
+    rows = [
+        (number, [cell.strip() for cell in cells]) for number, cells in _split(lines, delimiter)
+    ]
+    return [row for row in rows if any(row[1])], delimiter
+
+
+def sheets(file: BinaryIO) -> dict[str, list[Row]]:
+    """The rows of each visible sheet of a workbook, with the saved values of its formulas."""
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+            tables = {}
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()
+                rows = (
+                    (number, ["" if value is None else str(value).strip() for value in values])
+                    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1)
+                )
+                if sheet.sheet_state == "visible":
+                    tables[sheet.title] = [row for row in rows if any(row[1])]
+    except Exception as error:  # openpyxl lets through whatever its XML parsers raise.
+        raise InputError(
+            f"this workbook cannot be read ({error}). Save it again as xlsx."
+        ) from None
+    return {title: rows for title, rows in tables.items() if rows}
+
+
+def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        for number, line in enumerate(lines, start=1):
+            tokens = _TOKEN.findall(line) if re.search(r'["(\[]', line) else line.split()
+            yield number, [token.strip('"') for token in tokens]
+        return
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise InputError(f"row {reader.line_num}: {error}. Look for an unclosed quote.") from None
+
+
+def _score(lines: list[str], delimiter: str) -> float:
+    """The share of numbers among the cells, summed over the lines that the delimiter splits."""
+    rows = (
+        [cell for cell in cells if cell.strip()]
+        for line in lines
+        for _, cells in _split([line], delimiter)
+    )
+    return sum(sum(map(looks_numeric, cells)) / len(cells) for cells in rows if len(cells) > 1)

@@ -1,0 +1,130 @@
+"""The model file: an npz archive of plain arrays, with a JSON header. See docs/files.md."""
+
+import json
+import os
+import zipfile
+from typing import Any
+
+import numpy as np
+
+from hyperkrig.data import Data
+from hyperkrig.errors import InputError
+from hyperkrig.files.archives import Source, array_names, opened, read_array, unzipped, write_arrays
+from hyperkrig.files.atomic import write_atomically
+from hyperkrig.models.basis import Basis
+from hyperkrig.models.domain import Domain
+from hyperkrig.models.energy import EnergyModel, Posterior
+from hyperkrig.models.model import Model
+from hyperkrig.symmetry import symmetry_from
+
+FORMAT = "hyperkrig model"
+VERSION = 1
+
+_MODELS: dict[str, tuple[type[Model], dict[str, type]]] = {
+    "energy": (EnergyModel, {"domain": Domain, "basis": Basis, "posterior": Posterior}),
+}
+_ARRAYS = {
+    "data": {
+        "C": "f rows 3 3",
+        "F": "f rows 3 3",
+        "stress": "f rows 3 3",
+        "measure": "U rows",
+        "name": "U rows",
+        "mode": "U rows",
+    },
+    "domain": {"points": "f points strains", "extents": "f strains", "radius": "f"},
+    "basis": {
+        "knots": "f inputs knots",
+        "splines": "f inputs knots 3 functions",
+        "joint": "i joint",
+        "fades": "f joint 5",
+        "exponents": "i monomials joint",
+    },
+    "posterior": {
+        "mean": "f weights",
+        "factor": "f weights rank",
+        "misfit": "f",
+        "bulk_modulus": "f",
+    },
+}
+"""For each part, its arrays: the kind of number, then the axes. Axes of one name have one length."""
+_MAY_HOLD_NAN_OR_INFINITY = ("data.stress", "domain.extents")
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "kind": model._kind,
+        "symmetry": model.symmetry.settings(),
+        "training": model.info,
+    }
+    parts = {"data": model.data} | {
+        part: getattr(model, f"_{part}") for part in _MODELS[model._kind][1]
+    }
+    arrays = {f"{part}.{key}": getattr(parts[part], key) for part in parts for key in _ARRAYS[part]}
+    with write_atomically(path) as file:
+        write_arrays(file, {"header": np.array(json.dumps(header))} | arrays)
+
+
+def load(source: Source) -> Model:
+    """Open a model file, from a path or a binary file object."""
+    with opened(source) as file, unzipped(file, "a hyperkrig model file") as archive:
+        header = _header(archive)
+        try:
+            model_type, part_types = _MODELS[header["kind"]]
+            lengths: dict[str, int] = {}
+            model = model_type(
+                symmetry_from(**header["symmetry"]),
+                Data._of(_part(archive, "data", lengths)),
+                dict(header["training"]),
+                *(kind(**_part(archive, part, lengths)) for part, kind in part_types.items()),
+            )
+            # The kernels index by these arrays unchecked.
+            if not model._is_consistent():
+                raise ValueError("its arrays do not belong together")
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(
+                f"the model file is damaged ({error}). Copy or train it again."
+            ) from None
+    return model
+
+
+def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
+    header = None
+    if "header" in array_names(archive) and archive.getinfo("header.npy").file_size < 2**22:
+        try:
+            header = json.loads(str(read_array(archive, "header")))
+        except (ValueError, RecursionError):
+            raise InputError(
+                "this is not a hyperkrig model file: its header is not JSON."
+            ) from None
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise InputError(
+            "this is not a hyperkrig model file. `hyperkrig train` makes one from data."
+        )
+    version = header.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"the file has format version {version}, which is newer than the {VERSION} that this "
+            "hyperkrig reads. Upgrade hyperkrig."
+        )
+    if version != VERSION:
+        raise InputError(f"the model file is damaged: its format version is {version!r}.")
+    return header
+
+
+def _part(archive: zipfile.ZipFile, part: str, lengths: dict[str, int]) -> dict[str, Any]:
+    arrays = {}
+    for key, layout in _ARRAYS[part].items():
+        name, (kind, *axes) = f"{part}.{key}", layout.split()
+        array = read_array(archive, name)
+        fits = array.dtype.kind == kind and array.ndim == len(axes) and array.size > 0
+        for axis, length in zip(axes, array.shape, strict=False):
+            fits &= length == (int(axis) if axis.isdecimal() else lengths.setdefault(axis, length))
+        if not fits:
+            raise ValueError(f"{name} is {array.dtype} of shape {array.shape}")
+        if kind == "f" and name not in _MAY_HOLD_NAN_OR_INFINITY and not np.isfinite(array).all():
+            raise ValueError(f"{name} contains NaN or infinity")
+        arrays[key] = np.array(array, {"f": "f8", "i": "i8"}.get(kind), order="C", copy=None)
+    return arrays

@@ -1,0 +1,78 @@
+"""Numbers as people, spreadsheets and Fortran write them."""
+
+import re
+
+import numpy as np
+
+from hyperkrig.errors import InputError
+from hyperkrig.tensors import Array
+
+_SPELLING = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e", "E": "e", "’": "'"})
+_NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,]+(e[+-]?\d+)?", re.ASCII)
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
+_LONG_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})$")  # Fortran drops the letter to fit it.
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+
+
+def _tidy(cell: str) -> str:
+    cell = _LONG_EXPONENT.sub(r"\1e\2", cell.strip().removeprefix("'").translate(_SPELLING))
+    return re.sub(r"[\s']", "", cell) if _SPACED.fullmatch(cell) else cell
+
+
+def looks_numeric(cell: str) -> bool:
+    cell = _tidy(cell)
+    return _NUMBER.fullmatch(cell) is not None and min(cell.count(","), cell.count(".")) <= 1
+
+
+def parse(cells: list[list[str]], rows: list[int], names: list[str], delimiter: str) -> Array:
+    """The numbers of a table, with NaN for empty cells. `rows` and `names` locate an error."""
+    try:
+        values = np.array(cells, dtype=np.float64)
+        if np.isfinite(values).all() and not any("_" in "".join(row) for row in cells):
+            return values
+    except ValueError:
+        pass
+    tidy = [[_tidy(cell) for cell in row] for row in cells]
+    decimal = _decimal_mark(tidy, rows, delimiter)
+    values = np.full((len(rows), len(names)), np.nan)
+    for i, row in enumerate(tidy):
+        for j, cell in enumerate(row):
+            if cell:
+                values[i, j] = _number(cell, decimal)
+                if not np.isfinite(values[i, j]):
+                    raise InputError(
+                        f"row {rows[i]}, column {names[j]}: {cells[i][j][:40]!r} is not a finite "
+                        "number. Correct it, or remove the row."
+                    )
+    return values
+
+
+def _number(cell: str, decimal: str) -> float:
+    whole, mark, fraction = cell.partition(decimal)
+    if _GROUPED[_OTHER[decimal]].fullmatch(whole):
+        whole = whole.replace(_OTHER[decimal], "")
+    try:
+        return float(whole + "." * len(mark) + fraction) if _NUMBER.fullmatch(cell) else np.nan
+    except ValueError:
+        return np.nan
+
+
+def _decimal_mark(cells: list[list[str]], rows: list[int], delimiter: str) -> str:
+    """The one mark that the table uses. 1,234 alone could be either, so it proves nothing."""
+    proofs: dict[str, str] = {}
+    doubt = None
+    for number, row in zip(rows, cells, strict=True):
+        for cell in filter(_NUMBER.fullmatch, row):
+            mark = max(".,", key=cell.rfind)
+            if _GROUPED[mark].fullmatch(cell):
+                doubt = doubt or (f"row {number}: {cell!r}" if mark == "," else None)
+            elif mark in cell:
+                proofs.setdefault(mark, f"row {number} has {cell!r}")
+    if len(proofs) == 2:
+        raise InputError(f"{' but '.join(proofs.values())}. Use one decimal mark throughout.")
+    if doubt and not proofs and delimiter != ";":
+        raise InputError(
+            f"{doubt} could have a decimal comma or a thousands separator. Write decimal points."
+        )
+    return next(iter(proofs), "," if doubt else ".")

@@ -1,0 +1,88 @@
+"""Tables whose columns are the components of tensors."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from hyperkrig.errors import InputError
+from hyperkrig.files.columns import DEFORMATIONS
+from hyperkrig.files.table import Table
+from hyperkrig.tensors import Array, Mask
+
+_SHEARS = ~np.eye(3, dtype=bool)
+
+
+@contextmanager
+def rows_named(table: object) -> Iterator[None]:
+    """Turn an error's array index, as in `F[3] is ...`, into the row of the file."""
+    try:
+        yield
+    except InputError as error:
+        match = re.match(r"([^\[]+)\[(\d+)[^\]]*\]", str(error))
+        if not match or not isinstance(table, Table):
+            raise
+        rest = str(error)[match.end() :]
+        raise InputError(f"row {table.rows[int(match[2])]}: {match[1]}{rest}") from None
+
+
+def tensors_of(table: Table, shear: str | None, stresses: Sequence[str]) -> dict[str, Any]:
+    """One deformation and, if `stresses` offers any, one stress with its mask."""
+    kind, deformation, given = _fullest(table, DEFORMATIONS)
+    arguments: dict[str, Any] = {kind: deformation}
+    principal = not given[_SHEARS].any()
+    if stresses:
+        measure, stress, measured = _fullest(table, stresses)
+        if measure != "P":
+            stress = np.where(np.isnan(stress), stress.mT, stress)
+        arguments |= {measure: stress, "measured": ~np.isnan(stress)}
+        principal &= not measured[_SHEARS].any()
+    if principal:
+        deformation[:, _SHEARS], given = 0, given | _SHEARS
+    if kind != "F":
+        halved = given & ~given.T
+        if kind == "E" and np.nan_to_num(deformation[:, halved]).any():
+            if shear is None:
+                raise InputError(
+                    'E has shear components. Say whether they are "tensor" (E12) or '
+                    '"engineering" (2 E12) with `shear`.'
+                )
+            deformation[:, halved] /= 2 if shear == "engineering" else 1
+        elif kind == "E" and shear == "engineering":
+            deformation[:, _SHEARS] /= 2
+        deformation[:] = np.where(given, deformation, deformation.mT)
+        given = given | given.T
+    if not given.all():
+        missing = ", ".join(
+            f"{kind}{i + 1}{j + 1}" for i, j in np.argwhere(~given) if kind == "F" or i <= j
+        )
+        raise InputError(
+            f"these columns are missing: {missing}. Add them, even if they are constant."
+        )
+    for row, i, j in np.argwhere(np.isnan(deformation))[:1]:
+        raise InputError(f"row {table.rows[row]}: {kind}{i + 1}{j + 1} is empty. Fill it in.")
+    if kind == "E" and "%" in (table.units.get("E11") or ""):
+        deformation /= 100
+    return arguments
+
+
+def _fullest(table: Table, names: Sequence[str]) -> tuple[str, Array, Mask]:
+    """Of these tensors, the one with the most columns: its name, values, and which are there."""
+
+    def given(name: str) -> Mask:
+        return np.array([[f"{name}{i}{j}" in table.values for j in "123"] for i in "123"])
+
+    def count(name: str) -> int:
+        return int((given(name) if name in ("F", "P") else given(name) | given(name).T).sum())
+
+    name = max(names, key=count)
+    if not count(name):
+        examples = ", ".join(f"{name}11" for name in names)
+        raise InputError(
+            f"there are no columns of {' or '.join(names)}, with names such as {examples}."
+        )
+    blank = np.full(len(table.rows), np.nan)
+    components = [table.values.get(f"{name}{i}{j}", blank) for i in "123" for j in "123"]
+    return name, np.stack(components, axis=1).reshape(-1, 3, 3), given(name)

@@ -1,0 +1,128 @@
+"""The functions whose weighted sum is the learned energy.
+
+There are splines of each input, then monomials of several faded inputs. A basis is plain tables,
+so a saved model does not depend on how training chose them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
+
+from hyperkrig.kernels.energy import Energy, fade, hermite_pieces
+from hyperkrig.models.inputs import LOG_J, Inputs, J
+from hyperkrig.polynomials import Polynomial, tabulate
+from hyperkrig.tensors import Array, Indices
+
+
+@dataclass(frozen=True)
+class Basis:
+    knots: Array
+    """(inputs, knots), rising."""
+    splines: Array
+    """(inputs, knots, 3, functions): value, slope and curvature. Quadratic beyond the end knots."""
+    joint: Indices
+    """The inputs of the monomials."""
+    fades: Array
+    """(joint, 5): see `Energy.fades`."""
+    exponents: Indices
+    """(monomials, joint)."""
+
+    @property
+    def spline_count(self) -> int:
+        return self.splines.shape[0] * self.splines.shape[3]
+
+    def __len__(self) -> int:
+        return self.spline_count + len(self.exponents)
+
+    def slopes(self, y: Array, dy: Array) -> Array:
+        """Every function's derivative (n, r, functions) at y (inputs, n) along dy (n, r, inputs)."""
+        z, z_slope, _ = self._faded(y)
+        joint = (dy[..., self.joint] * z_slope[:, None]) @ self._partials(self._monomials(z))
+        single = dy[..., None] * self._splines(y, 1)[:, None]
+        return np.concatenate(
+            [single.reshape(*dy.shape[:2], -1), joint[..., self._closure[0]]], axis=2
+        )
+
+    def curvatures(self, y: Array, dy: Array, ddy: Array) -> Array:
+        """Second derivatives (n, functions) along curves through y with dy and ddy (n, inputs)."""
+        z, z_slope, z_curvature = self._faded(y)
+        dz = (z_slope * dy[:, self.joint])[:, None]
+        ddz = (z_slope * ddy[:, self.joint] + z_curvature * dy[:, self.joint] ** 2)[:, None]
+        partials = self._partials(self._monomials(z))
+        joint = dz @ self._partials((dz @ partials)[:, 0]) + ddz @ partials
+        single = dy[..., None] ** 2 * self._splines(y, 2) + ddy[..., None] * self._splines(y, 1)
+        return np.concatenate([single.reshape(len(dy), -1), joint[:, 0, self._closure[0]]], axis=1)
+
+    def compile(self, inputs: Inputs, weights: Array, bulk_modulus: float) -> Energy:
+        """Sum the weighted functions for the kernel, and add κ/4 (J² − 1 − 2 ln J)."""
+        count = self.spline_count
+        total = np.einsum("jkdf,jf->jkd", self.splines, weights[:count].reshape(len(inputs), -1))
+        t, x, one = self.knots[LOG_J], self.knots[J], np.ones(self.knots.shape[1])
+        total[LOG_J] -= bulk_modulus / 2 * np.stack([t, one, 0 * one], axis=1)
+        total[J] += bulk_modulus / 2 * np.stack([x + x * x / 2, 1 + x, one], axis=1)
+        origins, coefficients = hermite_pieces(self.knots.T, total.transpose(1, 2, 0))
+        pieces = np.concatenate([origins[None], coefficients]).T.copy()
+        starts = np.full((len(inputs), 1 << self.knots.shape[1].bit_length()), np.inf)
+        starts[:, 1 : 1 + self.knots.shape[1]] = self.knots
+
+        axes = range(len(self.joint))
+        g = Polynomial.of(
+            (tuple(np.repeat(axes, powers).tolist()), weight)
+            for powers, weight in zip(self.exponents, weights[count:].tolist(), strict=True)
+            if weight
+        )
+        first = [g.derivative(i) for i in axes]
+        second = [first[i].derivative(j) for i, j in combinations_with_replacement(axes, 2)]
+        series = tabulate([g, *first, *second])
+        return Energy(inputs.table, inputs.rest, starts, pieces, self.joint, self.fades, series)
+
+    @cached_property
+    def _pieces(self) -> list[tuple[Array, Array]]:
+        return [
+            hermite_pieces(k[:, None], data)
+            for k, data in zip(self.knots, self.splines, strict=True)
+        ]
+
+    def _splines(self, y: Array, order: int) -> Array:
+        """The splines' derivatives of one order, (n, inputs, functions)."""
+        columns = []
+        for x, knots, (origins, coefficients) in zip(y, self.knots, self._pieces, strict=True):
+            piece = np.searchsorted(knots, x, side="right")
+            derivative = polyder(coefficients, order)[:, piece]
+            columns.append(polyval(x[:, None] - origins[piece], derivative, tensor=False))
+        return np.stack(columns, axis=1)
+
+    def _faded(self, y: Array) -> tuple[Array, ...]:
+        *ends, extent = self.fades.T
+        return tuple(part / extent for part in fade(y[self.joint].T, *ends))
+
+    @cached_property
+    def _closure(self) -> tuple[Indices, Indices, Indices]:
+        """All monomials that divide the basis's: where those stand among them, their exponents,
+        and for each variable where the monomial with one power less stands."""
+        units = np.eye(len(self.joint), dtype=np.int64)
+        powers = np.concatenate([0 * units[:1], self.exponents])
+        for unit in units:
+            lowered = [np.maximum(powers - k * unit, 0) for k in range(powers.max() + 1)]
+            powers = np.unique(np.concatenate(lowered), axis=0)
+        position = {row.tobytes(): i for i, row in enumerate(powers)}
+        own, *lower = (
+            np.array([position[row.tobytes()] for row in rows], dtype=np.int64)
+            for rows in (self.exponents, *(np.maximum(powers - unit, 0) for unit in units))
+        )
+        return own, powers.T.copy(), np.array(lower)
+
+    def _monomials(self, z: Array) -> Array:
+        _, powers, lower = self._closure
+        values = np.ones((powers.shape[1], len(z)))
+        for m, i in enumerate(powers.argmax(axis=0)[1:], start=1):
+            values[m] = values[lower[i, m]] * z[:, i]
+        return values.T.copy()
+
+    def _partials(self, monomials: Array) -> Array:
+        """(n, monomials) → their derivatives (n, joint, monomials)."""
+        _, powers, lower = self._closure
+        return np.take(monomials, lower, axis=1) * powers

@@ -1,0 +1,85 @@
+"""Which states lie near the training data."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hyperkrig.models.inputs import Inputs
+from hyperkrig.models.material import States
+from hyperkrig.symmetry import ISOTROPIC
+from hyperkrig.tensors import Array, Mask
+
+_MARGIN = 0.1
+"""How far beyond the data is still near, as a share of their extent."""
+_MOST_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The states within `radius` of a training point, and barely outside the range of them all.
+
+    Coordinates are strains, each divided by its extent in the data: ln J, the largest and the
+    smallest deviatoric log-stretch, and the symmetry's own stretches and shears.
+    """
+
+    points: Array
+    extents: Array
+    """Infinite for a coordinate that does not count."""
+    radius: Array
+
+    @classmethod
+    def around(cls, inputs: Inputs, states: States, incompressible: bool) -> "Domain":
+        images = [_strains(inputs, states, order) for order in inputs.permutations]
+        strains = np.concatenate([0 * images[0][:1], *images])
+        extents = np.abs(strains).max(axis=0)
+        extents = np.maximum(extents, extents.max() * np.where(np.arange(len(extents)), 0.25, 1e-3))
+        if incompressible:
+            extents[0] = np.inf
+        cell = 0.01
+        while len(points := one_per_cell(strains / extents, cell)) > _MOST_POINTS:
+            cell *= 1.5
+        # A space-filling design vouches for its gaps; a load path only for its neighbourhood.
+        gaps = _tree(points).query(points, k=2)[0][:, 1]
+        radius = np.clip(2 * np.quantile(gaps, 0.98), 2 * _MARGIN, 0.3 * np.sqrt(len(extents)))
+        return cls(points, extents, np.array(radius))
+
+    def contains(self, inputs: Inputs, states: States) -> Mask:
+        x = _strains(inputs, states, inputs.permutations[0]) / self.extents
+        low, high = self.points.min(axis=0) - _MARGIN, self.points.max(axis=0) + _MARGIN
+        inside = ((low <= x) & (x <= high)).all(axis=1)
+        distance = self._index.query(x[inside], distance_upper_bound=float(self.radius))[0]
+        inside[inside] = np.isfinite(distance)
+        return inside
+
+    def is_consistent(self, inputs: Inputs) -> bool:
+        rest = _strains(inputs, States.of(inputs.symmetry, np.eye(3)), inputs.permutations[0])
+        return rest.shape[1] == len(self.extents) and bool((self.extents > 0).all())
+
+    @cached_property
+    def _index(self) -> Any:
+        return _tree(self.points)
+
+
+def one_per_cell(points: Array, cell: float) -> Array:
+    """The first of the points in each cell of a grid."""
+    return points[np.unique(np.round(points / cell), axis=0, return_index=True)[1]]
+
+
+def _tree(points: Array) -> Any:
+    from scipy.spatial import KDTree  # Slow to import, and evaluation does not need it.
+
+    return KDTree(points)
+
+
+def _strains(inputs: Inputs, states: States, order: Any) -> Array:
+    logs = np.log(np.maximum(np.linalg.eigvalsh(states.C), 1e-300)) / 2
+    volume = logs.sum(axis=1)
+    columns = [volume, logs[:, 2] - volume / 3, logs[:, 0] - volume / 3]
+    y = inputs.values(states)[order]
+    for j in inputs.isochoric[inputs.table[inputs.isochoric, 0] >= len(ISOTROPIC)]:
+        # An invariant is a squared stretch if it is 1 at rest, and a squared shear if it is 0.
+        square = np.maximum(y[j] + inputs.rest[j], 1e-300)
+        columns.append(np.log(square) / 2 if inputs.rest[j] else np.arcsinh(np.sqrt(square)) / 2)
+    return np.stack(columns, axis=1)

@@ -1,0 +1,60 @@
+"""The energy Gaussian process, in weight space: ψ is a basis times Gaussian weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hyperkrig.kernels import blocks, energy
+from hyperkrig.models.basis import Basis
+from hyperkrig.models.material import States
+from hyperkrig.models.model import Model
+from hyperkrig.tensors import Array
+
+
+@dataclass(frozen=True)
+class Posterior:
+    mean: Array
+    """The weight of each function of the basis."""
+    factor: Array
+    """L, where L Lᵀ is the covariance of the weights."""
+    misfit: Array
+    """The standard deviation of stress that the basis is too small to follow."""
+    bulk_modulus: Array
+    """Of the volumetric energy that completes an incompressible fit; zero for none."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EnergyModel(Model):
+    _basis: Basis
+    _posterior: Posterior
+
+    _kind = "energy"
+
+    @cached_property
+    def _compiled(self) -> energy.Energy:
+        posterior = self._posterior
+        return self._basis.compile(self._inputs, posterior.mean, float(posterior.bulk_modulus))
+
+    def _is_consistent(self) -> bool:
+        basis = self._basis
+        return bool(
+            super()._is_consistent()
+            and len(basis.knots) == len(self._inputs)
+            and len(basis) == len(self._posterior.mean)
+            and (np.diff(basis.knots) > 0).all()
+            and np.isin(basis.joint, range(len(basis.knots))).all()
+            and np.isin(basis.exponents, range(64)).all()
+            and (basis.fades[:, 2:] > 0).all()
+        )
+
+    def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
+        invariants, compiled = self._inputs.invariants, self._compiled
+        scratch = blocks.scratch_for(invariants), energy.energy_scratch(compiled)
+        energy.respond(states.C, states.frames, invariants, compiled, *scratch, psi, S, D)
+
+    def _variance(self, states: States, to_global: Array) -> Array:
+        y, gradients = self._inputs.gradients(states)
+        rows = self._basis.slopes(y, to_global @ gradients.T).reshape(6 * len(states), -1)
+        spread = rows @ self._posterior.factor
+        return np.einsum("ij,ij->i", spread, spread).reshape(-1, 6) + self._posterior.misfit**2

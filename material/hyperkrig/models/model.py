@@ -1,0 +1,82 @@
+"""What every learned model has, whichever method made it."""
+
+from __future__ import annotations
+
+import os
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyperkrig.data import Data
+from hyperkrig.models.domain import Domain
+from hyperkrig.models.inputs import Inputs
+from hyperkrig.models.material import Material, States, chunks
+from hyperkrig.symmetry import Symmetry
+from hyperkrig.tensors import Array, Mask, from_voigt, stress_rotation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(Material):
+    """A material learned from data. `hyperkrig.train` and `hyperkrig.load` make these.
+
+    Attributes:
+        symmetry: The declared symmetry, with the axes of the training data.
+        data: The training data, evenly thinned if there were very many rows.
+        info: How the model was trained, and what training found.
+    """
+
+    symmetry: Symmetry
+    data: Data
+    info: dict[str, Any]
+    _domain: Domain
+
+    _kind: ClassVar[str]
+    """The model's name in a file."""
+
+    @property
+    def incompressible(self) -> bool:
+        return bool(self.info.get("incompressible")) and not self.info.get("bulk_modulus")
+
+    def stress_std(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+        """The posterior standard deviation of each component of S, (..., 3, 3).
+
+        It is the uncertainty of the true stress, so it leaves out the noise of a new measurement.
+        """
+        states = States.of(self.symmetry, C, fibres)
+        variance = np.empty((len(states), 6))
+        for part in chunks(len(states), 256):
+            frames = states[part].frames
+            to_global = stress_rotation(frames.mT) if len(frames) else np.eye(6)
+            variance[part] = self._variance(states[part], to_global)
+        return from_voigt(np.sqrt(variance)).reshape(*states.batch, 3, 3)
+
+    def in_domain(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Mask:
+        """Whether each state lies near the training data, (...)."""
+        states = States.of(self.symmetry, C, fibres)
+        return self._domain.contains(self._inputs, states).reshape(states.batch)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model file. An existing file is replaced only once the new one is whole."""
+        from hyperkrig.files.model_file import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return f"<{self.info['method']} model, {self.symmetry!r}, {self.info['samples']} samples>"
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return Inputs(self.symmetry)
+
+    def _is_consistent(self) -> bool:
+        """Whether the parts, as read from a file, fit each other and the symmetry."""
+        recorded = {"method", "samples", "incompressible", "noise", "error"} <= self.info.keys()
+        return recorded and self._domain.is_consistent(self._inputs)
+
+    @abstractmethod
+    def _variance(self, states: States, to_global: Array) -> Array:
+        """The variance (n, 6) of `to_global` times the stress in material axes."""

@@ -1,0 +1,132 @@
+"""Training the energy Gaussian process."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hyperkrig.data import Data
+from hyperkrig.errors import InputError
+from hyperkrig.models.basis import Basis
+from hyperkrig.models.energy import Posterior
+from hyperkrig.models.inputs import Inputs
+from hyperkrig.progress import track
+from hyperkrig.tensors import Array
+from hyperkrig.training import beyond, evidence, probes
+from hyperkrig.training.prior import Name, Prior, Space
+from hyperkrig.training.rows import Rows
+
+_TUNING_STATES = 2000
+_SWITCH_COST = 30.0
+_ROUNDS = (0.3, 0.6, 1.0, 1.0)
+"""The share of the joint terms in each round. Every round picks them by the last one's rates."""
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A fit with one choice of inputs for the joint process."""
+
+    space: Space
+    prior: Prior
+    fit: evidence.Fit
+
+    @classmethod
+    def after(cls, space: Space, known: dict[Name, float], rows: Rows, part: float) -> "_Trial":
+        centre = space.hyperprior([]).centre
+        theta = np.array(
+            [known.get(name, usual) for name, usual in zip(space.names, centre, strict=True)]
+        )
+        monomials = min(16 * len(space.joint) ** 2, 100 + 2 * int(rows.count))
+        prior = Prior.leading(space, theta, int(part * monomials))
+        blocks = rows.blocks(space.basis(prior.exponents), prior.tie)
+        R = evidence.triangle(blocks, prior.tie.shape[1] + 1)
+        return cls(space, prior, evidence.maximise(R, rows.count, prior.hyperprior, theta, 25))
+
+    @property
+    def theta(self) -> dict[Name, float]:
+        return dict(zip(self.space.names, self.fit.theta.tolist(), strict=True))
+
+    @property
+    def cost(self) -> float:
+        return self.fit.cost + _SWITCH_COST * self.space.switched
+
+    def predict(self, rows: Rows) -> Array:
+        return rows.predict(self.space.basis(self.prior.exponents), self.prior.tie @ self.fit.mean)
+
+
+def fit_energy(
+    data: Data, inputs: Inputs, incompressible: bool, bulk_modulus: float, progress: bool
+) -> tuple[Basis, Posterior, dict[str, Any]]:
+    everything = Rows.of(data, inputs, incompressible)
+    rows = everything[everything.used.any(axis=1)]
+    if len(rows) < 2 or rows.rms == 0:
+        raise InputError(
+            "The data hold nothing to learn from: training needs at least two deformed states, "
+            "with stresses that are not all zero."
+        )
+    unit = rows.rms
+    rows = replace(rows, values=rows.values / unit)
+    tuning = _representatives(rows)
+    choices = [inputs.independent[1:]] if incompressible else [inputs.independent, inputs.plain]
+    spaces = [Space.around(inputs, rows, incompressible, joint) for joint in choices]
+    starts: list[tuple[Space, dict[Name, float]]] = [(space, {}) for space in spaces]
+    for i, part in enumerate(track(_ROUNDS, "Training", progress), start=1):
+        used = rows if i == len(_ROUNDS) else rows[tuning]
+        trials = [_Trial.after(space, theta, used, part) for space, theta in starts]
+        best = min(trials, key=lambda trial: trial.cost)
+        if i == 1 and best.space.fibre_inputs:
+            switched = _Trial.after(replace(best.space, switched=True), {}, used, part)
+            if switched.cost < best.cost:
+                trials.append(switched)
+        starts = [(trial.space, trial.theta) for trial in (trials if i == 1 else [best])]
+        if i < len(_ROUNDS):
+            rows = _with_scatter(rows, used, best.predict(used))
+    space, prior, fit = best.space, best.prior, best.fit
+
+    mean, factor = prior.tie @ fit.mean, prior.tie @ fit.factor
+    scale = beyond.reach(space, prior.exponents, mean, factor, rows.C[tuning])
+    basis = space.basis(prior.exponents, probes.scaled(rows.C, scale))
+    mean, factor, _ = beyond.add_tails(space, basis, mean, factor)
+
+    # Noise also shows in the part of the stress that no energy gives. A residual that does not
+    # is the basis's own error, and belongs in the bands.
+    squares, components = everything.stray.sum(axis=0)
+    misfit = (
+        0.0 if squares > 0.1 * components * (fit.noise * unit) ** 2 and components else fit.noise
+    )
+    posterior = Posterior(
+        unit * mean, unit * factor, np.array(unit * misfit), np.array(bulk_modulus)
+    )
+    names = [f"{kind} {j}".removesuffix(" -1") for kind, j in space.names]
+    info = {
+        "noise": fit.noise * unit,
+        "stress_rms": unit,
+        "reach": scale,
+        "tension_only": space.switched,
+        "joint": space.joint.tolist(),
+        "hyperparameters": dict(zip(names, fit.theta.round(3).tolist(), strict=True)),
+    }
+    return basis, posterior, info
+
+
+def _representatives(rows: Rows) -> Any:
+    """The states that the hyperparameters are first found from, with crowded ones thinned most."""
+    keys = np.random.default_rng(0).exponential(size=len(rows)) / rows.share
+    return np.sort(np.argsort(keys)[:_TUNING_STATES])
+
+
+def _with_scatter(rows: Rows, fitted: Rows, predicted: Array) -> Rows:
+    """Let the noise grow with the stress, if the residuals clearly say so."""
+    counts = fitted.used.sum(axis=1) * fitted.share
+    squares = ((predicted - fitted.values) ** 2).sum(axis=1) * fitted.share
+
+    def scatter(of: Rows, knee: float) -> Array:
+        return np.sqrt(1 + (of.values**2).sum(axis=1) / (of.used.sum(axis=1) * knee**2))
+
+    def cost(knee: float) -> float:
+        s = scatter(fitted, knee)
+        total = counts.sum() * np.log((squares / s**2).sum() + 1e-300) + 2 * counts @ np.log(s)
+        return float(total + 6 * np.isfinite(knee))
+
+    knee = min((np.inf, 1.0, 0.3, 0.1), key=cost)
+    return replace(rows, scatter=scatter(rows, knee) / np.hypot(1, 1 / knee))

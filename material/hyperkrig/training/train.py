@@ -1,0 +1,101 @@
+"""`train`, which checks a request and hands it to a method."""
+
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import hyperkrig
+from hyperkrig.data import Data
+from hyperkrig.errors import InputError, one_of
+from hyperkrig.kernels.runtime import thread_count
+from hyperkrig.models.domain import Domain
+from hyperkrig.models.energy import EnergyModel
+from hyperkrig.models.inputs import Inputs
+from hyperkrig.models.material import States
+from hyperkrig.models.model import Model
+from hyperkrig.observations import relative_error
+from hyperkrig.symmetry import Symmetry, require_symmetry
+from hyperkrig.tensors import as_floats, refuse
+from hyperkrig.training.energy import fit_energy
+
+METHODS = ("energy",)
+_STORED_ROWS = 5000
+
+
+def train(
+    data: Data,
+    symmetry: Symmetry,
+    method: str = "energy",
+    *,
+    local: str | None = None,
+    incompressible: bool = False,
+    bulk_modulus: float | None = None,
+    progress: bool = False,
+) -> Model:
+    """Learn a material from data. Length scales and noise are found from the data.
+
+    Args:
+        data: Deformations with their stresses, in any one unit.
+        symmetry: The material's symmetry, with its axes as they lie in the data.
+        method: "energy" learns ψ of the invariants. "coefficients" is the method of Fuhg &
+            Bouklas, and "components" their baseline; these two learn the stress directly.
+        local: For those two, "nearest" fits the 60 nearest samples anew at each point, and
+            "smooth" blends fixed local fits. The default is one exact fit, or "smooth" for more
+            than 1,000 samples.
+        incompressible: Eliminate the pressure from the data, and learn the isochoric energy.
+        bulk_modulus: Add κ/4 (J² − 1 − 2 ln J) to an incompressible fit, for FE without a pressure.
+        progress: Show a progress bar.
+    """
+    require_symmetry(symmetry)
+    one_of("method", method, METHODS)
+    _check(data, incompressible, bulk_modulus)
+    samples, data = len(data), _distinct(data)
+    inputs = Inputs(symmetry)
+    domain = Domain.around(inputs, States.of(symmetry, data.C), incompressible)
+    stored = data[:: -(-len(data) // _STORED_ROWS)]
+    info: dict[str, Any] = {
+        "hyperkrig": hyperkrig.__version__,
+        "method": method,
+        "samples": samples,
+        "incompressible": bool(incompressible),
+        "bulk_modulus": bulk_modulus and float(bulk_modulus),
+    }
+    # Threads gain little on matrices this small, and lose much when the cores are busy.
+    with threadpool_limits(thread_count() if len(data) > 10_000 else 1):
+        basis, posterior, found = fit_energy(
+            data, inputs, incompressible, float(bulk_modulus or 0), progress
+        )
+        model = EnergyModel(symmetry, stored, info, domain, basis, posterior)
+    info |= found | {"error": relative_error(model, stored, incompressible)}
+    return model
+
+
+def _check(data: Data, incompressible: bool, bulk_modulus: float | None) -> None:
+    if not isinstance(data, Data):
+        raise InputError(f"data is a {type(data).__name__}; pass a hyperkrig.Data.")
+    if not (np.abs(data.C - np.eye(3)).max(axis=(1, 2), initial=0) > 1e-9).any():
+        raise InputError("The data hold no deformed state, so there is nothing to learn from.")
+    if bulk_modulus is not None:
+        if not incompressible:
+            raise InputError(
+                "bulk_modulus completes an incompressible fit. Set incompressible too."
+            )
+        if (size := as_floats("bulk_modulus", bulk_modulus)).ndim or not 0 < size < np.inf:
+            raise InputError(f"bulk_modulus is {bulk_modulus!r}; it must be positive and finite.")
+    if incompressible:
+        change = np.abs(np.linalg.det(data.F) - 1)
+        refuse(
+            "data", change > 0.05, "changes its volume by over 5 %, so it is not incompressible."
+        )
+    elif (data.mode != "").any():
+        raise InputError(
+            "Lab curves do not record the change of volume, so they can only train an "
+            "incompressible material. Set incompressible, and bulk_modulus if you know it."
+        )
+
+
+def _distinct(data: Data) -> Data:
+    """Without repeated rows, whose shared noise would pass for signal."""
+    numbers = np.nan_to_num(np.concatenate([data.F, data.stress], axis=1)).reshape(len(data), -1)
+    return data[np.sort(np.unique(numbers, axis=0, return_index=True)[1])]

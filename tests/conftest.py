@@ -1,0 +1,50 @@
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import hyperkrig as hk
+import reference
+
+os.environ.setdefault("UCX_TLS", "self,sm")
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("quick")
+
+TRANSVERSE = hk.TransverselyIsotropic(reference.FIBRE)
+SOURCES = {
+    "mooney_rivlin": (hk.Isotropic(), 275),
+    "ogden": (hk.Isotropic(), 275),
+    "gent": (hk.Isotropic(), 275),
+    "bonet_burton": (TRANSVERSE, 500),
+    "exponential_fibre": (TRANSVERSE, 500),
+    "two_families": (hk.Orthotropic(), 1000),
+    "three_families": (hk.Cubic(), 300),
+}
+
+
+@cache
+def _design(symmetry, n):
+    return hk.sample(symmetry, n, 0.175)
+
+
+@cache
+def _trained(law, **options):
+    symmetry, n = SOURCES[law]
+    C = _design(symmetry, n)
+    return hk.train(hk.Data(C=C, S=getattr(reference, law)(C)), symmetry, **options)
+
+
+@pytest.fixture(scope="session")
+def design():
+    """design(symmetry, n): the default design at δ = 0.175, made once."""
+    return _design
+
+
+@pytest.fixture(scope="session")
+def trained():
+    """trained(name, **options): a model of a law in reference.py, trained once."""
+    return _trained
