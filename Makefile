@@ -1,0 +1,27 @@
+# Every target makes its own environment in .venv, from the first Python 3.12+ that it finds.
+
+PYTHON ?= $(shell for name in python3 python3.12 python3.13 python3.14 python; do \
+	$$name -c 'import sys; sys.exit(sys.version_info < (3, 12))' 2>/dev/null && echo $$name && break; done)
+READY := .venv/.ready
+RUN := PATH="$(CURDIR)/.venv/bin:$$PATH" UCX_TLS=self,sm
+
+.PHONY: demo test lint setup
+
+demo: $(READY)
+	$(RUN) python demos/cook/run.py
+
+test: $(READY)
+	$(RUN) python -m pytest
+
+lint: $(READY)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+
+setup: $(READY)
+
+$(READY): pyproject.toml
+	@test -n "$(PYTHON)" || { echo "hyperkrig needs Python 3.12 or later: make PYTHON=/path/to/python"; exit 1; }
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet --editable '.[wheels,dev]'
+	touch $@

@@ -1,0 +1,118 @@
+"""Formulas of x, y and z in a case file. They are parsed and walked, never executed."""
+
+import ast
+import operator
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import ufl
+
+import hyperkrig as hk
+from hyperkrig_fem.arrays import Array
+
+_OPERATORS = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: operator.pow,
+}
+_FUNCTIONS = {
+    **{
+        name: (getattr(np, name), getattr(ufl, name))
+        for name in ("sin", "cos", "tan", "exp", "sqrt", "tanh")
+    },
+    "log": (np.log, ufl.ln),
+    "abs": (np.abs, abs),
+    "atan2": (np.arctan2, ufl.atan2),
+}
+_LONGEST = 500
+
+
+class Formula:
+    """A number or an arithmetic formula. As a condition, comparisons joined by `and` and `or`."""
+
+    def __init__(self, source: str | float, where: str, *, condition: bool = False) -> None:
+        self.source, self.where = source, where
+        try:
+            if len(str(source)) > _LONGEST:
+                raise SyntaxError(f"it is over {_LONGEST} characters long")
+            self._tree = ast.parse(str(source).strip().replace("^", "**"), mode="eval").body
+            self.holds(np.ones((3, 1)), 0) if condition else self._array(
+                self._tree, np.ones((3, 1))
+            )
+        except (SyntaxError, ValueError, RecursionError, OverflowError) as error:
+            example = "x == 0 and y < 2" if condition else "2 * sin(pi * x)"
+            raise hk.InputError(
+                f"{where} has {str(source)[:60]!r}: {getattr(error, 'msg', error)}. Write a formula "
+                f'of x, y and z such as "{example}", with {", ".join(_FUNCTIONS)}.'
+            ) from None
+
+    @property
+    def constant(self) -> bool:
+        return not any(
+            isinstance(n, ast.Name) and n.id in ("x", "y", "z") for n in ast.walk(self._tree)
+        )
+
+    def at(self, x: Array) -> Array:
+        """The values at the points x, (gdim or 3, ...)."""
+        values = self._array(self._tree, x)
+        if not np.isfinite(values).all():
+            raise hk.InputError(
+                f"{self.where}: {self.source!r} is not finite everywhere it applies."
+            )
+        return values
+
+    def symbolic(self, x: Any) -> Any:
+        """The formula in UFL, for x = SpatialCoordinate(mesh)."""
+        return self._walk(self._tree, [*x, ufl.zero()], 1)
+
+    def holds(self, x: Array, tolerance: float, node: ast.AST | None = None) -> Any:
+        """Where the condition is true. Sides that differ by less than `tolerance` are equal."""
+        match node or self._tree:
+            case ast.BoolOp(op, parts):
+                join = np.all if isinstance(op, ast.And) else np.any
+                return join([self.holds(x, tolerance, part) for part in parts], axis=0)
+            case ast.Compare(left, comparisons, rights):
+                sides = [self._array(side, x) for side in (left, *rights)]
+                tests = []
+                for comparison, gap in zip(comparisons, np.diff(sides, axis=0), strict=True):
+                    if not isinstance(comparison, ast.Eq | ast.Lt | ast.LtE | ast.Gt | ast.GtE):
+                        raise SyntaxError("only ==, <, <=, > and >= compare")
+                    rising = (
+                        gap >= -tolerance if not isinstance(comparison, ast.Gt | ast.GtE) else True
+                    )
+                    falling = (
+                        gap <= tolerance if not isinstance(comparison, ast.Lt | ast.LtE) else True
+                    )
+                    tests.append(rising & falling)
+                return np.all(tests, axis=0)
+        raise SyntaxError("it is not a comparison")
+
+    def _array(self, node: ast.AST, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self._walk(node, [*x, 0 * x[0]], 0) + 0 * x[0]
+
+    def _walk(self, node: ast.AST, x: Sequence[Any], symbolic: int) -> Any:
+        number = ufl.as_ufl if symbolic else np.float64
+        match node:
+            case ast.Constant(int() | float() as value):
+                return number(float(value))
+            case ast.Name("pi"):
+                return number(np.pi)
+            case ast.Name("x" | "y" | "z" as name):
+                return x["xyz".index(name)]
+            case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
+                return (-1 if isinstance(sign, ast.USub) else 1) * self._walk(operand, x, symbolic)
+            case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+                return _OPERATORS[type(op)](
+                    self._walk(left, x, symbolic), self._walk(right, x, symbolic)
+                )
+            case ast.Call(ast.Name(name), parts, []) if name in _FUNCTIONS and len(parts) == 1 + (
+                name == "atan2"
+            ):
+                return _FUNCTIONS[name][symbolic](
+                    *(self._walk(part, x, symbolic) for part in parts)
+                )
+        raise SyntaxError(f"{ast.unparse(node)[:40]} is not allowed")

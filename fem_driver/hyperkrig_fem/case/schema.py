@@ -1,0 +1,100 @@
+"""A checked case. docs/case-files.md describes every key."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hyperkrig_fem.case.formulas import Formula
+
+
+@dataclass(frozen=True)
+class Box:
+    size: list[float]
+    cells: list[int]
+    cell_type: str
+
+
+@dataclass(frozen=True)
+class MeshSource:
+    where: str
+    """The file and table, for messages."""
+    file: Path | None
+    tags: list[Path]
+    box: Box | None
+    split: bool
+    ghost_mode: str
+    regions: dict[str, Formula]
+
+
+@dataclass(frozen=True)
+class FibreFile:
+    file: Path
+    fields: list[str]
+
+
+@dataclass(frozen=True)
+class Material:
+    where: str
+    model: Path | None
+    law: tuple[str, dict[str, Any]] | None
+    region: str | int | None
+    fibres: list[list[Formula]] | FibreFile | None
+    mixed: bool | None
+    incompressible: bool
+    bulk_modulus: float | None
+
+
+@dataclass(frozen=True)
+class Load:
+    """A support or a force. Its values are multiplied by the load factor."""
+
+    where: str
+    kind: str
+    name: str
+    on: str | int | None
+    values: dict[int, Formula]
+    """By component. A pressure has only component 0."""
+    history: list[float]
+
+
+@dataclass(frozen=True)
+class Probe:
+    where: str
+    name: str
+    at: list[float]
+
+
+@dataclass(frozen=True)
+class Solver:
+    linear: str
+    tolerance: float
+    iterations: int
+    cutbacks: int
+    petsc: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    path: Path
+    tables: dict[str, Any]
+    """The file as it was parsed."""
+    mesh: MeshSource
+    kind: str
+    degree: int
+    quadrature_degree: int | None
+    thickness: float
+    steps: int
+    history: list[float]
+    """The load factor at the times 0, 1, 2, ..."""
+    outside: str
+    materials: list[Material]
+    supports: list[Load]
+    forces: list[Load]
+    probes: list[Probe]
+    solver: Solver
+    folder: Path
+    fields: bool
+
+    @property
+    def dimension(self) -> int:
+        return 3 if self.kind == "3d" else 2

@@ -1,0 +1,116 @@
+"""One table of a case file, read key by key with checks."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import hyperkrig as hk
+from hyperkrig_fem.case.formulas import Formula
+
+REQUIRED: Any = object()
+
+
+def suggestion(word: object, choices: Iterable[object]) -> str:
+    close = difflib.get_close_matches(str(word), list(map(str, choices)), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def is_number(value: Any) -> bool:
+    return type(value) in (int, float) and abs(value) < 1e300 and math.isfinite(value)
+
+
+class Section:
+    """Every error names the file, the table and the key."""
+
+    def __init__(self, values: Any, path: Path, title: str, keys: str | None) -> None:
+        self.values, self.path = values, path
+        self.where = f"{path}: {title}".rstrip()
+        if not isinstance(values, dict):
+            raise hk.InputError(f"{self.where} must be one table of keys.")
+        for key in values:
+            if keys is not None and key not in keys.split():
+                raise hk.InputError(
+                    f"{self.where} has the unknown key {key!r}.{suggestion(key, keys.split())} "
+                    f"The keys here are {', '.join(keys.split())}."
+                )
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def error(self, message: str) -> hk.InputError:
+        return hk.InputError(f"{self.where} {message}")
+
+    def get(self, key: str, default: Any, valid: Any, wanted: str) -> Any:
+        if key not in self.values:
+            if default is REQUIRED:
+                raise self.error(f"needs the key {key!r}: {wanted}.")
+            return default
+        if not valid(self.values[key]):
+            raise self.error(f"{key} is {repr(self.values[key])[:80]}; it must be {wanted}.")
+        return self.values[key]
+
+    def section(self, key: str, keys: str | None) -> "Section":
+        return Section(self.values.get(key, {}), self.path, f"[{key}]", keys)
+
+    def sections(self, key: str, keys: str) -> list["Section"]:
+        tables = self.get(key, [], lambda v: isinstance(v, list), f"written as [[{key}]]")
+        return [
+            Section(t, self.path, f"[[{key}]] {i}", keys) for i, t in enumerate(tables, start=1)
+        ]
+
+    def text(self, key: str, default: Any = REQUIRED) -> str:
+        return self.get(
+            key, default, lambda v: isinstance(v, str) and v and v.isprintable(), "a text in quotes"
+        )
+
+    def file(self, key: str, default: Any = REQUIRED) -> Path:
+        return self.resolve(self.text(key, default))
+
+    def resolve(self, name: str) -> Path:
+        """Paths are relative to the case file."""
+        return self.path.parent / name.replace("\\", "/")
+
+    def flag(self, key: str, default: bool | None) -> bool:
+        return self.get(key, default, lambda v: isinstance(v, bool), "true or false")
+
+    def choice[T](self, key: str, choices: tuple[T, ...], default: Any = REQUIRED) -> T:
+        wanted = f"one of {', '.join(map(repr, choices))}"
+        return self.get(
+            key, default, lambda v: v in choices and type(v) is type(choices[0]), wanted
+        )
+
+    def count(self, key: str, default: Any, least: int, most: int) -> int:
+        wanted = f"a whole number from {least} to {most}"
+        return self.get(key, default, lambda v: type(v) is int and least <= v <= most, wanted)
+
+    def positive(self, key: str, default: Any = REQUIRED) -> float:
+        return self.get(key, default, lambda v: is_number(v) and v > 0, "a positive number")
+
+    def numbers(self, key: str, length: int | None, default: Any = REQUIRED) -> list[float]:
+        def valid(value: Any) -> bool:
+            return (
+                isinstance(value, list)
+                and len(value) == (length or max(len(value), 2))
+                and all(map(is_number, value))
+            )
+
+        return self.get(key, default, valid, f"a list of {length or 'two or more'} numbers")
+
+    def group(self, key: str, default: Any = REQUIRED) -> str | int:
+        return self.get(key, default, lambda v: type(v) in (str, int), "a group's name or number")
+
+    def formulas(self, key: str, length: int, default: Any = REQUIRED) -> list[Formula]:
+        """`length` numbers or formulas. A single one needs no brackets."""
+
+        def valid(value: Any) -> bool:
+            items = value if isinstance(value, list) else [value]
+            return len(items) == length and all(is_number(v) or isinstance(v, str) for v in items)
+
+        wanted = "a number or formula" if length == 1 else f"a list of {length} numbers or formulas"
+        value = self.get(key, default, valid, wanted)
+        return [
+            Formula(v, f"{self.where} {key}")
+            for v in (value if isinstance(value, list) else [value])
+        ]

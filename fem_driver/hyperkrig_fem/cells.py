@@ -1,0 +1,40 @@
+"""Values of a mesh and its functions at reference points of cells, without compiling anything."""
+
+from typing import Any
+
+import basix
+import numpy as np
+from dolfinx import fem
+
+from hyperkrig_fem.arrays import Array, Indices
+
+
+def owned_cells(mesh: Any) -> Indices:
+    return np.arange(mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32)
+
+
+def positions(mesh: Any, points: Array, cells: Indices) -> Array:
+    """Undeformed coordinates, (cells, points, gdim)."""
+    shape_functions = mesh.ufl_domain().ufl_coordinate_element().basix_element.tabulate(0, points)
+    nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], : mesh.geometry.dim]
+    return shape_functions[0, :, :, 0] @ nodes
+
+
+def values(function: fem.Function, points: Array, cells: Indices) -> Array:
+    """A Lagrange function, (cells, points, components)."""
+    V = function.function_space
+    nodal = function.x.array.reshape(-1, V.dofmap.bs)[V.dofmap.list[cells]]
+    return V.element.basix_element.tabulate(0, points)[0, :, :, 0] @ nodal
+
+
+def centres(mesh: Any, cells: Indices) -> Array:
+    return positions(mesh, basix.geometry(mesh.basix_cell()).mean(axis=0)[None], cells)[:, 0]
+
+
+def cell_function(mesh: Any, name: str, cells: Indices, cell_values: Array) -> fem.Function:
+    """A function that is constant in each cell, and zero in those not given. Collective."""
+    V = fem.functionspace(mesh, ("DG", 0, cell_values.shape[1:]))
+    function = fem.Function(V, name=name)
+    function.x.array.reshape(-1, *cell_values.shape[1:])[V.dofmap.list[cells, 0]] = cell_values
+    function.x.scatter_forward()
+    return function

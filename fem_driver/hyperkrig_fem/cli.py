@@ -1,0 +1,78 @@
+"""The `hyperkrig-solve` command."""
+
+import argparse
+import contextlib
+import io
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from threadpoolctl import threadpool_limits
+
+import hyperkrig as hk
+from hyperkrig_fem.errors import SolveError
+from hyperkrig_fem.job.run import run
+
+_EPILOG = """\
+For a parallel run, put `mpiexec -n 4` in front. SIGTERM and Ctrl-C end the job at its last
+checkpoint. The exit status is 0 when it converged, 1 when the solve failed, 2 for bad input,
+and 3 when it was stopped."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    comm = MPI.COMM_WORLD
+    parser = argparse.ArgumentParser(
+        prog="hyperkrig-solve",
+        description="Solve a hyperelastic structure from a case file.",
+        epilog=_EPILOG,
+    )
+    parser.add_argument("case", type=Path, help="a TOML case file")
+    parser.add_argument(
+        "--restart", action="store_true", help="go on from the checkpoint, if there is one"
+    )
+    parser.add_argument(
+        "--petsc",
+        nargs=argparse.REMAINDER,
+        default=[],
+        help="PETSc options, last: --petsc -ksp_monitor",
+    )
+    parser.add_argument("--version", action="version", version=hk.__version__)
+    out, err = (sys.stdout, sys.stderr) if comm.rank == 0 else (io.StringIO(), io.StringIO())
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        arguments = parser.parse_args(argv)
+    PETSc.Options().insertString(" ".join(arguments.petsc))
+
+    signals: list[int] = []
+    handlers = {
+        n: signal.signal(n, lambda n, _: signals.append(n)) for n in (signal.SIGTERM, signal.SIGINT)
+    }
+
+    def stop() -> bool:
+        return comm.allreduce(bool(signals), MPI.LOR)
+
+    def say(line: str) -> None:
+        print(line, file=err if line.startswith(("warning:", "error:")) else out, flush=True)
+
+    try:
+        with threadpool_limits(
+            1 if comm.size > 1 and "OMP_NUM_THREADS" not in os.environ else None
+        ):
+            return 0 if run(arguments.case, comm, arguments.restart, stop, say) else 3
+    except (hk.InputError, SolveError) as error:
+        say(f"error: {error}")
+        comm.Barrier()  # A launcher kills the job when one rank exits, so let rank 0 speak first.
+        return 2 if isinstance(error, hk.InputError) else 1
+    except Exception:
+        if comm.size > 1:  # A fault of our own, perhaps on this rank alone. Leave no rank waiting.
+            traceback.print_exc()
+            comm.Abort(1)
+        raise
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

@@ -1,0 +1,101 @@
+"""Results for each of a material's cells on this rank."""
+
+from collections.abc import Callable
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+import hyperkrig as hk
+from hyperkrig_fem.arrays import VOIGT, Array, point
+from hyperkrig_fem.cells import centres
+from hyperkrig_fem.points import Points
+
+
+def _by_parts(points: Points, work: Callable[[slice], Any], shape: tuple[int, ...] = ()) -> Array:
+    values = np.zeros((len(points.cells), *shape))
+    for part in points.parts():
+        values[part] = work(part)
+    return values
+
+
+def _cauchy(points: Points, part: slice) -> Array:
+    C, _, S, _ = points.respond(part)
+    F = points.F(part)
+    return F @ S[..., VOIGT] @ F.mT / np.sqrt(np.linalg.det(C))[..., None, None]
+
+
+def cauchy(points: Points) -> Array:
+    return _by_parts(points, lambda part: points.mean(_cauchy(points, part)), (3, 3))
+
+
+def von_mises(points: Points) -> Array:
+    def work(part: slice) -> Array:
+        sigma = _cauchy(points, part)
+        deviator = sigma - np.einsum("...ii", sigma)[..., None, None] * np.eye(3) / 3
+        return points.mean(np.sqrt(1.5 * np.einsum("...ij,...ij", deviator, deviator)))
+
+    return _by_parts(points, work)
+
+
+def volume_ratio(points: Points) -> Array:
+    return _by_parts(points, lambda part: points.mean(np.sqrt(np.linalg.det(points.C(part)))))
+
+
+def energy(points: Points) -> Array:
+    model = points.model
+    return _by_parts(
+        points,
+        lambda part: points.mean(model.energy(points.C(part), fibres=points.fibres.at(part))),
+    )
+
+
+def outside(points: Points) -> Array:
+    def work(part: slice) -> Any:
+        if not isinstance(points.model, hk.Model):
+            return 0
+        return (~points.model.in_domain(points.C(part), fibres=points.fibres.at(part))).mean(axis=1)
+
+    return _by_parts(points, work)
+
+
+def uncertainty(points: Points) -> Array:
+    def work(part: slice) -> Any:
+        if not isinstance(points.model, hk.Model):
+            return 0
+        C, fibres = points.C(part), points.fibres.at(part)
+        worst = np.arange(len(C)), ((C - np.eye(3)) ** 2).sum(axis=(2, 3)).argmax(axis=1)
+        fibres = fibres[worst] if fibres is not None and fibres.ndim > 2 else fibres
+        return np.linalg.norm(points.model.stress_std(C[worst], fibres=fibres), axis=(1, 2))
+
+    return _by_parts(points, work)
+
+
+def ellipticity(points: Points) -> Array:
+    def work(part: slice) -> Array:
+        C, fibres = points.C(part), points.fibres.at(part)
+        return points.model.ellipticity(C, fibres=fibres, incompressible=points.incompressible).min(
+            axis=1
+        )
+
+    return _by_parts(points, work)
+
+
+FIELDS = {
+    "cauchy": cauchy,
+    "von_mises": von_mises,
+    "J": volume_ratio,
+    "energy": energy,
+    "outside": outside,
+    "uncertainty": uncertainty,
+    "ellipticity": ellipticity,
+}
+
+
+def locate_largest(points: Points, values: Array) -> tuple[float, str]:
+    """The largest value of a field on any rank, and the centre of its cell. Collective."""
+    own = (-np.inf, "")
+    if len(values):
+        own = float(values.max()), point(centres(points.mesh, points.cells[[values.argmax()]])[0])
+    return points.mesh.comm.allreduce(own, op=MPI.MAX)

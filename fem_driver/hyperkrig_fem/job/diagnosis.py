@@ -1,0 +1,52 @@
+"""Saying why a job stalled."""
+
+from mpi4py import MPI
+
+import numpy as np
+
+from hyperkrig_fem import fields
+from hyperkrig_fem.arrays import point
+from hyperkrig_fem.job.stepping import Stalled
+from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.job.supports import factor
+
+
+def explain(structure: Structure, stall: Stalled, reached: float) -> str:
+    """At which load, where, and the state of the material at the last converged step. Collective."""
+    case, unknowns = structure.case, structure.unknowns
+    lines = [
+        f"The solve diverged at load factor {factor(case.history, stall.time):.6g} (time {stall.time:.6g}), "
+        f"after {case.solver.cutbacks} cutbacks. {stall}",
+        f"The last converged state, at load factor {factor(case.history, reached):.6g}:",
+    ]
+    moved = np.linalg.norm(unknowns.w.x.array[unknowns.dofs], axis=1)
+    own = (
+        (float(moved.max()), point(unknowns.nodes[moved.argmax(), : case.dimension]))
+        if len(moved)
+        else (0.0, "")
+    )
+    lines.append(
+        "  The largest displacement is {:.4g}, at {}.".format(
+            *structure.comm.allreduce(own, MPI.MAX)
+        )
+    )
+    sound = True
+    for number, region in enumerate(structure.regions, start=1):
+        points = region.material._points
+        share, where = fields.locate_largest(points, fields.outside(points))
+        softness, weakest = fields.locate_largest(points, -fields.ellipticity(points))
+        data = (
+            f"has left its training data, near {where},"
+            if share > 0
+            else "has not left any training data"
+        )
+        stability = (
+            f"has lost stability (strong ellipticity) near {weakest}"
+            if softness >= 0
+            else "is stable"
+        )
+        lines.append(f"  Material {number} {data} and {stability}.")
+        sound &= share <= 0 and softness < 0
+    if sound:
+        lines.append("  So look for buckling, a limit load or crushed cells; or allow more steps.")
+    return "\n".join(lines)

@@ -1,0 +1,134 @@
+"""The materials of a job, each on its cells, and their internal virtual work."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from dolfinx import fem
+
+import hyperkrig as hk
+from hyperkrig_fem import cells as on_cells
+from hyperkrig_fem.arrays import Indices, point
+from hyperkrig_fem.case import schema
+from hyperkrig_fem.collective import load, together
+from hyperkrig_fem.errors import SolveError
+from hyperkrig_fem.job.fibre_fields import fibres_of
+from hyperkrig_fem.job.unknowns import Unknowns
+from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.points import embedded
+from hyperkrig_fem.quadrature import QuadratureMaterial
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A material's model, and how its volume is to be treated."""
+
+    entry: schema.Material
+    model: hk.Material
+    incompressible: bool
+    mixed: bool
+
+    @classmethod
+    def of(cls, entry: schema.Material, case: schema.Case, comm: MPI.Comm) -> "Choice":
+        try:
+            model = (
+                hk.laws.named(entry.law[0], **entry.law[1])
+                if entry.law
+                else load(str(entry.model), comm)
+            )
+        except hk.InputError as error:
+            raise hk.InputError(f"{entry.where}: {error}") from None
+        incompressible = entry.incompressible or (model.incompressible and not entry.bulk_modulus)
+        if case.kind == "plane_stress":
+            if entry.mixed or entry.bulk_modulus:
+                raise hk.InputError(
+                    f"{entry.where}: plane stress does not lock, so it takes neither mixed nor "
+                    "bulk_modulus. Remove them, or set incompressible = true."
+                )
+            return cls(entry, model, incompressible, False)
+        needed = incompressible or entry.bulk_modulus is not None
+        if needed and entry.mixed is False:
+            raise hk.InputError(
+                f"{entry.where}: this material needs a pressure. Remove mixed = false."
+            )
+        return cls(entry, model, incompressible, needed or bool(entry.mixed))
+
+
+@dataclass(frozen=True)
+class Region:
+    material: QuadratureMaterial
+    cells: Indices
+    """Those that this rank owns."""
+    work: Any
+    """The integrand of the internal virtual work."""
+    pressure: int | None = None
+    """The subspace of the pressure, in the mixed form."""
+    pressure_unit: float = 0.0
+    compliance: float = 0.0
+    """One over the bulk modulus."""
+
+
+def make_regions(
+    case: schema.Case, choices: list[Choice], tagged: TaggedMesh, unknowns: Unknowns
+) -> list[Region]:
+    """Collective."""
+    mesh, owned = tagged.mesh, on_cells.owned_cells(tagged.mesh)
+    cells = [np.intersect1d(tagged.cells(c.entry.region, c.entry.where), owned) for c in choices]
+    with together(mesh.comm):
+        claims = np.bincount(np.concatenate(cells), minlength=len(owned))
+        for cell in np.flatnonzero(claims != 1)[:1]:
+            raise hk.InputError(
+                f"{case.path}: the cell at {point(on_cells.centres(mesh, owned[[cell]])[0])} has "
+                f"{claims[cell]} materials. Give each cell exactly one [[material]]."
+            )
+    regions: list[Region] = []
+    for choice, own in zip(choices, cells, strict=True):
+        try:
+            pressures = sum(region.pressure is not None for region in regions)
+            regions.append(_region(case, choice, own, tagged, unknowns, pressures))
+        except (hk.InputError, SolveError) as error:
+            raise hk.InputError(f"{choice.entry.where}: {error}") from None
+    return regions
+
+
+def _region(
+    case: schema.Case,
+    choice: Choice,
+    cells: Indices,
+    tagged: TaggedMesh,
+    unknowns: Unknowns,
+    index: int,
+) -> Region:
+    mesh, degree, F = tagged.mesh, unknowns.quadrature_degree, unknowns.F
+    J = ufl.det(F)
+    if choice.mixed:
+        F = J ** (-1 / 3) * embedded(F)
+    material = QuadratureMaterial(
+        choice.model,
+        F,
+        degree,
+        cells=cells,
+        fibres=fibres_of(choice.entry.fibres, mesh, degree, cells),
+        plane_stress=case.kind == "plane_stress",
+        incompressible=choice.incompressible or choice.mixed,
+        outside="ignore",
+    )
+    work = ufl.inner(material.P, ufl.derivative(F, unknowns.w, unknowns.test))
+    if not choice.mixed:
+        return Region(material, cells, work)
+
+    D = choice.model.voigt(np.eye(3))[2]
+    bulk_modulus = choice.entry.bulk_modulus or D[:3, :3].sum() / 9
+    compliance = 0.0 if choice.incompressible else 1 / bulk_modulus
+    # In this unit the pressure's equations are forces too, so one tolerance serves for all.
+    cell_count = mesh.topology.index_map(tagged.tdim).size_global
+    unit = max(np.abs(D[3:, 3:]).max(), 1e-300) * cell_count ** (1 / tagged.tdim) / tagged.size
+    scale = fem.Constant(mesh, unit)
+    p, q = scale * unknowns.pressures[index], scale * unknowns.pressure_tests[index]
+    work -= p * ufl.derivative(J, unknowns.w, unknowns.test) + q * (
+        J - 1 + fem.Constant(mesh, compliance) * p
+    )
+    return Region(material, cells, work, index + 1, unit, compliance)

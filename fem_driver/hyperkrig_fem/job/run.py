@@ -1,0 +1,75 @@
+"""A job from start to end."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from mpi4py import MPI
+
+from hyperkrig_fem.case.read import read_case
+from hyperkrig_fem.collective import on_root
+from hyperkrig_fem.errors import SolveError
+from hyperkrig_fem.job.checkpoint import Checkpoint
+from hyperkrig_fem.job.diagnosis import explain
+from hyperkrig_fem.job.newton import Newton
+from hyperkrig_fem.job.stepping import Stalled, Step, march
+from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.output import folder
+from hyperkrig_fem.output.results import Results
+
+
+def run(
+    path: Path, comm: MPI.Comm, restart: bool, stop: Callable[[], bool], say: Callable[[str], None]
+) -> bool:
+    """Solve a case. Returns whether it reached the end rather than being stopped. Collective."""
+    began = time.perf_counter()
+    case = read_case(path, comm)
+    structure = Structure(case, comm)
+    checkpoint = Checkpoint(case.folder / folder.CHECKPOINT, structure)
+    with closing(Newton(structure, stop)) as newton:
+        results = Results(structure, newton, began)
+        say(
+            f"{path.name}: {structure.unknowns.count:,} unknowns, {comm.size} rank(s), {newton.linear} solver"
+        )
+        if restart and on_root(comm, (case.folder / folder.CHECKPOINT).exists):
+            results.steps = checkpoint.read()
+            structure.update()
+            say(f"Restarting from step {len(results.steps) - 1}, at time {results.time:.6g}.")
+        else:
+            if restart:
+                say("There is no checkpoint yet, so the job starts from the beginning.")
+            if earlier := on_root(comm, lambda: folder.prepare(case.folder)):
+                say(f"Moved the earlier results to {earlier}")
+            results.record(Step(0.0, 0, 0))
+        try:
+            results.publish("running")
+            for step in march(structure, newton, results.time, stop):
+                # The checkpoint follows the step's fields, so that it never refers to missing ones.
+                say(results.record(step))
+                checkpoint.write(results.steps)
+                results.publish("running")
+                if case.outside == "raise" and results.steps[-1]["outside"]:
+                    raise SolveError(f'{results.warning()} The job stops, since outside = "raise".')
+        except SolveError as error:
+            structure.update()
+            message = (
+                explain(structure, error, results.time)
+                if isinstance(error, Stalled)
+                else str(error)
+            )
+            results.finish("failed", message)
+            raise SolveError(f"{message}\nThe converged steps are in {case.folder}") from None
+        done = results.time >= len(case.history) - 1
+        structure.update()
+        results.finish("converged" if done else "interrupted")
+    if case.outside == "warn" and results.warning():
+        say(f"warning: {results.warning()}")
+    for name, value in results.steps[-1]["probes"].items():
+        say(f"Probe {name}: {', '.join(f'{x:.6g}' for x in value)}")
+    say(
+        f"Results are in {case.folder}"
+        if done
+        else "Stopped at a checkpoint. Go on with --restart."
+    )
+    return done

@@ -1,0 +1,1 @@
+"""Meshes with their groups, from files or from a box."""

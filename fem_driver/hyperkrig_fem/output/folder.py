@@ -1,0 +1,27 @@
+"""The files of a results folder."""
+
+from itertools import count
+from pathlib import Path
+
+CHECKPOINT = "checkpoint.bin"
+SUMMARY = "summary.json"
+SERIES = "solution.pvd"
+STEPS = "steps"
+PROBES = "probes.csv"
+REACTIONS = "reactions.csv"
+BODY = "deformed.png"
+CURVE = "force_displacement.png"
+_OURS = (CHECKPOINT, SUMMARY, SERIES, STEPS, PROBES, REACTIONS, BODY, CURVE)
+
+
+def prepare(folder: Path) -> str:
+    """Make the folder. Earlier results move to a new folder inside it, whose name is returned."""
+    folder.mkdir(parents=True, exist_ok=True)
+    found = [folder / name for name in _OURS if (folder / name).exists()]
+    if not found:
+        return ""
+    earlier = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+    earlier.mkdir()
+    for path in found:
+        path.rename(earlier / path.name)
+    return str(earlier)

@@ -1,0 +1,95 @@
+"""The deformed body, and force against displacement."""
+
+from pathlib import Path
+from typing import Any
+
+import basix
+import numpy as np
+from dolfinx import fem
+from dolfinx import mesh as meshes
+
+import hyperkrig as hk
+from hyperkrig_fem import cells as on_cells
+from hyperkrig_fem.arrays import Array
+
+
+def outlines(u: fem.Function, values: Array) -> tuple[Array, Array]:
+    """This rank's visible faces as deformed polygons (n, corners, gdim), each with its cell's value."""
+    mesh = u.function_space.mesh
+    if mesh.topology.dim == 2:
+        cells = on_cells.owned_cells(mesh)
+        sides = np.zeros_like(cells)
+    else:
+        exterior = meshes.exterior_facet_indices(mesh.topology)
+        pairs = fem.compute_integration_domains(
+            fem.IntegralType.exterior_facet, mesh.topology, exterior
+        )
+        cells, sides = pairs.reshape(-1, 2).T
+    polygons, colours = [], []
+    for side, vertices in enumerate(basix.topology(mesh.basix_cell())[2]):
+        corners = basix.geometry(mesh.basix_cell())[vertices][
+            [0, 1, 3, 2] if len(vertices) == 4 else [0, 1, 2]
+        ]
+        ring = np.stack([corners, (corners + np.roll(corners, -1, axis=0)) / 2], axis=1).reshape(
+            -1, corners.shape[1]
+        )
+        own = cells[sides == side]
+        polygons.append(on_cells.positions(mesh, ring, own) + on_cells.values(u, ring, own))
+        colours.append(values[own])
+    return np.concatenate(polygons), np.concatenate(colours)
+
+
+def draw_body(path: Path, polygons: Array, stress: Array, title: str) -> None:
+    from matplotlib.collections import PolyCollection
+    from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+    figure = _figure()
+    style: Any = {
+        "array": stress,
+        "cmap": "viridis",
+        "edgecolors": (0, 0, 0, 0.3),
+        "linewidths": 0.3 * (len(stress) < 5000),
+    }
+    low, high = polygons.min(axis=(0, 1)), polygons.max(axis=(0, 1))
+    if polygons.shape[2] == 2:
+        axes = figure.add_subplot(aspect="equal")
+        faces = axes.add_collection(PolyCollection(list(polygons), **style))
+        axes.autoscale_view()
+    else:
+        axes = figure.add_subplot(
+            projection="3d",
+            zlabel="z",
+            xlim=(low[0], high[0]),
+            ylim=(low[1], high[1]),
+            zlim=(low[2], high[2]),
+        )
+        faces = Poly3DCollection(polygons, **style)
+        axes.add_collection3d(faces, autolim=False)
+        axes.set_box_aspect(high - low, zoom=0.9)
+        for name, length in zip("xyz", high - low, strict=True):
+            axes.locator_params(name, nbins=max(1, round(6 * length / (high - low).max())))
+    axes.set(xlabel="x", ylabel="y")
+    axes.set_title(title, parse_math=False)
+    figure.colorbar(faces, label="von Mises stress, cell mean", shrink=0.8)
+    _save(figure, path)
+
+
+def draw_curve(path: Path, displacement: Array, force: Array, labels: tuple[str, str]) -> None:
+    figure = _figure()
+    axes = figure.add_subplot()
+    axes.plot(displacement, force, "o-", markersize=4)
+    axes.set_xlabel(labels[0], parse_math=False)
+    axes.set_ylabel(labels[1], parse_math=False)
+    axes.grid(alpha=0.3)
+    _save(figure, path)
+
+
+def _figure() -> Any:
+    from matplotlib.figure import Figure  # Slow to import, and only rank 0 draws.
+
+    return Figure(figsize=(6.4, 4.8), layout="constrained")
+
+
+def _save(figure: Any, path: Path) -> None:
+    with hk.write_atomically(path) as file:
+        figure.savefig(file, format="png", dpi=130, bbox_inches="tight")

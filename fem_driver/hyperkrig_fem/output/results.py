@@ -1,0 +1,166 @@
+"""The record of a job's steps, and the summary, tables and pictures made from it."""
+
+import csv
+import io
+import json
+import time
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import numpy as np
+
+import hyperkrig as hk
+from hyperkrig_fem.collective import on_root
+from hyperkrig_fem.job.newton import Newton
+from hyperkrig_fem.job.stepping import Step
+from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.job.supports import factor
+from hyperkrig_fem.output import folder, pictures, series
+from hyperkrig_fem.output.probes import Probes
+
+
+class Results:
+    """Collective, though only rank 0 writes the small files."""
+
+    def __init__(self, structure: Structure, newton: Newton, began: float) -> None:
+        self._structure, self._newton, self._began = structure, newton, began
+        self._case, self._comm = structure.case, structure.comm
+        self._probes = Probes(self._case.probes, structure.unknowns.mesh)
+        self.steps: list[dict[str, Any]] = []
+
+    @property
+    def time(self) -> float:
+        return self.steps[-1]["time"]
+
+    def record(self, step: Step) -> str:
+        """Measure the current state and write its fields. Returns a line for the log."""
+        structure, comm, unknowns = self._structure, self._comm, self._structure.unknowns
+        u = unknowns.displacement()
+        outside = series.cell_values(structure, ["outside"])["outside"]
+        reactions: dict[str, Any] = {}
+        for fix, total in zip(
+            self._case.supports,
+            structure.supports.totals(self._newton.unbalanced.array),
+            strict=True,
+        ):
+            reactions[fix.name] = (total + reactions.get(fix.name, 0)).tolist()
+        applied = self._newton.applied.array[unknowns.dofs] * (unknowns.dofs < unknowns.owned)
+        nodal = u.x.array.reshape(unknowns.dofs.shape)
+        largest = [max(column.tolist(), key=abs, default=0.0) for column in nodal.T]
+        record = {
+            "time": step.time,
+            "load_factor": factor(self._case.history, step.time),
+            "iterations": step.iterations,
+            "cutbacks": step.cutbacks,
+            "probes": self._probes.read(u),
+            "reactions": reactions,
+            "applied_force": comm.allreduce(applied.sum(axis=0)).tolist(),
+            "largest_displacement": [comm.allreduce((abs(x), x), MPI.MAX)[1] for x in largest],
+            "outside": comm.allreduce(float(outside.sum())) / comm.allreduce(len(outside)),
+        }
+        if self._case.fields:
+            series.write_step(structure, len(self.steps), step.time, u, outside)
+        self.steps.append(record)
+        notes = f", {step.cutbacks} cutback(s)" * bool(step.cutbacks)
+        notes += f", {100 * record['outside']:.3g} % outside the data" * bool(record["outside"])
+        line = f"Step {len(self.steps) - 1}: load factor {record['load_factor']:.6g}"
+        return f"{line}, {step.iterations} iterations{notes}"
+
+    def warning(self) -> str:
+        worst = max(self.steps, key=lambda step: step["outside"])
+        return bool(worst["outside"]) * (
+            f"{100 * worst['outside']:.3g} % of the quadrature points lie outside the training data at "
+            f"load factor {worst['load_factor']:.6g}. The field `outside` shows where."
+        )
+
+    def publish(self, status: str, message: str = "") -> None:
+        on_root(self._comm, lambda: self._write_tables(status, message))
+
+    def finish(self, status: str, message: str = "") -> None:
+        """Publish, with pictures unless the job has been told to stop."""
+        self.publish(status, message)
+        if status != "interrupted":
+            stress = series.cell_values(self._structure, ["von_mises"])["von_mises"]
+            parts = self._comm.gather(
+                pictures.outlines(self._structure.unknowns.displacement(), stress)
+            )
+            on_root(self._comm, lambda: self._draw(parts))
+
+    def _write_tables(self, status: str, message: str) -> None:
+        case, last = self._case, self.steps[-1]
+        if case.fields:
+            series.write_index(case.folder / folder.SERIES, [step["time"] for step in self.steps])
+        self._write_csv(case.folder / folder.PROBES, "probes", "u")
+        self._write_csv(case.folder / folder.REACTIONS, "reactions", "f")
+        summary = {
+            "converged": status == "converged",
+            "status": status,
+            **({"message": message} if message else {}),
+            **{
+                key: last[key]
+                for key in ("time", "load_factor", "probes", "reactions", "applied_force")
+            },
+            "share_outside": max(step["outside"] for step in self.steps),
+            "steps": len(self.steps) - 1,
+            "iterations": [step["iterations"] for step in self.steps[1:]],
+            "cutbacks": sum(step["cutbacks"] for step in self.steps),
+            "unknowns": self._structure.unknowns.count,
+            "ranks": self._comm.size,
+            "linear_solver": f"{self._newton.snes.ksp.getType()}, {self._newton.snes.ksp.pc.getType()}",
+            "seconds": round(time.perf_counter() - self._began, 2),
+        }
+        with hk.write_atomically(case.folder / folder.SUMMARY) as file:
+            file.write(json.dumps(summary, indent=2).encode() + b"\n")
+
+    def _write_csv(self, path: Path, key: str, symbol: str) -> None:
+        text = io.StringIO()
+        table = csv.writer(text, lineterminator="\n")
+        # The symbol comes first, so that no spreadsheet takes a user's name for a formula.
+        names = [
+            f"{symbol}{axis}:{name}"
+            for name in self.steps[0][key]
+            for axis in "xyz"[: self._case.dimension]
+        ]
+        table.writerow(["step", "time", "load_factor", *names])
+        for number, step in enumerate(self.steps):
+            table.writerow(
+                [
+                    number,
+                    step["time"],
+                    step["load_factor"],
+                    *(x for v in step[key].values() for x in v),
+                ]
+            )
+        with hk.write_atomically(path) as file:
+            file.write(text.getvalue().encode())
+
+    def _draw(self, parts: Any) -> None:
+        case, steps = self._case, self.steps
+        polygons, stress = map(np.concatenate, zip(*parts, strict=True))
+        title = f"{case.path.stem} at load factor {steps[-1]['load_factor']:.4g}"
+        pictures.draw_body(case.folder / folder.BODY, polygons, stress, title)
+
+        # The force is the reaction of the support that moves, or else the sum of the loads.
+        driven = [
+            fix.name for fix in case.supports if any(f.source != 0 for f in fix.values.values())
+        ]
+        forces = np.array(
+            [s["reactions"][driven[0]] if driven else s["applied_force"] for s in steps]
+        )
+        probe = next(iter(steps[0]["probes"]), None)
+        moves = np.array(
+            [s["probes"][probe] if probe else s["largest_displacement"] for s in steps]
+        )
+        i = int(np.abs(forces).max(axis=0).argmax())
+        j = (
+            i
+            if np.abs(moves[:, i]).max() > 0.1 * np.abs(moves).max()
+            else int(np.abs(moves).max(axis=0).argmax())
+        )
+        labels = (
+            f"{'xyz'[j]} displacement " + (f"of {probe}" if probe else "(largest)"),
+            f"{'xyz'[i]} reaction on {driven[0]}" if driven else f"{'xyz'[i]} force applied",
+        )
+        pictures.draw_curve(case.folder / folder.CURVE, moves[:, j], forces[:, i], labels)

@@ -1,0 +1,87 @@
+"""A material's quadrature points on this rank: their deformation, and the model's response."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import basix
+import numpy as np
+import ufl
+from dolfinx import fem
+
+import hyperkrig as hk
+from hyperkrig_fem import plane_stress
+from hyperkrig_fem.arrays import Array, Indices, point
+from hyperkrig_fem.cells import centres
+from hyperkrig_fem.errors import Inadmissible
+from hyperkrig_fem.fibres import Fibres
+
+_CHUNK = 16_384
+"""Points go through the model in batches of about this many, so temporaries stay small."""
+
+
+def embedded(F: Any, third: Any = 1) -> Any:
+    """A UFL deformation gradient as 3 × 3."""
+    if F.ufl_shape == (3, 3):
+        return F
+    return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, third]])
+
+
+class Points:
+    """Nothing here communicates, apart from compiling."""
+
+    def __init__(
+        self,
+        model: hk.Material,
+        F: Any,
+        mesh: Any,
+        degree: int,
+        cells: Indices,
+        fibres: Any,
+        thin: bool,
+        incompressible: bool,
+    ) -> None:
+        self.model, self.mesh, self.cells = model, mesh, cells
+        self.thin, self.incompressible = thin, incompressible
+        self.reference, self.weights = basix.make_quadrature(mesh.basix_cell(), degree)
+        self.fibres = Fibres(fibres, model, mesh, self.reference, cells)
+        self._F = fem.Expression(embedded(F), self.reference, comm=mesh.comm)
+
+    def parts(self) -> Iterator[slice]:
+        size = max(_CHUNK // len(self.weights), 1)
+        return (slice(start, start + size) for start in range(0, len(self.cells), size))
+
+    def F(self, part: slice) -> Array:
+        """(cells, points, 3, 3). It has F33 = 1 in plane stress."""
+        return self._F.eval(self.mesh, self.cells[part])
+
+    def respond(self, part: slice) -> tuple[Array, Array, Array, Array]:
+        """C, and ψ, S and D in Voigt form."""
+        F = self.F(part)
+        C = F.mT @ F
+        # An inverted cell has a perfectly good C, so look at F.
+        J = np.linalg.det(F)
+        self._refuse(part, ~((J > 1e-8) & (J < 1e8)), "is inverted (det F ≤ 0)")
+        with np.errstate(all="ignore"):
+            if self.thin:
+                psi, S, D = plane_stress.condense(
+                    self.model, C, self.fibres.at(part), self.incompressible
+                )
+            else:
+                psi, S, D = self.model.voigt(C, fibres=self.fibres.at(part))
+        self._refuse(part, ~np.isfinite(S.sum(axis=-1)), "is strained until its stress overflows")
+        return C, psi, S, D
+
+    def C(self, part: slice) -> Array:
+        if self.thin:
+            return self.respond(part)[0]
+        F = self.F(part)
+        return F.mT @ F
+
+    def mean(self, values: Array) -> Array:
+        """(cells, points, ...) → (cells, ...)."""
+        return np.einsum("q,cq...->c...", self.weights / self.weights.sum(), values)
+
+    def _refuse(self, part: slice, bad: Any, problem: str) -> None:
+        if bad.any():
+            where = centres(self.mesh, self.cells[part][[bad.any(axis=1).argmax()]])[0]
+            raise Inadmissible(f"The cell at {point(where)} {problem}.")

@@ -1,0 +1,1 @@
+from mpi4py import MPI  # noqa: F401  The binary DOLFINx needs MPI loaded first.

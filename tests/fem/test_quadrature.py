@@ -1,0 +1,82 @@
+"""QuadratureMaterial against the same law in plain UFL."""
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem
+
+import hyperkrig as hk
+import twins
+from hyperkrig_fem import QuadratureMaterial, SolveError
+from jobs import program
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("cell", ["triangle", "quadrilateral", "tetrahedron", "hexahedron"])
+def test_energy_vector_and_matrix_match_the_twin(trained, cell, degree):
+    beam = twins.Cantilever(twins.block(cell, (2, 1, 1)), degree)
+    beam.u.interpolate(lambda x: 0.06 * np.sin(x[[1, 0, 0]] + x[::-1])[: beam.mesh.geometry.dim])
+    material = QuadratureMaterial(trained("mooney_rivlin"), beam.F, quadrature_degree=2 * degree)
+
+    def assembled(psi, P):
+        forms = fem.form(
+            [psi * beam.dx, beam.residual(P), ufl.derivative(beam.residual(P), beam.u)]
+        )
+        return (
+            fem.assemble_scalar(forms[0]),
+            fem.assemble_vector(forms[1]).array,
+            fem.assemble_matrix(forms[2]).data,
+        )
+
+    psi = twins.mooney_rivlin(beam.F)
+    P = material.P if degree == 2 else ufl.diff(material.psi, beam.F)
+    for ours, theirs in zip(
+        assembled(material.psi, P), assembled(psi, ufl.diff(psi, beam.F)), strict=True
+    ):
+        assert twins.difference(ours, theirs) < 1e-9
+
+
+def test_the_tutorial_beam_matches_its_twin():
+    result = program("tutorial_beam.py", 2, ranks=2)
+    assert result["displacement"] < 1e-4
+    assert result["matrix"] < 1e-6
+    assert all(ours <= theirs + 1 for theirs, ours in zip(*result["iterations"], strict=True))
+
+
+def test_an_inverted_cell_on_one_rank_is_an_error_on_all():
+    result = program("inverted_cell.py", ranks=3)
+    assert result["owners"] == 1
+    for messages in result["update"], result["solve"]:
+        assert len(messages) == 3
+        assert all("is inverted" in message for message in messages)
+    assert all("ZeroDivisionError" in message for message in result["fault"])
+
+
+def test_a_diverged_solve_raises_unless_the_script_looks_itself(trained):
+    beam = twins.Cantilever(twins.block("quadrilateral"))
+    material = QuadratureMaterial(trained("mooney_rivlin"), beam.F, 2)
+    problem = beam.problem(beam.residual(material.P), snes_max_it=1)
+    beam.load.value[1] = 0.05
+    material.attach(problem)
+    with pytest.raises(SolveError, match="DIVERGED_MAX_IT"):
+        problem.solve()
+    material.attach(problem, raise_on_divergence=False)
+    problem.solve()
+    assert problem.solver.getConvergedReason() < 0
+
+
+def test_bad_arguments_are_named():
+    beam, law = twins.Cantilever(twins.block("quadrilateral")), hk.laws.NeoHooke()
+    for arguments, options, message in [
+        (("rubber.npz", beam.F), {}, "hyperkrig_fem.load"),
+        ((law, beam.u), {}, r"shape \(2,\)"),
+        ((law, np.eye(3)), {}, "UFL expression"),
+        ((law, beam.F, 2.5), {}, "whole number"),
+        ((law, beam.F), {"cells": [1000]}, "indices of this rank's cells"),
+        ((law, beam.F), {"fibres": (1, 0, 0)}, "isotropic"),
+        ((law, beam.F), {"outside": "stop"}, '"raise"'),
+    ]:
+        with pytest.raises(hk.InputError, match=message):
+            QuadratureMaterial(*arguments, **options)
+    with pytest.raises(hk.InputError, match="NonlinearProblem"):
+        QuadratureMaterial(law, beam.F, 2).attach(object())

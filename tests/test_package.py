@@ -1,0 +1,74 @@
+"""The layout's rules, and the package as it installs."""
+
+import ast
+import os
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import hyperkrig as hk
+from jobs import ROOT
+
+
+def imported(package):
+    for path in package.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module
+
+
+def test_imports_run_one_way():
+    offline = {name.partition(".")[0] for name in imported(ROOT / "material")}
+    assert not offline & {"dolfinx", "ufl", "basix", "petsc4py", "mpi4py", "hyperkrig_fem"}
+    assert not [name for name in imported(ROOT / "fem_driver") if name.startswith("hyperkrig.")]
+    trees = (ast.parse(path.read_text()) for path in (ROOT / "fem_driver").rglob("*.py"))
+    attributes = (
+        node for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Attribute)
+    )
+    assert {node.attr for node in attributes if ast.unparse(node.value) == "hk"} <= {
+        *hk.__all__,
+        "__version__",
+    }
+
+
+def test_the_wheel_holds_both_packages_and_commands(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        names = set(wheel.namelist())
+        info = f"hyperkrig-{hk.__version__}.dist-info"
+        commands, metadata = (
+            wheel.read(f"{info}/{name}").decode() for name in ("entry_points.txt", "METADATA")
+        )
+    for folder in (ROOT / "material", ROOT / "fem_driver"):
+        assert {path.relative_to(folder).as_posix() for path in folder.rglob("*.py")} <= names
+    assert "hyperkrig =" in commands
+    assert "hyperkrig-solve =" in commands
+    assert all(
+        "extra == 'wheels'" in line
+        for line in metadata.splitlines()
+        if line.startswith("Requires-Dist: dolfinx")
+    )
+
+
+def test_without_dolfinx_the_way_to_get_it_is_given(tmp_path):
+    (tmp_path / "mpi4py.py").write_text("raise ModuleNotFoundError(\"No module named 'mpi4py'\")")
+    options = {
+        "env": os.environ | {"PYTHONPATH": str(tmp_path)},
+        "capture_output": True,
+        "text": True,
+    }
+    importing = subprocess.run([sys.executable, "-c", "import hyperkrig_fem"], **options)
+    assert "ImportError: hyperkrig_fem needs DOLFINx" in importing.stderr
+    command = subprocess.run(
+        [f"{sysconfig.get_path('scripts')}/hyperkrig-solve", "case.toml"], **options
+    )
+    assert command.returncode != 0
+    assert "[wheels]" in command.stderr
+    assert "Traceback" not in command.stderr
