@@ -78,7 +78,7 @@ class Table(NamedTuple):
     """Polynomials that share their monomials, as a compressed sparse row matrix.
 
     Monomial 0 is 1, and monomial m is monomial `parent[m]` times variable `factor[m]`. Rows are
-    padded with zeros to a multiple of four terms, which the kernel adds in one pass.
+    padded with zeros to an even number of terms, which the kernel adds in pairs.
     """
 
     parent: Indices
@@ -94,7 +94,7 @@ def tabulate(polynomials: Sequence[Polynomial]) -> Table:
     start, entries = [0], []
     for p in polynomials:
         entries += sorted((position[m], value) for m, value in p.terms.items())
-        entries += [(0, 0.0)] * (-len(entries) % 4)
+        entries += [(0, 0.0)] * (-len(entries) % 2)
         start.append(len(entries))
     return Table(
         parent=np.array([position[m[:-1]] for m in position]),

@@ -35,6 +35,19 @@ class Invariant:
     polynomial: Polynomial
 
 
+@dataclass(frozen=True, eq=False)
+class Representation:
+    """The stress as S = Σ c_i(arguments) H_i, with polynomial tensors as the generators H."""
+
+    arguments: tuple[Polynomial, ...]
+    generators: tuple[Any, ...]
+    over_I3: tuple[int, ...] = ()
+    """The generators that are divided by I3, as C⁻¹ is."""
+
+
+BY_COMPONENTS = Representation(tuple(COMPONENTS), tuple(from_voigt(np.eye(6))))
+"""The representation that assumes nothing."""
+
 ISOTROPIC = (
     Invariant("I1", I1),
     Invariant("I2", I2),
@@ -54,8 +67,8 @@ class Symmetry:
     """Two choices of invariants that fix a state together with J: of C, and of J^(−2/3) C."""
     permutations: ClassVar[tuple[tuple[int, ...], ...]] = ()
     """Reorderings of the invariants that leave the energy unchanged, besides the identity."""
-    generators: ClassVar[tuple[Any, ...]] = ()
-    """Polynomial tensors that span the stress, where one stress determines their coefficients."""
+    representation: ClassVar[Representation | None] = None
+    """Only where one stress determines the coefficients of the generators."""
     fibre_shape: ClassVar[tuple[int, ...]] = ()
     """The shape of `fibres` for one point."""
 
@@ -86,7 +99,7 @@ class Isotropic(Symmetry):
     name = "isotropic"
     invariants = ISOTROPIC
     plain, isochoric = (0, 3), (0, 1)
-    generators = (I, C, ADJUGATE)
+    representation = Representation((I1, I2, I3), (I, C, ADJUGATE), over_I3=(2,))
 
 
 class TransverselyIsotropic(Symmetry):
@@ -99,7 +112,10 @@ class TransverselyIsotropic(Symmetry):
     invariants = (*ISOTROPIC, Invariant("I4", C11), Invariant("I5 − I4²", C12 * C12 + C13 * C13))
     plain, isochoric = (0, 3, 4, 5), (0, 1, 4, 5)
     _A = np.diag([1.0, 0.0, 0.0])
-    generators = (I, C, _A, C @ C, _A @ C + C @ _A, _A @ C @ C + C @ C @ _A)
+    representation = Representation(
+        (I1, I2, I3, C11, (C @ C)[0, 0]),
+        (I, C, _A, C @ C, _A @ C + C @ _A, _A @ C @ C + C @ C @ _A),
+    )
     fibre_shape = (3,)
 
     def __init__(self, fibre: ArrayLike = (1, 0, 0)) -> None:

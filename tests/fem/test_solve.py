@@ -1,26 +1,18 @@
 """`hyperkrig-solve` on Cook's membrane."""
 
 import json
-import shutil
-import sys
 from xml.etree import ElementTree
 
 import matplotlib.image
 import numpy as np
 import pytest
 
-from jobs import MESHES, ROOT, run, solve
+from jobs import run, solve
 
 
 @pytest.fixture(scope="module")
-def cook(tmp_path_factory):
-    """The demo, run in a copy: its folder, what it printed, and its summary."""
-    copy = tmp_path_factory.mktemp("cook")
-    shutil.copytree(MESHES, copy / "meshes")
-    folder = shutil.copytree(
-        ROOT / "demos/cook", copy / "demos/cook", ignore=shutil.ignore_patterns("results")
-    )
-    out, _ = run(sys.executable, folder / "run.py")
+def cook(demo):
+    folder, out = demo("cook")
     return folder, out, json.loads((folder / "results/summary.json").read_text())
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import hyperkrig as hk
 from hyperkrig.kernels.runtime import thread_count
-from reference import I, random_C
+from reference import I, random_C, random_F
 
 
 @given(st.lists(st.integers(0, 5), max_size=3))
@@ -35,6 +35,24 @@ def test_a_result_depends_on_neither_batch_nor_threads(trained, monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
     np.testing.assert_array_equal(model.stress_and_tangent(C[::-1])[1][::-1], D)
     np.testing.assert_array_equal(model.stress(C[4500]), S[4500])
+
+
+def test_an_earlier_result_can_be_overwritten(trained):
+    model, C = trained("ogden"), random_C(40)
+    out = model.stress_and_tangent(C[::-1])
+    assert model.stress_and_tangent(C, out=out)[1] is out[1]
+    np.testing.assert_array_equal(out[1], model.stress_and_tangent(C)[1])
+    with pytest.raises(hk.InputError, match="out must be"):
+        model.stress_and_tangent(C[:20], out=(out[0][::2], out[1][::2]))
+
+
+def test_the_kernels_logarithm_is_exact_over_any_volume():
+    law, J = hk.laws.NeoHooke(), np.geomspace(1e-30, 1e30, 2001)
+    F = random_F(60, 0.3) / np.cbrt(np.linalg.det(random_F(60, 0.3)))[:, None, None]
+    data = hk.Data(F=F, S=law.stress(F.mT @ F))
+    model = hk.train(data, hk.Isotropic(), incompressible=True, bulk_modulus=law.kappa)
+    C = np.cbrt(J)[:, None, None] ** 2 * data.C[0]
+    np.testing.assert_allclose(model.energy(C), law.energy(C), rtol=1e-9)
 
 
 def test_voigt_form_holds_the_same_numbers(trained):
@@ -65,7 +83,7 @@ def test_a_new_process_finds_the_kernel_compiled_and_loads_no_solver(trained, tm
     trained("ogden").save(tmp_path / "model.npz")
     script = """
 import sys, numpy, hyperkrig as hk
-from hyperkrig.kernels.energy import respond
+from hyperkrig.kernels.energy import _respond as respond
 hk.load("model.npz").stress(numpy.eye(3))
 assert respond.stats.cache_hits and not respond.stats.cache_misses
 assert not {"dolfinx", "mpi4py", "petsc4py", "matplotlib"} & set(sys.modules)

@@ -14,6 +14,15 @@ MODELS = {
     "fibre": ("exponential_fibre", {}),
     "orthotropic": ("two_families", {}),
     "cubic": ("three_families", {}),
+    "components": ("mooney_rivlin", {"method": "components"}),
+    **{
+        f"coefficients {law} {local}": (
+            law,
+            {"method": "coefficients"} | ({"local": local} if local else {}),
+        )
+        for law in ("ogden", "exponential_fibre")
+        for local in (None, "nearest", "smooth")
+    },
 }
 LAWS = {
     "NeoHooke": hk.laws.NeoHooke(),
@@ -66,7 +75,7 @@ def test_tangent_matches_finite_differences(material):
     kinked = isinstance(material, hk.laws.HolzapfelGasserOgden | hk.laws.HolzapfelOgden)
     C = np.concatenate([random_C(40), REPEATED[2 * kinked :]])
     D = material.stress_and_tangent(C)[1]
-    h = 1e-6 if material.has_energy else 1e-5
+    h = 1e-6
     for k, l in zip(*np.triu_indices(3), strict=True):
         dC = h * (np.outer(I[k], I[l]) + np.outer(I[l], I[k]))
         slope = (material.stress(C + dC) - material.stress(C - dC)) / (2 * h)
@@ -89,9 +98,10 @@ def test_a_turned_observer_sees_the_same_material(material):
     np.testing.assert_allclose(turned, TURN @ P, atol=1e-9 * np.abs(P).max())
 
 
+@pytest.mark.parametrize(
+    "material", [name for name in (*MODELS, *LAWS) if name != "components"], indirect=True
+)
 def test_the_symmetry_group_changes_nothing(material):
-    if getattr(material, "info", {}).get("method") == "components":
-        return  # The baseline knows no symmetry; see test_kriging.py.
     C = random_C(30)
     S = material.stress(C)
     for R in group(material.symmetry):

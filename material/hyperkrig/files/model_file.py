@@ -11,9 +11,11 @@ from hyperkrig.data import Data
 from hyperkrig.errors import InputError
 from hyperkrig.files.archives import Source, array_names, opened, read_array, unzipped, write_arrays
 from hyperkrig.files.atomic import write_atomically
+from hyperkrig.kernels.kriging import Patches, Samples
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel, Posterior
+from hyperkrig.models.kriging import KrigingModel
 from hyperkrig.models.model import Model
 from hyperkrig.symmetry import symmetry_from
 
@@ -22,6 +24,7 @@ VERSION = 1
 
 _MODELS: dict[str, tuple[type[Model], dict[str, type]]] = {
     "energy": (EnergyModel, {"domain": Domain, "basis": Basis, "posterior": Posterior}),
+    "kriging": (KrigingModel, {"domain": Domain, "samples": Samples, "patches": Patches}),
 }
 _ARRAYS = {
     "data": {
@@ -45,6 +48,19 @@ _ARRAYS = {
         "factor": "f weights rank",
         "misfit": "f",
         "bulk_modulus": "f",
+    },
+    "samples": {
+        "points": "f samples arguments",
+        "values": "f samples outputs",
+        "rates": "f outputs arguments",
+        "nuggets": "f outputs",
+    },
+    "patches": {
+        "axes": "i leaves",
+        "cuts": "f leaves 2",
+        "members": "i leaves members",
+        "weights": "f leaves outputs members",
+        "offsets": "f leaves outputs",
     },
 }
 """For each part, its arrays: the kind of number, then the axes. Axes of one name have one length."""

@@ -1,7 +1,6 @@
 """The stages that lead from C to invariants, and from derivatives by invariants to S and D.
 
-Points go through in blocks that stay in the cache. Scratch arrays have the point as their last
-axis, so every innermost loop runs over points and is vectorised.
+Points go through in blocks of one SIMD value, whose scratch stays in the first-level cache.
 """
 
 from collections.abc import Sequence
@@ -10,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperkrig.kernels.checks import pivots
+from hyperkrig.kernels.lanes import WIDTH, Lanes, Rows, filled, gather, numbers, scatter
 from hyperkrig.kernels.runtime import kernel, stage
 from hyperkrig.polynomials import Polynomial, Table, tabulate
 from hyperkrig.tensors import COLUMN, DC_DE, ROW, VOIGT, Array, Indices
 
-BLOCK = 64
+IN_ORDER = np.arange(6)
 _FULL = VOIGT.ravel().copy()
-_FULL_TANGENT = (6 * _FULL[:, None] + _FULL).ravel()
-_PLAIN = np.arange(36)
+_UPPER = np.array([6 * min(v, w) + max(v, w) for v in range(6) for w in range(6)])
+_FULL_TANGENT = _UPPER[(6 * _FULL[:, None] + _FULL).ravel()]
 
 
 class Invariants(NamedTuple):
@@ -49,238 +49,211 @@ def differentiate(polynomials: Sequence[Polynomial]) -> Invariants:
 class Scratch(NamedTuple):
     """One block's working memory."""
 
-    c: Array
-    det: Array
-    T: Array
-    monomials: Array
-    rows: Array
-    gradient: Array
-    hessian: Array
-    S: Array
-    D: Array
-    work: Array
+    picks: Indices
+    c: Rows
+    """C in Voigt form, then det C."""
+    T: Rows
+    monomials: Rows
+    rows: Rows
+    gradient: Rows
+    hessian: Rows
+    S: Rows
+    D: Rows
+    work: Rows
 
 
 def scratch_for(invariants: Invariants) -> Scratch:
     k, table = invariants.k, invariants.table
-    sizes = (6, 1, 36, len(table.parent), len(table.start) - 1, k, k * k, 6, 36, 6 * max(k, 6))
-    return Scratch(*(rows_of_points(size) for size in sizes))
-
-
-def rows_of_points(rows: int) -> Array:
-    """Zeros of shape (rows, BLOCK) that start on a cache line."""
-    memory = np.zeros(rows * BLOCK + 8)
-    offset = -memory.ctypes.data % 64 // 8
-    return memory[offset : offset + rows * BLOCK].reshape(rows, BLOCK)
+    sizes = (7, 36, len(table.parent), len(table.start) - 1, k, k * k, 6, 36, 6 * max(k, 6))
+    return Scratch(np.zeros(WIDTH, dtype=np.int64), *map(Rows, sizes))
 
 
 @stage
-def clear(rows: Array, n: int) -> None:
-    for r in range(len(rows)):
-        for p in range(n):
-            rows[r, p] = 0.0
+def clear(rows: Rows, count: int) -> None:
+    for r in range(count):
+        rows[r] = 0.0
 
 
 @stage
-def add_product(out: Array, r: int, a: Array, i: int, b: Array, j: int, n: int) -> None:
-    """out[r] += a[i] b[j]."""
-    for p in range(n):
-        out[r, p] += a[i, p] * b[j, p]
+def _dot6(a: Rows, i: int, da: int, b: Rows, j: int, db: int) -> Lanes:
+    """Σ a[i + m da] b[j + m db], over m < 6."""
+    total = a[i] * b[j]
+    for m in range(1, 6):
+        total += a[i + m * da] * b[j + m * db]
+    return total
 
 
 @stage
-def dot6(out: Array, r: int, a: Array, i: int, da: int, b: Array, j: int, db: int, n: int) -> None:
-    """out[r] = Σ a[i + m da] b[j + m db], over m < 6."""
-    for p in range(n):
-        total = 0.0
-        for m in range(6):
-            total += a[i + m * da, p] * b[j + m * db, p]
-        out[r, p] = total
-
-
-@stage
-def evaluate_table(table: Table, rows: int, x: Array, monomials: Array, out: Array, n: int) -> None:
-    """The first `rows` polynomials of a table at x."""
-    for p in range(n):
-        monomials[0, p] = 1.0
+def evaluate_table(table: Table, count: int, x: Rows, monomials: Rows, out: Rows) -> None:
+    """The first `count` polynomials of a table at x."""
+    monomials[0] = 1.0
     for m in range(1, len(table.parent)):
-        parent, factor = table.parent[m], table.factor[m]
-        for p in range(n):
-            monomials[m, p] = monomials[parent, p] * x[factor, p]
-    column, coefficient = table.column, table.coefficient
-    for r in range(rows):
-        for p in range(n):
-            out[r, p] = 0.0
-        for t in range(table.start[r], table.start[r + 1], 4):
-            i, j, k, l = column[t], column[t + 1], column[t + 2], column[t + 3]
-            a, b, c, d = coefficient[t], coefficient[t + 1], coefficient[t + 2], coefficient[t + 3]
-            for p in range(n):
-                pair = out[r, p] + a * monomials[i, p] + b * monomials[j, p]
-                out[r, p] = pair + c * monomials[k, p] + d * monomials[l, p]
+        monomials[m] = monomials[table.parent[m]] * x[table.factor[m]]
+    t = np.uint64(0)
+    for r in range(count):
+        even, odd = filled(0), filled(0)  # Two sums, so that one need not wait for the other.
+        while t < np.uint64(table.start[r + 1]):
+            even += table.coefficient[t] * monomials[table.column[t]]
+            t += np.uint64(1)
+            odd += table.coefficient[t] * monomials[table.column[t]]
+            t += np.uint64(1)
+        out[r] = even + odd
 
 
 @stage
-def load(C: Array, frames: Array, first: int, n: int, invariants: Invariants, s: Scratch) -> None:
-    """Fill `s.rows` for the points from `first` on. `frames` holds none, one, or one for each."""
-    c, det = s.c, s.det
-    for p in range(n):
-        for v in range(6):
-            c[v, p] = C[first + p, ROW[v], COLUMN[v]]
-        a, b, d = pivots(C, first + p)
-        det[0, p] = a * b * d
-    if len(frames):
-        _to_material_axes(frames, first, n, s)
-    evaluate_table(invariants.table, len(s.rows), c, s.monomials, s.rows, n)
+def _read(tensors: Array, first: int, s: Scratch) -> tuple[Lanes, ...]:
+    """The nine components of a block of tensors (n, 9). The last one fills a block that is short."""
+    for p in range(WIDTH):
+        s.picks[p] = min(first + p, len(tensors) - 1)
+    return (
+        *gather(tensors, s.picks, 0),
+        *gather(tensors, s.picks, 4),
+        gather(tensors, s.picks, 5)[3],
+    )
 
 
 @stage
-def _to_material_axes(frames: Array, first: int, n: int, s: Scratch) -> None:
-    """Make T with e′ = T e, and turn the strain rather than C, so that rest stays exactly rest."""
-    c, T, work = s.c, s.T, s.work
-    step = 1 if len(frames) > 1 else 0
-    if step or T[0, 0] + T[1, 0] + T[2, 0] == 0:  # A single frame's T serves every block.
-        for p in range(n):
-            for i in range(9):
-                work[i, p] = frames[(first + p) * step, i // 3, i % 3]
-        for v in range(6):
-            i, j, half = 3 * ROW[v], 3 * COLUMN[v], 1 / DC_DE[v]
-            for w in range(6):
-                k, l = ROW[w], COLUMN[w]
-                for p in range(n):
-                    pair = work[i + k, p] * work[j + l, p] + work[i + l, p] * work[j + k, p]
-                    T[6 * v + w, p] = half * pair
-    for v in range(6):
-        rest, half = DC_DE[v] - 1, 1 / DC_DE[v]
-        for p in range(n):
-            work[v, p] = (c[v, p] - rest) * half
-    for v in range(6):
-        dot6(c, v, T, 6 * v, 1, work, 0, 1, n)
-        for p in range(n):
-            c[v, p] = c[v, p] * DC_DE[v] + (DC_DE[v] - 1)
-
-
-@stage
-def chain_stress(k: int, n: int, s: Scratch) -> None:
-    """S = Σ ψ_j dI_j/de."""
-    clear(s.S, n)
-    for j in range(k):
-        for v in range(6):
-            add_product(s.S, v, s.gradient, j, s.rows, k + 6 * j + v, n)
-
-
-@stage
-def chain_tangent(invariants: Invariants, n: int, s: Scratch) -> None:
-    """The upper triangle of D = Σ ψ_ij dI_i/de ⊗ dI_j/de + Σ ψ_j d²I_j/de²."""
-    k, start = invariants.k, invariants.table.start
-    clear(s.work, n)
-    clear(s.D, n)
-    for j in range(k):
-        for v in range(6):
-            row = k + 6 * j + v
-            if start[row + 1] > start[row]:
-                for i in range(k):
-                    add_product(s.work, 6 * i + v, s.hessian, k * i + j, s.rows, row, n)
-    for j in range(k):
-        for v in range(6):
-            row = k + 6 * j + v
-            if start[row + 1] > start[row]:
-                for w in range(v, 6):
-                    add_product(s.D, 6 * v + w, s.work, 6 * j + w, s.rows, row, n)
-    curved = invariants.curved
-    for t in range(len(curved)):
-        add_product(
-            s.D, 6 * curved[t, 1] + curved[t, 2], s.gradient, curved[t, 0], s.rows, 7 * k + t, n
-        )
-
-
-@stage
-def _mirror(D: Array, n: int) -> None:
-    for v in range(6):
-        for w in range(v):
-            for p in range(n):
-                D[6 * v + w, p] = D[6 * w + v, p]
-
-
-@stage
-def _write(rows: Array, layout: Indices, first: int, n: int, out: Array) -> None:
-    for p in range(n):
-        for m in range(out.shape[1]):
-            out[first + p, m] = rows[np.uint64(layout[m]), p]
-
-
-@stage
-def store(
-    turned: bool, symmetric: bool, first: int, n: int, s: Scratch, S: Array, D: Array
+def load(
+    C: Array, frames: Array, first: int, invariants: Invariants, count: int, s: Scratch
 ) -> None:
-    """Turn back to global axes and write out. S has 6 or 9 columns, and D has 0, 36 or 81."""
-    if turned:
+    """Fill `count` of `s.rows` for the block at `first`. `frames` holds none, one, or one for each."""
+    c = s.c
+    c[0], c[5], c[4], _, c[1], c[3], _, _, c[2] = _read(C, first, s)
+    a, b, d = pivots(c[0], c[1], c[2], c[3], c[4], c[5])
+    c[6] = a * b * d
+    if len(frames):
+        if len(frames) > 1 or first == 0:
+            _make_rotation(frames, first, s)
+        # Turn the strain rather than C, so that rest stays exactly rest.
         for v in range(6):
-            dot6(s.work, v, s.T, v, 6, s.S, 0, 1, n)
-    _write(s.work if turned else s.S, _FULL if S.shape[1] == 9 else _PLAIN, first, n, S)
-    if D.shape[1] == 0:
-        return
-    if symmetric:
-        _mirror(s.D, n)
-    if turned:
+            s.work[v] = (c[v] - 1) * 0.5 if v < 3 else c[v]
         for v in range(6):
-            for w in range(6):
-                dot6(s.work, 6 * v + w, s.D, 6 * v, 1, s.T, w, 6, n)
-        for v in range(6):
-            for w in range(v if symmetric else 0, 6):
-                dot6(s.D, 6 * v + w, s.T, v, 6, s.work, w, 6, n)
-        if symmetric:
-            _mirror(s.D, n)
-    _write(s.D, _FULL_TANGENT if D.shape[1] == 81 else _PLAIN, first, n, D)
+            strain = _dot6(s.T, 6 * v, 1, s.work, 0, 1)
+            c[v] = 1 + 2 * strain if v < 3 else strain
+    evaluate_table(invariants.table, count, c, s.monomials, s.rows)
+
+
+@stage
+def _make_rotation(frames: Array, first: int, s: Scratch) -> None:
+    """T, which gives the strain in material axes as T e."""
+    R = s.work
+    R[0], R[1], R[2], R[3], R[4], R[5], R[6], R[7], R[8] = _read(frames, first, s)
+    for v in range(6):
+        i, j, half = 3 * ROW[v], 3 * COLUMN[v], 1 / DC_DE[v]
+        for w in range(6):
+            k, l = ROW[w], COLUMN[w]
+            s.T[6 * v + w] = half * (R[i + k] * R[j + l] + R[i + l] * R[j + k])
+
+
+@stage
+def _chain(k: int, v: int, x: Rows, start: int, s: Scratch) -> Lanes:
+    """Σ x[start + j] dI_j/de_v. The usual three terms need no loop."""
+    total = s.rows[k + v] * x[start]
+    if k > 1:
+        total += s.rows[k + v + 6] * x[start + 1]
+    if k > 2:
+        total += s.rows[k + v + 12] * x[start + 2]
+    for j in range(3, k):
+        total += s.rows[k + v + 6 * j] * x[start + j]
+    return total
+
+
+@stage
+def _chain_tangent(invariants: Invariants, s: Scratch) -> None:
+    """The upper triangle of D = Σ ψ_ij dI_i/de ⊗ dI_j/de + Σ ψ_j d²I_j/de²."""
+    k, curved = invariants.k, invariants.curved
+    for w in range(6):
+        for i in range(k):
+            s.work[i] = _chain(k, w, s.hessian, k * i, s)
+        for v in range(w + 1):
+            s.D[6 * v + w] = _chain(k, v, s.work, 0, s)
+    for t in range(len(curved)):
+        s.D[6 * curved[t, 1] + curved[t, 2]] += s.gradient[curved[t, 0]] * s.rows[7 * k + t]
+
+
+@stage
+def write(rows: Rows, layout: Indices, first: int, out: Array) -> None:
+    """out[first + p, m] = point p of rows[layout[m]]."""
+    count, width = min(WIDTH, len(out) - first), out.shape[1]
+    if count == WIDTH and width >= 4:
+        for start in range(0, width, 4):
+            m = min(start, width - 4)
+            four = rows[layout[m]], rows[layout[m + 1]], rows[layout[m + 2]], rows[layout[m + 3]]
+            scatter(out, first, m, four)
+    else:
+        for m in range(width):
+            for p in range(count):
+                out[first + p, m] = numbers(rows, layout[m])[p]
 
 
 @stage
 def finish(
-    invariants: Invariants, turned: bool, first: int, n: int, s: Scratch, S: Array, D: Array
+    invariants: Invariants, turned: bool, first: int, s: Scratch, S: Array, D: Array
 ) -> None:
-    """From the energy's derivatives by the invariants, in `s`, to the outputs."""
-    chain_stress(invariants.k, n, s)
-    if D.shape[1]:
-        chain_tangent(invariants, n, s)
-    store(turned, True, first, n, s, S, D)
+    """From the energy's derivatives in `s` to S (n, 6 or 9) and D (n, 0, 36 or 81)."""
+    for v in range(6):
+        s.S[v] = _chain(invariants.k, v, s.gradient, 0, s)
+    if turned:
+        for v in range(6):
+            s.work[v] = _dot6(s.T, v, 6, s.S, 0, 1)
+    write(s.work if turned else s.S, _FULL if S.shape[1] == 9 else IN_ORDER, first, S)
+    if D.shape[1] == 0:
+        return
+    _chain_tangent(invariants, s)
+    if turned:
+        for m in range(36):
+            s.D[m] = s.D[_UPPER[m]]
+        for v in range(6):
+            for w in range(6):
+                s.work[6 * v + w] = _dot6(s.D, 6 * v, 1, s.T, w, 6)
+        for v in range(6):
+            for w in range(v, 6):
+                s.D[6 * v + w] = _dot6(s.T, v, 6, s.work, w, 6)
+    write(s.D, _FULL_TANGENT if D.shape[1] == 81 else _UPPER, first, D)
 
 
 @kernel
-def table_rows(C: Array, frames: Array, invariants: Invariants, s: Scratch, out: Array) -> None:
-    """The first rows of the invariants' table, into `out` of shape (rows, points)."""
-    for first in range(0, len(C), BLOCK):
-        n = min(BLOCK, len(C) - first)
-        load(C, frames, first, n, invariants, s)
-        for r in range(len(out)):
-            for p in range(n):
-                out[r, first + p] = s.rows[r, p]
+def _table_rows(C: Array, frames: Array, invariants: Invariants, s: Scratch, out: Array) -> None:
+    layout = np.arange(out.shape[1])
+    for first in range(0, len(C), WIDTH):
+        load(C, frames, first, invariants, len(layout), s)
+        write(s.rows, layout, first, out)
 
 
 @kernel
-def from_derivatives(
-    C: Array,
-    frames: Array,
-    invariants: Invariants,
-    gradient: Array,
-    hessian: Array,
-    s: Scratch,
-    S: Array,
-    D: Array,
+def _from_derivatives(
+    C: Array, frames: Array, invariants: Invariants, slopes: Array, s: Scratch, S: Array, D: Array
 ) -> None:
-    """S and D from an energy's gradient (k, points) and Hessian (k², points) by the invariants."""
-    for first in range(0, len(C), BLOCK):
-        n = min(BLOCK, len(C) - first)
-        load(C, frames, first, n, invariants, s)
-        for r in range(len(gradient)):
-            for p in range(n):
-                s.gradient[r, p] = gradient[r, first + p]
-        for r in range(len(hessian)):
-            for p in range(n):
-                s.hessian[r, p] = hessian[r, first + p]
-        finish(invariants, len(frames) > 0, first, n, s, S, D)
+    k = invariants.k
+    for first in range(0, len(C), WIDTH):
+        load(C, frames, first, invariants, len(invariants.table.start) - 1, s)
+        for r in range(len(slopes)):
+            lanes = numbers(s.gradient, r) if r < k else numbers(s.hessian, r - k)
+            for p in range(min(WIDTH, len(C) - first)):
+                lanes[p] = slopes[r, first + p]
+        finish(invariants, len(frames) > 0, first, s, S, D)
+
+
+def flat(tensors: Array) -> Array:
+    return tensors.reshape(len(tensors), 9)
 
 
 def invariant_values(invariants: Invariants, C: Array, frames: Array, rows: int = 0) -> Array:
     """The values (k, points), or as many `rows` of the table as asked for."""
-    out = np.empty((rows or invariants.k, len(C)))
-    table_rows(C, frames, invariants, scratch_for(invariants), out)
-    return out
+    out = np.empty((len(C), rows or invariants.k))
+    _table_rows(flat(C), flat(frames), invariants, scratch_for(invariants), out)
+    return out.T.copy()
+
+
+def from_derivatives(
+    invariants: Invariants,
+    C: Array,
+    frames: Array,
+    gradient: Array,
+    hessian: Array,
+    S: Array,
+    D: Array,
+) -> None:
+    """S and D from an energy's gradient (k, points) and Hessian (k, k, points) by the invariants."""
+    slopes = np.concatenate([gradient, *hessian])
+    _from_derivatives(flat(C), flat(frames), invariants, slopes, scratch_for(invariants), S, D)

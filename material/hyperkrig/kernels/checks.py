@@ -1,6 +1,7 @@
 """One pass over a batch of C that finds what no material can be evaluated at."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,13 +27,11 @@ def checked_C(value: ArrayLike, name: str = "C") -> Array:
 
 
 @stage
-def pivots(C: Array, i: int) -> tuple[float, float, float]:
-    """The pivots of C[i] = L diag Lᵀ. Their product is det C, accurate even when C is flat."""
-    first = C[i, 0, 0]
-    b, c = C[i, 0, 1] / first, C[i, 0, 2] / first
-    second = C[i, 1, 1] - b * C[i, 0, 1]
-    mixed = C[i, 1, 2] - b * C[i, 0, 2]
-    return first, second, C[i, 2, 2] - c * C[i, 0, 2] - mixed * mixed / second
+def pivots(C11: Any, C22: Any, C33: Any, C23: Any, C13: Any, C12: Any) -> tuple[Any, Any, Any]:
+    """The pivots of C = L diag Lᵀ. Their product is det C, accurate even when C is flat."""
+    inverse = 1 / C11
+    second, mixed = C22 - C12 * inverse * C12, C23 - C12 * inverse * C13
+    return C11, second, C33 - C13 * inverse * C13 - mixed * mixed / second
 
 
 @kernel
@@ -45,7 +44,9 @@ def _first_fault(C: Array) -> tuple[int, int]:
             return i, 0
         if skew > 1e-6 * size:
             return i, 1
-        first, second, third = pivots(C, i)
+        first, second, third = pivots(
+            C[i, 0, 0], C[i, 1, 1], C[i, 2, 2], C[i, 1, 2], C[i, 0, 2], C[i, 0, 1]
+        )
         if not (first > 0 and second > 0 and third > 0):
             return i, 2
     return -1, 0

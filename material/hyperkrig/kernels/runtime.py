@@ -30,9 +30,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def stage(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a part of a kernel. It may not allocate, and so counts no references."""
-    return numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
+    return numba.njit(
+        _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
+    )(function)
 
 
 def thread_count() -> int:

@@ -45,16 +45,11 @@ class InvariantLaw(Law):
         return blocks.differentiate(self._arguments())
 
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
-        k, scratch = self._invariants.k, blocks.scratch_for(self._invariants)
         for part in chunks(len(states), 2048):
-            C, frames = states[part].C, states[part].frames
-            values = blocks.invariant_values(self._invariants, C, frames)
-            energy = self._formula(*Jet.variables(values))
+            points = self._invariants, states[part].C, states[part].frames
+            energy = self._formula(*Jet.variables(blocks.invariant_values(*points)))
             psi[part] = energy.value
-            hessian = energy.hessian.reshape(k * k, -1)
-            blocks.from_derivatives(
-                C, frames, self._invariants, energy.gradient, hessian, scratch, S[part], D[part]
-            )
+            blocks.from_derivatives(*points, energy.gradient, energy.hessian, S[part], D[part])
 
 
 def volumetric(kappa: float, I3: Jet) -> Jet:

@@ -11,7 +11,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from hyperkrig.kernels.energy import Energy, fade, hermite_pieces
+from hyperkrig.kernels.blocks import differentiate
+from hyperkrig.kernels.energy import Energy
+from hyperkrig.kernels.splines import Splines, fade, hermite_pieces
 from hyperkrig.models.inputs import LOG_J, Inputs, J
 from hyperkrig.polynomials import Polynomial, tabulate
 from hyperkrig.tensors import Array, Indices
@@ -63,21 +65,29 @@ class Basis:
         t, x, one = self.knots[LOG_J], self.knots[J], np.ones(self.knots.shape[1])
         total[LOG_J] -= bulk_modulus / 2 * np.stack([t, one, 0 * one], axis=1)
         total[J] += bulk_modulus / 2 * np.stack([x + x * x / 2, 1 + x, one], axis=1)
-        origins, coefficients = hermite_pieces(self.knots.T, total.transpose(1, 2, 0))
-        pieces = np.concatenate([origins[None], coefficients]).T.copy()
-        starts = np.full((len(inputs), 1 << self.knots.shape[1].bit_length()), np.inf)
-        starts[:, 1 : 1 + self.knots.shape[1]] = self.knots
 
-        axes = range(len(self.joint))
-        g = Polynomial.of(
-            (tuple(np.repeat(axes, powers).tolist()), weight)
-            for powers, weight in zip(self.exponents, weights[count:].tolist(), strict=True)
-            if weight
+        exponents, joint_weights = (
+            self.exponents[weights[count:] != 0],
+            weights[count:][weights[count:] != 0],
         )
+        varied = exponents.any(axis=0)
+        axes = range(varied.sum())
+        monomials = (tuple(np.repeat(axes, powers).tolist()) for powers in exponents[:, varied])
+        g = Polynomial.of(zip(monomials, joint_weights.tolist(), strict=True))
         first = [g.derivative(i) for i in axes]
         second = [first[i].derivative(j) for i, j in combinations_with_replacement(axes, 2)]
-        series = tabulate([g, *first, *second])
-        return Energy(inputs.table, inputs.rest, starts, pieces, self.joint, self.fades, series)
+
+        used = sorted({LOG_J, *np.flatnonzero(total.any(axis=(1, 2))), *self.joint[varied]})
+        own = list(dict.fromkeys(inputs.table[used, 0]))
+        return Energy(
+            invariants=differentiate([inputs.symmetry.invariants[a].polynomial for a in own]),
+            inputs=np.array([(own.index(a), b) for a, b in inputs.table[used]]),
+            rest=inputs.rest[used],
+            splines=Splines.through(self.knots[used], total[used]),
+            joint=np.searchsorted(used, self.joint[varied]),
+            fades=self.fades[varied],
+            series=tabulate([g, *first, *second]),
+        )
 
     @cached_property
     def _pieces(self) -> list[tuple[Array, Array]]:

@@ -41,7 +41,7 @@ class Domain:
         while len(points := one_per_cell(strains / extents, cell)) > _MOST_POINTS:
             cell *= 1.5
         # A space-filling design vouches for its gaps; a load path only for its neighbourhood.
-        gaps = _tree(points).query(points, k=2)[0][:, 1]
+        gaps = kd_tree(points).query(points, k=2)[0][:, 1]
         radius = np.clip(2 * np.quantile(gaps, 0.98), 2 * _MARGIN, 0.3 * np.sqrt(len(extents)))
         return cls(points, extents, np.array(radius))
 
@@ -59,7 +59,7 @@ class Domain:
 
     @cached_property
     def _index(self) -> Any:
-        return _tree(self.points)
+        return kd_tree(self.points)
 
 
 def one_per_cell(points: Array, cell: float) -> Array:
@@ -67,7 +67,7 @@ def one_per_cell(points: Array, cell: float) -> Array:
     return points[np.unique(np.round(points / cell), axis=0, return_index=True)[1]]
 
 
-def _tree(points: Array) -> Any:
+def kd_tree(points: Array) -> Any:
     from scipy.spatial import KDTree  # Slow to import, and evaluation does not need it.
 
     return KDTree(points)

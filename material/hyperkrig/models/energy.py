@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hyperkrig.kernels import blocks, energy
+from hyperkrig.kernels import energy
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
@@ -41,6 +41,7 @@ class EnergyModel(Model):
         return bool(
             super()._is_consistent()
             and len(basis.knots) == len(self._inputs)
+            and 1 < basis.knots.size < 60_000
             and len(basis) == len(self._posterior.mean)
             and (np.diff(basis.knots) > 0).all()
             and np.isin(basis.joint, range(len(basis.knots))).all()
@@ -49,9 +50,7 @@ class EnergyModel(Model):
         )
 
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
-        invariants, compiled = self._inputs.invariants, self._compiled
-        scratch = blocks.scratch_for(invariants), energy.energy_scratch(compiled)
-        energy.respond(states.C, states.frames, invariants, compiled, *scratch, psi, S, D)
+        energy.respond(self._compiled, states.C, states.frames, psi, S, D)
 
     def _variance(self, states: States, to_global: Array) -> Array:
         y, gradients = self._inputs.gradients(states)

@@ -1,5 +1,6 @@
 """The evaluation methods that learned models and closed-form laws share."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -75,10 +76,17 @@ class Material(ABC):
         return self._evaluate(C, fibres, (3, 3), (0,))[1]
 
     def stress_and_tangent(
-        self, C: ArrayLike, *, fibres: ArrayLike | None = None
+        self,
+        C: ArrayLike,
+        *,
+        fibres: ArrayLike | None = None,
+        out: tuple[Array, Array] | None = None,
     ) -> tuple[Array, Array]:
-        """S, and D = dS/dE = 2 dS/dC of shape (..., 3, 3, 3, 3)."""
-        return self._evaluate(C, fibres, (3, 3), (3, 3, 3, 3))[1:]
+        """S, and D = dS/dE = 2 dS/dC of shape (..., 3, 3, 3, 3).
+
+        `out` is an earlier result to overwrite, which spares a loop the cost of fresh memory.
+        """
+        return self._evaluate(C, fibres, (3, 3), (3, 3, 3, 3), out)[1:]
 
     def energy(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
         """The strain energy ψ for each unit of reference volume, (...)."""
@@ -127,17 +135,30 @@ class Material(ABC):
         fibres: ArrayLike | None,
         stress: tuple[int, ...],
         tangent: tuple[int, ...],
+        out: tuple[Array, Array] | None = None,
     ) -> tuple[Array, Array, Array]:
         states = States.of(self.symmetry, C, fibres)
-        n, batch = len(states), states.batch
-        psi, S, D = np.empty(n), np.empty((n, np.prod(stress))), np.empty((n, np.prod(tangent)))
+        n, shapes = len(states), [states.batch + stress, states.batch + tangent]
+        if out is None:
+            out = np.empty(shapes[0]), np.empty(shapes[1])
+        elif [
+            a.shape
+            for a in out
+            if isinstance(a, np.ndarray) and a.dtype == float and a.flags.carray
+        ] != shapes:
+            raise InputError(f"out must be two contiguous float64 arrays of the shapes {shapes}.")
+        psi, S, D = (
+            np.empty(n),
+            out[0].reshape(n, math.prod(stress)),
+            out[1].reshape(n, math.prod(tangent)),
+        )
 
         def work(start: int, stop: int) -> None:
             part = slice(start, stop)
             self._respond(states[part], psi[part], S[part], D[part])
 
         spread(work, n, grain=self._grain)
-        return psi.reshape(batch), S.reshape(batch + stress), D.reshape(batch + tangent)
+        return psi.reshape(states.batch), out[0], out[1]
 
     @abstractmethod
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:

@@ -14,10 +14,13 @@ from hyperkrig.progress import track
 from hyperkrig.tensors import Array
 from hyperkrig.training import beyond, evidence, probes
 from hyperkrig.training.prior import Name, Prior, Space
+from hyperkrig.training.pruning import pruned
 from hyperkrig.training.rows import Rows
 
 _TUNING_STATES = 2000
 _SWITCH_COST = 30.0
+_CLEAN = 1e-4
+"""The relative noise below which data count as computed rather than measured."""
 _ROUNDS = (0.3, 0.6, 1.0, 1.0)
 """The share of the joint terms in each round. Every round picks them by the last one's rates."""
 
@@ -85,6 +88,8 @@ def fit_energy(
 
     mean, factor = prior.tie @ fit.mean, prior.tie @ fit.factor
     scale = beyond.reach(space, prior.exponents, mean, factor, rows.C[tuning])
+    if fit.noise < _CLEAN:
+        mean, _ = pruned(space, prior, fit, rows.count)
     basis = space.basis(prior.exponents, probes.scaled(rows.C, scale))
     mean, factor, _ = beyond.add_tails(space, basis, mean, factor)
 

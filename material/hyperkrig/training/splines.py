@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig.kernels.energy import fade
+from hyperkrig.kernels.splines import fade
 from hyperkrig.tensors import Array
 
 POWERS = np.arange(1, 13)

@@ -12,14 +12,16 @@ from hyperkrig.kernels.runtime import thread_count
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Inputs
+from hyperkrig.models.kriging import KrigingModel
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
 from hyperkrig.observations import relative_error
 from hyperkrig.symmetry import Symmetry, require_symmetry
 from hyperkrig.tensors import as_floats, refuse
 from hyperkrig.training.energy import fit_energy
+from hyperkrig.training.kriging import fit_kriging
 
-METHODS = ("energy",)
+METHODS = ("energy", "coefficients", "components")
 _STORED_ROWS = 5000
 
 
@@ -49,6 +51,10 @@ def train(
     """
     require_symmetry(symmetry)
     one_of("method", method, METHODS)
+    if method == "energy" and local is not None:
+        raise InputError('local applies to "coefficients" and "components". The energy needs none.')
+    if method != "energy" and incompressible:
+        raise InputError(f'{method!r} cannot eliminate the pressure. Use method="energy".')
     _check(data, incompressible, bulk_modulus)
     samples, data = len(data), _distinct(data)
     inputs = Inputs(symmetry)
@@ -63,11 +69,19 @@ def train(
     }
     # Threads gain little on matrices this small, and lose much when the cores are busy.
     with threadpool_limits(thread_count() if len(data) > 10_000 else 1):
-        basis, posterior, found = fit_energy(
-            data, inputs, incompressible, float(bulk_modulus or 0), progress
-        )
-        model = EnergyModel(symmetry, stored, info, domain, basis, posterior)
-    info |= found | {"error": relative_error(model, stored, incompressible)}
+        model: Model
+        if method == "energy":
+            basis, posterior, found = fit_energy(
+                data, inputs, incompressible, float(bulk_modulus or 0), progress
+            )
+            model = EnergyModel(symmetry, stored, info, domain, basis, posterior)
+        else:
+            points, patches, found = fit_kriging(data, symmetry, method, local, progress)
+            model = KrigingModel(symmetry, stored, info, domain, points, patches)
+    info |= found
+    info["error"] = relative_error(
+        model, stored[:: 1 if method == "energy" else 1 + len(stored) // 1000], incompressible
+    )
     return model
 
 

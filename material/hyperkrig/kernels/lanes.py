@@ -1,0 +1,250 @@
+"""Explicit SIMD for Numba: a value that holds one number for each of 16 points.
+
+Kernels written with `Lanes` read like scalar formulas, and every operation becomes vector
+instructions. Left to find such loops itself, LLVM keeps the sums in memory and runs several times
+slower. This module only teaches Numba the type; none of it can be called from Python.
+"""
+
+import operator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    models,
+    overload,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+
+WIDTH = 16
+
+type Lanes = Any
+
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_DOUBLE, WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_QUARTET = ir.VectorType(_DOUBLE, 4)
+
+
+class Rows:
+    """Scratch memory. In a kernel, `rows[i]` reads and writes the i-th of its `Lanes`."""
+
+    def __init__(self, count: int) -> None:
+        self._memory = np.zeros(count * WIDTH + 8)
+        self.address = -(-self._memory.ctypes.data // 64) * 64
+
+    def __getitem__(self, index: Any) -> Lanes:
+        raise TypeError("Rows can be read only inside a kernel.")
+
+    def __setitem__(self, index: Any, value: Lanes) -> None:
+        raise TypeError("Rows can be written only inside a kernel.")
+
+
+class _LanesType(types.Type):
+    pass
+
+
+class _RowsType(types.Type):
+    pass
+
+
+_LANES, _ROWS = _LanesType("Lanes"), _RowsType("Rows")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+register_model(_RowsType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR.as_pointer())
+)
+typeof_impl.register(Rows)(lambda *_: _ROWS)
+
+
+@unbox(_RowsType)
+def _unbox_rows(kind: Any, rows: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(rows, "address")
+    pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _VECTOR.as_pointer())
+    c.pyapi.decref(address)
+    return NativeValue(pointer)
+
+
+def _shuffle(builder: Any, a: Any, b: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """Lanes as they are, or a number in every lane."""
+    if kind == _LANES:
+        return value
+    one = builder.insert_element(
+        _VECTOR(None), context.cast(builder, value, kind, types.float64), _INDEX(0)
+    )
+    return _shuffle(builder, one, one, [0] * WIDTH)
+
+
+def _arithmetic(instruction: Any, *functions: Any) -> None:
+    @intrinsic
+    def apply(typing: Any, a: Any, b: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return instruction(
+                builder, *(_widen(context, builder, *p) for p in zip(values, (a, b), strict=True))
+            )
+
+        return _LANES(a, b), emit
+
+    for function in functions:
+        overload(function)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+
+
+_FUSED = ("contract",)
+_arithmetic(lambda b, x, y: b.fadd(x, y, flags=_FUSED), operator.add, operator.iadd)
+_arithmetic(lambda b, x, y: b.fsub(x, y, flags=_FUSED), operator.sub, operator.isub)
+_arithmetic(lambda b, x, y: b.fmul(x, y, flags=_FUSED), operator.mul, operator.imul)
+_arithmetic(lambda b, x, y: b.fdiv(x, y), operator.truediv)
+
+
+def least(a: Any, b: Any) -> Any:
+    """The smaller of two arrays or lanes."""
+    return np.minimum(a, b)
+
+
+def greatest(a: Any, b: Any) -> Any:
+    return np.maximum(a, b)
+
+
+_arithmetic(lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y), least)
+_arithmetic(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), greatest)
+
+
+@intrinsic
+def filled(typing: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _LANES(number), lambda context, builder, _, values: _widen(
+        context, builder, values[0], number
+    )
+
+
+@intrinsic
+def _get(typing: Any, rows: Any, index: Any) -> Any:
+    return _LANES(rows, types.intp), lambda _, builder, __, v: builder.load(
+        builder.gep(v[0], [v[1]]), align=64
+    )
+
+
+@intrinsic
+def _set(typing: Any, rows: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> None:
+        builder.store(_widen(context, builder, v[2], value), builder.gep(v[0], [v[1]]), align=64)
+
+    return types.void(rows, types.intp, value), emit
+
+
+overload(operator.getitem)(
+    lambda rows, i: (lambda rows, i: _get(rows, i)) if rows == _ROWS else None
+)
+overload(operator.setitem)(
+    lambda rows, i, x: (lambda rows, i, x: _set(rows, i, x)) if rows == _ROWS else None
+)
+
+
+@intrinsic
+def numbers(typing: Any, rows: Any, index: Any) -> Any:
+    """A pointer to the plain numbers of `rows[index]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> Any:
+        return builder.bitcast(builder.gep(v[0], [v[1]]), _DOUBLE.as_pointer())
+
+    return types.CPointer(types.float64)(rows, types.intp), emit
+
+
+@intrinsic
+def split_exponent(typing: Any, x: Any) -> Any:
+    """m and k with x = m 2^k, where m lies between √½ and √2."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> Any:
+        bits = builder.bitcast(v[0], _INTEGERS)
+        k = builder.lshr(builder.add(bits, _INTEGERS(0x00095F619980C433)), _INTEGERS(52))
+        m = builder.sub(bits, builder.shl(builder.sub(k, _INTEGERS(1023)), _INTEGERS(52)))
+        # The bits of 2^52 + k, since AVX2 cannot convert 64-bit integers.
+        shifted = builder.bitcast(builder.or_(k, _INTEGERS(0x4330000000000000)), _VECTOR)
+        pair = builder.bitcast(m, _VECTOR), builder.fsub(shifted, _VECTOR(2.0**52 + 1023))
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(_LANES, 2)(x), emit
+
+
+@intrinsic
+def nearest_power_of_two(typing: Any, x: Any) -> Any:
+    """2^k and k, for the whole number k that is nearest to x."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> Any:
+        magic = _VECTOR(1.5 * 2.0**52 + 1023)
+        rounded = builder.fadd(v[0], magic)
+        power = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS(52))
+        pair = builder.bitcast(power, _VECTOR), builder.fsub(rounded, magic)
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(_LANES, 2)(x), emit
+
+
+def _quartet(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
+    """A pointer to array[row, column : column + 4]."""
+    view = context.make_array(kind)(context, builder, array)
+    pointer = cgutils.get_item_pointer(context, builder, kind, view, [row, column])
+    return builder.bitcast(pointer, _QUARTET.as_pointer())
+
+
+def _transpose(builder: Any, a: Any, b: Any, c: Any, d: Any) -> list[Any]:
+    even, odd = (
+        [_shuffle(builder, x, y, picks) for x, y in ((a, b), (c, d))]
+        for picks in ([0, 4, 2, 6], [1, 5, 3, 7])
+    )
+    return [
+        _shuffle(builder, pair[0], pair[1], picks)
+        for picks in ([0, 1, 4, 5], [2, 3, 6, 7])
+        for pair in (even, odd)
+    ]
+
+
+@intrinsic
+def gather(typing: Any, array: Any, rows: Any, column: Any) -> Any:
+    """The four Lanes array[rows, column : column + 4], for an array of WIDTH row numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> Any:
+        indices = context.make_array(rows)(context, builder, v[1]).data
+        picked = [builder.load(builder.gep(indices, [_INDEX(p)])) for p in range(WIDTH)]
+        loaded = [
+            builder.load(_quartet(context, builder, array, v[0], row, v[2]), align=8)
+            for row in picked
+        ]
+        columns = []
+        for parts in zip(
+            *(_transpose(builder, *loaded[p : p + 4]) for p in range(0, WIDTH, 4)), strict=True
+        ):
+            while len(parts) > 1:
+                picks = list(range(2 * parts[0].type.count))
+                parts = tuple(
+                    _shuffle(builder, parts[i], parts[i + 1], picks)
+                    for i in range(0, len(parts), 2)
+                )
+            columns.append(parts[0])
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_LANES, 4)(array, rows, types.intp), emit
+
+
+@intrinsic
+def scatter(typing: Any, array: Any, first: Any, column: Any, four: Any) -> Any:
+    """array[first : first + WIDTH, column : column + 4] = four Lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> None:
+        columns = cgutils.unpack_tuple(builder, v[3])
+        for p in range(0, WIDTH, 4):
+            parts = [_shuffle(builder, x, x, list(range(p, p + 4))) for x in columns]
+            for i, part in enumerate(_transpose(builder, *parts)):
+                row = builder.add(v[1], v[1].type(p + i))
+                builder.store(part, _quartet(context, builder, array, v[0], row, v[2]), align=8)
+
+    return types.void(array, types.intp, types.intp, four), emit

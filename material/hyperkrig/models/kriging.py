@@ -1,0 +1,85 @@
+"""Models that krige the coefficients of the stress's generators, and so have no energy."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hyperkrig.kernels import kriging
+from hyperkrig.models.domain import kd_tree
+from hyperkrig.models.generators import Generators
+from hyperkrig.models.material import States, chunks
+from hyperkrig.models.model import Model
+from hyperkrig.tensors import VOIGT, Array, stress_rotation
+
+NEIGHBOURS = 60
+
+
+def predict(samples: kriging.Samples, patches: kriging.Patches, x: Array) -> tuple[Array, Array]:
+    """The outputs (n, outputs) and their slopes by x."""
+    values, slopes = (
+        np.zeros((len(x), len(samples.rates))),
+        np.zeros((len(x), *samples.rates.shape)),
+    )
+    kriging.predict_patches(samples, patches, x, values, slopes)
+    return values, slopes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class KrigingModel(Model):
+    _samples: kriging.Samples
+    _patches: kriging.Patches
+
+    has_energy = False
+    _kind = "kriging"
+    _grain = 128
+
+    @cached_property
+    def _generators(self) -> Generators:
+        return Generators(self.symmetry, self.info["method"])
+
+    @cached_property
+    def _tree(self) -> Any:
+        return kd_tree(self._samples.points)
+
+    def _nearest(self, x: Array) -> tuple[Array, Array, Array]:
+        """The outputs, their slopes and their variances, from the samples nearest to each x."""
+        count = min(NEIGHBOURS, len(self._samples.points))
+        neighbours = self._tree.query(np.clip(np.nan_to_num(x), -1e100, 1e100), k=count)[1]
+        shape = len(x), *self._samples.rates.shape
+        results = np.empty(shape[:2]), np.empty(shape), np.empty(shape[:2])
+        kriging.predict_nearest(self._samples, neighbours, x, *results)
+        return results
+
+    def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
+        psi[:] = np.nan
+        layout = VOIGT.ravel() if S.shape[1] == 9 else np.arange(6)
+        for part in chunks(len(states), 2048):
+            x, dx, H, dH = self._generators.at(states[part])
+            if self.info["local"] == "nearest":
+                c, dc, _ = self._nearest(x)
+            else:
+                c, dc = predict(self._samples, self._patches, x)
+            frames = states[part].frames
+            Q = (stress_rotation(frames.mT) if len(frames) else np.eye(6))[..., layout, :]
+            S[part] = (Q @ H.mT @ c[..., None])[..., 0]
+            if D.shape[1]:
+                tangent = H.mT @ dc @ dx + np.einsum("ni,nivw->nvw", c, dH)
+                D[part] = (Q @ tangent @ Q.mT).reshape(len(x), -1)
+
+    def _variance(self, states: States, to_global: Array) -> Array:
+        x, _, H, _ = self._generators.at(states)
+        return ((to_global @ H.mT) ** 2 @ self._nearest(x)[2][..., None])[..., 0]
+
+    def _is_consistent(self) -> bool:
+        samples, patches = self._samples, self._patches
+        return bool(
+            super()._is_consistent()
+            and "local" in self.info
+            and samples.rates.shape == self._generators.shape
+            and len(samples.points) > 1
+            and len(patches.axes).bit_count() == 1
+            and np.isin(patches.axes, range(samples.rates.shape[1])).all()
+            and 0 <= patches.members.min() <= patches.members.max() < len(samples.points)
+        )

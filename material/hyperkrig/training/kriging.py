@@ -1,0 +1,89 @@
+"""Training the methods of Fuhg & Bouklas (2021): coefficients at the samples, then kriging."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hyperkrig.data import Data
+from hyperkrig.errors import InputError, one_of
+from hyperkrig.kernels.kriging import Patches, Samples
+from hyperkrig.models.generators import Generators
+from hyperkrig.models.kriging import NEIGHBOURS, predict
+from hyperkrig.models.material import States, chunks
+from hyperkrig.progress import track
+from hyperkrig.symmetry import Symmetry
+from hyperkrig.tensors import DC_DE, Array, Indices, refuse, to_voigt
+from hyperkrig.training import reml
+from hyperkrig.training.patches import fit_patches
+
+_MOST_EXACT = 1000
+_DETERMINED = 1e-7
+"""A combination of generators that is smaller than this says nothing about its coefficient."""
+_TUNING_GROUPS = 16
+
+
+def fit_kriging(
+    data: Data, symmetry: Symmetry, method: str, local: str | None, progress: bool
+) -> tuple[Samples, Patches, dict[str, Any]]:
+    if local is not None:
+        one_of("local", local, ("nearest", "smooth"))
+    elif len(data) > _MOST_EXACT:
+        local = "smooth"
+    x, H, S = _equations(data, symmetry, Generators(symmetry, method))
+    U, singular, Vt = np.linalg.svd(H, full_matrices=False)
+    determined = singular > _DETERMINED * singular[:, :1]
+    inverse = Vt.mT * (determined / np.maximum(singular, 1e-300))[:, None] @ U.mT
+    regular = determined.all(axis=1)
+
+    def corrected(guess: Array) -> Array:
+        """The coefficients nearest to the guess that give each sample's stress."""
+        return guess + (inverse @ (S[..., None] - H @ guess[..., None]))[..., 0]
+
+    # At repeated stretches the coefficients are not unique. What the stress leaves open there is
+    # taken from the other samples, since any fixed choice would dent the fit.
+    constant = np.linalg.lstsq(H.reshape(-1, H.shape[2]), S.ravel())[0]
+    c = corrected(np.tile(constant, (len(x), 1)))
+    known = regular if regular.sum() > x.shape[1] + 1 else np.ones(len(x), dtype=bool)
+    groups = _tuning_groups(x[known], local is not None)
+    found = [
+        reml.estimate(x[known], column, groups)
+        for column in track(c[known].T, "Training", progress)
+    ]
+    rates, nuggets = (np.array(part) for part in zip(*found, strict=True))
+    if not known.all():
+        others = Samples(x[known], c[known], rates, nuggets)
+        c[~known] = predict(others, fit_patches(others, local is not None), x[~known])[0]
+        c = corrected(c)
+    samples = Samples(x, c, rates, nuggets)
+    reml.steady(samples, _tuning_groups(x, local is not None))
+    # The nearest form fits at evaluation, so it keeps only a token patch.
+    patched = samples._replace(points=x[:2]) if local == "nearest" else samples
+    hyperparameters = {"length_scales": (np.sqrt(3) / rates).tolist(), "nuggets": nuggets.tolist()}
+    info = {"local": local, "noise": None, "hyperparameters": hyperparameters}
+    return samples, fit_patches(patched, local == "smooth"), info
+
+
+def _equations(
+    data: Data, symmetry: Symmetry, generators: Generators
+) -> tuple[Array, Array, Array]:
+    """x, H (n, 6, generators) and S with H c = S, for the rest state and then each other state once."""
+    S = data.S
+    refuse("data", np.isnan(S).any(axis=(1, 2)), 'lacks stress components. Use method="energy".')
+    states = States.of(symmetry, np.concatenate([np.eye(3)[None], data.C]))
+    S = to_voigt(states.to_material(np.concatenate([0 * S[:1], S])))
+    parts = [generators.at(states[part])[::2] for part in chunks(len(states), 4096)]
+    x, H = map(np.concatenate, zip(*parts, strict=True))
+    keep = np.sort(np.unique(x.round(10), axis=0, return_index=True)[1])
+    if len(keep) < 2:
+        raise InputError("The data hold no deformed state, so there is nothing to learn from.")
+    norm = np.sqrt(2 / DC_DE)  # All nine components count, as in the paper.
+    return x[keep], (H * norm).mT[keep], (S * norm)[keep]
+
+
+def _tuning_groups(x: Array, local: bool) -> Indices:
+    """All the samples as one group or, for a local model, some of the neighbourhoods it will use."""
+    if not local or len(x) <= NEIGHBOURS:
+        return np.arange(len(x))[None]
+    centres = np.random.default_rng(0).choice(len(x), _TUNING_GROUPS, replace=False)
+    return KDTree(x).query(x[centres], k=NEIGHBOURS)[1]
