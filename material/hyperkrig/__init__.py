@@ -16,6 +16,7 @@ from hyperkrig.files.model_file import load
 from hyperkrig.files.read import read, read_numbers
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model
+from hyperkrig.stability import stability_limits
 from hyperkrig.symmetry import Cubic, Isotropic, Orthotropic, TransverselyIsotropic
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ __all__ = [
     "read",
     "read_numbers",
     "sample",
+    "stability_limits",
     "train",
     "write_atomically",
 ]

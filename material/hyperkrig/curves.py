@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hyperkrig.errors import InputError, one_of
-from hyperkrig.tensors import Array, as_floats, refuse
+from hyperkrig.measures import stress_operator
+from hyperkrig.tensors import Array, as_floats, cauchy_green, refuse, to_voigt
 
 MODES = ("uniaxial", "equibiaxial", "biaxial", "pure_shear", "simple_shear")
 
@@ -88,6 +91,31 @@ class Test:
         i, j, k = self.first, self.second, 3 - self.first - self.second
         F[:, i, i], F[:, j, j], F[:, k, k] = along, across, 1 / (along * across)
         return F
+
+    def operator(self, F: Array, measure: Any) -> Array:
+        """Like `stress_operator`, but after adding the pressure that frees the free faces."""
+        operator, pressure = (
+            stress_operator(F, measure),
+            to_voigt(np.linalg.inv(cauchy_green(F)))[..., None],
+        )
+        face = stress_operator(F, "cauchy")[:, 4 * np.array(self.free)].mean(axis=1, keepdims=True)
+        return operator - operator @ pressure @ face / (face @ pressure)
+
+    def relax(self, F: Array, respond: Callable[[Array], tuple[Array, Array, Array]]) -> None:
+        """For a compressible material: change the free stretches in F until their faces are free."""
+        free = np.array(self.free)
+        for _ in range(100):
+            _, S, D = respond(cauchy_green(F))
+            slopes = D[:, free[:, None], free] * F[:, None, free, free] ** 2
+            step = -(np.linalg.pinv(slopes) @ S[:, free, None])[..., 0]
+            F[:, free, free] *= np.exp(np.clip(step, -0.1, 0.1))
+            if np.abs(step).max(initial=0) < 1e-9:
+                return
+        stretch = F[np.abs(step).max(axis=1).argmax(), self.first, self.first]
+        raise InputError(
+            f"No lateral stretch frees the sides at the stretch {stretch:.4g}: the material is "
+            "unstable there. Ask for a shorter curve."
+        )
 
     def place(self, stress: Array, n: int) -> Array:
         """A curve's stresses in tensors (n, 3, 3), with NaN for all else."""

@@ -16,17 +16,15 @@ def observe(data: Data, incompressible: bool) -> tuple[Array, Array]:
     −p C⁻¹. A lab curve has a free face that fixes p. Other data lose their part along C⁻¹.
     """
     measured = ~np.isnan(data.stress.reshape(-1, 9))
-    operator = stress_operator(data.F, data.measure) * measured[..., None]
-    values = np.nan_to_num(data.stress.reshape(-1, 9))
-    pressure = to_voigt(np.linalg.inv(data.C))[..., None]
+    operator = stress_operator(data.F, data.measure)
     for code in set(data.mode) - {""}:
         rows = data.mode == code
-        free = 4 * np.array(Test.from_code(code).free)
-        face = stress_operator(data.F[rows], "cauchy")[:, free].mean(axis=1, keepdims=True)
-        operator[rows] -= operator[rows] @ pressure[rows] @ face / (face @ pressure[rows])
+        operator[rows] = Test.from_code(code).operator(data.F[rows], data.measure[rows])
+    operator *= measured[..., None]
+    values = np.nan_to_num(data.stress.reshape(-1, 9))
     if incompressible:
         rows = data.mode == ""
-        effect = operator[rows] @ pressure[rows]
+        effect = operator[rows] @ to_voigt(np.linalg.inv(data.C[rows]))[..., None]
         size = np.linalg.norm(effect, axis=1, keepdims=True)
         effect = np.where(size > 1e-9, effect / np.maximum(size, 1e-9), 0)
         operator[rows] -= effect @ (effect.mT @ operator[rows])

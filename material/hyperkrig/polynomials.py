@@ -28,8 +28,8 @@ class Polynomial:
         return cls({monomial: value for monomial, value in total.items() if value != 0})
 
     @property
-    def degrees(self) -> set[int]:
-        return set(map(len, self.terms))
+    def degree(self) -> int:
+        return max(map(len, self.terms), default=0)
 
     def derivative(self, variable: int) -> Polynomial:
         return Polynomial.of(

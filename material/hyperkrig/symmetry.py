@@ -8,7 +8,7 @@ symmetry is one more class here.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import permutations, product
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,10 +29,12 @@ I3 = (C @ ADJUGATE)[0, 0]
 
 @dataclass(frozen=True)
 class Invariant:
-    """A polynomial of C, in material axes, that the symmetry leaves unchanged."""
+    """A polynomial of C, in material axes, that the symmetry keeps or exchanges with its like."""
 
     name: str
     polynomial: Polynomial
+    split: bool = True
+    """Whether the energy may also depend on its value for J^(−2/3) C. It must be homogeneous."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ ISOTROPIC = (
     Invariant("I1", I1),
     Invariant("I2", I2),
     Invariant("I3", I3),
-    Invariant("tr E²", 0.25 * np.trace((C - I) @ (C - I))),
+    Invariant("tr E²", 0.25 * np.trace((C - I) @ (C - I)), split=False),
 )
 
 
@@ -65,8 +67,8 @@ class Symmetry:
     plain: ClassVar[tuple[int, ...]]
     isochoric: ClassVar[tuple[int, ...]]
     """Two choices of invariants that fix a state together with J: of C, and of J^(−2/3) C."""
-    permutations: ClassVar[tuple[tuple[int, ...], ...]] = ()
-    """Reorderings of the invariants that leave the energy unchanged, besides the identity."""
+    group: ClassVar[tuple[Any, ...]] = (I,)
+    """The rotations that exchange invariants rather than keep each one, the identity first."""
     representation: ClassVar[Representation | None] = None
     """Only where one stress determines the coefficients of the generators."""
     fibre_shape: ClassVar[tuple[int, ...]] = ()
@@ -164,10 +166,22 @@ class Cubic(Orthotropic):
     """Orthotropic, with the three axes alike."""
 
     name = "cubic"
-    permutations = tuple(
-        (0, 1, 2, 3, *(4 + i for i in order), *(7 + i for i in order))
+    # The struts of cubic lattices run along edges and diagonals, and answer to their own stretch.
+    invariants = (
+        *Orthotropic.invariants,
+        *(
+            Invariant(
+                f"stretch² along {a}", np.array(a) @ C @ a * (1 / np.abs(a).sum()), split=False
+            )
+            for a in product((1, 0, -1), repeat=3)
+            if np.abs(a).sum() > 1 and a > (0, 0, 0)
+        ),
+    )
+    group = tuple(
+        np.diag([1, *signs])[list(order)]
         for order in permutations(range(3))
-    )[1:]
+        for signs in product((1, -1), repeat=2)
+    )
 
 
 SYMMETRIES = {kind.name: kind for kind in (Isotropic, TransverselyIsotropic, Orthotropic, Cubic)}

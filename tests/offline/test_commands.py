@@ -21,7 +21,7 @@ def test_sample_train_predict(suffix):
     np.testing.assert_allclose(out.S, reference.ogden(out.C), atol=1e-6)
 
 
-@pytest.mark.parametrize("command", ["sample", "train", "predict"])
+@pytest.mark.parametrize("command", ["sample", "train", "check", "predict"])
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])

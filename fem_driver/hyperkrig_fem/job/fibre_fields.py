@@ -71,11 +71,11 @@ def _read(source: FibreFile, dimension: int) -> tuple[Array, Array]:
     if not path.is_file():
         raise hk.InputError(f"{path}: there is no such file of fibres.")
     if path.suffix.lower() not in readers:
-        table = hk.read_numbers(path)
+        table = hk.read_numbers(path, "x y z fx fy fz sx sy sz".split())
         if table.shape[1] not in (6, 9):
             raise hk.InputError(
-                f"{path}: it has {table.shape[1]} columns. It needs x, y, z and the fibre's three "
-                "components, then three more for a second axis."
+                f"{path}: it has {table.shape[1]} columns. It needs x, y, z, fx, fy, fz, "
+                "and for a second axis also sx, sy, sz."
             )
         return table[:, :dimension], table[:, 3:].reshape(len(table), -1, 3)
     try:

@@ -90,9 +90,9 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
 
 def _score(lines: list[str], delimiter: str) -> float:
     """The share of numbers among the cells, summed over the lines that the delimiter splits."""
-    rows = (
-        [cell for cell in cells if cell.strip()]
-        for line in lines
-        for _, cells in _split([line], delimiter)
+    rows = [cells for line in lines for _, cells in _split([line], delimiter) if len(cells) > 1]
+    shares = (
+        sum(map(looks_numeric, cells)) / max(sum(bool(c.strip()) for c in cells), 1)
+        for cells in rows
     )
-    return sum(sum(map(looks_numeric, cells)) / len(cells) for cells in rows if len(cells) > 1)
+    return sum(shares) + 1e-3 * len(rows)

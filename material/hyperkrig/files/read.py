@@ -1,8 +1,9 @@
 """Users' data files as `Data`."""
 
 import os
+import warnings
 from collections.abc import Iterator, Sequence
-from itertools import dropwhile
+from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -57,6 +58,7 @@ def read(
                 else:
                     with rows_named(table):
                         parts.append(Data(**_tensors(table, shear, STRESSES), name=label))
+                    _mention_gaps(parts[-1], path)
     if len({unit.lower() for unit in units}) > 1:
         found = " and ".join(f"{unit} in {label}" for unit, label in units.items())
         raise InputError(f"The stresses are in different units: {found}. Convert them to one.")
@@ -75,25 +77,42 @@ def read_states(path: PathLike, columns: str | None = None, shear: str | None = 
     return Data._joined(parts)
 
 
-def read_numbers(path: PathLike) -> Array:
-    """A text table of plain numbers, (rows, columns), with any titles and header left out."""
+def read_numbers(path: PathLike, names: Sequence[str] = ()) -> Array:
+    """A text table of plain numbers, (rows, columns), without its titles and header.
+
+    If the header has the first of `names`, the result holds those of them that it has, in this order.
+    """
     with opened(path) as file:
         rows, delimiter = cells.text_rows(file.read())
         body = list(
-            dropwhile(lambda row: sum(map(numbers.looks_numeric, row[1])) * 2 <= len(row[1]), rows)
+            dropwhile(lambda row: 2 * sum(map(numbers.looks_numeric, row[1])) <= len(row[1]), rows)
         )
         if not body:
             raise InputError("there are no rows of numbers.")
-        width = len(list(filter(None, body[0][1])))
+        titles = [row for _, row in rows[: len(rows) - len(body)]]
+        header = [cell.lower().strip("# ") for row in titles[-1:] for cell in row if cell != "#"]
+        if names and names[0] in header:
+            wanted = list(takewhile(header.__contains__, names))
+            picks = [header.index(name) for name in wanted]
+        else:
+            picks = list(range(1 + max(i for i, cell in enumerate(body[0][1]) if cell)))
+            wanted = [str(i + 1) for i in picks]
         for number, row in body:
-            if len(row) < width or not all(row[:width]) or any(row[width:]):
+            if len(row) <= max(picks) or not all(row[i] for i in picks):
                 raise InputError(
-                    f"row {number} does not have {width} numbers, as the first one has."
+                    f"row {number} lacks some of its {len(picks)} numbers. Complete it."
                 )
-        names = [str(i + 1) for i in range(width)]
         return numbers.parse(
-            [row[:width] for _, row in body], [n for n, _ in body], names, delimiter
+            [[row[i] for i in picks] for _, row in body], [n for n, _ in body], wanted, delimiter
         )
+
+
+def _mention_gaps(data: Data, path: PathLike) -> None:
+    """Components may be left out on purpose, but a lost column looks the same."""
+    absent = np.isnan(data.stress).all(axis=0)
+    if absent.diagonal().any() or absent.sum() not in (0, 6):
+        names = ", ".join(f"{data.measure[0]}{i + 1}{j + 1}" for i, j in np.argwhere(absent))
+        warnings.warn(f"{path} has no {names}, which count as unmeasured.", stacklevel=3)
 
 
 def _is_stress(name: str) -> bool:

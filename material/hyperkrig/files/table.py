@@ -1,5 +1,6 @@
 """Finding the table in rows of cells: its header, and its numbers by column."""
 
+import re
 from dataclasses import dataclass
 
 from hyperkrig.errors import InputError
@@ -7,6 +8,7 @@ from hyperkrig.files import columns, numbers
 from hyperkrig.files.cells import Row
 from hyperkrig.tensors import Array
 
+_UNIT = re.compile(r"[(\[]?(%|-|[kmg]?pa|[pk]si|n/mm[2²]|m?m/m?m)?[)\]]?", re.I)
 _TEXTS = ("mode", "axes")
 _COMMENTS = ("#", "%", "!", "//")
 _NO_VALUE = ("nan", "inf", "-inf", "#n/a", "#div/0!", "#value!", "#num!", "#ref!")
@@ -53,14 +55,14 @@ def read_table(rows: list[Row], delimiter: str, header: list[str] | None) -> Tab
         count = sum(
             numbers.looks_numeric(cell) or cell.lower() in _NO_VALUE for cell in picked[:12]
         )
-        if cells[0].startswith(_COMMENTS) and cells[0].lower() not in _NO_VALUE:
-            continue
-        if count == 0 or (not body and width is None and 2 * count < len(picked[:12])):
-            if not body and all(len(cell) < 10 for cell in picked):  # A row of units.
-                units = {
-                    name: units[name] or cell.strip("[]()")
-                    for name, cell in zip(units, picked, strict=True)
-                }
+        if not body and all(map(_UNIT.fullmatch, picked)):  # A row of units under the header.
+            units = {
+                name: units[name] or cell.strip("[]()")
+                for name, cell in zip(units, picked, strict=True)
+            }
+        comment = cells[0].startswith(_COMMENTS) and cells[0].lower() not in _NO_VALUE
+        title = not body and width is None and 2 * count < len(picked[:12])
+        if count == 0 or comment or title:
             continue
         width = width or len(cells)
         if delimiter and _is_ragged(cells, delimiter, needed, width):

@@ -31,22 +31,22 @@ class Domain:
 
     @classmethod
     def around(cls, inputs: Inputs, states: States, incompressible: bool) -> "Domain":
-        images = [_strains(inputs, states, order) for order in inputs.permutations]
-        strains = np.concatenate([0 * images[0][:1], *images])
-        extents = np.abs(strains).max(axis=0)
+        images = [strains(inputs, states, order) for order in inputs.exchanges(inputs.isochoric)]
+        x = np.concatenate([0 * images[0][:1], *images])
+        extents = np.abs(x).max(axis=0)
         extents = np.maximum(extents, extents.max() * np.where(np.arange(len(extents)), 0.25, 1e-3))
         if incompressible:
             extents[0] = np.inf
         cell = 0.01
-        while len(points := one_per_cell(strains / extents, cell)) > _MOST_POINTS:
+        while len(points := one_per_cell(x / extents, cell)) > _MOST_POINTS:
             cell *= 1.5
         # A space-filling design vouches for its gaps; a load path only for its neighbourhood.
         gaps = kd_tree(points).query(points, k=2)[0][:, 1]
-        radius = np.clip(2 * np.quantile(gaps, 0.98), 2 * _MARGIN, 0.3 * np.sqrt(len(extents)))
+        radius = np.clip(2 * np.quantile(gaps, 0.98), 1.25 * _MARGIN, 0.3 * np.sqrt(len(extents)))
         return cls(points, extents, np.array(radius))
 
     def contains(self, inputs: Inputs, states: States) -> Mask:
-        x = _strains(inputs, states, inputs.permutations[0]) / self.extents
+        x = strains(inputs, states) / self.extents
         low, high = self.points.min(axis=0) - _MARGIN, self.points.max(axis=0) + _MARGIN
         inside = ((low <= x) & (x <= high)).all(axis=1)
         distance = self._index.query(x[inside], distance_upper_bound=float(self.radius))[0]
@@ -54,7 +54,7 @@ class Domain:
         return inside
 
     def is_consistent(self, inputs: Inputs) -> bool:
-        rest = _strains(inputs, States.of(inputs.symmetry, np.eye(3)), inputs.permutations[0])
+        rest = strains(inputs, States.of(inputs.symmetry, np.eye(3)))
         return rest.shape[1] == len(self.extents) and bool((self.extents > 0).all())
 
     @cached_property
@@ -73,13 +73,14 @@ def kd_tree(points: Array) -> Any:
     return KDTree(points)
 
 
-def _strains(inputs: Inputs, states: States, order: Any) -> Array:
+def strains(inputs: Inputs, states: States, order: Any = slice(None)) -> Array:
+    """The coordinates of states, before scaling. `order` permutes the inputs."""
     logs = np.log(np.maximum(np.linalg.eigvalsh(states.C), 1e-300)) / 2
     volume = logs.sum(axis=1)
     columns = [volume, logs[:, 2] - volume / 3, logs[:, 0] - volume / 3]
     y = inputs.values(states)[order]
     for j in inputs.isochoric[inputs.table[inputs.isochoric, 0] >= len(ISOTROPIC)]:
         # An invariant is a squared stretch if it is 1 at rest, and a squared shear if it is 0.
-        square = np.maximum(y[j] + inputs.rest[j], 1e-300)
+        square = np.maximum(y[j] + inputs.rest[j], 1e-300 * inputs.rest[j])
         columns.append(np.log(square) / 2 if inputs.rest[j] else np.arcsinh(np.sqrt(square)) / 2)
     return np.stack(columns, axis=1)

@@ -9,7 +9,7 @@ from hyperkrig.kernels import energy
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
-from hyperkrig.tensors import Array
+from hyperkrig.tensors import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,19 @@ class EnergyModel(Model):
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
         energy.respond(self._compiled, states.C, states.frames, psi, S, D)
 
-    def _variance(self, states: States, to_global: Array) -> Array:
+    @cached_property
+    def _uncertain(self) -> tuple[Indices, Array]:
+        """The functions whose weights are uncertain, and their rows of the factor."""
+        used = np.flatnonzero(self._posterior.factor.any(axis=1))
+        return used, self._posterior.factor[used]
+
+    def _variance(self, states: States, operator: Array) -> Array:
         y, gradients = self._inputs.gradients(states)
-        rows = self._basis.slopes(y, to_global @ gradients.T).reshape(6 * len(states), -1)
-        spread = rows @ self._posterior.factor
-        return np.einsum("ij,ij->i", spread, spread).reshape(-1, 6) + self._posterior.misfit**2
+        used, factor = self._uncertain
+        spread = (
+            self._basis.slopes(y, operator @ gradients.T)[..., used].reshape(-1, len(used)) @ factor
+        )
+        return (
+            np.einsum("ij,ij->i", spread, spread).reshape(len(states), -1)
+            + self._posterior.misfit**2
+        )

@@ -8,7 +8,7 @@ from hyperkrig.jets import Jet, log
 from hyperkrig.kernels import blocks
 from hyperkrig.models.material import States
 from hyperkrig.symmetry import Symmetry
-from hyperkrig.tensors import Array, Indices, to_voigt
+from hyperkrig.tensors import Array, Indices, from_voigt, to_voigt
 
 LOG_J, J = 0, 1
 
@@ -20,9 +20,8 @@ class Inputs:
         self.symmetry = symmetry
         rows = [(2, 0), (2, 3)]
         for a, invariant in enumerate(symmetry.invariants):
-            degrees = invariant.polynomial.degrees
             if a != 2:
-                rows += [(a, 0), (a, 2 * max(degrees))][: 2 if len(degrees) == 1 else 1]
+                rows += [(a, 0), (a, 2 * invariant.polynomial.degree)][: 1 + invariant.split]
         self.table: Indices = np.array(rows)
         own, root = self.table.T
         identity = to_voigt(np.eye(3))
@@ -35,10 +34,24 @@ class Inputs:
         """ln J and the isochoric inputs that fix a state with it."""
         self.plain = [LOG_J, *(rows.index((a, 0)) for a in symmetry.plain)]
         """ln J and the plain inputs that do."""
-        orders = [range(len(symmetry.invariants)), *symmetry.permutations]
+        # Where each invariant goes under the group shows in its value at any one general state.
+        C = from_voigt(np.sqrt([2, 3, 5, 0.07, 0.11, 0.13]))
+        values = np.array(
+            [
+                [i.polynomial(to_voigt(R @ C @ R.T)) for i in symmetry.invariants]
+                for R in symmetry.group
+            ]
+        )
+        orders = np.abs(values[:, :, None] - values[0]).argmin(axis=2).tolist()
         self.permutations: Indices = np.array(
             [[rows.index((order[a], b)) for a, b in rows] for order in orders]
         )
+
+    def exchanges(self, columns: list[int] | Indices) -> Indices:
+        """The permutations that differ on these inputs, the identity first."""
+        return self.permutations[
+            np.sort(np.unique(self.permutations[:, columns], axis=0, return_index=True)[1])
+        ]
 
     def __len__(self) -> int:
         return len(self.table)

@@ -68,9 +68,9 @@ class KrigingModel(Model):
                 tangent = H.mT @ dc @ dx + np.einsum("ni,nivw->nvw", c, dH)
                 D[part] = (Q @ tangent @ Q.mT).reshape(len(x), -1)
 
-    def _variance(self, states: States, to_global: Array) -> Array:
+    def _variance(self, states: States, operator: Array) -> Array:
         x, _, H, _ = self._generators.at(states)
-        return ((to_global @ H.mT) ** 2 @ self._nearest(x)[2][..., None])[..., 0]
+        return ((operator @ H.mT) ** 2 @ self._nearest(x)[2][..., None])[..., 0]
 
     def _is_consistent(self) -> bool:
         samples, patches = self._samples, self._patches

@@ -4,17 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hyperkrig.acoustic import softest_wave
+from hyperkrig.curves import Test
 from hyperkrig.errors import InputError
 from hyperkrig.kernels.checks import checked_C
 from hyperkrig.kernels.runtime import spread
+from hyperkrig.measures import measure_of
 from hyperkrig.symmetry import Symmetry
-from hyperkrig.tensors import Array
+from hyperkrig.tensors import Array, cauchy_green
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,35 @@ class Material(ABC):
             F = np.linalg.cholesky(some.C).mT
             margins[part] = softest_wave(F, S.reshape(-1, 3, 3), D, constrained)[0]
         return margins.reshape(states.batch)
+
+    def curve(
+        self,
+        mode: str,
+        stretch: ArrayLike | None = None,
+        *,
+        measure: str,
+        strain: ArrayLike | None = None,
+        axes: str | None = None,
+    ) -> Array:
+        """The stress of a lab test, (n,), or (n, 2) if "biaxial". The arguments are as for
+        `Data.from_curve`.
+
+        A model that was trained as incompressible keeps its volume, as its data did. For any other
+        material the lateral stretches are solved for.
+        """
+        test = Test.of(mode, axes)
+        F = test.deformation(stretch, strain)
+        if not self._isochoric and mode != "simple_shear":
+            test.relax(F, self.voigt)
+        stress = test.operator(F, measure_of(measure)) @ self.voigt(cauchy_green(F))[1][..., None]
+        columns = stress[:, [3 * i + j for i, j in test.components], 0]
+        given: Any = strain if stretch is None else stretch
+        return (columns if mode == "biaxial" else columns[:, 0]).reshape(np.shape(given))
+
+    @property
+    def _isochoric(self) -> bool:
+        """Whether the material is known only at constant volume, whatever its bulk modulus."""
+        return False
 
     def _evaluate(
         self,

@@ -39,7 +39,11 @@ class Model(Material):
 
     @property
     def incompressible(self) -> bool:
-        return bool(self.info.get("incompressible")) and not self.info.get("bulk_modulus")
+        return self._isochoric and not self.info.get("bulk_modulus")
+
+    @property
+    def _isochoric(self) -> bool:
+        return bool(self.info["incompressible"])
 
     def stress_std(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
         """The posterior standard deviation of each component of S, (..., 3, 3).
@@ -47,12 +51,8 @@ class Model(Material):
         It is the uncertainty of the true stress, so it leaves out the noise of a new measurement.
         """
         states = States.of(self.symmetry, C, fibres)
-        variance = np.empty((len(states), 6))
-        for part in chunks(len(states), 256):
-            frames = states[part].frames
-            to_global = stress_rotation(frames.mT) if len(frames) else np.eye(6)
-            variance[part] = self._variance(states[part], to_global)
-        return from_voigt(np.sqrt(variance)).reshape(*states.batch, 3, 3)
+        every_component = np.broadcast_to(np.eye(6), (len(states), 6, 6))
+        return from_voigt(self._deviation(states, every_component)).reshape(*states.batch, 3, 3)
 
     def in_domain(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Mask:
         """Whether each state lies near the training data, (...)."""
@@ -72,11 +72,20 @@ class Model(Material):
     def _inputs(self) -> Inputs:
         return Inputs(self.symmetry)
 
+    def _deviation(self, states: States, operator: Array) -> Array:
+        """The standard deviations (n, r) of operator (n, r, 6) times S."""
+        variance = np.empty(operator.shape[:2])
+        for part in chunks(len(states), 256):
+            frames = states[part].frames
+            to_global = stress_rotation(frames.mT) if len(frames) else np.eye(6)
+            variance[part] = self._variance(states[part], operator[part] @ to_global)
+        return np.sqrt(variance)
+
     def _is_consistent(self) -> bool:
         """Whether the parts, as read from a file, fit each other and the symmetry."""
         recorded = {"method", "samples", "incompressible", "noise", "error"} <= self.info.keys()
         return recorded and self._domain.is_consistent(self._inputs)
 
     @abstractmethod
-    def _variance(self, states: States, to_global: Array) -> Array:
-        """The variance (n, 6) of `to_global` times the stress in material axes."""
+    def _variance(self, states: States, operator: Array) -> Array:
+        """The variances (n, r) of operator (n, r, 6) times the stress in material axes."""

@@ -46,7 +46,9 @@ def fill_jointly(
     """
     inputs = Inputs(symmetry)
     y = inputs.values(States.of(symmetry, np.concatenate([pool, existing])))
-    images = np.stack([y[order][inputs.independent].T for order in inputs.permutations])
+    images = np.stack(
+        [y[order][inputs.independent].T for order in inputs.exchanges(inputs.independent)]
+    )
     variances, axes = np.linalg.eigh(np.cov(images[:, : len(pool)].reshape(-1, images.shape[2]).T))
     varied = variances > 1e-13 * variances.max()
     images = images @ (axes[:, varied] / np.sqrt(variances[varied]))

@@ -5,6 +5,9 @@ over: each input keeps the slope and curvature it had at the edge, unless they l
 without bound.
 """
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from hyperkrig.models.basis import Basis
@@ -13,16 +16,71 @@ from hyperkrig.models.material import States
 from hyperkrig.tensors import Array, Indices
 from hyperkrig.training import probes
 from hyperkrig.training.prior import Space
+from hyperkrig.training.rows import Rows
 from hyperkrig.training.splines import FUNCTIONS, TAILS
+from hyperkrig.training.stability import Stabiliser
 
 _SCALES = (1.25, 1.5, 2.0, 2.5, 3.0, 4.0)
 _TIGHT = 0.03
 
 
-def reach(space: Space, exponents: Indices, mean: Array, factor: Array, C: Array) -> float:
-    """The factor on the data's strains up to which the stress is known to a few percent."""
+@dataclass(frozen=True)
+class Inside:
+    """A fit, before anything is decided about the states beyond its data."""
+
+    space: Space
+    exponents: Indices
+    mean: Array
+    factor: Array
+    freedom: Array
+    """Like `factor`, but for the changes that stability may make."""
+    noise: float
+
+
+def extend(fit: Inside, rows: Rows, tuning: Rows) -> tuple[Basis, Array, Array, dict[str, Any]]:
+    """The final basis, mean and factor: with tails, and stable if the data allow that."""
+    space, exponents, mean, factor = fit.space, fit.exponents, fit.mean, fit.factor
+    inner = space.basis(exponents)
+    fitted = tuning.squares(tuning.predict(inner, mean))
+    allowed = fitted + fit.noise**2 * (10 + 0.1 * tuning.count)
+
+    def stabiliser(scale: float) -> Stabiliser:
+        basis = space.basis(exponents, probes.scaled(rows.C, scale))
+        parts = _with_tails(space, basis, mean, fit.freedom)
+        return Stabiliser(space.inputs, basis, *parts, LOG_J not in space.active, affordable)
+
+    def affordable(weights: Array) -> bool:
+        return tuning.squares(tuning.predict(inner, weights)) <= allowed
+
+    def result(
+        found: Stabiliser, scale: float, stable: str
+    ) -> tuple[Basis, Array, Array, dict[str, Any]]:
+        return (
+            found.basis,
+            found.weights,
+            _with_tails(space, found.basis, mean, factor)[1],
+            {"reach": scale, "stable": stable},
+        )
+
+    random = np.random.default_rng(0)
+    scales = _trusted_scales(space, exponents, mean, factor, tuning.C)
+    inside = stabiliser(scales[-1])
+    if not inside.enforce(probes.among(tuning.C, random)):
+        return result(stabiliser(scales[-1]), scales[-1], "no")
+    # A law may lose stability where the fit still follows it. Then the tails start sooner.
+    for scale in reversed(scales):
+        everywhere = stabiliser(scale)
+        if everywhere.enforce(probes.around(tuning.C, 2 * scale, random)):
+            return result(everywhere, scale, "everywhere")
+    return result(inside, scales[-1], "in the data")
+
+
+def _trusted_scales(
+    space: Space, exponents: Indices, mean: Array, factor: Array, C: Array
+) -> list[float]:
+    """The factors on the data's strains at which the stress is still known to a few percent."""
     widest = space.basis(exponents, probes.scaled(C, _SCALES[-1]))
-    trusted = 1.1
+    trusted = [1.1]
     for scale in _SCALES:
         states = States.of(space.inputs.symmetry, probes.scaled(C[:: 1 + len(C) // 200], scale))
         y, gradients = space.inputs.gradients(states)
@@ -35,11 +93,13 @@ def reach(space: Space, exponents: Indices, mean: Array, factor: Array, C: Array
             > _TIGHT
         ):
             break
-        trusted = scale
+        trusted.append(scale)
     return trusted
 
 
-def add_tails(space: Space, basis: Basis, mean: Array, factor: Array) -> tuple[Array, Array, Array]:
+def _with_tails(
+    space: Space, basis: Basis, mean: Array, factor: Array
+) -> tuple[Array, Array, Array]:
     """The mean and factor with the tails' weights in them, and the least that each weight may be."""
     mean, least = mean.copy(), np.full(len(mean), -np.inf)
     columns = []
@@ -48,6 +108,11 @@ def add_tails(space: Space, basis: Basis, mean: Array, factor: Array) -> tuple[A
         lines = basis.splines[j, :, :, TAILS][:, 0]
         edges = [np.flatnonzero(lines[:, 0])[-1] + 1, np.flatnonzero(lines[:, 2])[0] - 1]
         at_edges = (basis.splines[j, edges, 1:] @ mean[FUNCTIONS * j : FUNCTIONS * (j + 1)]).ravel()
+        # A wiggle at the very edge is no trend, so curvature is at most its mean over the outer half.
+        knots, own = basis.knots[j], basis.splines[j] @ mean[FUNCTIONS * j : FUNCTIONS * (j + 1)]
+        halfway = knots[edges] / 2
+        mean_curvatures = (own[edges, 1] - np.interp(halfway, knots, own[:, 1])) / halfway
+        at_edges[1::2] = np.minimum(at_edges[1::2], mean_curvatures)
         extent = space.axes[j].extent
         typical = space.amplitudes[j] / np.array([extent, extent**2, extent, extent**2])
         least[tails] = [-np.inf, 0, 0, 0]

@@ -12,13 +12,14 @@ from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.progress import track
 from hyperkrig.tensors import Array
-from hyperkrig.training import beyond, evidence, probes
+from hyperkrig.training import beyond, evidence, residuals
 from hyperkrig.training.prior import Name, Prior, Space
-from hyperkrig.training.pruning import pruned
+from hyperkrig.training.pruning import TOLERANCE, pruned
 from hyperkrig.training.rows import Rows
 
 _TUNING_STATES = 2000
 _SWITCH_COST = 30.0
+_PATHS_MISFIT = 1e-3
 _CLEAN = 1e-4
 """The relative noise below which data count as computed rather than measured."""
 _ROUNDS = (0.3, 0.6, 1.0, 1.0)
@@ -72,6 +73,10 @@ def fit_energy(
     tuning = _representatives(rows)
     choices = [inputs.independent[1:]] if incompressible else [inputs.independent, inputs.plain]
     spaces = [Space.around(inputs, rows, incompressible, joint) for joint in choices]
+    if not incompressible:  # Isochoric inputs run wild as J → 0, so a foam may do better without.
+        spaces.append(
+            replace(spaces[1], active=[j for j in spaces[1].active if j not in inputs.isochoric])
+        )
     starts: list[tuple[Space, dict[Name, float]]] = [(space, {}) for space in spaces]
     for i, part in enumerate(track(_ROUNDS, "Training", progress), start=1):
         used = rows if i == len(_ROUNDS) else rows[tuning]
@@ -83,15 +88,18 @@ def fit_energy(
                 trials.append(switched)
         starts = [(trial.space, trial.theta) for trial in (trials if i == 1 else [best])]
         if i < len(_ROUNDS):
-            rows = _with_scatter(rows, used, best.predict(used))
+            predicted = best.predict(used)
+            rows = residuals.with_scatter(rows, used, predicted)
+            if i == 1 and best.fit.noise > _PATHS_MISFIT:
+                rows = residuals.with_pooling(rows, used, predicted)
     space, prior, fit = best.space, best.prior, best.fit
 
-    mean, factor = prior.tie @ fit.mean, prior.tie @ fit.factor
-    scale = beyond.reach(space, prior.exponents, mean, factor, rows.C[tuning])
-    if fit.noise < _CLEAN:
-        mean, _ = pruned(space, prior, fit, rows.count)
-    basis = space.basis(prior.exponents, probes.scaled(rows.C, scale))
-    mean, factor, _ = beyond.add_tails(space, basis, mean, factor)
+    factor = prior.tie @ fit.factor
+    # For clean data a stable fit is sought among the terms that are kept, so that it stays fast.
+    mean, kept = pruned(space, prior, fit, rows.count)
+    freedom = kept if fit.noise < _CLEAN else factor
+    found = beyond.Inside(space, prior.exponents, mean, factor, freedom, fit.noise)
+    basis, mean, factor, info = beyond.extend(found, rows, rows[tuning])
 
     # Noise also shows in the part of the stress that no energy gives. A residual that does not
     # is the basis's own error, and belongs in the bands.
@@ -99,14 +107,14 @@ def fit_energy(
     misfit = (
         0.0 if squares > 0.1 * components * (fit.noise * unit) ** 2 and components else fit.noise
     )
+    misfit = float(np.hypot(misfit, TOLERANCE))
     posterior = Posterior(
         unit * mean, unit * factor, np.array(unit * misfit), np.array(bulk_modulus)
     )
     names = [f"{kind} {j}".removesuffix(" -1") for kind, j in space.names]
-    info = {
+    info |= {
         "noise": fit.noise * unit,
         "stress_rms": unit,
-        "reach": scale,
         "tension_only": space.switched,
         "joint": space.joint.tolist(),
         "hyperparameters": dict(zip(names, fit.theta.round(3).tolist(), strict=True)),
@@ -118,20 +126,3 @@ def _representatives(rows: Rows) -> Any:
     """The states that the hyperparameters are first found from, with crowded ones thinned most."""
     keys = np.random.default_rng(0).exponential(size=len(rows)) / rows.share
     return np.sort(np.argsort(keys)[:_TUNING_STATES])
-
-
-def _with_scatter(rows: Rows, fitted: Rows, predicted: Array) -> Rows:
-    """Let the noise grow with the stress, if the residuals clearly say so."""
-    counts = fitted.used.sum(axis=1) * fitted.share
-    squares = ((predicted - fitted.values) ** 2).sum(axis=1) * fitted.share
-
-    def scatter(of: Rows, knee: float) -> Array:
-        return np.sqrt(1 + (of.values**2).sum(axis=1) / (of.used.sum(axis=1) * knee**2))
-
-    def cost(knee: float) -> float:
-        s = scatter(fitted, knee)
-        total = counts.sum() * np.log((squares / s**2).sum() + 1e-300) + 2 * counts @ np.log(s)
-        return float(total + 6 * np.isfinite(knee))
-
-    knee = min((np.inf, 1.0, 0.3, 0.1), key=cost)
-    return replace(rows, scatter=scatter(rows, knee) / np.hypot(1, 1 / knee))

@@ -32,14 +32,14 @@ type Name = tuple[str, int]
 """A hyperparameter: its kind, and the input it belongs to or −1."""
 
 _HYPERPRIORS = {
-    "trend": (0.0, 4.0),
-    "smooth": (-2.0, 4.0),
+    "trend": (0.0, 8.0),
+    "smooth": (-2.0, 8.0),
     "smooth decay": (-2.0, 1.0),
-    "rough": (-5.0, 4.0),
+    "rough": (-5.0, 8.0),
     "rough decay": (-4.0, 1.0),
-    "tension": (-2.0, 4.0),
+    "tension": (-2.0, 8.0),
     "tension decay": (-2.0, 1.0),
-    "joint": (-4.0, 4.0),
+    "joint": (-4.0, 8.0),
     "joint input": (0.0, 3.0),
     "joint decay": (-2.0, 1.0),
     "factorial": (-0.5, 0.5),
@@ -77,7 +77,7 @@ class Space:
     def around(cls, inputs: Inputs, rows: Rows, incompressible: bool, joint: list[int]) -> "Space":
         # States in other modes give a scale to the inputs that the data leave at rest.
         others = probes.shuffled(rows.C, 500, np.random.default_rng(0))
-        y, gradients = inputs.gradients(States.of(inputs.symmetry, others))
+        y = inputs.values(States.of(inputs.symmetry, others))
 
         def shared(values: Array) -> Array:
             return values[inputs.permutations].max(axis=0)
@@ -87,11 +87,12 @@ class Space:
         extents = np.maximum(np.maximum(low, high), 0.1 * shared(np.abs(y).max(axis=1)))
         extents = np.maximum(extents, 1e-4 * min(strain, 1) ** 2)
         low, high = np.maximum(low, 0.1 * extents), np.maximum(high, 0.1 * extents)
-        sizes = shared(np.sqrt((gradients**2).sum(axis=1).mean(axis=1)))
+        sizes = shared(np.sqrt(rows.share @ (rows.directions**2).sum(axis=1) / rows.count))
+        amplitudes = np.maximum(low, high) / np.maximum(sizes, 1e-100)
         return cls(
             inputs=inputs,
             axes=[Axis(-a, b) for a, b in zip(low, high, strict=True)],
-            amplitudes=np.maximum(low, high) / sizes,
+            amplitudes=np.minimum(amplitudes, 3 * amplitudes[inputs.isochoric[0]]),
             active=list(inputs.isochoric if incompressible else range(len(inputs))),
             joint=np.array(joint),
         )
@@ -129,7 +130,8 @@ class Space:
             # A linear term is allowed only if ln J can cancel its stress at rest.
             if j != LOG_J and np.allclose(at_rest[j], pressure * to_voigt(np.eye(3))):
                 cancel = -pressure * self.axes[LOG_J].extent / self.axes[j].extent
-                functions = {FUNCTIONS * j: 1.0, FUNCTIONS * LOG_J: cancel}
+                functions = {FUNCTIONS * i: 1.0 for i in self.orbit(j)}
+                functions[FUNCTIONS * LOG_J] = cancel * len(functions)
                 terms.append(Term(functions, offset, {("trend", j): 1}))
             laws: list[dict[Name, float]] = [
                 *(
@@ -162,10 +164,14 @@ class Space:
         offset = 2 * math.log(min(self.amplitudes[j] for j in used)) - 2 * (len(used) - 2)
         return Term({}, offset, factors)
 
+    @cached_property
+    def _exchanges(self) -> list[list[int]]:
+        return self.inputs.exchanges(self.joint).tolist()
+
     def images(self, powers: tuple[int, ...]) -> list[tuple[int, ...]]:
         """The monomials that the symmetry exchanges with this one."""
         power = dict(zip(self.joint.tolist(), powers, strict=True))
-        return sorted({tuple(power[order[j]] for j in power) for order in self.inputs.permutations})
+        return sorted({tuple(power[order[j]] for j in power) for order in self._exchanges})
 
     @cached_property
     def names(self) -> list[Name]:

@@ -1,4 +1,4 @@
-"""Dropping what a fit to clean data does not need, so that evaluation skips it."""
+"""Dropping what a fit does not need, so that evaluation skips it."""
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -10,7 +10,7 @@ from hyperkrig.training.prior import Prior, Space
 from hyperkrig.training.splines import FUNCTIONS
 
 TOLERANCE = 3e-9
-"""The relative stress error that pruning may add, beyond a tenth of the noise."""
+"""The relative stress error that pruning may add, beyond half a posterior deviation."""
 
 
 def pruned(space: Space, prior: Prior, fit: Fit, rows: float) -> tuple[Array, Array]:
@@ -19,7 +19,7 @@ def pruned(space: Space, prior: Prior, fit: Fit, rows: float) -> tuple[Array, Ar
     First whole inputs go, then joint terms from the smallest up, while the rise of χ² fits a budget.
     """
     mean, factor = fit.mean.copy(), fit.factor.copy()
-    budget = rows * (0.01 + (TOLERANCE / fit.noise) ** 2)
+    budget = 0.25 + rows * (TOLERANCE / fit.noise) ** 2
     kept = np.ones(len(mean), dtype=bool)
     singles = len(space.single_terms)
     owners = np.array([max(term.functions) // FUNCTIONS for term in space.single_terms])

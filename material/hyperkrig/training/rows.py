@@ -10,10 +10,9 @@ from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States, chunks
 from hyperkrig.observations import observe
-from hyperkrig.tensors import Array, Indices, Mask, stress_rotation
+from hyperkrig.tensors import Array, Indices, Mask, stress_rotation, to_voigt
 
 _CELL = 0.02
-"""States this close, as a share of the largest strain, count as one measurement between them."""
 
 
 @dataclass(frozen=True)
@@ -42,16 +41,16 @@ class Rows:
     def of(cls, data: Data, inputs: Inputs, incompressible: bool) -> "Rows":
         parts = [_observed(data[part], inputs, incompressible) for part in chunks(len(data), 4096)]
         y, directions, values, used, stray = map(np.concatenate, zip(*parts, strict=True))
-        strain = (data.C - np.eye(3)).reshape(-1, 9)
-        logs = np.arcsinh(strain)
-        cells = np.round(logs / (_CELL * max(np.abs(logs).max(), 1e-300)))
-        _, cell, counts = np.unique(
-            np.column_stack([cells, ~np.isnan(data.stress.reshape(-1, 9))]),
-            axis=0,
-            return_inverse=True,
-            return_counts=True,
-        )
-        return cls(data.C, y, directions, values, used, 1 / counts[cell], np.ones(len(y)), stray)
+        ones = np.ones(len(y))
+        return cls(data.C, y, directions, values, used, ones, ones, stray).pooled(_CELL)
+
+    def pooled(self, cell: float) -> "Rows":
+        """Let states within `cell` of the largest strain count as one measurement between them."""
+        strain = np.arcsinh(to_voigt(self.C - np.eye(3)))
+        cells = np.round(strain / (cell * max(np.abs(strain).max(), 1e-300)))
+        keys = np.column_stack([cells, self.used.sum(axis=1)])
+        _, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+        return replace(self, share=1 / counts[which])
 
     def __len__(self) -> int:
         return len(self.y)
@@ -75,6 +74,10 @@ class Rows:
             weight = np.repeat(np.sqrt(rows.share) / rows.scatter, rows.used.sum(axis=1))
             design = basis.slopes(rows.y.T, rows.directions)[rows.used] @ tie
             yield np.column_stack([design, rows.values[rows.used]]) * weight[:, None]
+
+    def squares(self, predicted: Array) -> float:
+        """The weighted sum of the squared residuals."""
+        return float(((predicted - self.values) ** 2).sum(axis=1) @ (self.share / self.scatter**2))
 
     def predict(self, basis: Basis, weights: Array) -> Array:
         parts = (self[part] for part in chunks(len(self), 400))

@@ -1,5 +1,6 @@
 """`train`, which checks a request and hands it to a method."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from hyperkrig.models.model import Model
 from hyperkrig.observations import relative_error
 from hyperkrig.symmetry import Symmetry, require_symmetry
 from hyperkrig.tensors import as_floats, refuse
+from hyperkrig.training.asymmetry import asymmetry
 from hyperkrig.training.energy import fit_energy
 from hyperkrig.training.kriging import fit_kriging
 
@@ -59,7 +61,7 @@ def train(
     samples, data = len(data), _distinct(data)
     inputs = Inputs(symmetry)
     domain = Domain.around(inputs, States.of(symmetry, data.C), incompressible)
-    stored = data[:: -(-len(data) // _STORED_ROWS)]
+    stored = data if len(data) <= _STORED_ROWS else _thinned(data, _STORED_ROWS)
     info: dict[str, Any] = {
         "hyperkrig": hyperkrig.__version__,
         "method": method,
@@ -82,6 +84,14 @@ def train(
     info["error"] = relative_error(
         model, stored[:: 1 if method == "energy" else 1 + len(stored) // 1000], incompressible
     )
+    info["asymmetry"] = asymmetry(model, _thinned(data, 1000), incompressible)
+    if info["asymmetry"]:
+        warnings.warn(
+            f"The data contradict the symmetry {symmetry.name}: {100 * info['asymmetry']:.2g} % of "
+            "the stress follows the strain in a way that it forbids. Check the symmetry, its axes, "
+            "and the order and measure of the stress components.",
+            stacklevel=2,
+        )
     return model
 
 
@@ -113,3 +123,11 @@ def _distinct(data: Data) -> Data:
     """Without repeated rows, whose shared noise would pass for signal."""
     numbers = np.nan_to_num(np.concatenate([data.F, data.stress], axis=1)).reshape(len(data), -1)
     return data[np.sort(np.unique(numbers, axis=0, return_index=True)[1])]
+
+
+def _thinned(data: Data, most: int) -> Data:
+    """At most this many rows, with only one of any that crowd together."""
+    strain = (data.C - np.eye(3)).reshape(-1, 9)
+    cells = np.round(strain / (0.005 * np.abs(strain).max()))
+    rows = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+    return data[rows[:: -(-len(rows) // most)]]

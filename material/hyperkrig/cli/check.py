@@ -1,0 +1,34 @@
+"""Say how far a model can be trusted, and write a report.
+
+Data that training never saw give the held-out error. Without any, the model is trained again on
+four fifths of its own data and scored on the rest.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+import hyperkrig as hk
+from hyperkrig.cli import options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("model", help="a model file")
+    options.add_data(parser)
+    parser.add_argument("-o", "--output", help="the report (default: the model's name, with .html)")
+
+
+def run(arguments: Namespace) -> None:
+    from hyperkrig.report import findings, page  # Slow to import, and `--help` should not wait.
+
+    model, files = hk.load(arguments.model), options.data_files(arguments)
+    output = arguments.output or str(Path(arguments.model).with_suffix(".html"))
+    options.protect(output, [arguments.model, *files])
+    data = options.data(arguments) if files else None
+    if data is not None and (data.mode != "").any() and not model.info["incompressible"]:
+        raise hk.InputError("Lab curves can only check a model that was trained as incompressible.")
+    found = findings.Findings.of(model, data)
+    for good, text in found.verdict():
+        print(f"{'ok     ' if good else 'WARNING'}  {text}")
+    with hk.write_atomically(output) as file:
+        file.write(page.render(found, Path(arguments.model).name).encode(errors="replace"))
+    print(f"Wrote {output}")

@@ -1,0 +1,88 @@
+"""The report as one HTML file that needs nothing else."""
+
+import base64
+import io
+from collections.abc import Iterable
+from html import escape
+
+from matplotlib.figure import Figure
+
+from hyperkrig.report import plots
+from hyperkrig.report.findings import Findings, percent
+
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 62rem;
+       margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 0.3rem } img { width: 100% } p { margin: 0.3rem 0 0.8rem }
+table { border-collapse: collapse } td, th { padding: 0.2rem 1.5rem 0.2rem 0; text-align: left }
+th { border-bottom: 1px solid #999 } ul { list-style: none; padding: 0 }
+li { margin: 0.3rem 0; padding: 0.4rem 0.8rem; border-left: 5px solid #009e73; background: #f0f8f5 }
+li.warning { border-color: #d55e00; background: #fdf1e8 }
+"""
+
+
+def render(findings: Findings, title: str) -> str:
+    model, info = findings.model, findings.model.info
+    verdict = "".join(
+        f"<li>{escape(text)}</li>"
+        if good
+        else f'<li class="warning"><b>Warning.</b> {escape(text)}</li>'
+        for good, text in findings.verdict()
+    )
+    facts = [f"{info['method']} method", repr(model.symmetry)] + [
+        "incompressible"
+    ] * model._isochoric
+    if info["noise"] is not None:
+        facts.append(f"estimated noise {info['noise']:.2g}")
+    scores = [
+        (s.name, s.role, len(s.data), percent(s.error), percent(1 - s.inside.mean()))
+        for s in findings.scores
+    ]
+    losses = [f"{limit}" for limit in findings.limits if limit.lost is not None]
+    sections = {
+        "Errors": _paragraph("‖predicted − measured‖ / ‖measured‖, in the measure of the data.")
+        + _table(("Data", "Role", "Rows", "Error", "Outside the training data"), scores),
+        "Against the data": _paragraph(
+            "Dots are data and lines are the model. Bands hold the true stress with 95 % probability, "
+            "so noisy data scatter beyond them. Grey marks states outside the training data."
+            + f" The first {plots.MOST_PANELS} are shown."
+            * (len(scores) > plots.MOST_PANELS)
+        )
+        + _image(plots.against_data(findings), "The model against each set of data"),
+        "Into and beyond the data": _paragraph("Tests along x at constant volume.")
+        + _image(plots.standard_paths(findings), "Three standard curves with their bands"),
+        "Coverage of invariant space": _image(plots.coverage(findings), "Where the data lie"),
+        "Stability": _paragraph(
+            "Where strong ellipticity is lost, deformation can localise and a solve depends on its mesh. "
+            + (f"It is lost in {'; '.join(losses)}." if losses else "It holds on every path shown.")
+        )
+        + _image(plots.stability(findings), "Stability along the standard paths"),
+        "Small-strain moduli": _table(
+            ("Constant", "Value"), ((k, f"{v:.4g}") for k, v in findings.moduli().items())
+        ),
+    }
+    body = "".join(f"<h2>{heading}</h2>{content}\n" for heading, content in sections.items())
+    return (
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style>\n<h1>{escape(title)}</h1>"
+        f"{_paragraph(' · '.join(facts))}<ul>{verdict}</ul>\n{body}</html>\n"
+    )
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    def row(tag: str, cells: Iterable[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"
+
+
+def _image(figure: Figure, description: str) -> str:
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=150)
+    encoded = base64.b64encode(picture.getvalue()).decode()
+    return f'<img alt="{description}" src="data:image/png;base64,{encoded}">'

@@ -1,0 +1,249 @@
+"""The report's figures."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hyperkrig.curves import Test
+from hyperkrig.data import Data
+from hyperkrig.models.domain import strains
+from hyperkrig.models.material import States
+from hyperkrig.models.model import Model
+from hyperkrig.report.findings import Findings, Score, percent
+from hyperkrig.tensors import Array, cauchy_green, to_voigt
+
+_COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#555555",
+    "#8b6d3f",
+    "#7b3fa0",
+)
+_STRESS_NAMES = {
+    "S": "second Piola–Kirchhoff stress",
+    "P": "nominal stress",
+    "cauchy": "true stress",
+}
+MOST_PANELS = 24
+
+
+def _panels(count: int) -> tuple[Figure, list[Any]]:
+    rows = -(-count // 3)
+    figure = Figure((10.5, 3.0 * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, 3, i + 1) for i in range(count)]
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.2)
+    return figure, panels
+
+
+def _band(
+    axes: Any, x: Array, mean: Array, deviation: Array, colour: str, label: str | None = None
+) -> None:
+    axes.plot(x, mean, color=colour, label=label, linewidth=1.3)
+    axes.fill_between(
+        x, mean - 1.96 * deviation, mean + 1.96 * deviation, color=colour, alpha=0.2, linewidth=0
+    )
+
+
+def _predict(model: Model, F: Array, operator: Array) -> tuple[Array, Array]:
+    C = cauchy_green(F)
+    return (operator @ to_voigt(model.stress(C))[..., None])[..., 0], model._deviation(
+        States.of(model.symmetry, C), operator
+    )
+
+
+def against_data(findings: Findings) -> Figure:
+    """A panel for each name in the data: a lab curve, a load path, or scattered states."""
+    scores = sorted(findings.scores, key=lambda score: score.role == "training")[:MOST_PANELS]
+    figure, panels = _panels(len(scores))
+    for axes, score in zip(panels, scores, strict=True):
+        data = score.data
+        alike = score.role != "set aside" and len(set(data.mode)) == len(set(data.measure)) == 1
+        if alike and data.mode[0]:
+            _lab_curve(axes, findings.model, score)
+        elif alike and _is_path(data):
+            _load_path(axes, score)
+        else:
+            _parity(axes, score)
+        name = "\n".join(textwrap.wrap(score.name, 34, max_lines=2))
+        axes.set_title(
+            f"{name}\n{score.role}, error {percent(score.error)}",
+            parse_math=False,
+            fontsize=10,
+        )
+    return figure
+
+
+def _is_path(data: Data) -> bool:
+    steps = np.linalg.norm(np.diff(data.C, axis=0), axis=(1, 2))
+    return len(data) > 2 and bool(np.median(steps) < 0.4 * np.linalg.norm(data.C.std(axis=0)))
+
+
+def _lab_curve(axes: Any, model: Model, score: Score) -> None:
+    data = score.data
+    test = Test.from_code(data.mode[0])
+    sheared = test.mode == "simple_shear"
+    x = data.F[:, *test.components[0]]
+    if test.mode == "biaxial":
+        return _load_path(axes, score)
+    ends = np.array([min(x.min(), 1 - sheared), max(x.max(), 1 - sheared)])
+    low, high = 1.06 * ends if sheared else ends**1.04
+    fine = np.linspace(low, high, 100)
+    F = test.deformation(fine)
+    mean, deviation = _predict(model, F, test.operator(F, data.measure[0]))
+    for (i, j), colour in zip(test.components, _COLOURS, strict=False):
+        if not np.isnan(data.stress[:, i, j]).all():
+            _band(axes, fine, mean[:, 3 * i + j], deviation[:, 3 * i + j], colour)
+            axes.plot(x, data.stress[:, i, j], "o", color="black", markersize=3)
+    axes.set(
+        xlabel="amount of shear" if sheared else "stretch", ylabel=_STRESS_NAMES[data.measure[0]]
+    )
+
+
+def _load_path(axes: Any, score: Score) -> None:
+    rows, sizes = np.arange(float(len(score.data))), np.abs(score.measured).max(axis=0)
+    symbol, thinned = (
+        score.data.measure[0].replace("cauchy", "σ"),
+        slice(None, None, 1 + len(rows) // 30),
+    )
+    for k in np.flatnonzero(sizes > 0.02 * sizes.max()):
+        if symbol == "P" or k // 3 <= k % 3:
+            _band(
+                axes,
+                rows,
+                score.predicted[:, k],
+                score.deviation[:, k],
+                _COLOURS[k],
+                f"{symbol}{k // 3 + 1}{k % 3 + 1}",
+            )
+            axes.plot(
+                rows[thinned], score.measured[thinned, k], "o", color=_COLOURS[k], markersize=2.5
+            )
+    axes.fill_between(
+        rows,
+        0,
+        1,
+        where=~score.inside,
+        transform=axes.get_xaxis_transform(),
+        color="black",
+        alpha=0.07,
+        linewidth=0,
+    )
+    low, high = (f([score.measured, score.predicted]) for f in (np.min, np.max))
+    if high > low:
+        axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
+        axes.legend(fontsize=8, frameon=False)
+    axes.set(xlabel="row", ylabel=_STRESS_NAMES[score.data.measure[0]])
+
+
+def _parity(axes: Any, score: Score) -> None:
+    known = ~np.isnan(score.data.stress.reshape(-1, 9))
+    some = slice(None, None, 1 + known.sum() // 600)
+    x, y, deviation = (a[known][some] for a in (score.measured, score.predicted, score.deviation))
+    axes.errorbar(
+        x, y - x, 1.96 * deviation, fmt="o", markersize=2, color=_COLOURS[0], ecolor="#0072b230"
+    )
+    axes.axhline(0, color="black", linewidth=0.7)
+    axes.set(xlabel="measured stress", ylabel="predicted − measured")
+
+
+def standard_paths(findings: Findings) -> Figure:
+    """The model alone on three paths, into and beyond its data."""
+    model = findings.model
+    figure, panels = _panels(3)
+    for axes, mode in zip(panels, ("uniaxial", "pure_shear", "simple_shear"), strict=True):
+        test, t = Test.of(mode), np.log(findings.furthest) * np.linspace(-0.75, 0.75, 121)
+        x = 2 * np.sinh(t) if mode == "simple_shear" else np.exp(t)
+        F = test.deformation(x)
+        i, j = test.components[0]
+        mean, deviation = _predict(model, F, test.operator(F, "P")[:, [3 * i + j]])
+        _band(axes, x, mean[:, 0], deviation[:, 0], _COLOURS[0])
+        outside = ~model.in_domain(cauchy_green(F))
+        limits = axes.get_ylim()
+        axes.fill_between(x, *limits, where=outside, color="black", alpha=0.07, linewidth=0)
+        if not outside.all() and (peak := np.abs(mean[~outside]).max()):
+            axes.set_ylim(max(limits[0], -3 * peak), min(limits[1], 3 * peak))
+        axes.set(
+            xlabel="amount of shear" if mode == "simple_shear" else "stretch",
+            ylabel="nominal stress",
+        )
+        axes.set_title(test.label, fontsize=10)
+    return figure
+
+
+def coverage(findings: Findings) -> Figure:
+    model = findings.model
+    names = ["ln J", "largest deviatoric log-stretch", "smallest deviatoric log-stretch"]
+    own = model._inputs.table[model._inputs.isochoric[2:], 0]
+    names += [f"strain in {model.symmetry.invariants[a].name}" for a in own]
+    pairs = [
+        (1, 2),
+        *[(0, 1)] * (not model._isochoric),
+        *((3 + i, 3 + i + len(own) // 2) for i in range(len(own) // 2)),
+    ]
+    figure, panels = _panels(len(pairs))
+    held = [score for score in findings.scores if score.role == "held out"]
+    sets = [("training", model.data.C, _COLOURS[0])]
+    if held:
+        sets.append(
+            (
+                "held out, near the data",
+                np.concatenate([s.data.C[s.inside] for s in held]),
+                _COLOURS[2],
+            )
+        )
+        sets.append(
+            ("held out, outside", np.concatenate([s.data.C[~s.inside] for s in held]), _COLOURS[1])
+        )
+    for label, C, colour in sets:
+        x = strains(model._inputs, States.of(model.symmetry, C[:: 1 + len(C) // 1000]))
+        for axes, (i, j) in zip(panels, pairs, strict=True):
+            axes.plot(
+                x[:, i], x[:, j], ".", color=colour, markersize=3, label=label if len(C) else None
+            )
+            axes.set(xlabel=names[i], ylabel=names[j])
+    panels[0].legend(fontsize=8, frameon=False)
+    return figure
+
+
+def stability(findings: Findings) -> Figure:
+    """A bar for each path: how far the data reach, and where it is unstable."""
+    limits, end = findings.limits, np.log(findings.furthest)
+    figure = Figure((10.5, 1 + 0.24 * len(limits)), layout="constrained")
+    axes, t = figure.add_subplot(), np.linspace(0, end, 150)
+    for row, limit in enumerate(limits):
+        lost = findings.model.ellipticity(limit.path.C(t)) <= 0
+        for where, colour, label in (
+            (t >= 0, "#b7e0d3", "stable"),
+            (lost, _COLOURS[1], "not strongly elliptic"),
+        ):
+            axes.fill_between(
+                np.exp(t),
+                row - 0.35,
+                row + 0.35,
+                where=where,
+                color=colour,
+                linewidth=0,
+                label=None if row else label,
+            )
+        axes.plot(
+            np.exp([0, limit.edge]),
+            [row, row],
+            color="black",
+            label=None if row else "near the data",
+        )
+    axes.set_yticks(range(len(limits)), [limit.path.name for limit in limits], fontsize=9)
+    axes.set(
+        xlim=(1, findings.furthest),
+        ylim=(len(limits) - 0.4, -0.6),
+        xlabel="stretch, or its inverse in compression",
+    )
+    figure.legend(loc="outside upper right", ncols=3, frameon=False, fontsize=9)
+    return figure

@@ -1,0 +1,114 @@
+"""Conditioning the energy on strong ellipticity.
+
+The stiffness of one wave at one state is linear in the weights. So a stable fit is the point
+nearest to the posterior mean, in the posterior's own metric, that satisfies linear inequalities.
+Cutting planes find the ones that matter: look for soft waves, add them, solve again.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import nnls
+
+from hyperkrig.acoustic import softest_wave
+from hyperkrig.jets import Jet
+from hyperkrig.kernels import energy
+from hyperkrig.models.basis import Basis
+from hyperkrig.models.inputs import Inputs
+from hyperkrig.models.material import States
+from hyperkrig.tensors import Array, to_voigt
+
+_MARGIN = 0.05
+"""A soft wave is stiffened to this share of the stiffness at rest, so that its neighbours hold too."""
+_ROUNDS = 25
+_CUTS = 120
+_SLACK = 1e-3
+
+
+@dataclass
+class Stabiliser:
+    inputs: Inputs
+    basis: Basis
+    mean: Array
+    factor: Array
+    least: Array
+    """A lower bound on each weight."""
+    incompressible: bool
+    affordable: Callable[[Array], bool]
+    """Whether the data allow these weights."""
+    _rows: list[Array] = field(default_factory=list)
+    _needs: list[Array] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.weights = self.mean
+        self._at_rest = abs(self._waves(np.eye(3)[None])[0][0])
+        bounded = np.isfinite(self.least)
+        self._add(np.eye(len(self.mean))[bounded], self.least[bounded])
+
+    def enforce(self, batches: Iterator[Array]) -> bool:
+        """Move `weights` until two batches of states running are stable. False if the data forbid it."""
+        clean, troubled = 0, np.empty((0, 3, 3))
+        for _, C in zip(range(_ROUNDS), batches, strict=False):
+            C = np.concatenate([troubled, C])
+            stiffness, F, dF = self._waves(C)
+            soft = np.flatnonzero(stiffness <= 0)
+            clean = 0 if len(soft) else clean + 1
+            if clean == 2:
+                break
+            if len(soft):
+                soft = soft[:: -(-len(soft) // _CUTS)]
+                troubled = np.concatenate([troubled[-4 * _CUTS :], C[soft]])
+                self._add(self._stiffness_rows(F[soft], dF[soft]), _MARGIN * self._at_rest)
+                if not self._solve():
+                    return False
+        return True
+
+    def _waves(self, C: Array) -> tuple[Array, Array, Array]:
+        """Each state's least stiffness, an F in material axes, and the change of F that is softest."""
+        C = np.ascontiguousarray(States.of(self.inputs.symmetry, C).to_material(C))
+        S, D = np.empty((len(C), 9)), np.empty((len(C), 81))
+        compiled = self.basis.compile(self.inputs, self.weights, 0.0)
+        energy.respond(compiled, C, np.empty((0, 3, 3)), np.empty(len(C)), S, D)
+        F = np.linalg.cholesky(C).mT
+        stiffness, a, n = softest_wave(F, S.reshape(-1, 3, 3), D, self.incompressible)
+        return stiffness, F, a[:, :, None] * n[:, None] @ F
+
+    def _stiffness_rows(self, F: Array, dF: Array) -> Array:
+        """d²/ds² of each function of the basis, along F + s dF."""
+        path = (to_voigt(x).T for x in (F.mT @ F, F.mT @ dF + dF.mT @ F, 2 * dF.mT @ dF))
+        y = self.inputs.of(
+            [Jet(c, dc[None], ddc[None, None]) for c, dc, ddc in zip(*path, strict=True)]
+        )
+        return self.basis.curvatures(
+            np.array([x.value for x in y]),
+            np.array([x.gradient[0] for x in y]).T,
+            np.array([x.hessian[0, 0] for x in y]).T,
+        )
+
+    def _add(self, rows: Array, bounds: Array | float) -> None:
+        """Require rows · weights ≥ bounds, in whitened and normalised form."""
+        white = rows @ self.factor
+        spread = np.maximum(np.linalg.norm(white, axis=1), 1e-100)
+        self._rows.append(white / spread[:, None])
+        self._needs.append((bounds - rows @ self.mean) / spread)
+
+    def _solve(self) -> bool:
+        """The shortest ξ with G ξ ≥ h, from its dual: a non-negative least-squares problem."""
+        G, h = np.concatenate(self._rows), np.concatenate(self._needs)
+        if h.max() > 1e3:  # A thousand standard deviations: the data are sure of it.
+            return False
+        # Slack keeps nearly parallel cuts from making the problem singular.
+        L = np.linalg.cholesky(G @ G.T + _SLACK**2 * np.eye(len(G)))
+        multipliers = nnls(L.T, np.linalg.solve(L, h), maxiter=50 * len(G))[0]
+        weights = self.mean + self.factor @ (G.T @ multipliers)
+        if not self.affordable(weights):
+            return False
+        self.weights = np.maximum(weights, self.least)
+        # Cuts that are far from binding go, to keep the problem small. The bounds stay.
+        close = (G @ (G.T @ multipliers) - h < 0.3)[len(self._rows[0]) :]
+        self._rows[1:], self._needs[1:] = (
+            [G[len(self._rows[0]) :][close]],
+            [h[len(self._rows[0]) :][close]],
+        )
+        return True
