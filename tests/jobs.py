@@ -20,15 +20,25 @@ def start(*command, ranks=1, **options):
     )
 
 
-def run(*command, ranks=1, status=0, **options):
-    """The command's standard output and error. A hang fails the test instead of the suite."""
-    process = start(*command, ranks=ranks, **options)
+def descendants(pid):
+    tasks = Path(f"/proc/{pid}/task").glob("*")
+    children = [int(child) for task in tasks for child in (task / "children").read_text().split()]
+    return children + [further for child in children for further in descendants(child)]
+
+
+def finish(process):
+    """Its standard output and error. A hang fails the test instead of the suite."""
     try:
-        out, err = process.communicate(timeout=400)
+        return process.communicate(timeout=300)
     except subprocess.TimeoutExpired:
-        os.killpg(process.pid, signal.SIGTERM)
-        os.killpg(process.pid, signal.SIGKILL)
+        for pid in [process.pid, *descendants(process.pid)]:
+            os.kill(pid, signal.SIGKILL)
         raise
+
+
+def run(*command, ranks=1, status=0, **options):
+    process = start(*command, ranks=ranks, **options)
+    out, err = finish(process)
     assert process.returncode == status, out + err
     assert "Traceback" not in err, err
     return out, err

@@ -46,7 +46,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     out, err = (sys.stdout, sys.stderr) if comm.rank == 0 else (io.StringIO(), io.StringIO())
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         arguments = parser.parse_args(argv)
-    PETSc.Options().insertString(" ".join(arguments.petsc))
+    options, before = PETSc.Options(), PETSc.Options().getAll()
+    options.insertString(" ".join(arguments.petsc))
 
     signals: list[int] = []
     handlers = {
@@ -74,5 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             comm.Abort(1)
         raise
     finally:
+        for key in options.getAll().keys() - before.keys():
+            del options[key]
         for number, handler in handlers.items():
             signal.signal(number, handler)

@@ -64,6 +64,7 @@ class QuadratureMaterial:
             own = _own(mesh, cells)
         held = model.incompressible if incompressible is None else incompressible
         self._points = Points(model, F, mesh, quadrature_degree, own, fibres, plane_stress, held)
+        self._degree = quadrature_degree
         self._F, self._comm, self._outside = F, mesh.comm, outside
 
         # One row for each point: E, S, the entries of D that differ, and ψ.
@@ -119,6 +120,11 @@ class QuadratureMaterial:
     def P(self) -> Any:
         """The first Piola–Kirchhoff stress, F S."""
         return self._F * self.S
+
+    @property
+    def dx(self) -> Any:
+        """The cell measure with this material's rule. Materials of different degrees each need theirs."""
+        return ufl.Measure("dx", self._points.mesh, metadata={"quadrature_degree": self._degree})
 
     def update(self) -> None:
         """Evaluate the model at the current F. An inverted cell raises `SolveError`."""

@@ -67,7 +67,7 @@ def _read(source: FibreFile, dimension: int) -> tuple[Array, Array]:
     import meshio
 
     path = source.file
-    readers = {".vtu": meshio.vtu, ".vtk": meshio.vtk, ".xdmf": meshio.xdmf, ".msh": meshio.gmsh}
+    readers = {".vtu": meshio.vtu, ".vtk": meshio.vtk, ".msh": meshio.gmsh}
     if not path.is_file():
         raise hk.InputError(f"{path}: there is no such file of fibres.")
     if path.suffix.lower() not in readers:

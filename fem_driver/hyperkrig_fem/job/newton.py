@@ -17,6 +17,8 @@ from hyperkrig_fem.snes import reason_name
 
 _LARGE = {2: 500_000, 3: 50_000}
 """The number of unknowns from which multigrid is the default, by dimension."""
+_BAD_OPTIONS, _NOT_CONVERGED = (56, 62, 63, 86, 92), 91
+"""PETSc's error codes."""
 _DIRECT = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 _MULTIGRID = {
     "pc_type": "gamg",
@@ -61,15 +63,10 @@ class Newton:
         try:
             self.snes.solve(None, self._x)
         except PETSc.Error as error:
-            if error.ierr in (
-                56,
-                62,
-                63,
-                86,
-                92,
-            ):  # Not supported, a wrong argument, an unknown type.
+            if error.ierr in _BAD_OPTIONS:
                 raise self._bad_options(error) from None
-            return f"PETSc stopped: {str(error).splitlines()[-1]}"
+            if error.ierr != _NOT_CONVERGED:  # It may be this rank's alone, so no cutback is safe.
+                raise
         reason = self.snes.getConvergedReason()
         if reason == PETSc.SNES.ConvergedReason.DIVERGED_LINEAR_SOLVE:
             advice = ' If the structure is stable, try linear = "direct".' * (
@@ -123,6 +120,7 @@ class Newton:
         A.zeroEntries()
         for form in self._structure.tangents:
             petsc.assemble_matrix(A, form, self._structure.supports.bcs)
+            A.assemble(PETSc.Mat.AssemblyType.FLUSH)  # The supports' rows were set, not added.
         A.assemble()
 
     def _configure(self) -> None:
@@ -136,7 +134,13 @@ class Newton:
                 f"{structure.case.path}: multigrid does not suit the mixed form. Use linear = "
                 '"direct" under [solver], or configure a field split with its petsc table.'
             )
-        krylov = {"ksp_type": "cg" if structure.symmetric else "gmres"}
+        # The command line and PETSC_OPTIONS come first, then the case file, then the defaults.
+        options = PETSc.Options()
+        given = {key.lstrip("-"): value for key, value in settings.petsc.items()}
+        usual = "lu" if self.linear == "direct" else "gamg"
+        preconditioner = options.getString("pc_type", str(given.get("pc_type", usual)))
+        self.linear = "direct" if preconditioner in ("lu", "cholesky") else "iterative"
+        krylov = {"ksp_type": "cg" if structure.symmetric and not structure.mixed else "gmres"}
         defaults = {
             # Backtracking on the residual crawls in bending. Full steps and cutbacks do better.
             "snes_linesearch_type": "none",
@@ -147,9 +151,6 @@ class Newton:
             "snes_force_iteration": True,
             **(_DIRECT if self.linear == "direct" else _MULTIGRID | krylov),
         }
-        # The command line and PETSC_OPTIONS come first, then the case file, then the defaults.
-        options = PETSc.Options()
-        given = {key.lstrip("-"): value for key, value in settings.petsc.items()}
         self._added = {
             key: value for key, value in (defaults | given).items() if key not in options
         }

@@ -1,7 +1,9 @@
 """Gmsh files, versions 2.2 and 4.1, as text or binary."""
 
+import codecs
 import contextlib
 import io
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +15,19 @@ from hyperkrig_fem.meshing.elements import Elements, shape_of
 def read_gmsh(path: Path) -> Elements:
     import meshio
 
-    with path.open("rb") as file:
-        if not file.read(20).lstrip(b"\xef\xbb\xbf \r\n").startswith(b"$"):
-            raise hk.InputError("this is not a Gmsh file: it does not start with $MeshFormat.")
-        file.seek(max(path.stat().st_size - 200, 0))
-        if b"$End" not in file.read():
-            raise hk.InputError("the file is truncated. Export the mesh again.")
+    raw = path.read_bytes()
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    plain = raw.decode("utf-16", "replace").encode() if wide else raw.removeprefix(codecs.BOM_UTF8)
+    if not plain[:20].lstrip().startswith(b"$"):
+        raise hk.InputError("this is not a Gmsh file: it does not start with $MeshFormat.")
+    if not plain[-200:].split()[-1].startswith(b"$End"):
+        raise hk.InputError("the file is truncated. Export the mesh again.")
     try:
-        with contextlib.redirect_stderr(io.StringIO()):
+        with contextlib.redirect_stderr(io.StringIO()), tempfile.NamedTemporaryFile() as copy:
+            if not raw.startswith(b"$"):  # meshio reads only real files, and only without a mark.
+                copy.write(plain.lstrip())
+                copy.flush()
+                path = Path(copy.name)
             mesh = meshio.gmsh.read(path)
     except Exception as error:  # meshio lets through whatever its parsing trips on.
         raise hk.InputError(

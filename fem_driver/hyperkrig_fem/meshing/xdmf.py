@@ -47,8 +47,8 @@ def read_xdmf(comm: MPI.Comm, source: MeshSource, path: Path, dimension: int) ->
 
 
 def _open(comm: MPI.Comm, path: Path) -> Any:
-    # DOLFINx follows each item's own reference to HDF5. This keeps it from also opening NAME.h5.
-    return XDMFFile(comm, path, "r", encoding=XDMFFile.Encoding.ASCII)
+    heavy = on_root(comm, path.with_suffix(".h5").exists)
+    return XDMFFile(comm, path, "r", XDMFFile.Encoding.HDF5 if heavy else XDMFFile.Encoding.ASCII)
 
 
 def _add(tagged: TaggedMesh, tags: Any) -> None:
@@ -64,6 +64,8 @@ def _grids(path: Path) -> list[Grid]:
     for item in root.iterfind(".//DataItem[@Format='HDF']"):
         if not (heavy := path.parent / (item.text or "").strip().partition(":")[0]).is_file():
             raise hk.InputError(f"{path}: its data file {heavy} is missing.")
+        if heavy != path.with_suffix(".h5"):
+            raise hk.InputError(f"{path}: DOLFINx needs its data in {path.stem}.h5, not {heavy}.")
     grids = []
     for grid in root.iterfind("Domain/Grid[Topology]"):
         kind = grid.findall("Topology")[0].get("TopologyType", "")

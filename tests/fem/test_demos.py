@@ -1,0 +1,48 @@
+"""Each demo against a number. Cook's membrane and the fibre tube have their own files."""
+
+import json
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem
+
+import twins
+from jobs import MESHES, solve
+
+
+def test_cardiac_beam(demo):
+    _, out = demo("cardiac_beam")
+    assert float(out.partition("Height of the tip:")[2].split()[0]) == pytest.approx(4.17, abs=0.02)
+
+
+def test_rubber_plate_against_the_law_behind_its_curves(demo, tmp_path):
+    folder, out = demo("rubber_plate")
+    assert "WARNING" not in out
+    assert (folder / "results/rubber.html").exists()
+    case = (folder / "case.toml").read_text().replace("../../meshes", str(MESHES))
+    true = solve(
+        tmp_path,
+        case.replace('model = "results/rubber.npz"', 'law = "ogden"\nincompressible = true'),
+    )
+    learned = json.loads((folder / "results/summary.json").read_text())
+    assert learned["reactions"]["grip"][1] == pytest.approx(true["reactions"]["grip"][1], rel=0.02)
+
+
+def test_plug_in_against_its_formula(demo):
+    _, out = demo("plug_in", ranks=2)
+    bar = twins.Cantilever(twins.block("hexahedron", (16, 4, 4), (4.0, 1.0, 1.0)))
+    turned, psi = fem.Function(bar.V), twins.neo_hooke(bar.F, 1.0, 5.0)
+    bar.bcs.append(
+        fem.dirichletbc(turned, fem.locate_dofs_geometrical(bar.V, lambda x: x[0] > 3.999))
+    )
+    problem = bar.problem(bar.residual(ufl.diff(psi, bar.F)))
+    z = (bar.V.tabulate_dof_coordinates() - 0.5) @ [0, 1, 1j]
+    for angle in np.linspace(0, np.pi / 2, 7):
+        turned.x.array.reshape(-1, 3)[:, 1:] = (
+            (z * (np.exp(1j * angle) - 1)).view(float).reshape(-1, 2)
+        )
+        problem.solve()
+    assert float(out.split()[-1]) == pytest.approx(
+        fem.assemble_scalar(fem.form(psi * bar.dx)), rel=1e-5
+    )
