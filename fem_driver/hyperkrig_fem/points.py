@@ -12,10 +12,11 @@ import hyperkrig as hk
 from hyperkrig_fem import plane_stress
 from hyperkrig_fem.arrays import Array, Indices, point
 from hyperkrig_fem.cells import centres
+from hyperkrig_fem.compiled import cauchy_green
 from hyperkrig_fem.errors import Inadmissible
 from hyperkrig_fem.fibres import Fibres
 
-_CHUNK = 16_384
+_CHUNK = 8192
 """Points go through the model in batches of about this many, so temporaries stay small."""
 
 
@@ -56,11 +57,7 @@ class Points:
 
     def respond(self, part: slice) -> tuple[Array, Array, Array, Array]:
         """C, and ψ, S and D in Voigt form."""
-        F = self.F(part)
-        C = F.mT @ F
-        # An inverted cell has a perfectly good C, so look at F.
-        J = np.linalg.det(F)
-        self._refuse(part, ~((J > 1e-8) & (J < 1e8)), "is inverted (det F ≤ 0)")
+        C = self._C(part)
         with np.errstate(all="ignore"):
             if self.thin:
                 psi, S, D = plane_stress.condense(
@@ -68,20 +65,26 @@ class Points:
                 )
             else:
                 psi, S, D = self.model.voigt(C, fibres=self.fibres.at(part))
-        self._refuse(part, ~np.isfinite(S.sum(axis=-1)), "is strained until its stress overflows")
+        if not np.isfinite(S.sum()):
+            cell = np.isfinite(S).all(axis=(1, 2)).argmin()
+            raise self._refusal(part, cell, "is strained until its stress overflows")
         return C, psi, S, D
 
     def C(self, part: slice) -> Array:
-        if self.thin:
-            return self.respond(part)[0]
+        return self.respond(part)[0] if self.thin else self._C(part)
+
+    def _C(self, part: slice) -> Array:
         F = self.F(part)
-        return F.mT @ F
+        C = np.empty_like(F)
+        if (cell := cauchy_green(F, C)) >= 0:
+            raise self._refusal(part, cell, "is inverted (det F ≤ 0) or crushed flat")
+        return C
 
     def mean(self, values: Array) -> Array:
         """(cells, points, ...) → (cells, ...)."""
         return np.einsum("q,cq...->c...", self.weights / self.weights.sum(), values)
 
-    def _refuse(self, part: slice, bad: Any, problem: str) -> None:
-        if bad.any():
-            where = centres(self.mesh, self.cells[part][[bad.any(axis=1).argmax()]])[0]
-            raise Inadmissible(f"The cell at {point(where)} {problem}.")
+    def _refusal(self, part: slice, cell: Any, problem: str) -> Inadmissible:
+        return Inadmissible(
+            f"The cell at {point(centres(self.mesh, self.cells[part][[cell]])[0])} {problem}."
+        )

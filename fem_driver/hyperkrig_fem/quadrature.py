@@ -16,6 +16,7 @@ from hyperkrig_fem import fields, snes
 from hyperkrig_fem.arrays import IN_PLANE, PAIRS, Indices
 from hyperkrig_fem.cells import cell_function, owned_cells
 from hyperkrig_fem.collective import on_root, together
+from hyperkrig_fem.compiled import pack
 from hyperkrig_fem.errors import OutsideDataWarning, SolveError
 from hyperkrig_fem.points import Points
 
@@ -128,19 +129,17 @@ class QuadratureMaterial:
 
     def update(self) -> None:
         """Evaluate the model at the current F. An inverted cell raises `SolveError`."""
-        count = len(self._voigt)
-        i, j = np.array(PAIRS)[self._voigt].T
-        entries = [6 * v + w for v, w in self._entries]
+        layout = (
+            np.array([3 * PAIRS[v][0] + PAIRS[v][1] for v in self._voigt]),
+            np.array(self._voigt),
+            np.array([6 * v + w for v, w in self._entries]),
+        )
         state = self._state.x.array.reshape(-1, self._state.ufl_shape[0])
         with together(self._comm):
             for part in self._points.parts():
                 C, psi, S, D = self._points.respond(part)
-                rows = np.empty((*psi.shape, state.shape[1]))
-                rows[..., :count] = np.where(i == j, (C[..., i, j] - 1) / 2, C[..., i, j])
-                rows[..., count : 2 * count] = S[..., self._voigt]
-                rows[..., 2 * count : -1] = D.reshape(*psi.shape, 36)[..., entries]
-                rows[..., -1] = psi if self.model.has_energy else 0
-                state[self._dofs[part]] = rows
+                flat = (np.ascontiguousarray(x).reshape(psi.size, -1) for x in (C, S, D))
+                pack(next(flat), psi.ravel(), *flat, layout, self._dofs[part].ravel(), state)
 
     def attach(self, problem: Any, *, raise_on_divergence: bool = True) -> None:
         """Make a `NonlinearProblem` update this material at every state that it tries.
@@ -194,14 +193,19 @@ class QuadratureMaterial:
 
     @cached_property
     def _stress(self) -> dict[int, Any]:
+        S, D = self._columns(self._voigt)
+        return {
+            v: self._state[S[i]]
+            + sum(self._state[c] * self._strain[w] for c, w in zip(D[i], self._voigt, strict=True))
+            for i, v in enumerate(self._voigt)
+        }
+
+    def _columns(self, components: Any) -> tuple[list[int], list[list[int]]]:
+        """Where S_v and D_vw stand in a point's row, for these Voigt components."""
         count = len(self._voigt)
         column = {pair: 2 * count + position for position, pair in enumerate(self._entries)}
-        D = {(w, v): self._state[c] for (v, w), c in column.items()}
-        D |= {pair: self._state[c] for pair, c in column.items()}
-        return {
-            v: self._state[count + position] + sum(D[v, w] * self._strain[w] for w in self._voigt)
-            for position, v in enumerate(self._voigt)
-        }
+        D = [[column.get((v, w)) or column[w, v] for w in components] for v in components]
+        return [count + self._voigt.index(v) for v in components], D
 
 
 def _check(model: Any, F: Any, degree: Any, plane_stress: bool, outside: str) -> Any:

@@ -72,7 +72,7 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
         supports=supports,
         forces=[load for loads in forces for load in loads],
         probes=probes,
-        solver=_solver(top.section("solver", "linear tolerance iterations cutbacks petsc")),
+        solver=_solver(top.section("solver", "linear tolerance iterations cutbacks fused petsc")),
         folder=output.file("folder", "results"),
         fields=output.flag("fields", True),
     )
@@ -230,5 +230,6 @@ def _solver(solver: Section) -> schema.Solver:
         ),
         iterations=solver.count("iterations", 20, 1, 1000),
         cutbacks=solver.count("cutbacks", 8, 0, 20),
+        fused=solver.flag("fused", True),
         petsc=solver.get("petsc", {}, options, 'a table, such as { pc_type = "gamg" }'),
     )

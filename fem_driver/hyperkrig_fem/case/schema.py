@@ -70,6 +70,7 @@ class Solver:
     tolerance: float
     iterations: int
     cutbacks: int
+    fused: bool
     petsc: dict[str, Any]
 
 

@@ -7,7 +7,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import cpp, fem, la
 from dolfinx.fem import petsc
 
 import hyperkrig as hk
@@ -48,7 +48,11 @@ class Newton:
         self._force_scale = self._trial_scale = 0.0
         self._refusal = ""
         self._x, self._b = (petsc.create_vector(structure.unknowns.space) for _ in range(2))
-        self._A = petsc.create_matrix(structure.tangents[0])
+        pattern = fem.create_sparsity_pattern(structure.tangents[-1])
+        for form in structure.tangents[:-1]:
+            fem.build_sparsity_pattern(pattern, form)
+        pattern.finalize()
+        self._A = cpp.la.petsc.create_matrix(structure.comm, pattern)
         self.snes = PETSc.SNES().create(structure.comm)
         self.snes.setFunction(self.residual, self._b)
         self.snes.setJacobian(self.jacobian, self._A)
@@ -117,10 +121,13 @@ class Newton:
             snes.setTolerances(atol=structure.case.solver.tolerance * self._trial_scale)
 
     def jacobian(self, snes: Any, x: Any, A: Any, P: Any) -> None:
+        bcs = [bc._cpp_object for bc in self._structure.supports.bcs]
         A.zeroEntries()
         for form in self._structure.tangents:
-            petsc.assemble_matrix(A, form, self._structure.supports.bcs)
-            A.assemble(PETSc.Mat.AssemblyType.FLUSH)  # The supports' rows were set, not added.
+            packed = fem.pack_constants(form), fem.pack_coefficients(form)
+            cpp.fem.petsc.assemble_matrix(A, form._cpp_object, *packed, bcs)
+        A.assemble(PETSc.Mat.AssemblyType.FLUSH)
+        cpp.fem.petsc.insert_diagonal(A, self._w.function_space._cpp_object, bcs, 1.0)
         A.assemble()
 
     def _configure(self) -> None:

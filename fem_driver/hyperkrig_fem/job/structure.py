@@ -9,6 +9,7 @@ import ufl
 from dolfinx import fem
 
 from hyperkrig_fem.case.schema import Case, Load
+from hyperkrig_fem.job.fused import stiffness
 from hyperkrig_fem.job.regions import Choice, make_regions
 from hyperkrig_fem.job.supports import Supports, factor
 from hyperkrig_fem.job.unknowns import Unknowns
@@ -20,7 +21,7 @@ class Structure:
 
     Attributes:
         internal, external: Compiled linear forms. The residual is the first less the second.
-        tangents: Compiled bilinear forms whose sum is the Jacobian. The first has its sparsity.
+        tangents: Compiled bilinear forms whose sum is the Jacobian.
     """
 
     def __init__(self, case: Case, comm: MPI.Comm) -> None:
@@ -45,7 +46,13 @@ class Structure:
         work = sum(region.work * unknowns.weight * dx(i) for i, region in enumerate(self.regions))
         self.internal = fem.form([work])
         moving = [-form for form, load in zip(loads, case.forces, strict=True) if load in followers]
-        self.tangents = fem.form([ufl.derivative(form, unknowns.w) for form in (work, *moving)])
+        self.tangents = fem.form([ufl.derivative(form, unknowns.w) for form in moving])
+        if case.solver.fused and not self.mixed and case.kind != "axisymmetric":
+            self.tangents += [
+                stiffness(unknowns.w, r.material, r.cells, case.thickness) for r in self.regions
+            ]
+        else:
+            self.tangents.append(fem.form(ufl.derivative(work, unknowns.w)))
 
     def set_time(self, time: float) -> None:
         for load, constant in zip(self.case.forces, self._factors, strict=True):

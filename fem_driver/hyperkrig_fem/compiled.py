@@ -1,0 +1,64 @@
+"""Compiled loops between DOLFINx's arrays and a model's."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from hyperkrig_fem.arrays import Array, Indices
+
+
+def cached(decorator: Callable[..., Any], *signature: Any, **options: Any) -> Callable[[Any], Any]:
+    """A Numba decorator that keeps the machine code on disk, if any cache is writable."""
+
+    def compile(function: Any) -> Any:
+        try:
+            return decorator(*signature, cache=True, error_model="numpy", **options)(function)
+        except RuntimeError:
+            return decorator(*signature, error_model="numpy", **options)(function)
+
+    return compile
+
+
+@cached(numba.njit)
+def cauchy_green(F: Array, C: Array) -> int:
+    """C = Fᵀ F for (cells, points, 3, 3). Returns the first cell that is inverted, or −1.
+
+    An inverted cell has a perfectly good C, so only F can tell.
+    """
+    for c in range(F.shape[0]):
+        for q in range(F.shape[1]):
+            J = 0.0
+            for i in range(3):
+                j, k = (i + 1) % 3, (i + 2) % 3
+                J += F[c, q, 0, i] * (F[c, q, 1, j] * F[c, q, 2, k] - F[c, q, 1, k] * F[c, q, 2, j])
+                for m in range(3):
+                    C[c, q, i, m] = (
+                        F[c, q, 0, i] * F[c, q, 0, m]
+                        + F[c, q, 1, i] * F[c, q, 1, m]
+                        + F[c, q, 2, i] * F[c, q, 2, m]
+                    )
+            size = C[c, q, 0, 0] + C[c, q, 1, 1] + C[c, q, 2, 2]
+            if not (
+                J > 1e-7 * size * np.sqrt(size) and size < 1e8
+            ):  # Or so flat that C is singular.
+                return c
+    return -1
+
+
+@cached(numba.njit)
+def pack(
+    C: Array, psi: Array, S: Array, D: Array, layout: tuple[Any, ...], rows: Indices, state: Array
+) -> None:
+    """Write E, S, D and ψ of each point to its row of `state`. `layout` picks from C, S and D."""
+    of_C, of_S, of_D = layout
+    count = len(of_S)
+    for p in range(len(rows)):
+        row = state[rows[p]]
+        for m in range(count):
+            row[m] = (C[p, of_C[m]] - 1) / 2 if of_S[m] < 3 else C[p, of_C[m]]
+            row[count + m] = S[p, of_S[m]]
+        for m in range(len(of_D)):
+            row[2 * count + m] = D[p, of_D[m]]
+        row[2 * count + len(of_D)] = 0.0 if np.isnan(psi[p]) else psi[p]

@@ -1,0 +1,52 @@
+"""The fused cell kernel against the UFL form."""
+
+from contextlib import closing
+
+from mpi4py import MPI
+
+import numpy as np
+import pytest
+import twins
+from jobs import MESHES
+
+from hyperkrig_fem.case.read import read_case
+from hyperkrig_fem.job.newton import Newton
+from hyperkrig_fem.job.structure import Structure
+
+SOLID, FLAT = "box = [2, 1, 1], cells = [2, 1, 1]", "box = [2, 1], cells = [2, 2]"
+
+
+@pytest.mark.parametrize(
+    ("mesh", "analysis", "method"),
+    [
+        (SOLID, 'kind = "3d", degree = 1', {}),
+        (SOLID, 'kind = "3d", degree = 1', {"method": "coefficients"}),
+        (f'{SOLID}, cell_type = "tetrahedron"', 'kind = "3d"', {}),
+        (f'file = "{MESHES / "tube.msh"}"', 'kind = "3d"', {}),
+        (f'{FLAT}, cell_type = "triangle"', 'kind = "plane_strain", degree = 1', {}),
+        (f'file = "{MESHES / "plate.msh"}"', 'kind = "plane_stress", thickness = 3', {}),
+    ],
+    ids=range(6),
+)
+def test_the_two_matrices_are_equal(tmp_path, trained, mesh, analysis, method):
+    trained("exponential_fibre", **method).save(tmp_path / "model.npz")
+    matrices = []
+    for fused in ("true", "false"):
+        (tmp_path / "case.toml").write_text(f"""
+        mesh = {{ {mesh} }}
+        regions = {{ wall = "y <= 0" }}
+        analysis = {{ {analysis} }}
+        material = [{{ model = "model.npz" }}]
+        fix = [{{ on = "wall" }}]
+        solver = {{ fused = {fused} }}""")
+        structure = Structure(read_case(tmp_path / "case.toml", MPI.COMM_WORLD), MPI.COMM_WORLD)
+        w = structure.unknowns.w
+        w.interpolate(
+            lambda x, d=structure.case.dimension: 0.06 * np.sin(x[[1, 0, 0]] + x[::-1])[:d]
+        )
+        structure.update()
+        with closing(Newton(structure, bool)) as newton:
+            A = newton.snes.getJacobian()[0]
+            newton.jacobian(None, None, A, A)
+            matrices.append(A.getValuesCSR()[2])
+    assert twins.difference(*matrices) < 1e-12
