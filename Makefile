@@ -5,13 +5,13 @@ PYTHON ?= $(shell for name in python3 python3.12 python3.13 python3.14 python; d
 READY := .venv/.ready
 RUN := PATH="$(CURDIR)/.venv/bin:$$PATH" UCX_TLS=self,sm
 
-.PHONY: demo test lint setup
+.PHONY: demo test lint setup peers
 
 demo: $(READY)
 	$(RUN) python demos/cook/run.py
 
 test: $(READY)
-	$(RUN) python -m pytest
+	$(RUN) python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(READY)
 	$(RUN) ruff check .
@@ -25,3 +25,8 @@ $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --editable '.[wheels,dev]'
 	touch $@
+
+# The benchmarks' peers. The last one asks for fenics-dolfinx by name, which the wheel stands in for.
+peers: $(READY)
+	.venv/bin/python -m pip install --quiet felupe jax
+	.venv/bin/python -m pip install --quiet --no-deps 'dolfinx-external-operator==0.11.*'

@@ -108,6 +108,24 @@ def plate(path, n=12):
     write(path, place, (n, 2 * n), ("hole", None, "bottom", "left"), order=2)
 
 
+def unit_cell(path, counts, name, distance, radius):
+    """A periodic unit cube. Cells whose centres are within `radius` of its middle are a second phase."""
+    regions = {
+        "matrix": lambda *x: distance(*(np.array(x) - 0.5)) > radius,
+        name: lambda *x: distance(*(np.array(x) - 0.5)) <= radius,
+    }
+    write(path, lambda *x: x, counts, (), regions=regions)
+
+
+def inclusion(path, n=6):
+    unit_cell(path, (n, n, n), "inclusion", lambda x, y, z: np.sqrt(x * x + y * y + z * z), 0.33)
+
+
+def fibre(path, n=12):
+    """The fibre runs along x, where nothing varies, so one layer of cells is enough."""
+    unit_cell(path, (1, n, n), "fibre", lambda x, y, z: np.hypot(y, z), 0.3)
+
+
 if __name__ == "__main__":
-    for make in (cook, tube, plate):
+    for make in (cook, tube, plate, inclusion, fibre):
         make(Path(__file__).with_name(f"{make.__name__}.msh"))

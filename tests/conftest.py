@@ -11,6 +11,8 @@ import reference
 
 os.environ.setdefault("UCX_TLS", "self,sm")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["XDG_CONFIG_HOME"] = str(Path(__file__).with_name("config"))  # Compile forms quickly.
 settings.register_profile("quick", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("quick")
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import signal
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 MESHES = ROOT / "meshes"
+write_mesh = runpy.run_path(MESHES / "make.py")["write"]
 
 
 def start(*command, ranks=1, **options):
@@ -29,7 +31,7 @@ def descendants(pid):
 def finish(process):
     """Its standard output and error. A hang fails the test instead of the suite."""
     try:
-        return process.communicate(timeout=300)
+        return process.communicate(timeout=240)
     except subprocess.TimeoutExpired:
         for pid in [process.pid, *descendants(process.pid)]:
             os.kill(pid, signal.SIGKILL)

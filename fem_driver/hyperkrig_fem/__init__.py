@@ -28,5 +28,7 @@ except (ImportError, RuntimeError) as error:
 from hyperkrig_fem.collective import load
 from hyperkrig_fem.errors import OutsideDataWarning, SolveError
 from hyperkrig_fem.quadrature import QuadratureMaterial
+from hyperkrig_fem.refinement import refine
+from hyperkrig_fem.unit_cell import UnitCell
 
-__all__ = ["OutsideDataWarning", "QuadratureMaterial", "SolveError", "load"]
+__all__ = ["OutsideDataWarning", "QuadratureMaterial", "SolveError", "UnitCell", "load", "refine"]

@@ -2,8 +2,7 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
 from mpi4py import MPI
@@ -14,25 +13,33 @@ from hyperkrig_fem.errors import Inadmissible, SolveError
 _SHARED = (hk.InputError, Inadmissible, SolveError)
 
 
-@contextmanager
-def together(comm: MPI.Comm) -> Iterator[None]:
-    """Run work that does not communicate. If it raises on any rank, every rank raises. Collective."""
-    own: Exception | None = None
-    try:
-        yield
-    except OSError as error:
-        own = hk.InputError(f"{error.filename or 'A file'}: {error.strerror or error}.")
-    except Exception as error:
-        own = error
-    kind = next((i for i, shared in enumerate(_SHARED) if isinstance(own, shared)), -1)
-    # A fatal error outranks an inadmissible trial state, which the solver would shrug off.
-    severity = 0 if own is None else 1 if isinstance(own, Inadmissible) else 2
-    severity, rank = comm.allreduce((severity, comm.rank), op=MPI.MAXLOC)
-    if severity:
-        kind, text = comm.bcast((kind, str(own) if kind >= 0 else repr(own)), root=rank)
-        if own is not None and comm.rank == rank:
-            raise own
-        raise _SHARED[kind](text if kind >= 0 else f"Rank {rank} raised {text}")
+class together:
+    """Run work that does not communicate. If it raises on any rank, every rank raises. Collective.
+
+    It is no generator, whose frame would tie an error into a cycle. That would keep the callers'
+    PETSc objects alive on some ranks only, and the others would hang in destroying them.
+    """
+
+    def __init__(self, comm: MPI.Comm) -> None:
+        self._comm = comm
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, own: BaseException | None, __: object) -> None:
+        if own is not None and not isinstance(own, Exception):
+            return
+        comm, told = self._comm, own
+        if isinstance(own, OSError):
+            told = hk.InputError(f"{own.filename or 'A file'}: {own.strerror or own}.")
+        kind = next((i for i, shared in enumerate(_SHARED) if isinstance(told, shared)), -1)
+        # A fatal error outranks an inadmissible trial state, which the solver would shrug off.
+        severity = 0 if own is None else 1 if isinstance(own, Inadmissible) else 2
+        severity, rank = comm.allreduce((severity, comm.rank), op=MPI.MAXLOC)
+        if severity:
+            kind, text = comm.bcast((kind, str(told) if kind >= 0 else repr(told)), root=rank)
+            if comm.rank != rank or told is not own:
+                raise _SHARED[kind](text if kind >= 0 else f"Rank {rank} raised {text}") from None
 
 
 def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:

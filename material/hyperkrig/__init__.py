@@ -20,6 +20,8 @@ from hyperkrig.stability import stability_limits
 from hyperkrig.symmetry import Cubic, Isotropic, Orthotropic, TransverselyIsotropic
 
 if TYPE_CHECKING:
+    from hyperkrig.learning.learner import Learner
+    from hyperkrig.learning.oracle import Oracle
     from hyperkrig.sampling import sample
     from hyperkrig.training.train import train
 
@@ -29,8 +31,10 @@ __all__ = [
     "Data",
     "InputError",
     "Isotropic",
+    "Learner",
     "Material",
     "Model",
+    "Oracle",
     "Orthotropic",
     "TransverselyIsotropic",
     "laws",
@@ -44,7 +48,12 @@ __all__ = [
 ]
 
 # These import much of SciPy, which a rank that only evaluates a model should not wait for.
-_ON_DEMAND = {"sample": "sampling", "train": "training.train"}
+_ON_DEMAND = {
+    "sample": "sampling",
+    "train": "training.train",
+    "Learner": "learning.learner",
+    "Oracle": "learning.oracle",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,12 +6,12 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-import twins
-from jobs import MESHES
 
+import twins
 from hyperkrig_fem.case.read import read_case
 from hyperkrig_fem.job.newton import Newton
 from hyperkrig_fem.job.structure import Structure
+from jobs import MESHES
 
 SOLID, FLAT = "box = [2, 1, 1], cells = [2, 1, 1]", "box = [2, 1], cells = [2, 2]"
 

@@ -1,7 +1,6 @@
 """Jobs against closed forms and against each other."""
 
 import csv
-import runpy
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -11,9 +10,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import hyperkrig as hk
-from jobs import MESHES, solve
-
-write_mesh = runpy.run_path(MESHES / "make.py")["write"]
+from jobs import MESHES, solve, write_mesh
 
 
 def last_field(folder, name):
@@ -73,7 +70,6 @@ def test_inflation_matches_the_closed_form(tmp_path, rubber, kind):
     assert summary["reactions"]["equator"][1] == pytest.approx(
         -summary["applied_force"][1], rel=1e-8
     )
-    print("INFL", kind, summary["probes"]["wall"][0] / (a - 1) - 1)
 
 
 def stretched(kind, material, degree=1):
@@ -229,18 +225,18 @@ def test_fibres_from_files_match_their_formula(tmp_path):
 
 
 BENT = """
-mesh = { box = [10, 1], cells = [20, 2] }
+mesh = { box = [3, 1], cells = [6, 2] }
 analysis = { kind = "plane_strain", steps = 1, outside = "warn" }
 material = [{ model = "model.npz" }]
 fix = [{ on = "xmin" }]
-traction = [{ on = "xmax", value = [0, 0.3] }]
-probe = [{ name = "tip", at = [10, 1] }]
+traction = [{ on = "xmax", value = [0, 1.0] }]
+probe = [{ name = "tip", at = [3, 1] }]
 """
 
 
 def test_cutbacks_reach_the_same_state_and_leaving_the_data_is_reported(tmp_path, trained, capsys):
     trained("mooney_rivlin").save(tmp_path / "model.npz")
-    hasty = solve(tmp_path, BENT + "solver = { iterations = 6 }")
+    hasty = solve(tmp_path, BENT + "solver = { iterations = 5 }")
     assert "outside the training data" in capsys.readouterr().err
     steady = solve(tmp_path, BENT.replace("steps = 1", "steps = 10").replace("warn", "ignore"))
     assert not capsys.readouterr().err

@@ -1,5 +1,9 @@
 """QuadratureMaterial against the same law in plain UFL."""
 
+import gc
+import weakref
+from contextlib import suppress
+
 import numpy as np
 import pytest
 import ufl
@@ -80,3 +84,22 @@ def test_bad_arguments_are_named():
             QuadratureMaterial(*arguments, **options)
     with pytest.raises(hk.InputError, match="NonlinearProblem"):
         QuadratureMaterial(law, beam.F, 2).attach(object())
+
+
+def test_a_refused_state_leaves_nothing_to_the_garbage_collector():
+    """What one rank alone keeps alive would hang the others in PETSc's collective clean-up."""
+    beam = twins.Cantilever(twins.block("quadrilateral"))
+    material = QuadratureMaterial(hk.laws.NeoHooke(), beam.F, 2)
+    beam.u.interpolate(lambda x: [-2 * x[0], 0 * x[0]])
+
+    def callback():
+        held = np.zeros(1)
+        with suppress(SolveError):
+            material.update()
+        return weakref.ref(held)
+
+    gc.disable()
+    try:
+        assert callback()() is None
+    finally:
+        gc.enable()

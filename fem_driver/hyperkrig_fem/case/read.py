@@ -11,6 +11,7 @@ from mpi4py import MPI
 import hyperkrig as hk
 from hyperkrig_fem.case import schema
 from hyperkrig_fem.case.formulas import Formula
+from hyperkrig_fem.case.oracles import read_law, read_oracle
 from hyperkrig_fem.case.section import REQUIRED, Section, is_number
 from hyperkrig_fem.collective import on_root
 
@@ -33,7 +34,7 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
     dimension = 3 if kind == "3d" else 2
     history = _history(analysis, None)
     materials = top.sections(
-        "material", "model law parameters region fibres mixed incompressible bulk_modulus"
+        "material", "model law parameters oracle region fibres mixed incompressible bulk_modulus"
     )
     if not materials:
         raise top.error('needs a [[material]], such as model = "rubber.npz".')
@@ -176,21 +177,22 @@ def _load(table: Section, kind: str, dimension: int, history: list[float]) -> sc
 
 
 def _material(table: Section, several: bool) -> schema.Material:
-    if ("model" in table) == ("law" in table) or ("parameters" in table and "model" in table):
-        raise table.error('needs either model = "file.npz", or law = "name" with its parameters.')
+    learned = "model" in table or "oracle" in table
+    if learned == ("law" in table) or (learned and "parameters" in table):
+        raise table.error(
+            'needs either model = "file.npz", an oracle, or law = "name" with its parameters.'
+        )
     incompressible, bulk_modulus = (
         table.flag("incompressible", False),
         table.positive("bulk_modulus", None),
     )
     if incompressible and bulk_modulus:
         raise table.error("is either incompressible or has a bulk_modulus. Remove one.")
-    parameters = table.get(
-        "parameters", {}, lambda v: isinstance(v, dict), "a table, such as { mu = 1.0 }"
-    )
     return schema.Material(
         where=table.where,
         model=table.file("model") if "model" in table else None,
-        law=(table.text("law"), parameters) if "law" in table else None,
+        law=read_law(table) if "law" in table else None,
+        oracle=read_oracle(table),
         region=table.group("region", REQUIRED if several else None),
         fibres=_fibres(table),
         mixed=table.flag("mixed", None),

@@ -33,10 +33,24 @@ class FibreFile:
 
 
 @dataclass(frozen=True)
+class Oracle:
+    kind: str
+    """The key that gives its source: "cell", "command", "function" or "law"."""
+    source: Any
+    measure: str
+    timeout: float | None
+    symmetry: str | None
+    directions: dict[str, Any]
+    settings: dict[str, Any]
+    """Arguments of `hyperkrig.Learner`."""
+
+
+@dataclass(frozen=True)
 class Material:
     where: str
     model: Path | None
     law: tuple[str, dict[str, Any]] | None
+    oracle: Oracle | None
     region: str | int | None
     fibres: list[list[Formula]] | FibreFile | None
     mixed: bool | None

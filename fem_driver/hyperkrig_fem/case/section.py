@@ -25,7 +25,7 @@ class Section:
     """Every error names the file, the table and the key."""
 
     def __init__(self, values: Any, path: Path, title: str, keys: str | None) -> None:
-        self.values, self.path = values, path
+        self.values, self.path, self.title = values, path, title
         self.where = f"{path}: {title}".rstrip()
         if not isinstance(values, dict):
             raise hk.InputError(f"{self.where} must be one table of keys.")

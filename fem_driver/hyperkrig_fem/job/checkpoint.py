@@ -32,7 +32,7 @@ _PHYSICS = (
     "body_force",
     "probe",
 )
-_MAY_CHANGE = ("steps", "outside", "ghost_mode")
+_MAY_CHANGE = ("steps", "outside", "ghost_mode", "budget", "tolerance", "timeout")
 
 
 class Checkpoint:
@@ -127,15 +127,8 @@ class Checkpoint:
         """What a restart must not change. Solver settings and the number of steps are free."""
         prints = {}
         for name in _PHYSICS:
-            table = self._case.tables.get(name, {})
-            kept = (
-                {k: v for k, v in table.items() if k not in _MAY_CHANGE}
-                if isinstance(table, dict)
-                else table
-            )
-            prints[f"[{name}]"] = hashlib.sha256(
-                json.dumps(kept, sort_keys=True, default=str).encode()
-            ).hexdigest()
+            text = json.dumps(_fixed(self._case.tables.get(name, {})), sort_keys=True, default=str)
+            prints[f"[{name}]"] = hashlib.sha256(text.encode()).hexdigest()
         files = {"mesh file": self._case.mesh.file}
         files |= {f"model file {i}": m.model for i, m in enumerate(self._case.materials, start=1)}
         for name, path in files.items():
@@ -143,3 +136,10 @@ class Checkpoint:
                 with path.open("rb") as file:
                     prints[name] = hashlib.file_digest(file, "sha256").hexdigest()
         return prints
+
+
+def _fixed(value: Any) -> Any:
+    """A case's tables without the keys that may change."""
+    if isinstance(value, dict):
+        return {key: _fixed(item) for key, item in value.items() if key not in _MAY_CHANGE}
+    return list(map(_fixed, value)) if isinstance(value, list) else value

@@ -38,7 +38,7 @@ def stiffness(
         tables[1].shape[2],
         material._state.ufl_shape[0],
     ]
-    parts = (sizes, S_columns, D_columns, thickness * points.weights, *tables)
+    parts: list[Any] = [sizes, S_columns, D_columns, thickness * points.weights, *tables]
     constants = fem.Constant(mesh, np.concatenate([np.ravel(part) for part in parts], dtype=float))
     on_root(mesh.comm, lambda: _kernel(d).address)  # Rank 0 compiles, and the rest find it cached.
     integral = (0, _kernel(d).address, cells, np.arange(2, dtype=np.int8))

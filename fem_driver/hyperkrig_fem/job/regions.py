@@ -16,6 +16,7 @@ from hyperkrig_fem.case import schema
 from hyperkrig_fem.collective import load, together
 from hyperkrig_fem.errors import SolveError
 from hyperkrig_fem.job.fibre_fields import fibres_of
+from hyperkrig_fem.job.oracles import make_learner
 from hyperkrig_fem.job.unknowns import Unknowns
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.points import embedded
@@ -30,15 +31,17 @@ class Choice:
     model: hk.Material
     incompressible: bool
     mixed: bool
+    learner: Any
 
     @classmethod
     def of(cls, entry: schema.Material, case: schema.Case, comm: MPI.Comm) -> "Choice":
         try:
-            model = (
-                hk.laws.named(entry.law[0], **entry.law[1])
-                if entry.law
-                else load(str(entry.model), comm)
-            )
+            model: Any = load(entry.model, comm) if entry.model else None
+            learner = entry.oracle and make_learner(entry, entry.oracle, model, case, comm)
+            if learner:
+                model = learner.model
+            elif entry.law:
+                model = hk.laws.named(entry.law[0], **entry.law[1])
         except hk.InputError as error:
             raise hk.InputError(f"{entry.where}: {error}") from None
         incompressible = entry.incompressible or (model.incompressible and not entry.bulk_modulus)
@@ -48,13 +51,13 @@ class Choice:
                     f"{entry.where}: plane stress does not lock, so it takes neither mixed nor "
                     "bulk_modulus. Remove them, or set incompressible = true."
                 )
-            return cls(entry, model, incompressible, False)
+            return cls(entry, model, incompressible, False, learner)
         needed = incompressible or entry.bulk_modulus is not None
         if needed and entry.mixed is False:
             raise hk.InputError(
                 f"{entry.where}: this material needs a pressure. Remove mixed = false."
             )
-        return cls(entry, model, incompressible, needed or bool(entry.mixed))
+        return cls(entry, model, incompressible, needed or bool(entry.mixed), learner)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -10,6 +11,7 @@ from mpi4py import MPI
 from hyperkrig_fem.case.read import read_case
 from hyperkrig_fem.collective import on_root
 from hyperkrig_fem.errors import SolveError
+from hyperkrig_fem.job import learning
 from hyperkrig_fem.job.checkpoint import Checkpoint
 from hyperkrig_fem.job.diagnosis import explain
 from hyperkrig_fem.job.newton import Newton
@@ -44,7 +46,8 @@ def run(
             results.record(Step(0.0, 0, 0))
         try:
             results.publish("running")
-            for step in march(structure, newton, results.time, stop):
+            improve = partial(learning.improve, structure, say)
+            for step in march(structure, newton, results.time, stop, improve):
                 # The checkpoint follows the step's fields, so that it never refers to missing ones.
                 say(results.record(step))
                 checkpoint.write(results.steps)
@@ -65,6 +68,8 @@ def run(
         results.finish("converged" if done else "interrupted")
     if case.outside == "warn" and results.warning():
         say(f"warning: {results.warning()}")
+    for line in learning.closing_lines(results.steps):
+        say(line)
     for name, value in results.steps[-1]["probes"].items():
         say(f"Probe {name}: {', '.join(f'{x:.6g}' for x in value)}")
     say(

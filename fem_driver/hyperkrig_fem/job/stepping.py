@@ -28,11 +28,16 @@ class Stalled(SolveError):
 
 
 def march(
-    structure: Structure, newton: Newton, start: float, stop: Callable[[], bool]
+    structure: Structure,
+    newton: Newton,
+    start: float,
+    stop: Callable[[], bool],
+    improve: Callable[[], bool] = bool,
 ) -> Iterator[Step]:
     """Yield each converged step after the time `start`, until the end or until `stop` says so.
 
     Positions count nominal steps. They are sums of powers of two, so every nominal step is hit.
+    While `improve` says that it changed a material, the step is solved again.
     """
     case, w = structure.case, structure.unknowns.w.x.array
     position, end = round(start * case.steps * 2**20) / 2**20, case.steps * (len(case.history) - 1)
@@ -43,6 +48,9 @@ def march(
         if slope is not None:
             w += (trial - position) * slope
         failure = newton.solve(trial / case.steps)
+        iterations = newton.snes.getIterationNumber()
+        while not failure and improve():
+            failure = newton.solve(trial / case.steps)
         if failure:
             w[:] = converged
             if not stop() and halvings >= case.solver.cutbacks:
@@ -50,7 +58,6 @@ def march(
             # The prediction may itself be the trouble, so the next try starts from equilibrium.
             halvings, cutbacks, slope = halvings + 1, cutbacks + 1, None
             continue
-        iterations = newton.snes.getIterationNumber()
         # The load may turn at the end of a leg of the history, so no trend is carried over it.
         slope = (w - converged) / (trial - position) if trial % case.steps else None
         yield Step(trial / case.steps, iterations, cutbacks)

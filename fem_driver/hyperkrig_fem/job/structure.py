@@ -22,16 +22,18 @@ class Structure:
     Attributes:
         internal, external: Compiled linear forms. The residual is the first less the second.
         tangents: Compiled bilinear forms whose sum is the Jacobian.
+        learners: Of the materials that have an oracle, by their place in `regions`.
     """
 
     def __init__(self, case: Case, comm: MPI.Comm) -> None:
         self.case, self.comm = case, comm
-        choices = [Choice.of(entry, case, comm) for entry in case.materials]
         self.tagged = read_mesh(comm, case.mesh, case.dimension)
+        choices = [Choice.of(entry, case, comm) for entry in case.materials]
         self.unknowns = unknowns = Unknowns(
             case, self.tagged, sum(choice.mixed for choice in choices)
         )
         self.regions = make_regions(case, choices, self.tagged, unknowns)
+        self.learners = {i: choice.learner for i, choice in enumerate(choices) if choice.learner}
         self.supports = Supports(case, self.tagged, unknowns, self.regions)
         self.mixed = bool(unknowns.pressures)
         followers = [load for load in case.forces if load.kind == "pressure"]

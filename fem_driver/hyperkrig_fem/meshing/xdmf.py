@@ -1,5 +1,8 @@
 """XDMF meshes and their tags. Every rank reads its own share of the heavy data."""
 
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +17,7 @@ from hyperkrig_fem.case.schema import MeshSource
 from hyperkrig_fem.collective import on_root, together
 from hyperkrig_fem.meshing.distribute import create, in_plane
 from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.meshing.unpack import unpacked
 
 _DIMENSIONS = {"polyv": 0, "polyl": 1, "edge_": 1, "trian": 2, "quadr": 2, "tetra": 3, "hexah": 3}
 
@@ -46,9 +50,16 @@ def read_xdmf(comm: MPI.Comm, source: MeshSource, path: Path, dimension: int) ->
     return tagged
 
 
-def _open(comm: MPI.Comm, path: Path) -> Any:
-    heavy = on_root(comm, path.with_suffix(".h5").exists)
-    return XDMFFile(comm, path, "r", XDMFFile.Encoding.HDF5 if heavy else XDMFFile.Encoding.ASCII)
+@contextmanager
+def _open(comm: MPI.Comm, path: Path) -> Iterator[Any]:
+    plain, heavy = on_root(comm, lambda: (unpacked(path), path.with_suffix(".h5").exists()))
+    try:
+        encoding = XDMFFile.Encoding.HDF5 if heavy else XDMFFile.Encoding.ASCII
+        with XDMFFile(comm, plain, "r", encoding) as file:
+            yield file
+    finally:
+        if plain != path and comm.rank == 0:
+            shutil.rmtree(plain.parent, ignore_errors=True)
 
 
 def _add(tagged: TaggedMesh, tags: Any) -> None:

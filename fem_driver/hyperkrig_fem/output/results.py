@@ -13,6 +13,7 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.collective import on_root
+from hyperkrig_fem.job import learning
 from hyperkrig_fem.job.newton import Newton
 from hyperkrig_fem.job.stepping import Step
 from hyperkrig_fem.job.structure import Structure
@@ -59,6 +60,7 @@ class Results:
             "applied_force": comm.allreduce(applied.sum(axis=0)).tolist(),
             "largest_displacement": [comm.allreduce((abs(x), x), MPI.MAX)[1] for x in largest],
             "outside": comm.allreduce(float(outside.sum())) / comm.allreduce(len(outside)),
+            "oracles": learning.states(structure),
         }
         if self._case.fields:
             series.write_step(structure, len(self.steps), step.time, u, outside)
@@ -103,6 +105,7 @@ class Results:
                 for key in ("time", "load_factor", "probes", "reactions", "applied_force")
             },
             "share_outside": max(step["outside"] for step in self.steps),
+            "oracles": learning.account(self.steps),
             "steps": len(self.steps) - 1,
             "iterations": [step["iterations"] for step in self.steps[1:]],
             "cutbacks": sum(step["cutbacks"] for step in self.steps),

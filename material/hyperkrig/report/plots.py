@@ -247,3 +247,19 @@ def stability(findings: Findings) -> Figure:
     )
     figure.legend(loc="outside upper right", ncols=3, frameon=False, fontsize=9)
     return figure
+
+
+def learning(history: list[tuple[int, float]], tolerance: float, status: str) -> Figure:
+    figure = Figure((6, 4), layout="constrained")
+    axes = figure.add_subplot(
+        title=status, xlabel="oracle calls", ylabel="error estimate", yscale="log"
+    )
+    axes.plot(
+        *np.reshape([pair for pair in history if pair[1] > 0], (-1, 2)).T,
+        "o-",
+        color=_COLOURS[0],
+        markersize=4,
+    )
+    axes.axhline(tolerance, color="black", linestyle="--", linewidth=1, label="tolerance")
+    axes.legend(frameon=False)
+    return figure

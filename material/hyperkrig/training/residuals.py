@@ -40,5 +40,5 @@ def with_pooling(rows: Rows, fitted: Rows, predicted: Array) -> Rows:
     states = fitted.C.reshape(-1, 9)
     nearest = KDTree(states).query(states, k=2)[1]
     other = np.where(nearest[:, 0] == np.arange(len(states)), nearest[:, 1], nearest[:, 0])
-    agreement = np.mean(np.sum(errors * errors[other], axis=1))
-    return rows.pooled(_COARSE_CELL) if agreement > 0.3 + 2 / np.sqrt(len(states)) else rows
+    agreement = np.average(np.sum(errors * errors[other], axis=1), weights=fitted.share)
+    return rows.pooled(_COARSE_CELL) if agreement > 0.3 + 2 / np.sqrt(fitted.share.sum()) else rows

@@ -1,0 +1,104 @@
+"""Whole 3D solves: against plain UFL, on two ranks, and from 100,000 to 1,000,000 unknowns.
+
+Each measurement runs in a process of its own. Compiling is left out of every time.
+"""
+
+import harness  # isort: skip
+
+import json
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+SMALL, LARGE = 32, 69
+TUTORIAL = 'linear = "direct", petsc = { snes_atol = 1e-8, snes_rtol = 1e-8, snes_stol = 1e-8 }'
+
+
+def measure(kind, cells):
+    import blocks
+    from hyperkrig_fem.job.newton import Newton
+    from hyperkrig_fem.job.stepping import march
+
+    job = blocks.structure(cells, solver=TUTORIAL * (kind == "tutorial"))
+    harness.pin(job.comm.rank)
+    result = {"unknowns": job.unknowns.count, "material": 0.0}
+    if kind == "refresh":
+        job.unknowns.w.interpolate(lambda x: 0.05 * x[[1, 2, 0]] ** 2)
+        result["seconds"] = harness.race({0: job.update}, rounds=15)[0]
+        return result if job.comm.rank == 0 else None
+    if kind != "learned":
+        blocks.in_plain_ufl(job, "default" if kind == "tutorial" else kind)
+    update = job.update
+
+    def timed_update():
+        start = time.perf_counter()
+        update()
+        result["material"] += time.perf_counter() - start
+
+    job.update, start, iterations = timed_update, time.perf_counter(), 0
+    for step in march(job, Newton(job, bool), 0.0, bool):
+        iterations += step.iterations
+        if cells == LARGE:
+            break
+    result |= {"seconds": time.perf_counter() - start, "iterations": iterations}
+    result["bytes"] = [8 * region.material._state.ufl_shape[0] + 4 for region in job.regions]
+    return result | {"MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10}
+
+
+def launch(kind, cells, ranks=1):
+    command = [
+        Path(sys.executable).with_name("mpiexec"),
+        "-n",
+        ranks,
+        sys.executable,
+        __file__,
+        kind,
+        cells,
+    ]
+    return json.loads(
+        subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE).stdout
+    )
+
+
+def main():
+    subprocess.run(
+        [sys.executable, "-c", "import blocks; blocks.train()"],
+        cwd=Path(__file__).parent,
+        check=True,
+    )
+    print(harness.hardware())
+    one, two = (launch("refresh", SMALL, ranks)["seconds"] for ranks in (1, 2))
+    print(
+        f"The refresh takes {one:.3g} s on one rank, and is {one / two:.2f} times faster on two.\n",
+        flush=True,
+    )
+    runs = {kind: launch(kind, SMALL) for kind in ("learned", "default", "native")}
+    ours, large = runs["learned"], launch("learned", LARGE)
+    rows = [
+        [
+            r["unknowns"],
+            r["seconds"] / r["iterations"],
+            round(r["MiB"]),
+            f"{r['material'] / r['seconds']:.1%}",
+        ]
+        for r in (ours, large)
+    ]
+    harness.table(["Unknowns", "s an iteration", "Peak (MiB)", "Material"], rows)
+    print(f"{ours['bytes'][0]} bytes for each quadrature point.\n")
+    runs["tutorial"] = launch("tutorial", SMALL)
+    harness.table(
+        ["Solve", "s", "Iterations", "Ratio"],
+        [
+            [k, r["seconds"], r["iterations"], r["seconds"] / ours["seconds"]]
+            for k, r in runs.items()
+        ],
+    )
+
+
+if __name__ == "__main__":
+    if not sys.argv[1:]:
+        main()
+    elif result := measure(sys.argv[1], int(sys.argv[2])):
+        print(json.dumps(result))

@@ -1,0 +1,82 @@
+"""The learner of a material that has an oracle."""
+
+import json
+import runpy
+from pathlib import Path
+from typing import Any
+
+from mpi4py import MPI
+
+import hyperkrig as hk
+from hyperkrig_fem.case import schema
+from hyperkrig_fem.case.oracles import SYMMETRIES
+from hyperkrig_fem.collective import together
+from hyperkrig_fem.unit_cell import UnitCell
+
+_CLASSES: dict[str, Any] = dict(
+    zip(SYMMETRIES, (hk.Isotropic, hk.TransverselyIsotropic, hk.Orthotropic, hk.Cubic), strict=True)
+)
+
+
+def make_learner(
+    entry: schema.Material,
+    oracle: schema.Oracle,
+    start: hk.Model | None,
+    case: schema.Case,
+    comm: MPI.Comm,
+) -> Any:
+    """Collective. A starting model gives its data and its symmetry."""
+    try:
+        symmetry = start.symmetry if start else _CLASSES[str(oracle.symmetry)](**oracle.directions)
+    except TypeError:
+        raise hk.InputError(
+            f"{' and '.join(oracle.directions)} does not go with the symmetry {oracle.symmetry}."
+        ) from None
+    with together(comm):
+        source = _source(oracle)
+    # A command or function may be mended between runs. Other parameters are another material.
+    label = json.dumps(
+        oracle.source, default=lambda x: getattr(x, "name", str(x)), sort_keys=True
+    ) * (oracle.kind in ("cell", "law"))
+    folder = case.folder / f"oracle-{case.materials.index(entry) + 1}"
+    asked = hk.Oracle(
+        source,
+        folder,
+        measure=oracle.measure,
+        timeout=oracle.timeout,
+        comm=comm,
+        cwd=case.path.parent,
+        label=label,
+    )
+    incompressible = entry.incompressible or bool(start and start.info["incompressible"])
+    return hk.Learner(
+        asked,
+        symmetry,
+        data=start.data if start else None,
+        incompressible=incompressible,
+        **oracle.settings,
+    )
+
+
+def _source(oracle: schema.Oracle) -> Any:
+    if oracle.kind == "cell":
+        mesh, phases, degree = oracle.source
+        return UnitCell(
+            mesh,
+            {group: hk.laws.named(name, **p) for group, (name, p) in phases.items()},
+            degree=degree,
+        )
+    if oracle.kind == "law":
+        law = hk.laws.named(oracle.source[0], **oracle.source[1])
+        return lambda F: F @ law.stress(F.T @ F)
+    return _function(*oracle.source) if oracle.kind == "function" else oracle.source
+
+
+def _function(path: Path, name: str) -> Any:
+    try:
+        function = runpy.run_path(str(path)).get(name)
+    except Exception as error:  # Whatever the user's file raises.
+        raise hk.InputError(f"{path} cannot be imported: {type(error).__name__}: {error}") from None
+    if not callable(function):
+        raise hk.InputError(f"{path} has no function {name!r}.")
+    return function

@@ -1,0 +1,1 @@
+"""Asking an expensive source for only the stresses that a model needs."""

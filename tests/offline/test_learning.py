@@ -1,0 +1,109 @@
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import hyperkrig as hk
+import reference
+from reference import I, error, random_C, random_F
+
+
+def ogden(F):
+    return F @ reference.ogden(F.T @ F)
+
+
+def test_exploring_reaches_its_tolerance_or_says_that_the_budget_ran_out(tmp_path):
+    short = hk.Learner(hk.Oracle(ogden, tmp_path), hk.Isotropic(), tolerance=1e-5, budget=13)
+    short.explore(0.3)
+    assert (short.status, len(short.oracle.records)) == ("out of budget", 13)
+    learner = hk.Learner(hk.Oracle(ogden, tmp_path), hk.Isotropic(), tolerance=1e-4)
+    assert error(learner.explore(0.3), reference.ogden, random_C(2000, 0.3)) < 1e-4
+    assert learner.status == "converged"
+    assert learner.history[0][0] == 10
+    assert len(hk.read(tmp_path / "data.csv")) == len(hk.load(tmp_path / "model.npz").data) < 60
+    assert (tmp_path / "learning.png").exists()
+
+
+def test_failures_and_timeouts_are_recorded_skipped_and_not_repeated(tmp_path):
+    asked = []
+
+    def moody(F):
+        asked.append(F[0, 0])
+        return [
+            lambda: F,
+            lambda: 1 / 0,
+            lambda: time.sleep(30),
+            lambda: np.nan * F,
+            lambda: [1, 2],
+        ][int(F[0, 0]) - 1]()
+
+    F = np.array([np.diag([x, 1, 1]) for x in range(1, 6)])
+    for _ in range(2):
+        oracle = hk.Oracle(moody, tmp_path, timeout=0.05)
+        np.testing.assert_array_equal(oracle.ask(F).stress, [I])
+    assert asked == [1, 2, 3, 4, 5]
+    failures = sorted(record.get("failure", "").partition(":")[0] for record in oracle.records)
+    assert failures == ["", "InputError", "TimeoutError", "ValueError", "ZeroDivisionError"]
+    with pytest.raises(hk.InputError, match="another oracle"):
+        hk.Oracle(moody, tmp_path, measure="S")
+
+
+def test_a_program_gets_its_arguments_as_they_are(tmp_path):
+    script = """
+import sys, time
+F = open(sys.argv[1]).read()
+assert sys.argv[3] == "$(a); b"
+time.sleep(30 * F.startswith("2"))
+F.startswith("3") and sys.exit("no convergence")
+open(sys.argv[2], "w").write(F)
+"""
+    oracle = hk.Oracle(
+        [sys.executable, "-c", script, "{input}", "{output}", "$(a); b"],
+        tmp_path / "a b",
+        timeout=2,
+    )
+    F = [random_F(1)[0], 2 * I, 3 * I]
+    np.testing.assert_array_equal(oracle.ask(F).stress, F[:1])
+    assert [r.get("failure") for r in oracle.records[1:]] == [
+        "TimeoutError: no answer within 2 s",
+        "RuntimeError: exit status 1: no convergence",
+    ]
+    for source, message in [("rve F.txt", "list of arguments"), (["no-such-rve"], "not found")]:
+        with pytest.raises(hk.InputError, match=message):
+            hk.Oracle(source, tmp_path)
+
+
+def test_an_oracle_that_never_answers_is_an_error(tmp_path):
+    with pytest.raises(hk.InputError, match="failed at the first states: ZeroDivisionError"):
+        hk.Learner(hk.Oracle(lambda F: 1 / 0, tmp_path), hk.Isotropic())
+
+
+def test_a_killed_loop_loses_and_repeats_no_answer(tmp_path):
+    script = """
+import os, sys, hyperkrig as hk
+calls = 0
+def source(F):
+    global calls
+    if (calls := calls + 1) == int(sys.argv[1]):
+        os.kill(os.getpid(), 9)
+    print(F.round(10).tolist(), flush=True)
+    return F @ hk.laws.Ogden().stress(F.T @ F)
+hk.Learner(hk.Oracle(source, "answers"), hk.Isotropic()).explore(0.2)
+"""
+    runs = [
+        subprocess.run(
+            [sys.executable, "-c", script, n], cwd=tmp_path, capture_output=True, text=True
+        )
+        for n in ("13", "0")
+    ]
+    assert [run.returncode for run in runs] == [-signal.SIGKILL, 0]
+    answered = (runs[0].stdout + runs[1].stdout).splitlines()
+    assert (
+        12
+        < len(answered)
+        == len(set(answered))
+        == len(list((tmp_path / "answers").glob("answer-*")))
+    )
