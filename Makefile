@@ -24,6 +24,7 @@ $(READY): pyproject.toml
 	@test -n "$(PYTHON)" || { echo "hyperkrig needs Python 3.12 or later: make PYTHON=/path/to/python"; exit 1; }
 	$(PYTHON) -m venv .venv
 	.venv/bin/python -m pip install --quiet --editable '.[wheels,dev]'
+	.venv/bin/python -m compileall -q material fem_driver
 	touch $@
 
 # The benchmarks' peers. The last one asks for fenics-dolfinx by name, which the wheel stands in for.

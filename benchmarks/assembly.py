@@ -39,11 +39,15 @@ def external_operator(u, degree):
 
     functions = {(0,): stress, (1,): lambda _: np.asarray(kept["D"]).ravel()}
     S = external.FEMExternalOperator(strain, function_space=Q, external_function=functions.get)
-    residual = ufl.inner(S, ufl.derivative(strain, u, ufl.TestFunction(V))) * ufl.dx(degree=degree)
+    dC = 2 * ufl.sym(F.T * ufl.grad(ufl.TestFunction(V)))
+    virtual = ufl.as_vector([*(dC[i, i] / 2 for i in range(3)), dC[1, 2], dC[0, 2], dC[0, 1]])
+    residual = ufl.inner(S, virtual) * ufl.dx(degree=degree)
     jacobian = ufl.algorithms.expand_derivatives(ufl.derivative(residual, u, ufl.TrialFunction(V)))
     (residual, first), (jacobian, second) = map(
         external.replace_external_operators, (residual, jacobian)
     )
+
+    assert len(jacobian.coefficients()) == 3, "The tangent is missing from the Jacobian."
 
     def refresh():
         operands = external.evaluate_operands(first)
@@ -61,35 +65,39 @@ def measure(*mesh):
 
     def learned(F):
         materials.append(QuadratureMaterial(job.regions[0].material.model, F, degree))
-        return materials[0].psi
+        return materials[-1].psi
 
-    own = blocks.forms(u, learned, degree)
-    ways = {
-        name: (bool, *blocks.forms(u, blocks.tutorial_law, degree, name))
-        for name in blocks.COMPILERS
-    }
-    ways |= {
-        "script": (materials[0].update, *own),
-        "external": external_operator(u, degree),
-        "driver": (job.update, job.internal[0], job.tangents[0]),
-    }
-    A = petsc.create_matrix(own[1])
+    A = petsc.create_matrix(job.tangents[0])
 
-    def assemble(refresh, residual, jacobian):
-        refresh()
-        fem.assemble_vector(residual)
-        A.zeroEntries()
-        petsc.assemble_matrix(A, jacobian).assemble()
+    def assembly(refresh, residual, jacobian):
+        def work():
+            refresh()
+            fem.assemble_vector(residual)
+            A.zeroEntries()
+            petsc.assemble_matrix(A, jacobian).assemble()
 
-    times = harness.race(
-        {name: lambda way=way: assemble(*way) for name, way in ways.items()}, rounds=3
+        return work
+
+    ways = {"external": assembly(*external_operator(u, degree))}
+    ways["driver"] = assembly(job.update, job.internal[0], job.tangents[0])
+    for name in blocks.COMPILERS:
+        ways["UFL", name] = assembly(bool, *blocks.forms(u, blocks.tutorial_law, degree, name))
+        forms = blocks.forms(u, learned, degree, name)
+        ways["loop", name] = assembly(materials[-1].update, *forms)
+
+    problem = petsc.NonlinearProblem(
+        blocks.residual(u, learned, degree), u, petsc_options_prefix="own_"
     )
-    plain = min(times[name] for name in blocks.COMPILERS)
-    return [
-        times["default"],
-        times["native"],
-        *(times[name] / plain for name in ("script", "external", "driver")),
-    ]
+    materials[-1].attach(problem)
+    petsc.assign(u, problem.x)
+    ways["attach"] = lambda: (
+        problem.solver.computeFunction(problem.x, problem.b),
+        problem.solver.computeJacobian(problem.x, problem.A),
+    )
+    times = harness.race(ways, rounds=4)
+    plain, loop = (min(times[way, name] for name in blocks.COMPILERS) for way in ("UFL", "loop"))
+    others = times["driver"], times["attach"], loop, times["external"]
+    return [times["UFL", "default"], times["UFL", "native"], *(t / plain for t in others)]
 
 
 harness.pin()
@@ -99,8 +107,9 @@ header = [
     "Mesh",
     "UFL (s)",
     "UFL, `-O3 -march=native` (s)",
-    "Own script",
-    "External operator",
     "`hyperkrig-solve`",
+    "Script, `attach`",
+    "Script, `update`",
+    "External operator",
 ]
 harness.table(header, [[name, *measure(*mesh)] for name, mesh in MESHES.items()])

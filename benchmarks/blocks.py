@@ -47,13 +47,15 @@ def structure(cells, degree=1, cell_type="hexahedron", solver=""):
         return Structure(read_case(path, MPI.COMM_WORLD), MPI.COMM_WORLD)
 
 
-def forms(u, psi_of, degree, compiler="default"):
-    """The residual and the Jacobian, as the tutorial writes them."""
-    F = ufl.variable(ufl.Identity(3) + ufl.grad(u))
-    residual = ufl.inner(
-        ufl.diff(psi_of(F), F), ufl.grad(ufl.TestFunction(u.function_space))
-    ) * ufl.dx(degree=degree)
-    return fem.form([residual, ufl.derivative(residual, u)], jit_options=COMPILERS[compiler])
+def residual(u, psi_of, degree):
+    """As the tutorial writes it."""
+    F, v = ufl.variable(ufl.Identity(3) + ufl.grad(u)), ufl.TestFunction(u.function_space)
+    return ufl.inner(ufl.diff(psi_of(F), F), ufl.grad(v)) * ufl.dx(degree=degree)
+
+
+def forms(u, psi_of, degree, compiler):
+    work = residual(u, psi_of, degree)
+    return fem.form([work, ufl.derivative(work, u)], jit_options=COMPILERS[compiler])
 
 
 def in_plain_ufl(job, compiler):

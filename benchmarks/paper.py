@@ -157,7 +157,7 @@ def main():
         "--counts", type=int, nargs="+", default=[150, 500, 1500], help="samples of F"
     )
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--points", type=int, default=20_000, help="test points")
+    parser.add_argument("--points", type=int, default=4000, help="test points")
     parser.add_argument("--figures", type=Path, default=harness.RESULTS, help="a folder")
     options = parser.parse_args()
     test = reference.random_C(options.points)

@@ -2,6 +2,7 @@
 
 import harness  # isort: skip
 
+import compileall
 import re
 import subprocess
 import sys
@@ -15,7 +16,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 import hyperkrig as hk
 import network
 import reference
-from hyperkrig.kernels import energy
+from hyperkrig.kernels import energy, runtime
 
 POINTS = 100_000
 
@@ -28,7 +29,7 @@ def trained(law, symmetry, n):
 def evaluation(model, fibrous):
     F = reference.random_F(POINTS)
     C, law = F.mT @ F, felupe.NeoHooke(mu=1.0, bulk=10.0)
-    last = np.ascontiguousarray(F.reshape(-1, 8, 3, 3).transpose(2, 3, 1, 0))  # FElupe's layout
+    last = np.ascontiguousarray(F.reshape(8, -1, 3, 3).transpose(2, 3, 0, 1))  # FElupe's layout
     strain = jax.numpy.asarray(
         reference.six(C - np.eye(3))[:, [0, 3, 5, 4, 2, 1]] / [2, 2, 2, 1, 1, 1]
     )
@@ -68,9 +69,7 @@ def evaluation(model, fibrous):
 
 def machine_code(model):
     """The kernel's floating-point instructions by kind. A cached kernel keeps no listing."""
-    fresh = numba.njit(**energy._respond.targetoptions | {"nopython": None})(
-        energy._respond.py_func
-    )
+    fresh = numba.njit(**runtime._OPTIONS)(energy._respond.py_func)
     model.stress(np.eye(3))
     fresh.compile(energy._respond.signatures[0])
     listing = fresh.inspect_asm(fresh.signatures[0])
@@ -83,6 +82,7 @@ def machine_code(model):
 
 def start_up(model):
     harness.RESULTS.mkdir(exist_ok=True)
+    compileall.compile_dir(hk.__path__[0], quiet=1)  # As pip does for the peers.
     model.save(harness.RESULTS / "points.npz")
     scripts = {
         "NumPy, SciPy's linalg and Numba": "import numpy, scipy.linalg, numba",

@@ -1,4 +1,4 @@
-"""Time and peak memory of training, from 10,000 to 100,000 samples. Each runs in a process of its own."""
+"""Time of sampling and training at the usual sizes, and its growth and memory up to 100,000 samples."""
 
 import harness  # isort: skip
 
@@ -26,7 +26,20 @@ def measure(law, method, n):
     return seconds, round(peak), f"{reference.error(model, getattr(reference, law)):.1e}"
 
 
+def usual(law, symmetry, n):
+    harness.pin()
+    warm = hk.sample(hk.Isotropic(), 9, 0.1), hk.sample(symmetry, 9, 0.1)  # Loads the kernels.
+    hk.train(hk.Data(C=warm[0], S=reference.ogden(warm[0])), hk.Isotropic())
+    start, C = time.perf_counter(), hk.sample(symmetry, n, 0.175)
+    middle, _ = time.perf_counter(), hk.train(hk.Data(C=C, S=getattr(reference, law)(C)), symmetry)
+    return [law, n, middle - start, time.perf_counter() - middle]
+
+
 if __name__ == "__main__":
+    sizes = zip([*LAWS.items(), ("two_families", hk.Orthotropic())], (275, 500, 1000), strict=True)
+    harness.table(
+        ["Law", "Samples", "Sampling (s)", "Training (s)"], [usual(*a, n) for a, n in sizes]
+    )
     rows = []
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         for law in LAWS:

@@ -1,6 +1,6 @@
 import os
 import sys
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pytest
@@ -34,10 +34,16 @@ def _design(symmetry, n):
 
 
 @cache
-def _trained(law, **options):
+def _trained(folder, law, **options):
+    """A slow model is handed from one worker process to the next as a file."""
     symmetry, n = SOURCES[law]
+    path = folder / f"{law}{''.join(options.values())}.npz"
+    if n > 275 and path.exists():
+        return hk.load(path)
     C = _design(symmetry, n)
-    return hk.train(hk.Data(C=C, S=getattr(reference, law)(C)), symmetry, **options)
+    model = hk.train(hk.Data(C=C, S=getattr(reference, law)(C)), symmetry, **options)
+    model.save(path)
+    return model
 
 
 @pytest.fixture(scope="session")
@@ -47,6 +53,7 @@ def design():
 
 
 @pytest.fixture(scope="session")
-def trained():
+def trained(tmp_path_factory):
     """trained(name, **options): a model of a law in reference.py, trained once."""
-    return _trained
+    folder = tmp_path_factory.getbasetemp()
+    return partial(_trained, folder.parent if "PYTEST_XDIST_WORKER" in os.environ else folder)

@@ -1,5 +1,7 @@
 """Closed-form laws in plain UFL, and small problems to compare them with learned ones on."""
 
+from itertools import count
+
 from mpi4py import MPI
 
 import numpy as np
@@ -7,6 +9,7 @@ import ufl
 from dolfinx import fem, mesh
 from dolfinx.fem.petsc import NonlinearProblem
 
+PREFIXES = count()  # DOLFINx leaves a problem's options behind, for the next one with its prefix.
 OPTIONS = {
     "snes_linesearch_type": "none",
     "snes_atol": 1e-8,
@@ -83,7 +86,7 @@ class Cantilever:
             residual,
             self.u,
             bcs=self.bcs,
-            petsc_options_prefix="test_",
+            petsc_options_prefix=f"test{next(PREFIXES)}_",
             petsc_options=OPTIONS | options,
         )
 

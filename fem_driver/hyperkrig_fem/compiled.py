@@ -5,6 +5,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from hyperkrig_fem.arrays import Array, Indices
 
@@ -19,6 +21,18 @@ def cached(decorator: Callable[..., Any], *signature: Any, **options: Any) -> Ca
             return decorator(*signature, error_model="numpy", **options)(function)
 
     return compile
+
+
+@intrinsic(prefer_literal=True)
+def stack(typing: Any, count: Any) -> Any:
+    """A pointer to `count` numbers on the stack. LLVM then knows that nothing else overlaps them."""
+
+    def emit(context: Any, builder: Any, *_: Any) -> Any:
+        return cgutils.alloca_once(
+            builder, context.get_value_type(numba.float64), count.literal_value
+        )
+
+    return numba.types.CPointer(numba.float64)(count), emit
 
 
 @cached(numba.njit)
@@ -40,9 +54,8 @@ def cauchy_green(F: Array, C: Array) -> int:
                         + F[c, q, 2, i] * F[c, q, 2, m]
                     )
             size = C[c, q, 0, 0] + C[c, q, 1, 1] + C[c, q, 2, 2]
-            if not (
-                J > 1e-7 * size * np.sqrt(size) and size < 1e8
-            ):  # Or so flat that C is singular.
+            # A cell so flat that C is singular counts too.
+            if not (J > 1e-7 * size * np.sqrt(size) and size < 1e8):
                 return c
     return -1
 

@@ -16,7 +16,7 @@ from hyperkrig_fem.compiled import cauchy_green
 from hyperkrig_fem.errors import Inadmissible
 from hyperkrig_fem.fibres import Fibres
 
-_CHUNK = 8192
+_CHUNK = 16384
 """Points go through the model in batches of about this many, so temporaries stay small."""
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 import hyperkrig as hk
 from hyperkrig_fem import fields, snes
-from hyperkrig_fem.arrays import IN_PLANE, PAIRS, Indices
+from hyperkrig_fem.arrays import IN_PLANE, PAIRS, VOIGT, Indices
 from hyperkrig_fem.cells import cell_function, owned_cells
 from hyperkrig_fem.collective import on_root, together
 from hyperkrig_fem.compiled import pack
@@ -102,20 +102,17 @@ class QuadratureMaterial:
                 "This model learned the stress directly and has no energy. Write the form with "
                 'material.P or material.S, or train with method="energy".'
             )
-        count, stress = len(self._voigt), self._stress
-        work = sum(
-            (self._state[count + i] + stress[v]) * self._strain[v]
-            for i, v in enumerate(self._voigt)
+        # Each product of two strains stands once, which halves the code that FFCx makes of it.
+        q, (S, D), e = self._state, self._columns(self._voigt), list(self._strain.values())
+        return q[q.ufl_shape[0] - 1] + sum(
+            e[v] * (q[S[v]] + 0.5 * q[D[v][v]] * e[v] + sum(q[D[v][w]] * e[w] for w in range(v)))
+            for v in range(len(e))
         )
-        return self._state[self._state.ufl_shape[0] - 1] + work / 2
 
     @property
     def S(self) -> Any:
         """The second Piola–Kirchhoff stress, with the shape of F."""
-        axes = range(self._F.ufl_shape[0])
-        return ufl.as_matrix(
-            [[self._stress[PAIRS.index((min(i, j), max(i, j)))] for j in axes] for i in axes]
-        )
+        return self._tensor(self._stress)
 
     @property
     def P(self) -> Any:
@@ -199,6 +196,16 @@ class QuadratureMaterial:
             + sum(self._state[c] * self._strain[w] for c, w in zip(D[i], self._voigt, strict=True))
             for i, v in enumerate(self._voigt)
         }
+
+    @property
+    def _stored_S(self) -> Any:
+        """S at the last update, with no derivative."""
+        columns = self._columns(self._voigt)[0]
+        return self._tensor({v: self._state[c] for v, c in zip(self._voigt, columns, strict=True)})
+
+    def _tensor(self, components: dict[int, Any]) -> Any:
+        d = self._F.ufl_shape[0]
+        return ufl.as_matrix([[components[v] for v in row] for row in VOIGT[:d, :d].tolist()])
 
     def _columns(self, components: Any) -> tuple[list[int], list[list[int]]]:
         """Where S_v and D_vw stand in a point's row, for these Voigt components."""

@@ -7,10 +7,12 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
-from dolfinx.fem.petsc import NonlinearProblem, assign
+from dolfinx.fem.petsc import NonlinearProblem, assemble_jacobian, assign
 
 import hyperkrig as hk
 from hyperkrig_fem.errors import Inadmissible, SolveError
+from hyperkrig_fem.fused import assemble_sum
+from hyperkrig_fem.shortcut import equal_forms
 
 _REASONS = {
     code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.startswith("DIV")
@@ -38,6 +40,7 @@ def attach(problem: Any, material: Updatable, strict: bool) -> None:
     hooks.strict = strict
     if material not in hooks.materials:
         hooks.materials.append(material)
+        hooks.fused = None
 
 
 class _Hooks:
@@ -46,6 +49,8 @@ class _Hooks:
     def __init__(self, problem: Any) -> None:
         self.materials: list[Updatable] = []
         self.strict = True
+        self.fused: list[Any] | None = None
+        """Forms that stand in for the Jacobian, once it is known whether any can."""
         # A cycle would leave PETSc's collective clean-up to each rank's garbage collector.
         self._problem = weakref.ref(problem)
         self._solve = type(problem).solve
@@ -73,7 +78,15 @@ class _Hooks:
         self._take(x)
         self._update_if_moved()
         function, args, kwargs = self._jacobian
-        function(snes, x, A, P, *args, **kwargs)
+        if self.fused is None:
+            stock = function is assemble_jacobian and kwargs["preconditioner"] is None
+            self.fused = (
+                equal_forms(kwargs["jacobian"], self._u, self.materials, A) if stock else []
+            )
+        if self.fused:
+            assemble_sum(A, self.fused, kwargs["bcs"])
+        else:
+            function(snes, x, A, P, *args, **kwargs)
 
     def solve(self) -> Any:
         self._refusal = ""

@@ -8,18 +8,18 @@ S, D = model.stress_and_tangent(C)
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hyperkrig import laws
 from hyperkrig.data import Data
 from hyperkrig.errors import InputError
 from hyperkrig.files.atomic import write_atomically
 from hyperkrig.files.model_file import load
-from hyperkrig.files.read import read, read_numbers
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model
 from hyperkrig.stability import stability_limits
 from hyperkrig.symmetry import Cubic, Isotropic, Orthotropic, TransverselyIsotropic
 
 if TYPE_CHECKING:
+    from hyperkrig import laws
+    from hyperkrig.files.read import read, read_numbers
     from hyperkrig.learning.learner import Learner
     from hyperkrig.learning.oracle import Oracle
     from hyperkrig.sampling import sample
@@ -47,8 +47,10 @@ __all__ = [
     "write_atomically",
 ]
 
-# These import much of SciPy, which a rank that only evaluates a model should not wait for.
+# A rank that only evaluates a model should not wait for these, which import much of SciPy.
 _ON_DEMAND = {
+    "read": "files.read",
+    "read_numbers": "files.read",
     "sample": "sampling",
     "train": "training.train",
     "Learner": "learning.learner",
@@ -57,8 +59,8 @@ _ON_DEMAND = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "sampling":
-        return import_module("hyperkrig.sampling")
+    if name in ("laws", "sampling"):
+        return import_module(f"hyperkrig.{name}")
     if name in _ON_DEMAND:
         return getattr(import_module(f"hyperkrig.{_ON_DEMAND[name]}"), name)
     raise AttributeError(f"module 'hyperkrig' has no attribute {name!r}")

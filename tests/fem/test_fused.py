@@ -6,8 +6,12 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+import ufl
+from dolfinx import fem
 
+import hyperkrig as hk
 import twins
+from hyperkrig_fem import QuadratureMaterial, shortcut
 from hyperkrig_fem.case.read import read_case
 from hyperkrig_fem.job.newton import Newton
 from hyperkrig_fem.job.structure import Structure
@@ -49,4 +53,25 @@ def test_the_two_matrices_are_equal(tmp_path, trained, mesh, analysis, method):
             A = newton.snes.getJacobian()[0]
             newton.jacobian(None, None, A, A)
             matrices.append(A.getValuesCSR()[2])
+    assert twins.difference(*matrices) < 1e-12
+
+
+@pytest.mark.parametrize("variant", ["plain", "weighted", "inertia", "prestretched"])
+def test_a_script_gets_the_kernel_only_where_it_gives_the_same_matrix(monkeypatch, variant):
+    beam = twins.Cantilever(twins.block("quadrilateral"))
+    beam.load.value[:] = 0, 0.02
+    F = ufl.variable(1.01 * beam.F) if variant == "prestretched" else beam.F
+    material = QuadratureMaterial(hk.laws.NeoHooke(), F, 2)
+    one, zero = (fem.Constant(beam.mesh, x) for x in (1.0, 0.0))
+    residual = beam.residual((one if variant == "weighted" else 1) * ufl.diff(material.psi, F))
+    if variant == "inertia":
+        residual += zero * ufl.dot(beam.u, beam.v) * beam.dx
+    matrices = []
+    for least in (np.inf, 0):
+        monkeypatch.setattr(shortcut, "WORTHWHILE", least)
+        problem = beam.problem(residual)
+        material.attach(problem)
+        problem.solve()
+        matrices.append(problem.A.getValuesCSR()[2])
+    assert bool(problem._hyperkrig.fused) == (variant == "plain")
     assert twins.difference(*matrices) < 1e-12

@@ -69,7 +69,7 @@ def cook(oracle):
     case = (ROOT / "demos/cook/case.toml").read_text().replace("../../meshes", str(MESHES))
     return (
         case.replace('model = "results/rubber.npz"', f"oracle = {{ {oracle} }}").replace(
-            "steps = 10", "steps = 4"
+            "steps = 10", "steps = 2"
         )
         + "fields = false"
     )

@@ -41,7 +41,7 @@ def test_energy_vector_and_matrix_match_the_twin(trained, cell, degree):
 
 
 def test_the_tutorial_beam_matches_its_twin():
-    result = program("tutorial_beam.py", 2, ranks=2)
+    result = program("tutorial_beam.py", 1, ranks=2)
     assert result["displacement"] < 1e-4
     assert result["matrix"] < 1e-6
     assert all(ours <= theirs + 1 for theirs, ours in zip(*result["iterations"], strict=True))

@@ -2,6 +2,7 @@ import io
 import json
 import os
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,9 @@ from hypothesis import strategies as st
 
 import hyperkrig as hk
 from reference import random_C
+
+RELEASED = Path(__file__).parents[1] / "data/models"
+EXPECTED = json.loads((RELEASED / "expected.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -38,6 +42,17 @@ def test_a_model_comes_back_whole(trained, law, tmp_path):
     for method in ("stress", "energy", "in_domain"):
         np.testing.assert_array_equal(getattr(again, method)(C), getattr(model, method)(C))
     np.testing.assert_allclose(again.stress_std(C), model.stress_std(C), rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", EXPECTED["files"])
+def test_files_of_every_released_format_give_what_they_gave(name):
+    """The files are synthetic, with their tables thinned to keep them small. Never write them again."""
+    model, expected = hk.load(RELEASED / name), EXPECTED["files"][name]
+    assert model.info["samples"] == len(model.data) == expected["samples"]
+    for method, tolerance in (("stress", 1e-7), ("stress_std", 1e-3), ("in_domain", 0)):
+        np.testing.assert_allclose(
+            getattr(model, method)(EXPECTED["C"]), expected[method], tolerance
+        )
 
 
 @given(st.floats(0, 0.9999))

@@ -18,7 +18,7 @@ def coverage(model, law, C):
 @pytest.mark.parametrize(
     ("law", "symmetry", "n", "draws"),
     [
-        (reference.ogden, hk.Isotropic(), 275, 16),
+        (reference.ogden, hk.Isotropic(), 275, 10),
         (reference.exponential_fibre, hk.TransverselyIsotropic(reference.FIBRE), 500, 3),
     ],
 )

@@ -12,6 +12,7 @@ from dolfinx.fem import petsc
 
 import hyperkrig as hk
 from hyperkrig_fem.errors import Inadmissible
+from hyperkrig_fem.fused import assemble_sum
 from hyperkrig_fem.job.structure import Structure
 from hyperkrig_fem.snes import reason_name
 
@@ -121,14 +122,7 @@ class Newton:
             snes.setTolerances(atol=structure.case.solver.tolerance * self._trial_scale)
 
     def jacobian(self, snes: Any, x: Any, A: Any, P: Any) -> None:
-        bcs = [bc._cpp_object for bc in self._structure.supports.bcs]
-        A.zeroEntries()
-        for form in self._structure.tangents:
-            packed = fem.pack_constants(form), fem.pack_coefficients(form)
-            cpp.fem.petsc.assemble_matrix(A, form._cpp_object, *packed, bcs)
-        A.assemble(PETSc.Mat.AssemblyType.FLUSH)
-        cpp.fem.petsc.insert_diagonal(A, self._w.function_space._cpp_object, bcs, 1.0)
-        A.assemble()
+        assemble_sum(A, self._structure.tangents, self._structure.supports.bcs)
 
     def _configure(self) -> None:
         structure, settings = self._structure, self._structure.case.solver

@@ -109,6 +109,6 @@ def _mackay_step(fit: Fit, prior: Hyperprior) -> Array:
         curvature = A.T @ (np.maximum(squares, fit.freedom / 2)[:, None] * A) + np.diag(precision)
         change = np.linalg.solve(curvature, -gradient)
         step += change / max(1, np.abs(A @ change).max() / 2)
-        if np.abs(change).max() < 1e-3:
+        if np.abs(change).max() < 1e-2:
             break
     return step

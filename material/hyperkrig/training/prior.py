@@ -11,7 +11,7 @@ import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -99,10 +99,10 @@ class Space:
 
     def basis(self, exponents: Indices, reach: Array | None = None) -> Basis:
         """The basis that fades beyond the states `reach`, or else just beyond the data."""
-        y = np.zeros((len(self.axes), 1))
-        if reach is not None:
-            y = self.inputs.values(States.of(self.inputs.symmetry, reach))
-            y = np.concatenate(y[self.inputs.permutations], axis=1)
+        if reach is None:
+            return replace(self._inner, exponents=exponents)
+        y = self.inputs.values(States.of(self.inputs.symmetry, reach))
+        y = np.concatenate(y[self.inputs.permutations], axis=1)
         fades = np.array(
             [a.fade_beyond(x.min(), x.max()) for a, x in zip(self.axes, y, strict=True)]
         )
@@ -110,6 +110,10 @@ class Space:
             *(a.tabulate(f) for a, f in zip(self.axes, fades, strict=True)), strict=True
         )
         return Basis(np.array(knots), np.array(splines), self.joint, fades[self.joint], exponents)
+
+    @cached_property
+    def _inner(self) -> Basis:
+        return self.basis(np.empty((0, len(self.joint)), dtype=np.int64), np.eye(3)[None])
 
     @property
     def fibre_inputs(self) -> list[int]:

@@ -15,7 +15,9 @@ from dolfinx import mesh
 import hyperkrig as hk
 import hyperkrig_fem
 import twins
+from hyperkrig_fem import shortcut
 
+shortcut.WORTHWHILE = 0  # So that a coarse beam is assembled as the tutorial's is.
 MU, LAMBDA = 1e4 / 2.6, 1e4 * 0.3 / (1.3 * 0.4)
 ACROSS = int(sys.argv[1]) if sys.argv[1:] else 5
 
@@ -46,6 +48,7 @@ def solve(psi, material=None):
         problem.solve()
         assert problem.solver.getConvergedReason() > 0
         iterations.append(problem.solver.getIterationNumber())
+    assert not material or problem._hyperkrig.fused
     problem.solver.computeJacobian(problem.x, problem.A)
     return beam.u.x.array.copy(), problem.A.getValuesCSR()[2], iterations
 
