@@ -18,6 +18,7 @@ TUTORIAL = 'linear = "direct", petsc = { snes_atol = 1e-8, snes_rtol = 1e-8, sne
 
 def measure(kind, cells):
     import blocks
+    from dolfinx import fem
     from hyperkrig_fem.job.newton import Newton
     from hyperkrig_fem.job.stepping import march
 
@@ -26,7 +27,13 @@ def measure(kind, cells):
     result = {"unknowns": job.unknowns.count, "material": 0.0}
     if kind == "refresh":
         job.unknowns.w.interpolate(lambda x: 0.05 * x[[1, 2, 0]] ** 2)
-        result["seconds"] = harness.race({0: job.update}, rounds=15)[0]
+        plain = blocks.forms(job.unknowns.w, blocks.tutorial_law, 2, "default")[0]
+
+        def peer():
+            fem.assemble_vector(plain)
+            job.comm.Barrier()
+
+        result |= harness.race({"refresh": job.update, "peer": peer}, rounds=30)
         return result if job.comm.rank == 0 else None
     if kind != "learned":
         blocks.in_plain_ufl(job, "default" if kind == "tutorial" else kind)
@@ -38,11 +45,13 @@ def measure(kind, cells):
         result["material"] += time.perf_counter() - start
 
     job.update, start, iterations = timed_update, time.perf_counter(), 0
-    for step in march(job, Newton(job, bool), 0.0, bool):
+    newton = Newton(job, bool)
+    for step in march(job, newton, 0.0, bool):
         iterations += step.iterations
         if cells == LARGE:
             break
     result |= {"seconds": time.perf_counter() - start, "iterations": iterations}
+    newton.close()
     result["bytes"] = [8 * region.material._state.ufl_shape[0] + 4 for region in job.regions]
     return result | {"MiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**10}
 
@@ -69,12 +78,15 @@ def main():
         check=True,
     )
     print(harness.hardware())
-    one, two = (launch("refresh", SMALL, ranks)["seconds"] for ranks in (1, 2))
-    print(
-        f"The refresh takes {one:.3g} s on one rank, and is {one / two:.2f} times faster on two.\n",
-        flush=True,
+    one, two = (launch("refresh", SMALL, ranks) for ranks in (1, 2))
+    labels = {"refresh": "The material's refresh", "peer": "Plain UFL's residual"}
+    harness.table(
+        ["", "One rank (s)", "Speed-up on two"],
+        [[label, one[key], one[key] / two[key]] for key, label in labels.items()],
     )
-    runs = {kind: launch(kind, SMALL) for kind in ("learned", "default", "native")}
+    kinds = ("learned", "default", "native")
+    rounds = [{kind: launch(kind, SMALL) for kind in kinds} for _ in range(2)]
+    runs = {kind: min((r[kind] for r in rounds), key=lambda r: r["seconds"]) for kind in kinds}
     ours, large = runs["learned"], launch("learned", LARGE)
     rows = [
         [
