@@ -35,13 +35,16 @@ class _Trial:
     fit: evidence.Fit
 
     @classmethod
-    def after(cls, space: Space, known: dict[Name, float], rows: Rows, part: float) -> "_Trial":
+    def after(cls, space: Space, last: "_Trial | None", rows: Rows, part: float) -> "_Trial":
+        known = last.theta if last else {}
         centre = space.hyperprior([]).centre
         theta = np.array(
             [known.get(name, usual) for name, usual in zip(space.names, centre, strict=True)]
         )
         monomials = min(16 * len(space.joint) ** 2, 100 + 2 * int(rows.count))
-        prior = Prior.leading(space, theta, int(part * monomials))
+        # θ alone can miss terms that mattered, so those of a full set stay.
+        also = last.determined if last and len(last.prior.exponents) >= monomials else []
+        prior = Prior.leading(space, theta, int(part * monomials), also)
         blocks = rows.blocks(space.basis(prior.exponents), prior.tie)
         R = evidence.triangle(blocks, prior.tie.shape[1] + 1)
         return cls(space, prior, evidence.maximise(R, rows.count, prior.hyperprior, theta, 25))
@@ -49,6 +52,13 @@ class _Trial:
     @property
     def theta(self) -> dict[Name, float]:
         return dict(zip(self.space.names, self.fit.theta.tolist(), strict=True))
+
+    @property
+    def determined(self) -> list[tuple[int, ...]]:
+        """The monomials whose weights owe more to the data than to the prior."""
+        exponents = self.prior.exponents
+        freedom = (self.prior.tie @ self.fit.freedom[:-1])[-len(exponents) :]
+        return list(map(tuple, exponents[freedom > 0.5].tolist()))
 
     @property
     def cost(self) -> float:
@@ -77,16 +87,16 @@ def fit_energy(
         spaces.append(
             replace(spaces[1], active=[j for j in spaces[1].active if j not in inputs.isochoric])
         )
-    starts: list[tuple[Space, dict[Name, float]]] = [(space, {}) for space in spaces]
+    starts: list[tuple[Space, _Trial | None]] = [(space, None) for space in spaces]
     for i, part in enumerate(track(_ROUNDS, "Training", progress), start=1):
         used = rows if i == len(_ROUNDS) else rows[tuning]
-        trials = [_Trial.after(space, theta, used, part) for space, theta in starts]
+        trials = [_Trial.after(space, last, used, part) for space, last in starts]
         best = min(trials, key=lambda trial: trial.cost)
         if i == 1 and best.space.fibre_inputs:
-            switched = _Trial.after(replace(best.space, switched=True), {}, used, part)
+            switched = _Trial.after(replace(best.space, switched=True), None, used, part)
             if switched.cost < best.cost:
                 trials.append(switched)
-        starts = [(trial.space, trial.theta) for trial in (trials if i == 1 else [best])]
+        starts = [(trial.space, trial) for trial in (trials if i == 1 else [best])]
         if i < len(_ROUNDS):
             predicted = best.predict(used)
             rows = residuals.with_scatter(rows, used, predicted)

@@ -202,16 +202,25 @@ class Prior:
     hyperprior: Hyperprior
 
     @classmethod
-    def leading(cls, space: Space, theta: Array, monomials: int) -> "Prior":
-        """Keep the joint terms that have the largest variance under θ."""
+    def leading(
+        cls, space: Space, theta: Array, monomials: int, also: list[tuple[int, ...]]
+    ) -> "Prior":
+        """Keep the joint terms that have the largest variance under θ, and the exponents in `also`."""
         terms, first = list(space.single_terms), FUNCTIONS * len(space.axes)
         exponents: list[tuple[int, ...]] = []
-        for orbit, term in _by_variance(space, dict(zip(space.names, theta, strict=True))):
+
+        def add(orbit: list[tuple[int, ...]]) -> None:
+            functions = {first + len(exponents) + i: 1.0 for i in range(len(orbit))}
+            terms.append(replace(space.joint_term(orbit[0]), functions=functions))
+            exponents.extend(orbit)
+
+        for orbit in _by_variance(space, dict(zip(space.names, theta, strict=True))):
             if len(exponents) >= monomials:
                 break
-            functions = {first + len(exponents) + i: 1.0 for i in range(len(orbit))}
-            terms.append(Term(functions, term.offset, term.factors))
-            exponents += orbit
+            add(orbit)
+        for powers in also:
+            if powers not in exponents:
+                add(space.images(powers))
         entries = [
             (f, t, value) for t, term in enumerate(terms) for f, value in term.functions.items()
         ]
@@ -220,9 +229,7 @@ class Prior:
         return cls(np.array(exponents), tie, space.hyperprior(terms))
 
 
-def _by_variance(
-    space: Space, theta: dict[Name, float]
-) -> Iterator[tuple[list[tuple[int, ...]], Term]]:
+def _by_variance(space: Space, theta: dict[Name, float]) -> Iterator[list[tuple[int, ...]]]:
     """Mixed monomials, best first, growing outwards from the products of two inputs.
 
     A monomial ranks below the one it grows from even where θ says otherwise, as it does when a
@@ -243,6 +250,6 @@ def _by_variance(
         offer(tuple(int(i in pair) for i in axes), -5.0)
     while queue:
         rank, orbit = heapq.heappop(queue)
-        yield orbit, space.joint_term(orbit[0])
+        yield orbit
         for i in axes:
             offer(tuple(p + (i == j) for j, p in enumerate(orbit[0])), -rank - 1.0)
