@@ -17,8 +17,10 @@ TUTORIAL = 'linear = "direct", petsc = { snes_atol = 1e-8, snes_rtol = 1e-8, sne
 
 
 def measure(kind, cells):
-    import blocks
+    import blocks  # isort: skip
+
     from dolfinx import fem
+
     from hyperkrig_fem.job.newton import Newton
     from hyperkrig_fem.job.stepping import march
 

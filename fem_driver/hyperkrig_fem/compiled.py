@@ -68,10 +68,14 @@ def pack(
     of_C, of_S, of_D = layout
     count = len(of_S)
     for p in range(len(rows)):
-        row = state[rows[p]]
+        row, strain = state[rows[p]], 0.0
         for m in range(count):
             row[m] = (C[p, of_C[m]] - 1) / 2 if of_S[m] < 3 else C[p, of_C[m]]
             row[count + m] = S[p, of_S[m]]
+            strain += abs(row[m])
+        if strain == 0:  # No relative tolerance is ever met by an unloaded step's rounding errors.
+            for m in range(count, 2 * count):
+                row[m] *= abs(row[m]) > 1e-10 * abs(D[p, 0])
         for m in range(len(of_D)):
             row[2 * count + m] = D[p, of_D[m]]
         row[2 * count + len(of_D)] = 0.0 if np.isnan(psi[p]) else psi[p]

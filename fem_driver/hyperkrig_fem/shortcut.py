@@ -1,5 +1,7 @@
 """Using the fused kernel in a user's problem, where it gives the same matrix as the user's form."""
 
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -68,7 +70,18 @@ def _plain(J: Any, u: Any, materials: list[Any]) -> bool:
         and all(any(f is other for other in known) for f in J._cpp_object.coefficients)
         and all(m._F.ufl_shape == (d, d) and len(m._points.weights) <= 125 for m in materials)
         and mesh.comm.allreduce(sum(len(p.cells) * len(p.weights) for p in points)) >= WORTHWHILE
+        and not mesh.comm.allreduce(_may_branch(J))
     )
+
+
+def _may_branch(J: fem.Form) -> bool:
+    """Whether J's C code has a conditional: a term such as contact may be zero at the state compared."""
+    try:
+        module = Path(J.module.__file__)
+        code = module.with_name(f"{module.name.partition('.')[0]}.c").read_text()
+        return " ? " in "".join(re.findall(r"^void tabulate_tensor.*?^}", code, re.M | re.S))
+    except (AttributeError, OSError):
+        return True
 
 
 def _strain_slightly(u: fem.Function) -> None:

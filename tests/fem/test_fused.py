@@ -56,7 +56,7 @@ def test_the_two_matrices_are_equal(tmp_path, trained, mesh, analysis, method):
     assert twins.difference(*matrices) < 1e-12
 
 
-@pytest.mark.parametrize("variant", ["plain", "weighted", "inertia", "prestretched"])
+@pytest.mark.parametrize("variant", ["plain", "weighted", "inertia", "prestretched", "contact"])
 def test_a_script_gets_the_kernel_only_where_it_gives_the_same_matrix(monkeypatch, variant):
     beam = twins.Cantilever(twins.block("quadrilateral"))
     beam.load.value[:] = 0, 0.02
@@ -66,6 +66,8 @@ def test_a_script_gets_the_kernel_only_where_it_gives_the_same_matrix(monkeypatc
     residual = beam.residual((one if variant == "weighted" else 1) * ufl.diff(material.psi, F))
     if variant == "inertia":
         residual += zero * ufl.dot(beam.u, beam.v) * beam.dx
+    if variant == "contact":
+        residual += ufl.max_value(beam.u[1] - 10, 0) * beam.v[1] * beam.dx
     matrices = []
     for least in (np.inf, 0):
         monkeypatch.setattr(shortcut, "WORTHWHILE", least)

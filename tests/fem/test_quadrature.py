@@ -69,6 +69,16 @@ def test_a_diverged_solve_raises_unless_the_script_looks_itself(trained):
     assert problem.solver.getConvergedReason() < 0
 
 
+@pytest.mark.parametrize("law", ["mooney_rivlin", "ogden", "gent", "exponential_fibre"])
+def test_an_unloaded_step_needs_no_absolute_tolerance(trained, law):
+    beam = twins.Cantilever(twins.block("quadrilateral"))
+    material = QuadratureMaterial(trained(law), beam.F, 2)
+    problem = beam.problem(beam.residual(material.P), snes_atol=1e-50)
+    material.attach(problem)
+    problem.solve()
+    assert problem.solver.getIterationNumber() == 0
+
+
 def test_bad_arguments_are_named():
     beam, law = twins.Cantilever(twins.block("quadrilateral")), hk.laws.NeoHooke()
     for arguments, options, message in [
