@@ -43,6 +43,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         help="PETSc options, last: --petsc -ksp_monitor",
     )
     parser.add_argument("--version", action="version", version=hk.__version__)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A batch node's locale may lack a name's letters.
+        sys.stdout.reconfigure(errors="backslashreplace")
     out, err = (sys.stdout, sys.stderr) if comm.rank == 0 else (io.StringIO(), io.StringIO())
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         arguments = parser.parse_args(argv)

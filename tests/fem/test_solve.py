@@ -124,3 +124,11 @@ def test_a_diverged_solve_fails_and_keeps_its_steps(tmp_path):
     assert summary["converged"] is False
     assert 0 < summary["load_factor"] < 0.8
     assert len(list((tmp_path / "results/steps").iterdir())) == summary["steps"] + 1
+
+
+def test_a_name_that_the_terminal_cannot_show_stays_whole(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    name = "Spitze\xa0ä"
+    (tmp_path / "case.toml").write_text(f'{BLOCK}[[probe]]\nname = "{name}"\nat = [2, 1]', "utf-8")
+    run("hyperkrig-solve", tmp_path / "case.toml")
+    assert list(json.loads((tmp_path / "results/summary.json").read_bytes())["probes"]) == [name]

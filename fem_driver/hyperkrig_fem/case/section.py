@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -61,9 +62,10 @@ class Section:
         ]
 
     def text(self, key: str, default: Any = REQUIRED) -> str:
-        return self.get(
-            key, default, lambda v: isinstance(v, str) and v and v.isprintable(), "a text in quotes"
-        )
+        def plain(value: Any) -> bool:
+            return isinstance(value, str) and bool(re.fullmatch(r"[^\x00-\x1f\x7f-\x9f]+", value))
+
+        return self.get(key, default, plain, "one line of text in quotes")
 
     def file(self, key: str, default: Any = REQUIRED) -> Path:
         return self.resolve(self.text(key, default))

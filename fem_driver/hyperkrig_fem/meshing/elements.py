@@ -63,7 +63,9 @@ class Elements:
 
     def body(self, dimension: int, split: bool) -> tuple[str, Any]:
         """The one kind of cell that fills the body, and its cells, each once."""
-        top = max((shape_of(kind)[1] for kind in self.cells), default=0)
+        if not self.cells:
+            raise hk.InputError("the mesh has no elements. Export it again.")
+        top = max(shape_of(kind)[1] for kind in self.cells)
         if top != dimension:
             raise hk.InputError(
                 f"the mesh has {top}D cells, but the analysis is {dimension}D. Change [analysis] kind; "
