@@ -1,5 +1,6 @@
 """Keeping ranks in step: an error on one is an error on all, and one rank reads the files."""
 
+import gc
 import io
 import os
 from collections.abc import Callable
@@ -47,6 +48,16 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     with together(comm):
         result = work() if comm.rank == 0 else None
     return comm.bcast(result)
+
+
+def warm_up(comm: MPI.Comm, work: Callable[[], object]) -> None:
+    """Run `work`, which may compile, on rank 0 first: the rest then find the cache filled. Collective."""
+    for turn in (comm.rank == 0, comm.rank > 0):
+        with together(comm):
+            if turn:
+                work()
+    # Numba's compiler leaves cycles that hold its callers' frames, and so their PETSc objects.
+    gc.collect()
 
 
 def load(path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> hk.Model:

@@ -16,7 +16,7 @@ from dolfinx import cpp, fem
 from ffcx.codegeneration.utils import numba_ufcx_kernel_signature
 
 from hyperkrig_fem.arrays import VOIGT
-from hyperkrig_fem.collective import on_root
+from hyperkrig_fem.collective import warm_up
 from hyperkrig_fem.compiled import cached, stack
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ def stiffness(u: fem.Function, material: "QuadratureMaterial", thickness: float 
     S, D = material._columns(VOIGT[:d, :d].ravel())
     sizes = d, len(points.weights), *(t.shape[2] for t in tables), material._state.ufl_shape[0]
     layout = *sizes, tuple(S), tuple(column for row in D for column in row)
-    on_root(mesh.comm, lambda: _kernel(*layout).address)  # The other ranks then find it cached.
+    warm_up(mesh.comm, lambda: _kernel(*layout))
     integral = (0, _kernel(*layout).address, points.cells, np.arange(2, dtype=np.int8))
     constants = np.concatenate([thickness * points.weights, *(t.ravel() for t in tables)])
     form = fem.form_cpp_class(np.float64)(

@@ -15,7 +15,7 @@ import hyperkrig as hk
 from hyperkrig_fem import fields, snes
 from hyperkrig_fem.arrays import IN_PLANE, PAIRS, VOIGT, Indices
 from hyperkrig_fem.cells import cell_function, owned_cells
-from hyperkrig_fem.collective import on_root, together
+from hyperkrig_fem.collective import on_root, together, warm_up
 from hyperkrig_fem.compiled import pack
 from hyperkrig_fem.errors import OutsideDataWarning, SolveError
 from hyperkrig_fem.points import Points
@@ -79,8 +79,7 @@ class QuadratureMaterial:
         self._state = fem.Function(fem.functionspace(mesh, element), name="hyperkrig_state")
         self._dofs = self._state.function_space.dofmap.list[own]
         self.model = model
-        # Rank 0 goes first, so that it alone compiles and the rest find the cache filled.
-        on_root(mesh.comm, lambda: model.voigt(np.eye(3)))
+        warm_up(mesh.comm, lambda: model.voigt(np.eye(3)))
         self.update()
 
     @property

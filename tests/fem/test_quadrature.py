@@ -4,6 +4,7 @@ import gc
 import weakref
 from contextlib import suppress
 
+import numba
 import numpy as np
 import pytest
 import ufl
@@ -12,6 +13,7 @@ from dolfinx import fem
 import hyperkrig as hk
 import twins
 from hyperkrig_fem import QuadratureMaterial, SolveError
+from hyperkrig_fem.fused import stiffness
 from jobs import program
 
 
@@ -96,20 +98,32 @@ def test_bad_arguments_are_named():
         QuadratureMaterial(law, beam.F, 2).attach(object())
 
 
-def test_a_refused_state_leaves_nothing_to_the_garbage_collector():
+def frees_its_caller(work):
     """What one rank alone keeps alive would hang the others in PETSc's collective clean-up."""
-    beam = twins.Cantilever(twins.block("quadrilateral"))
-    material = QuadratureMaterial(hk.laws.NeoHooke(), beam.F, 2)
-    beam.u.interpolate(lambda x: [-2 * x[0], 0 * x[0]])
 
-    def callback():
+    def caller():
         held = np.zeros(1)
         with suppress(SolveError):
-            material.update()
+            work()
         return weakref.ref(held)
 
     gc.disable()
     try:
-        assert callback()() is None
+        return caller()() is None
     finally:
         gc.enable()
+
+
+def test_a_refused_state_leaves_nothing_to_the_garbage_collector():
+    beam = twins.Cantilever(twins.block("quadrilateral"))
+    material = QuadratureMaterial(hk.laws.NeoHooke(), beam.F, 2)
+    beam.u.interpolate(lambda x: [-2 * x[0], 0 * x[0]])
+    assert frees_its_caller(material.update)
+
+
+def test_compiling_leaves_nothing_to_the_garbage_collector(tmp_path, monkeypatch):
+    beam = twins.Cantilever(twins.block("triangle"))
+    material = QuadratureMaterial(hk.laws.NeoHooke(), beam.F, 3)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    assert frees_its_caller(lambda: stiffness(beam.u, material))
+    assert list(tmp_path.rglob("*.nbc"))
