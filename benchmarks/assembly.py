@@ -3,6 +3,8 @@
 import harness  # isort: skip
 import blocks  # isort: skip
 
+from functools import partial
+
 import basix.ufl
 import dolfinx_external_operator as external
 import numpy as np
@@ -63,9 +65,9 @@ def measure(*mesh):
     u, degree, materials = job.unknowns.w, job.unknowns.quadrature_degree, []
     u.interpolate(lambda x: 0.05 * np.sin(2 * x[[1, 2, 0]]))
 
-    def learned(F):
+    def learned(F, name="psi"):
         materials.append(QuadratureMaterial(job.regions[0].material.model, F, degree))
-        return materials[-1].psi
+        return getattr(materials[-1], name)
 
     A = petsc.create_matrix(job.tangents[0])
 
@@ -82,8 +84,9 @@ def measure(*mesh):
     ways["driver"] = assembly(job.update, job.internal[0], job.tangents[0])
     for name in blocks.COMPILERS:
         ways["UFL", name] = assembly(bool, *blocks.forms(u, blocks.tutorial_law, degree, name))
-        forms = blocks.forms(u, learned, degree, name)
-        ways["loop", name] = assembly(materials[-1].update, *forms)
+        for way in ("psi", "P"):
+            forms = blocks.forms(u, partial(learned, name=way), degree, name)
+            ways[way, name] = assembly(materials[-1].update, *forms)
 
     problem = petsc.NonlinearProblem(
         blocks.residual(u, learned, degree), u, petsc_options_prefix="own_"
@@ -95,8 +98,10 @@ def measure(*mesh):
         problem.solver.computeJacobian(problem.x, problem.A),
     )
     times = harness.race(ways, rounds=4)
-    plain, loop = (min(times[way, name] for name in blocks.COMPILERS) for way in ("UFL", "loop"))
-    others = times["driver"], times["attach"], loop, times["external"]
+    plain, *loops = (
+        min(times[way, name] for name in blocks.COMPILERS) for way in ("UFL", "P", "psi")
+    )
+    others = times["driver"], times["attach"], *loops, times["external"]
     return [times["UFL", "default"], times["UFL", "native"], *(t / plain for t in others)]
 
 
@@ -109,7 +114,8 @@ header = [
     "UFL, `-O3 -march=native` (s)",
     "`hyperkrig-solve`",
     "Script, `attach`",
-    "Script, `update`",
+    "Own loop, `P`",
+    "Own loop, `psi`",
     "External operator",
 ]
 harness.table(header, [[name, *measure(*mesh)] for name, mesh in MESHES.items()])

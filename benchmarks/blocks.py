@@ -47,14 +47,16 @@ def structure(cells, degree=1, cell_type="hexahedron", solver=""):
         return Structure(read_case(path, MPI.COMM_WORLD), MPI.COMM_WORLD)
 
 
-def residual(u, psi_of, degree):
-    """As the tutorial writes it."""
+def residual(u, law, degree):
+    """As the tutorial writes it. law(F) is ψ or P."""
     F, v = ufl.variable(ufl.Identity(3) + ufl.grad(u)), ufl.TestFunction(u.function_space)
-    return ufl.inner(ufl.diff(psi_of(F), F), ufl.grad(v)) * ufl.dx(degree=degree)
+    given = law(F)
+    P = given if given.ufl_shape else ufl.diff(given, F)
+    return ufl.inner(P, ufl.grad(v)) * ufl.dx(degree=degree)
 
 
-def forms(u, psi_of, degree, compiler):
-    work = residual(u, psi_of, degree)
+def forms(u, law, degree, compiler):
+    work = residual(u, law, degree)
     return fem.form([work, ufl.derivative(work, u)], jit_options=COMPILERS[compiler])
 
 

@@ -142,9 +142,7 @@ def far_paths(figure, kept):
                 )
         for axes, values in zip(row, (true[:, 0, 0], true[:, 1 - j, 1]), strict=False):
             axes.plot(amount[::4], values[::4], "k.", label="law")
-        for axes, title in zip(
-            row, ("$S_{11}$", f"$S_{{{2 - j}2}}$", "error / peak stress"), strict=True
-        ):
+        for axes, title in zip(row, ("$S_{11}$", f"$S_{{{2 - j}2}}$", "error / peak"), strict=True):
             axes.axvspan(-DELTA, DELTA, color="#eeeeee")
             axes.set(title=f"{name}: {title}", xlabel="$F_{12}$" if j else "$F_{11} - 1$")
     figure.axes[0].legend(fontsize=8)

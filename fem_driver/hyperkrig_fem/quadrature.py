@@ -111,7 +111,8 @@ class QuadratureMaterial:
     @property
     def S(self) -> Any:
         """The second Piola–Kirchhoff stress, with the shape of F."""
-        return self._tensor(self._stress)
+        d = self._F.ufl_shape[0]
+        return ufl.as_matrix([[self._stress[v] for v in row] for row in VOIGT[:d, :d].tolist()])
 
     @property
     def P(self) -> Any:
@@ -195,16 +196,6 @@ class QuadratureMaterial:
             + sum(self._state[c] * self._strain[w] for c, w in zip(D[i], self._voigt, strict=True))
             for i, v in enumerate(self._voigt)
         }
-
-    @property
-    def _stored_S(self) -> Any:
-        """S at the last update, with no derivative."""
-        columns = self._columns(self._voigt)[0]
-        return self._tensor({v: self._state[c] for v, c in zip(self._voigt, columns, strict=True)})
-
-    def _tensor(self, components: dict[int, Any]) -> Any:
-        d = self._F.ufl_shape[0]
-        return ufl.as_matrix([[components[v] for v in row] for row in VOIGT[:d, :d].tolist()])
 
     def _columns(self, components: Any) -> tuple[list[int], list[list[int]]]:
         """Where S_v and D_vw stand in a point's row, for these Voigt components."""

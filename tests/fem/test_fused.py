@@ -32,9 +32,9 @@ SOLID, FLAT = "box = [2, 1, 1], cells = [2, 1, 1]", "box = [2, 1], cells = [2, 2
     ],
     ids=range(6),
 )
-def test_the_two_matrices_are_equal(tmp_path, trained, mesh, analysis, method):
+def test_the_two_matrices_and_vectors_are_equal(tmp_path, trained, mesh, analysis, method):
     trained("exponential_fibre", **method).save(tmp_path / "model.npz")
-    matrices = []
+    matrices, vectors = [], []
     for fused in ("true", "false"):
         (tmp_path / "case.toml").write_text(f"""
         mesh = {{ {mesh} }}
@@ -49,11 +49,13 @@ def test_the_two_matrices_are_equal(tmp_path, trained, mesh, analysis, method):
             lambda x, d=structure.case.dimension: 0.06 * np.sin(x[[1, 0, 0]] + x[::-1])[:d]
         )
         structure.update()
+        vectors.append(fem.assemble_vector(*structure.internal).array)
         with closing(Newton(structure, bool)) as newton:
             A = newton.snes.getJacobian()[0]
             newton.jacobian(None, None, A, A)
             matrices.append(A.getValuesCSR()[2])
     assert twins.difference(*matrices) < 1e-12
+    assert twins.difference(*vectors) < 1e-12
 
 
 @pytest.mark.parametrize("variant", ["plain", "weighted", "inertia", "prestretched", "contact"])

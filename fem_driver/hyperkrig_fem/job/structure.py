@@ -9,7 +9,7 @@ import ufl
 from dolfinx import fem
 
 from hyperkrig_fem.case.schema import Case, Load
-from hyperkrig_fem.fused import stiffness
+from hyperkrig_fem.fused import forces, stiffness
 from hyperkrig_fem.job.regions import Choice, make_regions
 from hyperkrig_fem.job.supports import Supports, factor
 from hyperkrig_fem.job.unknowns import Unknowns
@@ -42,25 +42,17 @@ class Structure:
         self._factors = [fem.Constant(unknowns.mesh, 0.0) for _ in case.forces]
         loads = [self._work(*pair) for pair in zip(case.forces, self._factors, strict=True)]
         self.external = fem.form(loads)
-        dx = self._measure(
-            "dx", [region.cells for region in self.regions], unknowns.quadrature_degree
-        )
-        work = sum(region.work * unknowns.weight * dx(i) for i, region in enumerate(self.regions))
         moving = [-form for form, load in zip(loads, case.forces, strict=True) if load in followers]
         self.tangents = fem.form([ufl.derivative(form, unknowns.w) for form in moving])
         if case.solver.fused and not self.mixed and case.kind != "axisymmetric":
-            self.tangents += [
-                stiffness(unknowns.w, r.material, case.thickness) for r in self.regions
-            ]
-            # Nothing differentiates the residual then, so it needs none of the Taylor expansion.
-            forces = (unknowns.F * r.material._stored_S for r in self.regions)
-            work = sum(
-                ufl.inner(P, ufl.grad(unknowns.v)) * unknowns.weight * dx(i)
-                for i, P in enumerate(forces)
-            )
+            parts = [(unknowns.w, region.material, case.thickness) for region in self.regions]
+            self.internal = [forces(*part) for part in parts]
+            self.tangents += [stiffness(*part) for part in parts]
         else:
+            dx = self._measure("dx", [r.cells for r in self.regions], unknowns.quadrature_degree)
+            work = sum(r.work * unknowns.weight * dx(i) for i, r in enumerate(self.regions))
+            self.internal = fem.form([work])
             self.tangents.append(fem.form(ufl.derivative(work, unknowns.w)))
-        self.internal = fem.form([work])
 
     def set_time(self, time: float) -> None:
         for load, constant in zip(self.case.forces, self._factors, strict=True):

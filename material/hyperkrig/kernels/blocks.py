@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperkrig.kernels.checks import pivots
-from hyperkrig.kernels.lanes import WIDTH, Lanes, Rows, filled, gather, numbers, scatter
+from hyperkrig.kernels.lanes import WIDTH, Lanes, Rows, filled, gather, numbers, prefetch, scatter
 from hyperkrig.kernels.runtime import kernel, stage
 from hyperkrig.polynomials import Polynomial, Table, tabulate
 from hyperkrig.tensors import COLUMN, DC_DE, ROW, VOIGT, Array, Indices
@@ -180,6 +180,9 @@ def write(rows: Rows, layout: Indices, first: int, out: Array) -> None:
             m = min(start, width - 4)
             four = rows[layout[m]], rows[layout[m + 1]], rows[layout[m + 2]], rows[layout[m + 3]]
             scatter(out, first, m, four)
+            # The core cannot foresee this order of writing, so ask for a share of the next block.
+            for ahead in range(0, 4 * WIDTH, 8):
+                prefetch(out, (first + WIDTH) * width + WIDTH * start + ahead)
     else:
         for m in range(width):
             for p in range(count):

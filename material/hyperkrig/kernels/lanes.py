@@ -189,6 +189,20 @@ def nearest_power_of_two(typing: Any, x: Any) -> Any:
     return types.UniTuple(_LANES, 2)(x), emit
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, offset: Any) -> Any:
+    """Start to fetch the cache line of `array.flat[offset]`, for writing. It may lie past the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, v: Any) -> None:
+        data = context.make_array(array)(context, builder, v[0]).data
+        address = builder.bitcast(builder.gep(data, [v[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INDEX(1), _INDEX(3), _INDEX(1)])
+
+    return types.void(array, types.intp), emit
+
+
 def _quartet(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
     """A pointer to array[row, column : column + 4]."""
     view = context.make_array(kind)(context, builder, array)
