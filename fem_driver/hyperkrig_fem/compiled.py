@@ -120,6 +120,7 @@ def pack(
         if strain == 0:  # No relative tolerance is ever met by an unloaded step's rounding errors.
             for m in range(count, 2 * count):
                 row[m] *= abs(row[m]) > 1e-10 * abs(D[p, 0])
+        tangent = row[2 * count :]  # An index that may be negative would cost a test each time.
         for m in range(len(of_D)):
-            row[2 * count + m] = D[p, of_D[m]]
-        row[2 * count + len(of_D)] = 0.0 if np.isnan(psi[p]) else psi[p]
+            tangent[m] = D[p, of_D[m]]
+        row[-1] = 0.0 if np.isnan(psi[p]) else psi[p]

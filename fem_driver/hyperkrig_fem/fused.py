@@ -77,8 +77,8 @@ def _kernel(
 ) -> Any:
     """Compiled for one element and rule. Each item of a tensor is a row of its values at the points."""
     column, dd = np.array(columns), d * d
-    basis, shape, T_rows = 1, 1 + n * d, d if rank == 1 else dd * n
-    F_size, A_size, g_size, T_size = (points * rows for rows in (dd, dd * dd, n * d, T_rows * d))
+    basis, shape, K_size = 1, 1 + n * d, (n * d) ** 2
+    F_size, A_size, g_size, T_size = (points * rows for rows in (dd, dd * dd, n * d, n * d * dd))
 
     @cached(
         numba.cfunc,
@@ -89,7 +89,7 @@ def _kernel(
         out: Any, w: Any, c: Any, x: Any, entity: Any, permutation: Any, data: Any
     ) -> None:
         dX, inverse, F, S = stack(F_size), stack(F_size), stack(F_size), stack(F_size)
-        volume, g, T = stack(points), stack(g_size), stack(T_size)
+        volume, g = stack(points), stack(g_size)
         for i in range(d):
             for r in range(d):
                 combine(points, corners, dX, i * d + r, x, i, 3, c, shape + r, d)
@@ -111,7 +111,7 @@ def _kernel(
                 inverse[m * points + q] *= 1 / det
                 S[m * points + q] = volume[q] * w[d * n + q * width + column[m]]
 
-        # g holds the gradients of the basis, and T what they multiply.
+        # g holds the gradients of the basis.
         for a in range(n):
             for J in range(d):
                 contract(points, d, g, a * d + J, c, basis + a * d, 1, inverse, J, d)
@@ -120,37 +120,48 @@ def _kernel(
                 combine(points, n, F, i * d + J, w, i, d, g, J, d)
             for q in range(points):
                 F[(i * d + i) * points + q] += 1
+        tests = numba.carray(g, (n, d * points))
         if rank == 1:
+            P = stack(F_size)
             for i in range(d):
                 for J in range(d):
-                    contract(points, d, T, i * d + J, F, i * d, 1, S, J, d)
-        else:
-            # A_JikL = F_iI F_kK D_IJKL + δ_ik S_JL
-            D, half, A = stack(A_size), stack(A_size), stack(A_size)
-            for m in range(dd * dd):
-                for q in range(points):
-                    D[m * points + q] = volume[q] * w[d * n + q * width + column[dd + m]]
-            for IJ in range(dd):
+                    contract(points, d, P, i * d + J, F, i * d, 1, S, J, d)
+            np.dot(tests, numba.carray(P, (d, d * points)).T, numba.carray(out, (n, d)))
+            return
+
+        # A_JikL = F_iI F_kK D_IJKL + δ_ik S_JL
+        D, half, A = stack(A_size), stack(A_size), stack(A_size)
+        for m in range(dd * dd):
+            for q in range(points):
+                D[m * points + q] = volume[q] * w[d * n + q * width + column[dd + m]]
+        for IJ in range(dd):
+            for k in range(d):
+                for L in range(d):
+                    contract(points, d, half, IJ * dd + k * d + L, F, k * d, 1, D, IJ * dd + L, d)
+        for J in range(d):
+            for i in range(d):
+                Ji = (J * d + i) * dd
+                for kL in range(dd):
+                    contract(points, d, A, Ji + kL, F, i * d, 1, half, J * dd + kL, d * dd)
+                for Lq in range(d * points):
+                    A[(Ji + i * d) * points + Lq] += S[J * d * points + Lq]
+
+        # T_Jqik = A_JikL g_L. Its rows run over the trial functions, which suits BLAS.
+        trials, T, K = stack(g_size), stack(T_size), stack(K_size)
+        for Lq in range(d * points):
+            for b in range(n):
+                trials[Lq * n + b] = g[b * d * points + Lq]
+        for J in range(d):
+            for q in range(points):
+                for ik in range(dd):
+                    first = (J * dd + ik) * d * points + q
+                    combine(
+                        n, d, T, (J * points + q) * dd + ik, A, first, points, trials, q, points
+                    )
+        np.dot(tests, numba.carray(T, (d * points, dd * n)), numba.carray(K, (n, dd * n)))
+        for ai in range(n * d):
+            for b in range(n):
                 for k in range(d):
-                    for L in range(d):
-                        contract(
-                            points, d, half, IJ * dd + k * d + L, F, k * d, 1, D, IJ * dd + L, d
-                        )
-            for J in range(d):
-                for i in range(d):
-                    Ji = (J * d + i) * dd
-                    for kL in range(dd):
-                        contract(points, d, A, Ji + kL, F, i * d, 1, half, J * dd + kL, d * dd)
-                    for Lq in range(d * points):
-                        A[(Ji + i * d) * points + Lq] += S[J * d * points + Lq]
-                    for b in range(n):
-                        for k in range(d):
-                            ibk = (i * n + b) * d + k
-                            contract(points, d, T, ibk * d + J, A, Ji + k * d, 1, g, b * d, 1)
-        np.dot(
-            numba.carray(g, (n, d * points)),
-            numba.carray(T, (T_rows, d * points)).T,
-            numba.carray(out, (n, T_rows)),
-        )
+                    out[(ai * n + b) * d + k] = K[(ai * d + k) * n + b]
 
     return tabulate

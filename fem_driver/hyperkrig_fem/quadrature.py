@@ -127,9 +127,9 @@ class QuadratureMaterial:
     def update(self) -> None:
         """Evaluate the model at the current F. An inverted cell raises `SolveError`."""
         layout = (
-            np.array([3 * PAIRS[v][0] + PAIRS[v][1] for v in self._voigt]),
-            np.array(self._voigt),
-            np.array([6 * v + w for v, w in self._entries]),
+            np.array([3 * PAIRS[v][0] + PAIRS[v][1] for v in self._voigt], np.uint64),
+            np.array(self._voigt, np.uint64),
+            np.array([6 * v + w for v, w in self._entries], np.uint64),
         )
         state = self._state.x.array.reshape(-1, self._state.ufl_shape[0])
         with together(self._comm):
