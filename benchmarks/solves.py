@@ -46,12 +46,9 @@ def measure(kind, cells):
         update()
         result["material"] += time.perf_counter() - start
 
-    job.update, start, iterations = timed_update, time.perf_counter(), 0
+    job.update, start = timed_update, time.perf_counter()
     newton = Newton(job, bool)
-    for step in march(job, newton, 0.0, bool):
-        iterations += step.iterations
-        if cells == LARGE:
-            break
+    iterations = sum(step.iterations for step in march(job, newton, 0.0, bool))
     result |= {"seconds": time.perf_counter() - start, "iterations": iterations}
     newton.close()
     result["bytes"] = [8 * region.material._state.ufl_shape[0] + 4 for region in job.regions]
@@ -80,7 +77,10 @@ def main():
         check=True,
     )
     print(harness.hardware())
-    one, two = (launch("refresh", SMALL, ranks) for ranks in (1, 2))
+    pairs = [[launch("refresh", SMALL, ranks) for ranks in (1, 2)] for _ in range(5)]
+    one, two = (
+        {key: min(run[key] for run in runs) for key in runs[0]} for runs in zip(*pairs, strict=True)
+    )
     labels = {"refresh": "The material's refresh", "peer": "Plain UFL's residual"}
     harness.table(
         ["", "One rank (s)", "Speed-up on two"],

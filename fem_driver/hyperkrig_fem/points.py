@@ -16,8 +16,8 @@ from hyperkrig_fem.compiled import cauchy_green
 from hyperkrig_fem.errors import Inadmissible
 from hyperkrig_fem.fibres import Fibres
 
-_CHUNK = 16384
-"""Points go through the model in batches of about this many, so temporaries stay small."""
+_CHUNK = 8192
+"""Points go through the model in batches of about this many, so temporaries stay in the cache."""
 
 
 def embedded(F: Any, third: Any = 1) -> Any:
