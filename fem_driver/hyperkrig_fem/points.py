@@ -46,6 +46,9 @@ class Points:
         self.reference, self.weights = basix.make_quadrature(mesh.basix_cell(), degree)
         self.fibres = Fibres(fibres, model, mesh, self.reference, cells)
         self._F = fem.Expression(embedded(F), self.reference, comm=mesh.comm)
+        # Once glibc has freed a block this large, it keeps the batches' memory between updates.
+        # Otherwise some ranks fault it in anew each time, and the rest wait for them.
+        np.empty(2048 * _CHUNK, dtype=np.uint8)
 
     def parts(self) -> Iterator[slice]:
         size = max(_CHUNK // len(self.weights), 1)
