@@ -36,6 +36,18 @@ def stack(typing: Any, count: Any) -> Any:
     return numba.types.CPointer(numba.float64)(count), emit
 
 
+@intrinsic
+def numbers_at(typing: Any, address: Any) -> Any:
+    """A pointer, from an address that was kept as a float."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.inttoptr(
+            builder.fptoui(values[0], cgutils.intp_t), ir.DoubleType().as_pointer()
+        )
+
+    return numba.types.CPointer(numba.float64)(numba.float64), emit
+
+
 def _contraction(of_numbers: bool) -> Any:
     """out[o] = Σ a[i + m di] b[j + m dj] over m < terms, where an item is a row of `width` numbers.
 

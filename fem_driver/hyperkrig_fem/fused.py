@@ -16,8 +16,9 @@ from dolfinx import cpp, fem
 from ffcx.codegeneration.utils import numba_ufcx_kernel_signature
 
 from hyperkrig_fem.arrays import VOIGT
+from hyperkrig_fem.cells import cell_function
 from hyperkrig_fem.collective import warm_up
-from hyperkrig_fem.compiled import cached, combine, contract, stack
+from hyperkrig_fem.compiled import cached, combine, contract, numbers_at, stack
 
 if TYPE_CHECKING:
     from hyperkrig_fem.quadrature import QuadratureMaterial
@@ -50,13 +51,23 @@ def _form(rank: int, u: fem.Function, material: "QuadratureMaterial", thickness:
     form = fem.form_cpp_class(np.float64)(
         [V._cpp_object] * rank,
         {fem.IntegralType.cell: [integral]},
-        [u._cpp_object, material._state._cpp_object],
+        [u._cpp_object, _addresses(material)._cpp_object],
         [fem.Constant(mesh, constants)._cpp_object],
         False,
         [],
         mesh._cpp_object,
     )
-    return fem.Form(form)
+    compiled = fem.Form(form)
+    compiled.state = material._state  # The addresses hold only while it lives.
+    return compiled
+
+
+def _addresses(material: "QuadratureMaterial") -> fem.Function:
+    """Where each cell's state begins in memory. As a coefficient, it would be copied at each assembly."""
+    state, rows, points = material._state, material._dofs, material._points
+    assert (np.diff(rows) == 1).all(), "DOLFINx numbers a cell's points consecutively."
+    first = state.x.array.ctypes.data + 8 * state.ufl_shape[0] * rows[:, 0].astype(np.int64)
+    return cell_function(points.mesh, "address", points.cells, first)
 
 
 def assemble_sum(A: Any, forms: list[Any], bcs: Any) -> None:
@@ -89,7 +100,7 @@ def _kernel(
         out: Any, w: Any, c: Any, x: Any, entity: Any, permutation: Any, data: Any
     ) -> None:
         dX, inverse, F, S = stack(F_size), stack(F_size), stack(F_size), stack(F_size)
-        volume, g = stack(points), stack(g_size)
+        volume, g, state = stack(points), stack(g_size), numbers_at(w[d * n])
         for i in range(d):
             for r in range(d):
                 combine(points, corners, dX, i * d + r, x, i, 3, c, shape + r, d)
@@ -109,7 +120,7 @@ def _kernel(
             volume[q] = abs(det) * c[q]
             for m in range(dd):
                 inverse[m * points + q] *= 1 / det
-                S[m * points + q] = volume[q] * w[d * n + q * width + column[m]]
+                S[m * points + q] = volume[q] * state[q * width + column[m]]
 
         # g holds the gradients of the basis.
         for a in range(n):
@@ -133,7 +144,7 @@ def _kernel(
         D, half, A = stack(A_size), stack(A_size), stack(A_size)
         for m in range(dd * dd):
             for q in range(points):
-                D[m * points + q] = volume[q] * w[d * n + q * width + column[dd + m]]
+                D[m * points + q] = volume[q] * state[q * width + column[dd + m]]
         for IJ in range(dd):
             for k in range(d):
                 for L in range(d):
