@@ -18,7 +18,8 @@ from ffcx.codegeneration.utils import numba_ufcx_kernel_signature
 from hyperkrig_fem.arrays import VOIGT
 from hyperkrig_fem.cells import cell_function
 from hyperkrig_fem.collective import warm_up
-from hyperkrig_fem.compiled import cached, combine, contract, numbers_at, stack
+from hyperkrig_fem.compiled import cached
+from hyperkrig_fem.intrinsics import combine, contract, numbers_at, stack
 
 if TYPE_CHECKING:
     from hyperkrig_fem.quadrature import QuadratureMaterial
