@@ -1,11 +1,14 @@
-"""Error and coverage of the default model on synthetic laws, clean and with 2 % noise."""
+"""Error and coverage of the default model on synthetic laws: from tensors, and from noisy curves."""
 
 import harness  # isort: skip
+
+import time
 
 import numpy as np
 
 import hyperkrig as hk
 import reference
+import rubbers
 
 DRAWS = 8
 TRANSVERSE = hk.TransverselyIsotropic(reference.FIBRE)
@@ -41,7 +44,65 @@ def row(name, noisy):
     return [*cells, f"{error:.2f} %", f"{coverage:.1f} %"]
 
 
+def large_stretch():
+    law, bounds = hk.laws.Ogden(kappa=2000), {"stretch": (0.2, 5), "volume": (0.98, 1.02)}
+    C = hk.sample(hk.Isotropic(), 275, **bounds)
+    model = hk.train(hk.Data(C=C, S=law.stress(C)), hk.Isotropic())
+    C = hk.sample(hk.Isotropic(), 20_000, **bounds, design="lhs", seed=1)
+    learned, true = (
+        S - reference.trace(C @ S)[:, None, None] / 3 * np.linalg.inv(C)
+        for S in (model.stress(C), law.stress(C))
+    )
+    return f"{reference.rms(learned - true) / reference.rms(true):.0e}"
+
+
+def any_angle(angle, dispersion):
+    law = hk.laws.HolzapfelGasserOgden(angle=angle, dispersion=dispersion)
+    C = hk.sample(law.symmetry, 1000, 0.175)
+    return angle, dispersion, f"{score(law.stress, law.symmetry, C, law.stress(C))[0]:.0e}"
+
+
+def from_curves(name):
+    modes, cells = ("uniaxial", "equibiaxial", "pure_shear"), [name]
+    for count in (1, 2):
+        scores = []
+        for seed in range(4):
+            data = sum(rubbers.curve(name, mode, seed=seed) for mode in modes[:count])
+            model = hk.train(data, hk.Isotropic(), incompressible=True)
+            scores.append(rubbers.predicted(model, name, modes[count:]))
+        error, coverage = 100 * np.mean(scores, axis=0)
+        cells += [f"{error:.2g} %", f"{coverage:.0f} %"]
+    return cells
+
+
+def seconds(symmetry):
+    """To train on 200 rows of biaxial curves with both stresses."""
+    law = hk.laws.HolzapfelGasserOgden(
+        k1=10, k2=5, kappa=1e6, angle=0 if symmetry == TRANSVERSE else 30
+    )
+    law = hk.laws.Ogden(kappa=1e6) if symmetry.name in ("isotropic", "cubic") else law
+    ratios, strain = (
+        ((1, 1), (1, 0.5), (0.5, 1), (1, 0), (0, 1)),
+        np.linspace(0.005, 0.2, 40)[:, None],
+    )
+    x = np.concatenate([1 + strain * ratio for ratio in ratios])
+    data = hk.Data.from_curve("biaxial", x, law.curve("biaxial", x, measure="true"), measure="true")
+    start = time.perf_counter()
+    hk.train(data, type(symmetry)(), incompressible=True)
+    return symmetry.name, time.perf_counter() - start
+
+
 harness.table(
     ["Law", "Samples", "Error", "Coverage", "Error with noise", "Coverage with noise"],
     [row(name, noisy=number < 4) for number, name in enumerate(LAWS)],
+)
+harness.table(["Angle", "Dispersion", "Error"], map(any_angle, (3, 45, 71.3, 88), (0, 0, 0.12, 0)))
+harness.table(["Ogden to a stretch of 5: deviatoric error"], [[large_stretch()]])
+harness.table(
+    ["Law", "From tension", "Coverage", "From tension and equibiaxial", "Coverage"],
+    map(from_curves, rubbers.LAWS),
+)
+harness.table(
+    ["Symmetry", "Seconds to train on 200 rows of curves"],
+    map(seconds, (hk.Isotropic(), TRANSVERSE, hk.Orthotropic(), hk.Cubic())),
 )

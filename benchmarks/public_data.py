@@ -1,7 +1,7 @@
 """Fit the public data sets, and score each on what training did not see. See docs/accuracy.md.
 
-The folder holds treloar1944, kawabata1981_three_modes, lattice_X and myocardium_dokos2002. The
-exit status is 1 if a figure misses its target.
+The folder holds treloar1944, kawabata1981_three_modes, james1975, brain_cortex, silicones, lattice_X
+and myocardium_dokos2002. The exit status is 1 if a figure misses its target.
 """
 
 import harness  # isort: skip
@@ -13,14 +13,13 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import least_squares
 
 import hyperkrig as hk
+import splits
 from hyperkrig.cli import main as command
 from hyperkrig.observations import relative_error
+from jobs import write_mesh
 
-MODES = {"UT": ("uniaxial", 0.5), "ET": ("equibiaxial", 2.0), "PS": ("pure_shear", 1.0)}
-"""Each test's folder, its mode, and the k for which its thinnest stretch is λ^(−k)."""
 CUBE = """
 [mesh]
 box = [1.0, 1.0, 1.0]
@@ -36,47 +35,68 @@ on = "xmin"
 [[fix]]
 on = "xmax"
 value = [0.15, 0.0, 0.0]
-[output]
-folder = "lattice"
+"""
+SPHERE = """
+mesh = {{ file = "sphere.msh" }}
+analysis = {{ kind = "axisymmetric", steps = 8 }}
+material = [{{ model = "silicone.npz" }}]
+pressure = [{{ on = "inner", value = {} }}]
+probe = [{{ name = "wall", at = [1, 0] }}]
+fix = [{{ on = "equator", components = "y" }}]
 """
 
 
-def ogden_error(curves):
-    """The best three-term Ogden fit to the first two curves from 40 starts, scored on the third."""
-
-    def terms(alpha, chosen):
-        columns = [
-            c.F[:, :1, 0] ** (alpha - 1) - c.F[:, :1, 0] ** (-k * alpha - 1) for c, k in chosen
-        ]
-        return np.concatenate(columns), np.concatenate([c.stress[:, 0, 0] for c, _ in chosen])
-
-    pairs = [(curve, k) for curve, (_, k) in zip(curves, MODES.values(), strict=True)]
-
-    def misfit(alpha, scored):
-        A, y = terms(alpha, pairs[:2])
-        scale = np.linalg.norm(A, axis=0) + 1e-300
-        mu = np.linalg.lstsq(A / scale, y)[0] / scale
-        A, y = terms(alpha, scored)
-        return (A @ mu - y) / np.linalg.norm(y)
-
-    starts = np.random.default_rng(0).uniform(-6, 8, (40, 3))
-    best = min(
-        (least_squares(misfit, x, bounds=(-20, 20), args=(pairs[:2],)) for x in starts),
-        key=lambda r: r.cost,
-    )
-    return np.linalg.norm(misfit(best.x, pairs[2:]))
-
-
-def rubber(folder, name, target, out):
-    options = {"columns": "nominal_stress, stretch"}
-    curves = [
-        hk.read(folder / key / "stress_stretch.txt", mode=mode, **options)
-        for key, (mode, _) in MODES.items()
+def untested_modes(folder):
+    rows = [(name, *splits.score(*split)) for name, split in splits.splits(folder).items()]
+    header = [
+        "Fitted on → predicted",
+        "Error, %",
+        "Extended tube, %",
+        "Coverage, %",
+        "Deviation / error",
     ]
-    model = hk.train(curves[0] + curves[1], hk.Isotropic(), incompressible=True)
-    model.save(out / f"{name.lower()}.npz")
-    yield f"{name}: pure shear", relative_error(model, curves[2], True), target
-    yield f"{name}: pure shear, three-term Ogden", ogden_error(curves), None
+    harness.table(header, [(name, 100 * a, 100 * b, 100 * c, d) for name, a, b, c, d in rows])
+    errors, tube, coverage, ratios = np.transpose([row[1:] for row in rows])
+    peer = np.exp(np.log(tube).mean())
+    yield "Untested modes: the extended tube's geometric mean", peer, None
+    yield "Untested modes: geometric mean", np.exp(np.log(errors).mean()), min(peer, 0.055)
+    yield "Untested modes: the worst", errors.max(), 0.2
+    yield "Untested modes: Treloar's pure shear from the other two", errors[1], 0.025
+    yield "Untested modes: points outside the 95 % band", 1 - coverage.mean(), 0.15
+    yield "Untested modes: standard deviation over error, median", np.median(ratios), 3.0
+
+
+def solved(out, name, case):
+    (out / f"{name}.toml").write_text(f'{case}[output]\nfolder = "{name}"\n')
+    solver = Path(sys.executable).with_name("hyperkrig-solve")
+    subprocess.run([solver, out / f"{name}.toml"], check=True, stdout=subprocess.DEVNULL)
+    return json.loads((out / name / "summary.json").read_text())
+
+
+def silicones(folder, out):
+    """Each from its one curve, inflated as a thick sphere until its inner radius has grown by half."""
+
+    def ring(r, t):
+        return (1 + r) * np.cos(np.pi / 2 * t), (1 + r) * np.sin(np.pi / 2 * t)
+
+    write_mesh(out / "sphere.msh", ring, (6, 6), ("inner", None, "equator", "pole"), order=2)
+    for path in sorted(folder.glob("*.csv")):
+        model = hk.train(hk.read(path, mode="uniaxial"), hk.Isotropic(), incompressible=True)
+        model.save(out / "silicone.npz")
+        ratio = np.divide(
+            *(model.curve(m, 2, measure="nominal") for m in ("equibiaxial", "uniaxial"))
+        )
+        yield f"{path.stem}: equibiaxial over uniaxial stress at 2, less one", ratio - 1, 4.0
+        x = np.linspace((1 + (1.5**3 - 1) / 8) ** (1 / 3), 1.5, 400)
+        pressure = np.trapezoid(
+            2 * model.curve("equibiaxial", x, measure="nominal") / (x**3 - 1), x
+        )
+        moved = solved(out, "silicone", SPHERE.format(pressure))["probes"]["wall"][0]
+        yield (
+            f"{path.stem}: an inflated sphere against the closed form",
+            abs(moved / 0.5 - 1),
+            0.005,
+        )
 
 
 def lattice(folder, out):
@@ -85,19 +105,14 @@ def lattice(folder, out):
 
     model = hk.train(read("uniaxial", "biaxial", "planar", "shear", "volumetric"), hk.Cubic())
     model.save(out / "lattice.npz")
-    for name, target in (("test1", 0.08), ("test2", 0.08), ("test3", None)):
+    for name, target in (("test1", 0.03), ("test2", 0.03), ("test3", 0.3)):
         data = read(name)
         inside = model.in_domain(data.C)
         band = np.linalg.norm(data.F @ model.stress_std(data.C)) / np.linalg.norm(data.stress)
         yield f"X lattice: {name}", relative_error(model, data, False), target
         yield f"X lattice: {name}, its own standard deviation", band, None
         yield f"X lattice: {name}, rows outside the domain", 1 - inside.mean(), None
-    yield "X lattice: test3, on the rows inside", relative_error(model, data[inside], False), None
-    (out / "lattice.toml").write_text(CUBE)
-    subprocess.run(
-        [Path(sys.executable).with_name("hyperkrig-solve"), out / "lattice.toml"], check=True
-    )
-    summary = json.loads((out / "lattice/summary.json").read_text())
+    summary = solved(out, "lattice", CUBE)
     yield "X lattice: a clamped cube pulled by 15 %, points outside", summary["share_outside"], None
 
 
@@ -121,8 +136,8 @@ def main():
     folder, out = parser.parse_args().folder, harness.RESULTS
     out.mkdir(exist_ok=True)
     figures = [
-        *rubber(folder / "treloar1944", "Treloar", 0.025, out),
-        *rubber(folder / "kawabata1981_three_modes", "Kawabata", None, out),
+        *untested_modes(folder),
+        *silicones(folder / "silicones", out),
         *lattice(folder / "lattice_X", out),
         *myocardium(folder / "myocardium_dokos2002", out),
     ]
@@ -131,7 +146,7 @@ def main():
         for name, value, target in figures
     ]
     harness.table(["", "Measured", "Target"], rows)
-    return any(target and not value <= target for _, value, target in figures)
+    return any(target and not 0 <= value <= target for _, value, target in figures)
 
 
 if __name__ == "__main__":

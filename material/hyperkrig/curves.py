@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,10 +53,13 @@ class Test:
         return (self.mode if plain else code).replace(":", " ").replace("_", " ")
 
     @property
+    def third(self) -> int:
+        return 3 - self.first - self.second
+
+    @property
     def free(self) -> list[int]:
         """The axes whose mean normal stress is zero, which fixes the pressure."""
-        third = 3 - self.first - self.second
-        return [self.second, third] if self.mode == "uniaxial" else [third]
+        return [self.second, self.third] if self.mode == "uniaxial" else [self.third]
 
     @property
     def components(self) -> list[tuple[int, int]]:
@@ -88,7 +90,7 @@ class Test:
             along, across = x.T
         else:
             along, across = x, x ** {"uniaxial": -0.5, "equibiaxial": 1, "pure_shear": 0}[self.mode]
-        i, j, k = self.first, self.second, 3 - self.first - self.second
+        i, j, k = self.first, self.second, self.third
         F[:, i, i], F[:, j, j], F[:, k, k] = along, across, 1 / (along * across)
         return F
 
@@ -100,22 +102,6 @@ class Test:
         )
         face = stress_operator(F, "cauchy")[:, 4 * np.array(self.free)].mean(axis=1, keepdims=True)
         return operator - operator @ pressure @ face / (face @ pressure)
-
-    def relax(self, F: Array, respond: Callable[[Array], tuple[Array, Array, Array]]) -> None:
-        """For a compressible material: change the free stretches in F until their faces are free."""
-        free = np.array(self.free)
-        for _ in range(100):
-            _, S, D = respond(cauchy_green(F))
-            slopes = D[:, free[:, None], free] * F[:, None, free, free] ** 2
-            step = -(np.linalg.pinv(slopes) @ S[:, free, None])[..., 0]
-            F[:, free, free] *= np.exp(np.clip(step, -0.1, 0.1))
-            if np.abs(step).max(initial=0) < 1e-9:
-                return
-        stretch = F[np.abs(step).max(axis=1).argmax(), self.first, self.first]
-        raise InputError(
-            f"No lateral stretch frees the sides at the stretch {stretch:.4g}: the material is "
-            "unstable there. Ask for a shorter curve."
-        )
 
     def place(self, stress: Array, n: int) -> Array:
         """A curve's stresses in tensors (n, 3, 3), with NaN for all else."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,26 @@ class Polynomial:
         for monomial, coefficient in terms:
             total[monomial] = total.get(monomial, 0.0) + coefficient
         return cls({monomial: value for monomial, value in total.items() if value != 0})
+
+    @classmethod
+    def from_powers(cls, powers: Indices, coefficients: Array) -> Polynomial:
+        """From each monomial's power of each variable, (monomials, variables)."""
+        monomials = (tuple(np.repeat(range(len(row)), row).tolist()) for row in powers)
+        return cls.of(zip(monomials, coefficients.tolist(), strict=True))
+
+    @property
+    def variables(self) -> list[int]:
+        return sorted({variable for monomial in self.terms for variable in monomial})
+
+    def renamed(self, variables: list[int]) -> Polynomial:
+        """The same function of these variables only, which must rise."""
+        return Polynomial({tuple(map(variables.index, m)): c for m, c in self.terms.items()})
+
+    def derivatives(self, count: int) -> list[Polynomial]:
+        """Itself, its gradient by `count` variables, and the upper triangle of its Hessian by rows."""
+        first = [self.derivative(i) for i in range(count)]
+        pairs = combinations_with_replacement(range(count), 2)
+        return [self, *first, *(first[i].derivative(j) for i, j in pairs)]
 
     @property
     def degree(self) -> int:

@@ -1,14 +1,16 @@
-"""Where a material loses strong ellipticity along the standard load paths."""
+"""Where a material loses strong ellipticity. Training, `stability_limits` and the report all ask here."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from hyperkrig.errors import InputError
 from hyperkrig.models.material import Material
-from hyperkrig.symmetry import Cubic, TransverselyIsotropic
-from hyperkrig.tensors import Array, cauchy_green
+from hyperkrig.models.model import Model
+from hyperkrig.symmetry import Cubic, Symmetry, TransverselyIsotropic
+from hyperkrig.tensors import Array, Mask, cauchy_green
 
 _POWERS = {
     "uniaxial": (1, -0.5, -0.5),
@@ -17,6 +19,10 @@ _POWERS = {
     "confined biaxial": (1, 1, 0),
 }
 """The stretches as powers of the path's own. Equibiaxial tension is uniaxial compression."""
+_USUAL_STRETCH = 3.0
+_STEPS = np.concatenate([[0], np.geomspace(1e-3, 0.09, 14), np.linspace(0.1, 1, 75)])
+"""Along a path, as shares of its length. A soft toe can lose stability very close to rest."""
+_RAYS = 100
 
 
 @dataclass(frozen=True)
@@ -42,44 +48,142 @@ class Path:
         return cauchy_green(F @ self.frame)
 
 
-def paths(material: Material) -> Iterator[Path]:
-    frames = material.symmetry.frames()
+def paths(symmetry: Symmetry, isochoric: bool) -> Iterator[Path]:
+    """The standard paths that the symmetry tells apart."""
+    frames = symmetry.frames()
     frame = np.eye(3) if frames is None else frames
-    alike = frames is None or isinstance(material.symmetry, Cubic)
-    count = 1 if alike else 2 if isinstance(material.symmetry, TransverselyIsotropic) else 3
-    powers = {name: p for name, p in _POWERS.items() if sum(p) == 0 or not material._isochoric}
+    alike = frames is None or isinstance(symmetry, Cubic)
+    count = 1 if alike else 2 if isinstance(symmetry, TransverselyIsotropic) else 3
+    powers = {name: p for name, p in _POWERS.items() if sum(p) == 0 or not isochoric}
     for axis in range(count):
         along, turned = f", axis {axis + 1}" * (count > 1), np.roll(frame, -axis, axis=0)
         for name, exponents in powers.items():
             for sense, sign in (("tension", 1), ("compression", -1)):
                 yield Path(f"{name} {sense}{along}", turned, exponents, sign)
         yield Path(f"simple shear{along}", turned, None)
-    if not material._isochoric:
+    if not isochoric:
         yield Path("volumetric tension", frame, (1, 1, 1))
         yield Path("volumetric compression", frame, (1, 1, 1), -1)
 
 
-def first_loss(material: Material, path: Path, furthest: float) -> float | None:
-    """The least t up to ln `furthest` at which the path is not strongly elliptic."""
-    low, high = 0.0, np.log(furthest)
-    for _ in range(3):
-        t = np.linspace(low, high, 60)
-        with np.errstate(all="ignore"):
-            lost = np.flatnonzero(material.ellipticity(path.C(t)) <= 0)
-        if not len(lost):
-            return None
-        low, high = t[max(lost[0] - 1, 0)], t[lost[0]]
-    return float(high)
+def reach(C: Array) -> float:
+    """The stretch out to which a model of data at these states is looked at in every mode."""
+    largest = np.abs(np.log(np.linalg.eigvalsh(C))).max() / 2
+    return float(np.exp(min(2 * largest, largest + 0.5)))
 
 
-def stability_limits(material: Material, furthest: float = 3.0) -> dict[str, float]:
+def horizon(C: Array) -> float:
+    """The same, on the standard paths."""
+    return max(reach(C), _USUAL_STRETCH)
+
+
+def rays(C: Array, isochoric: bool) -> list[Path]:
+    """Paths through these states, and with the same changes of volume in other modes and directions."""
+    squares, axes = np.linalg.eigh(C)
+    logs = np.log(squares)
+    logs -= isochoric * logs.mean(axis=1, keepdims=True)
+    loaded = np.flatnonzero(np.abs(logs).max(axis=1) > 1e-9)
+    logs, axes = (a[loaded[:: -(-len(loaded) // _RAYS)]] for a in (logs, axes))
+    random = np.random.default_rng(0)
+    like = logs[random.integers(len(logs), size=_RAYS)]
+    angles = random.uniform(0, 2 * np.pi, (_RAYS, 1)) + np.arange(3) * 2 * np.pi / 3
+    others = like.mean(axis=1)[:, None] + np.sqrt(2) * like.std(axis=1)[:, None] * np.cos(angles)
+    frames = np.concatenate([axes.mT, Rotation.random(_RAYS, rng=random).as_matrix()])
+    return [
+        Path("a mixed mode", frame, tuple(row / np.abs(row).max()))
+        for row, frame in zip(np.concatenate([logs, others]), frames, strict=True)
+    ]
+
+
+def surveyed_states(C: Array, symmetry: Symmetry, isochoric: bool) -> Array:
+    """The states at which `survey` judges a model of data at the states C."""
+    standard = (path.C(_STEPS * np.log(horizon(C))) for path in paths(symmetry, isochoric))
+    t = _STEPS[4::5] * np.log(reach(C))
+    return np.concatenate(
+        [C[:: 1 + len(C) // 1000], *standard, *(ray.C(t) for ray in rays(C, isochoric))]
+    )
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A path, where on it stability is lost, and where it leaves the data; all as its t."""
+
+    path: Path
+    lost: float | None
+    edge: float
+
+    @property
+    def within(self) -> bool:
+        return self.lost is not None and self.lost <= self.edge
+
+    def __str__(self) -> str:
+        amount = "a stretch" if self.path.powers else "a shear"
+        return f"{self.path.name} at {amount} of {self.path.amount(np.array(self.lost)):.3g}"
+
+
+def survey(material: Material, furthest: float) -> list[Limit]:
+    """The standard paths; and for a model, a mixed mode if that fares worse than all of them."""
+    end = np.log(furthest)
+
+    def limit(path: Path, t: Array) -> Limit:
+        edge = 0.0
+        if isinstance(material, Model):
+            edge = t[np.append(material.in_domain(path.C(t[1:])), False).argmin()]
+        return Limit(path, _first_loss(material, path, t), float(edge))
+
+    found = [limit(path, _STEPS * end) for path in paths(material.symmetry, material._isochoric)]
+    if not isinstance(material, Model) or any(x.within for x in found):
+        return found
+    C, isochoric = material.data.C, material._isochoric
+    for soft in C[material.ellipticity(C) <= 0][:1]:
+        ray, size = rays(soft[None], False)[0], np.abs(np.log(np.linalg.eigvalsh(soft))).max() / 2
+        if size <= end:
+            return [*found, Limit(ray, _first_loss(material, ray, _STEPS * size) or size, size)]
+    t, mixed = _STEPS[4::5] * min(end, np.log(reach(C))), rays(C, isochoric)
+    soft = _is_soft(material, np.array([ray.C(t) for ray in mixed]))
+    first = np.argsort(np.where(soft.any(axis=1), soft.argmax(axis=1), np.inf), kind="stable")
+    losses = [limit(mixed[i], np.append(0, t)) for i in first[:10] if soft[i].any()]
+    if any(x.lost is not None for x in found):
+        losses = [x for x in losses if x.within]
+    return found + sorted(losses, key=lambda x: not x.within)[:1]
+
+
+def grade(limits: list[Limit]) -> str:
+    """`info["stable"]`."""
+    if any(limit.within for limit in limits):
+        return "no"
+    return "everywhere" if all(limit.lost is None for limit in limits) else "in the data"
+
+
+def stability_limits(material: Material, furthest: float | None = None) -> dict[str, float]:
     """The load paths on which a material loses strong ellipticity, each with where it does.
 
     That is a stretch, or the amount of a simple shear. The paths run in the material's axes, out to
-    the stretch `furthest` and its inverse. An empty result means that all of them are stable.
+    the stretch `furthest` and its inverse: by default 3, or past a model's data if they go further.
     "uniaxial" and "pure shear" keep the volume, and "confined" paths hold the other lengths.
+
+    A model is also tried in other modes around its data, and "a mixed mode" is listed if one of
+    those fares worse. So the result is empty exactly when `info["stable"]` is "everywhere".
     """
-    if not 1 < furthest < 1e3:
+    if furthest is None:
+        furthest = horizon(material.data.C) if isinstance(material, Model) else _USUAL_STRETCH
+    elif not 1 < furthest < 1e3:
         raise InputError(f"furthest is {furthest!r}; it must be a stretch between 1 and 1,000.")
-    losses = ((path, first_loss(material, path, furthest)) for path in paths(material))
-    return {path.name: float(path.amount(np.array(t))) for path, t in losses if t is not None}
+    losses = (limit for limit in survey(material, furthest) if limit.lost is not None)
+    return {limit.path.name: float(limit.path.amount(np.array(limit.lost))) for limit in losses}
+
+
+def _is_soft(material: Material, C: Array) -> Mask:
+    with np.errstate(all="ignore"):
+        return material.ellipticity(C) <= 0
+
+
+def _first_loss(material: Material, path: Path, t: Array) -> float | None:
+    """The least t at which the path is not strongly elliptic, refined between the given ones."""
+    found = None
+    for _ in range(3):
+        lost = np.flatnonzero(_is_soft(material, path.C(t)))
+        if not len(lost):
+            break
+        found, t = float(t[lost[0]]), np.linspace(t[max(lost[0] - 1, 0)], t[lost[0]], 60)
+    return found

@@ -73,6 +73,8 @@ class Symmetry:
     """Only where one stress determines the coefficients of the generators."""
     fibre_shape: ClassVar[tuple[int, ...]] = ()
     """The shape of `fibres` for one point."""
+    family_planes: ClassVar[tuple[tuple[int, int], ...]] = ()
+    """The pairs of axes between which two equal fibre families may lie, the usual one first."""
 
     def frames(self, fibres: ArrayLike | None = None) -> Array | None:
         """The material axes as rows of (..., 3, 3), or None where there are none."""
@@ -152,6 +154,7 @@ class Orthotropic(Symmetry):
     )
     plain = isochoric = (4, 5, 6, 7, 8, 9)
     fibre_shape = (2, 3)
+    family_planes: ClassVar[tuple[tuple[int, int], ...]] = ((0, 1), (0, 2), (1, 2))
 
     def __init__(self, axes: ArrayLike = ((1, 0, 0), (0, 1, 0))) -> None:
         self.axes = _triad("axes", axes)
@@ -166,6 +169,7 @@ class Cubic(Orthotropic):
     """Orthotropic, with the three axes alike."""
 
     name = "cubic"
+    family_planes = ()
     # The struts of cubic lattices run along edges and diagonals, and answer to their own stretch.
     invariants = (
         *Orthotropic.invariants,

@@ -34,6 +34,14 @@ def test_a_fibre_that_acts_only_in_tension_is_found():
     assert error(model, law, random_C(2000, 0.12)) < 1e-4
 
 
+def test_two_families_that_act_only_in_tension_are_found_with_their_angle():
+    axes = Rotation.from_rotvec([0.3, -0.8, 0.5]).as_matrix()
+    law, C = hk.laws.HolzapfelGasserOgden(angle=53.7, axes=axes), random_C(150, seed=4)
+    model = hk.train(hk.Data(C=C, S=law.stress(C)), law.symmetry)
+    assert model.info["families"]["angle"] == pytest.approx(53.7, abs=0.01)
+    assert error(model, law.stress, random_C(2000, 0.12)) < 2e-4
+
+
 @pytest.mark.parametrize(
     ("law", "options"),
     [

@@ -1,11 +1,14 @@
 """What every material must satisfy, learned or closed-form."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
 import hyperkrig as hk
 import reference
+import rubbers
 from reference import I, random_C
 
 TURN = Rotation.from_rotvec([0.3, -0.8, 0.5]).as_matrix()
@@ -38,8 +41,22 @@ REPEATED = np.array(
 )
 
 
-@pytest.fixture(params=[*MODELS, *LAWS])
+CURVES = {
+    "one curve": lambda: rubbers.curve("Ogden, α = 8", "uniaxial"),
+    "one fibred curve": lambda: rubbers.curve("Fung", "equibiaxial"),
+}
+
+
+@cache
+def from_curves(name):
+    symmetry = hk.Orthotropic(TURN) if "fibred" in name else hk.Isotropic()
+    return hk.train(CURVES[name](), symmetry, incompressible=True, bulk_modulus=50)
+
+
+@pytest.fixture(params=[*MODELS, *CURVES, *LAWS])
 def material(request, trained):
+    if request.param in CURVES:
+        return from_curves(request.param)
     if request.param in LAWS:
         return LAWS[request.param]
     law, options = MODELS[request.param]
@@ -73,6 +90,9 @@ def test_rest_has_no_stress_or_energy(material):
 
 def test_tangent_matches_finite_differences(material):
     kinked = isinstance(material, hk.laws.HolzapfelGasserOgden | hk.laws.HolzapfelOgden)
+    kinked |= (
+        getattr(material, "info", {}).get("prior") == "forms" and material.info["tension_only"]
+    )
     C = np.concatenate([random_C(40), REPEATED[2 * kinked :]])
     D = material.stress_and_tangent(C)[1]
     h = 1e-6
@@ -99,7 +119,7 @@ def test_a_turned_observer_sees_the_same_material(material):
 
 
 @pytest.mark.parametrize(
-    "material", [name for name in (*MODELS, *LAWS) if name != "components"], indirect=True
+    "material", [name for name in (*MODELS, *CURVES, *LAWS) if name != "components"], indirect=True
 )
 def test_the_symmetry_group_changes_nothing(material):
     C = random_C(30)

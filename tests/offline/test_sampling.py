@@ -81,3 +81,43 @@ def test_complex_or_negative_stretches_are_not_attainable():
 def test_bad_requests_are_named(options, message):
     with pytest.raises(hk.InputError, match=message):
         hk.sample(hk.Isotropic(), **options)
+
+
+@pytest.mark.parametrize("symmetry", [hk.Isotropic(), hk.Orthotropic()])
+@pytest.mark.parametrize("volume", [(0.98, 1.02), (1, 1)])
+def test_stretch_and_volume_bound_a_design_and_it_reaches_them(symmetry, volume):
+    C = hk.sample(symmetry, 200, stretch=(0.3, 6), volume=volume)
+    stretches = np.sqrt(np.linalg.eigvalsh(C))
+    J = stretches.prod(axis=1)
+    assert 0.3 - 1e-9 <= stretches.min() < 0.32
+    assert 5.5 < stretches.max() <= 6 + 1e-9
+    np.testing.assert_allclose([J.min(), J.max()], volume, atol=1e-3 * np.ptp(volume) ** 0.2 + 1e-9)
+    assert (stretches[:, 2] < 1.5).sum() > 15
+
+
+def test_a_nearly_incompressible_rubber_is_learned_to_large_stretch():
+    law, bounds = hk.laws.Ogden(kappa=2000), {"stretch": (0.1, 5), "volume": (0.98, 1.02)}
+    C = hk.sample(hk.Isotropic(), 275, **bounds)
+    model = hk.train(hk.Data(C=C, S=law.stress(C)), hk.Isotropic())
+    C = hk.sample(hk.Isotropic(), 500, **bounds, design="lhs", seed=1)
+    learned, true = (
+        tau - np.trace(tau, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3)
+        for tau in (C @ m.stress(C) for m in (model, law))
+    )
+    assert np.linalg.norm(learned - true) < 1e-4 * np.linalg.norm(true)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"stretch": (2, 5)}, "around the rest state"),
+        ({"stretch": 5}, r"\(lower, upper\)"),
+        ({"stretch": (1, 5), "volume": (1, 1)}, "both sides of 1"),
+        ({"stretch": (0.5, 2), "delta": 0.1}, "either"),
+        ({"delta": 0.1, "volume": (0.9, 1.1)}, "goes with stretch"),
+        ({"stretch": (0.5, 2), "design": "annealed"}, "joint"),
+    ],
+)
+def test_bad_stretches_are_named(options, message):
+    with pytest.raises(hk.InputError, match=message):
+        hk.sample(hk.Isotropic(), 10, **options)

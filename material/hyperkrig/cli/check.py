@@ -1,7 +1,7 @@
 """Say how far a model can be trusted, and write a report.
 
-Data that training never saw give the held-out error. Without any, the model is trained again on
-four fifths of its own data and scored on the rest.
+Every file is scored. Without any that is new, the model is trained again without each of its tests
+in turn, or without a fifth of its rows if they are scattered states, and scored on those.
 """
 
 from argparse import ArgumentParser, Namespace

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig.files.read import label_of
 from hyperkrig.symmetry import SYMMETRIES, Symmetry
 
 
@@ -89,9 +90,11 @@ def data_files(arguments: Namespace) -> list[str]:
 def data(arguments: Namespace) -> hk.Data:
     shared = {"columns": arguments.columns, "shear": arguments.shear, "measure": arguments.measure}
     parts = [hk.read(*arguments.data, **shared)] if arguments.data or not arguments.curve else []
+    files = data_files(arguments)
     for test, path in arguments.curve:
         mode, _, axes = test.replace("-", "_").partition(":")
         parts.append(hk.read(path, mode=mode, axes=axes or None, **shared))
+        parts[-1].name = np.char.replace(parts[-1].name, Path(path).name, label_of(path, files), 1)
     return hk.Data._joined(parts)
 
 

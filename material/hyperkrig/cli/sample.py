@@ -26,10 +26,24 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="B",
         help="lower and upper bounds of F11, then of F12, ..., F33",
     )
+    size.add_argument(
+        "--stretch",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="bounds of every principal stretch, as for a rubber: 0.3 6",
+    )
+    parser.add_argument(
+        "--volume",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="with --stretch, bounds of J: 0.98 1.02",
+    )
     parser.add_argument("--seed", type=int, default=0, help="of the random numbers (default: 0)")
     parser.add_argument(
         "--design",
-        help="joint, annealed, lhs or tplhd (default: annealed if isotropic, else joint)",
+        help="joint, annealed, lhs or tplhd (default: annealed if isotropic without --stretch, else joint)",
     )
     parser.add_argument("--extend", metavar="FILE", help="a design to keep and add to, up to N")
     parser.add_argument(
@@ -51,6 +65,8 @@ def run(arguments: Namespace) -> None:
         arguments.n,
         arguments.delta,
         bounds=arguments.bounds and np.reshape(arguments.bounds, (3, 3, 2)),
+        stretch=arguments.stretch,
+        volume=arguments.volume,
         seed=arguments.seed,
         design=arguments.design,
         extend=arguments.extend and read_states(arguments.extend).C,

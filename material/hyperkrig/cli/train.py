@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import hyperkrig as hk
 from hyperkrig.cli import options
+from hyperkrig.specimens import LARGE_SCATTER, scatter_note
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -45,4 +46,10 @@ def run(arguments: Namespace) -> None:
     print(
         f"Trained on {info['samples']} samples; the relative error on them is {info['error']:.2g}."
     )
+    if info.get("prior") == "forms":
+        if 0 < info["scatter"] <= LARGE_SCATTER:  # More has had its warning.
+            print(scatter_note(info["scatter"], info["repeats"]))
+        print(
+            f"`hyperkrig check {arguments.output}` says how unsure it is in modes that were not tested."
+        )
     print(f"Wrote {arguments.output}")

@@ -3,6 +3,7 @@
 import json
 import os
 import zipfile
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,19 @@ from hyperkrig.kernels.kriging import Patches, Samples
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel, Posterior
+from hyperkrig.models.inputs import Extras
 from hyperkrig.models.kriging import KrigingModel
 from hyperkrig.models.model import Model
 from hyperkrig.symmetry import symmetry_from
 
 FORMAT = "hyperkrig model"
-VERSION = 1
+VERSION = 2
 
 _MODELS: dict[str, tuple[type[Model], dict[str, type]]] = {
-    "energy": (EnergyModel, {"domain": Domain, "basis": Basis, "posterior": Posterior}),
+    "energy": (
+        EnergyModel,
+        {"domain": Domain, "basis": Basis, "posterior": Posterior, "extras": Extras},
+    ),
     "kriging": (KrigingModel, {"domain": Domain, "samples": Samples, "patches": Patches}),
 }
 _ARRAYS = {
@@ -48,6 +53,12 @@ _ARRAYS = {
         "factor": "f weights rank",
         "misfit": "f",
         "bulk_modulus": "f",
+        "chances": "f chances",
+    },
+    "extras": {
+        "families": "f families 3 3",
+        "powers": "i terms blended",
+        "coefficients": "f blends terms",
     },
     "samples": {
         "points": "f samples arguments",
@@ -65,6 +76,9 @@ _ARRAYS = {
 }
 """For each part, its arrays: the kind of number, then the axes. Axes of one name have one length."""
 _MAY_HOLD_NAN_OR_INFINITY = ("data.stress", "domain.extents")
+_SINCE_2 = ("posterior.chances", "extras.families", "extras.powers", "extras.coefficients")
+"""A file of version 1 lacks these, which means that they are empty."""
+_MAY_BE_EMPTY = (*_SINCE_2, "basis.joint", "basis.fades", "basis.exponents")
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -89,12 +103,12 @@ def load(source: Source) -> Model:
         header = _header(archive)
         try:
             model_type, part_types = _MODELS[header["kind"]]
-            lengths: dict[str, int] = {}
+            read = partial(_part, archive, header["version"], {})
             model = model_type(
                 symmetry_from(**header["symmetry"]),
-                Data._of(_part(archive, "data", lengths)),
+                Data._of(read("data")),
                 dict(header["training"]),
-                *(kind(**_part(archive, part, lengths)) for part, kind in part_types.items()),
+                *(kind(**read(part)) for part, kind in part_types.items()),
             )
             # The kernels index by these arrays unchecked.
             if not model._is_consistent():
@@ -125,17 +139,22 @@ def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
             f"the file has format version {version}, which is newer than the {VERSION} that this "
             "hyperkrig reads. Upgrade hyperkrig."
         )
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise InputError(f"the model file is damaged: its format version is {version!r}.")
     return header
 
 
-def _part(archive: zipfile.ZipFile, part: str, lengths: dict[str, int]) -> dict[str, Any]:
+def _part(
+    archive: zipfile.ZipFile, version: int, lengths: dict[str, int], part: str
+) -> dict[str, Any]:
     arrays = {}
     for key, layout in _ARRAYS[part].items():
         name, (kind, *axes) = f"{part}.{key}", layout.split()
+        if version == 1 and name in _SINCE_2:
+            continue
         array = read_array(archive, name)
-        fits = array.dtype.kind == kind and array.ndim == len(axes) and array.size > 0
+        fits = array.dtype.kind == kind and array.ndim == len(axes)
+        fits &= array.size > 0 or name in _MAY_BE_EMPTY
         for axis, length in zip(axes, array.shape, strict=False):
             fits &= length == (int(axis) if axis.isdecimal() else lengths.setdefault(axis, length))
         if not fits:

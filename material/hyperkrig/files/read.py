@@ -46,7 +46,7 @@ def read(
     units: dict[str, str] = {}
     for path in paths:
         with opened(path) as file:
-            for label, table in _contents(file, Path(path).name, columns):
+            for label, table in _contents(file, label_of(path, paths), columns):
                 if isinstance(table, Table):
                     units |= {u: label for name, u in table.units.items() if u and _is_stress(name)}
                 if isinstance(table, Table) and is_curve(table):
@@ -63,6 +63,12 @@ def read(
         found = " and ".join(f"{unit} in {label}" for unit, label in units.items())
         raise InputError(f"The stresses are in different units: {found}. Convert them to one.")
     return Data._joined(parts)
+
+
+def label_of(path: PathLike, among: Sequence[PathLike]) -> str:
+    """A file's name; or its whole path, if another of these files has that name."""
+    name = Path(path).name
+    return str(path) if any(Path(p).name == name and Path(p) != Path(path) for p in among) else name
 
 
 def read_states(path: PathLike, columns: str | None = None, shear: str | None = None) -> Data:

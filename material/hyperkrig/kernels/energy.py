@@ -1,8 +1,9 @@
 """The energy model's kernel, fused from C to ψ, S and D.
 
-    ψ = Σ f_j(y_j) + g(z),    y_0 = ln J,    y_j = I_a J^(−b/3) − (its value at rest)
+    ψ = Σ f_j(y_j) + Σ h_k(x_k(y)) + g(z),    y_0 = ln J,    y_j = I_a J^(−b/3) − (its value at rest)
 
-Each f_j is a piecewise quintic, and g is a polynomial of some of the inputs, z = fade(y) / extent.
+Each f and h is a piecewise quintic. The blends x are polynomials of some of the inputs, and so is
+g, with z = fade(y) / extent.
 """
 
 from typing import NamedTuple
@@ -19,6 +20,12 @@ from hyperkrig.tensors import Array, Indices
 _fade = stage(fade)
 
 
+class Blends(NamedTuple):
+    inputs: Indices
+    table: Table
+    """Like `Energy.series`, for one blend after another."""
+
+
 class Energy(NamedTuple):
     """A fitted energy, laid out for the kernel. It holds only the inputs that it depends on."""
 
@@ -28,12 +35,14 @@ class Energy(NamedTuple):
     """(inputs, 2): the a and b of each input."""
     rest: Array
     splines: Splines
+    """Those of the inputs, then those of the blends."""
     joint: Indices
     """The inputs of g."""
     fades: Array
     """(joint, 5): the arguments of `fade` after y, then the extent."""
     series: Table
     """g, its gradient, and the upper triangle of its Hessian by rows."""
+    blends: Blends | None
 
 
 class EnergyScratch(NamedTuple):
@@ -52,6 +61,10 @@ class EnergyScratch(NamedTuple):
     z_curvature: Rows
     monomials: Rows
     g: Rows
+    x: Rows
+    """The rows of `Blends.table`."""
+    h: Rows
+    """The second derivatives of Σ h, by each pair of its inputs."""
 
 
 @stage
@@ -70,6 +83,31 @@ def _inputs(energy: Energy, s: Scratch, e: EnergyScratch) -> None:
             e.roots[b],
             (-b / 6) * scaled * e.roots[5],
         )
+
+
+@stage
+def _blends(energy: Energy, blends: Blends, picks: Indices, e: EnergyScratch) -> None:
+    """Add Σ h to the energy, slopes and curvatures. Its mixed derivatives stay in `e.h`."""
+    d, rows = len(blends.inputs), len(blends.table.start) - 1
+    for i in range(d):
+        e.z[i] = e.y[blends.inputs[i]]
+    evaluate_table(blends.table, rows, e.z, e.monomials, e.x)
+    clear(e.h, d * d)
+    row, k = 0, len(energy.inputs)
+    while row < rows:
+        e.y[k] = e.x[row]
+        value, slope, curvature = evaluate_spline(energy.splines, k, e.y, picks)
+        e.psi[0] += value
+        gradient, row, k = row + 1, row + 1 + d, k + 1
+        for i in range(d):
+            e.slope[blends.inputs[i]] += slope * e.x[gradient + i]
+            for m in range(i, d):
+                e.h[d * i + m] += (
+                    curvature * e.x[gradient + i] * e.x[gradient + m] + slope * e.x[row]
+                )
+                row += 1
+    for i in range(d):
+        e.curvature[blends.inputs[i]] += e.h[d * i + i]
 
 
 @stage
@@ -119,7 +157,7 @@ def _swells(energy: Energy, j: int) -> bool:
 
 
 @stage
-def _hessian(energy: Energy, H: Rows, e: EnergyScratch) -> None:
+def _hessian(energy: Energy, blends: Blends | None, H: Rows, e: EnergyScratch) -> None:
     """By the invariants. Mixed terms enter once and the rest by half, then the transpose is added."""
     k, d = energy.invariants.k, len(energy.joint)
     clear(H, k * k)
@@ -134,6 +172,11 @@ def _hessian(energy: Energy, H: Rows, e: EnergyScratch) -> None:
             mixed = e.g[row + m - i] * e.z_slope[i] * e.z_slope[m]
             _add_pair(energy, energy.joint[i], energy.joint[m], mixed, H, e)
         row += d - i
+    if blends is not None:
+        d = len(blends.inputs)
+        for i in range(d):
+            for m in range(i + 1, d):
+                _add_pair(energy, blends.inputs[i], blends.inputs[m], e.h[d * i + m], H, e)
     for a in range(k):
         for b in range(a + 1):
             H[k * a + b] = H[k * b + a] = H[k * a + b] + H[k * b + a]
@@ -144,6 +187,7 @@ def _respond(
     C: Array,
     frames: Array,
     energy: Energy,
+    blends: Blends | None,
     s: Scratch,
     e: EnergyScratch,
     psi: Array,
@@ -160,19 +204,25 @@ def _respond(
             value, e.slope[j], e.curvature[j] = evaluate_spline(energy.splines, j, e.y, s.picks)
             total += value
         e.psi[0] = total
+        if blends is not None:  # Decided when compiling, so other models pay nothing for it.
+            _blends(energy, blends, s.picks, e)
         _joint(energy, tangent, e)
         clear(s.gradient, invariants.k)
         for j in range(len(energy.inputs)):
             s.gradient[energy.inputs[j, 0]] += e.slope[j] * e.by_own[j]
             s.gradient[0] += e.slope[j] * e.by_volume[j]
         if tangent:
-            _hessian(energy, s.hessian, e)
+            _hessian(energy, blends, s.hessian, e)
         blocks.finish(invariants, len(frames) > 0, first, s, S, D)
         blocks.write(e.psi, IN_ORDER, first, psi)
 
 
 def respond(energy: Energy, C: Array, frames: Array, psi: Array, S: Array, D: Array) -> None:
-    y, z, table = len(energy.inputs), len(energy.joint), energy.series
-    sizes = (1, 6, y, y, y, y, y, z, z, z, len(table.parent), len(table.start) - 1)
+    blended, table = energy.blends or (energy.joint, energy.series)
+    y, z = len(energy.splines.guesses), max(len(energy.joint), len(blended))
+    monomials = max(len(energy.series.parent), len(table.parent))
+    g, x = len(energy.series.start) - 1, len(table.start) - 1
+    sizes = (1, 6, y, y, y, y, y, z, z, z, monomials, g, x, z * z)
     scratch = blocks.scratch_for(energy.invariants), EnergyScratch(*map(Rows, sizes))
-    _respond(blocks.flat(C), blocks.flat(frames), energy, *scratch, psi.reshape(len(psi), 1), S, D)
+    points = blocks.flat(C), blocks.flat(frames)
+    _respond(*points, energy, energy.blends, *scratch, psi.reshape(len(psi), 1), S, D)

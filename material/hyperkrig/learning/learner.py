@@ -20,7 +20,7 @@ from hyperkrig.observations import relative_error
 from hyperkrig.sampling import sample
 from hyperkrig.symmetry import Symmetry
 from hyperkrig.tensors import Array, cauchy_green, spectral
-from hyperkrig.training.train import train
+from hyperkrig.training.train import train_flexibly
 
 
 class Learner:
@@ -136,7 +136,7 @@ class Learner:
     def _train(self) -> Model:
         def work() -> bytes:
             data = self.oracle.data if self._given is None else self._given + self.oracle.data
-            train(data, self._symmetry, incompressible=self._incompressible).save(
+            train_flexibly(data, self._symmetry, self._incompressible).save(
                 self.oracle.folder / "model.npz"
             )
             whole = data[~np.isnan(data.S).any(axis=(1, 2))]

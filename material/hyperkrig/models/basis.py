@@ -4,15 +4,14 @@ There are splines of each input, then monomials of several faded inputs. A basis
 so a saved model does not depend on how training chose them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
 from hyperkrig.kernels.blocks import differentiate
-from hyperkrig.kernels.energy import Energy
+from hyperkrig.kernels.energy import Blends, Energy
 from hyperkrig.kernels.splines import Splines, fade, hermite_pieces
 from hyperkrig.models.inputs import LOG_J, Inputs, J
 from hyperkrig.polynomials import Polynomial, tabulate
@@ -25,11 +24,11 @@ class Basis:
     """(inputs, knots), rising."""
     splines: Array
     """(inputs, knots, 3, functions): value, slope and curvature. Quadratic beyond the end knots."""
-    joint: Indices
+    joint: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
     """The inputs of the monomials."""
-    fades: Array
+    fades: Array = field(default_factory=lambda: np.empty((0, 5)))
     """(joint, 5): see `Energy.fades`."""
-    exponents: Indices
+    exponents: Indices = field(default_factory=lambda: np.empty((0, 0), dtype=np.int64))
     """(monomials, joint)."""
 
     @property
@@ -41,21 +40,23 @@ class Basis:
 
     def slopes(self, y: Array, dy: Array) -> Array:
         """Every function's derivative (n, r, functions) at y (inputs, n) along dy (n, r, inputs)."""
+        single = (dy[..., None] * self._splines(y, 1)[:, None]).reshape(*dy.shape[:2], -1)
+        if not len(self.joint):
+            return single
         z, z_slope, _ = self._faded(y)
         joint = (dy[..., self.joint] * z_slope[:, None]) @ self._partials(self._monomials(z))
-        single = dy[..., None] * self._splines(y, 1)[:, None]
-        return np.concatenate(
-            [single.reshape(*dy.shape[:2], -1), joint[..., self._closure[0]]], axis=2
-        )
+        return np.concatenate([single, joint[..., self._closure[0]]], axis=2)
 
     def curvatures(self, y: Array, dy: Array, ddy: Array) -> Array:
         """Second derivatives (n, functions) along curves through y with dy and ddy (n, inputs)."""
+        single = dy[..., None] ** 2 * self._splines(y, 2) + ddy[..., None] * self._splines(y, 1)
+        if not len(self.joint):
+            return single.reshape(len(dy), -1)
         z, z_slope, z_curvature = self._faded(y)
         dz = (z_slope * dy[:, self.joint])[:, None]
         ddz = (z_slope * ddy[:, self.joint] + z_curvature * dy[:, self.joint] ** 2)[:, None]
         partials = self._partials(self._monomials(z))
         joint = dz @ self._partials((dz @ partials)[:, 0]) + ddz @ partials
-        single = dy[..., None] ** 2 * self._splines(y, 2) + ddy[..., None] * self._splines(y, 1)
         return np.concatenate([single.reshape(len(dy), -1), joint[:, 0, self._closure[0]]], axis=1)
 
     def compile(self, inputs: Inputs, weights: Array, bulk_modulus: float) -> Energy:
@@ -66,27 +67,26 @@ class Basis:
         total[LOG_J] -= bulk_modulus / 2 * np.stack([t, one, 0 * one], axis=1)
         total[J] += bulk_modulus / 2 * np.stack([x + x * x / 2, 1 + x, one], axis=1)
 
-        exponents, joint_weights = (
-            self.exponents[weights[count:] != 0],
-            weights[count:][weights[count:] != 0],
-        )
-        varied = exponents.any(axis=0)
-        axes = range(varied.sum())
-        monomials = (tuple(np.repeat(axes, powers).tolist()) for powers in exponents[:, varied])
-        g = Polynomial.of(zip(monomials, joint_weights.tolist(), strict=True))
-        first = [g.derivative(i) for i in axes]
-        second = [first[i].derivative(j) for i, j in combinations_with_replacement(axes, 2)]
+        varied = self.exponents[weights[count:] != 0].any(axis=0)
+        g = Polynomial.from_powers(self.exponents[:, varied], weights[count:])
 
-        used = sorted({LOG_J, *np.flatnonzero(total.any(axis=(1, 2))), *self.joint[varied]})
+        needed = np.flatnonzero(total.any(axis=(1, 2))).tolist()
+        blends = [j for j in needed if j in inputs.blends]
+        blended = sorted({i for j in blends for i in inputs.blend(j).variables})
+        used = sorted({LOG_J, *needed, *self.joint[varied], *blended} - set(blends))
         own = list(dict.fromkeys(inputs.table[used, 0]))
+        rows = [
+            p for j in blends for p in inputs.blend(j).renamed(blended).derivatives(len(blended))
+        ]
         return Energy(
-            invariants=differentiate([inputs.symmetry.invariants[a].polynomial for a in own]),
+            invariants=differentiate([inputs.invariants[a].polynomial for a in own]),
             inputs=np.array([(own.index(a), b) for a, b in inputs.table[used]]),
             rest=inputs.rest[used],
-            splines=Splines.through(self.knots[used], total[used]),
+            splines=Splines.through(self.knots[used + blends], total[used + blends]),
             joint=np.searchsorted(used, self.joint[varied]),
             fades=self.fades[varied],
-            series=tabulate([g, *first, *second]),
+            series=tabulate(g.derivatives(varied.sum())),
+            blends=Blends(np.searchsorted(used, blended), tabulate(rows)) if blends else None,
         )
 
     @cached_property

@@ -1,12 +1,13 @@
 """The energy Gaussian process, in weight space: ψ is a basis times Gaussian weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from hyperkrig.kernels import energy
 from hyperkrig.models.basis import Basis
+from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
 from hyperkrig.tensors import Array, Indices
@@ -22,29 +23,48 @@ class Posterior:
     """The standard deviation of stress that the basis is too small to follow."""
     bulk_modulus: Array
     """Of the volumetric energy that completes an incompressible fit; zero for none."""
+    chances: Array = field(default_factory=lambda: np.empty(0))
+    """Where the posterior is a mixture: the chance of each member. The first columns of L are
+    those members' offsets from the mean, times the roots of their chances. The rest is Gaussian."""
+
+    def draw(self, random: np.random.Generator) -> Array:
+        """The weights of one material. Over many draws they have `mean`, and L Lᵀ as covariance."""
+        white, count = random.normal(size=self.factor.shape[1:]), len(self.chances)
+        if count:
+            white[:count] = random.multinomial(1, self.chances) / np.sqrt(self.chances)
+        return self.mean + self.factor @ white
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EnergyModel(Model):
     _basis: Basis
     _posterior: Posterior
+    _extras: Extras
 
     _kind = "energy"
 
     @cached_property
+    def _arguments(self) -> Inputs:
+        """The inputs of the basis."""
+        return Inputs(self.symmetry, self._extras)
+
+    @cached_property
     def _compiled(self) -> energy.Energy:
         posterior = self._posterior
-        return self._basis.compile(self._inputs, posterior.mean, float(posterior.bulk_modulus))
+        return self._basis.compile(self._arguments, posterior.mean, float(posterior.bulk_modulus))
 
     def _is_consistent(self) -> bool:
         basis = self._basis
         return bool(
             super()._is_consistent()
-            and len(basis.knots) == len(self._inputs)
+            and self._extras.is_consistent(len(self._inputs))
+            and len(basis.knots) == len(self._arguments)
+            and len(self._posterior.chances) <= self._posterior.factor.shape[1]
+            and (self._posterior.chances > 0).all()
             and 1 < basis.knots.size < 60_000
             and len(basis) == len(self._posterior.mean)
             and (np.diff(basis.knots) > 0).all()
-            and np.isin(basis.joint, range(len(basis.knots))).all()
+            and np.isin(basis.joint, range(len(self._arguments.table))).all()
             and np.isin(basis.exponents, range(64)).all()
             and (basis.fades[:, 2:] > 0).all()
         )
@@ -59,7 +79,7 @@ class EnergyModel(Model):
         return used, self._posterior.factor[used]
 
     def _variance(self, states: States, operator: Array) -> Array:
-        y, gradients = self._inputs.gradients(states)
+        y, gradients = self._arguments.gradients(states)
         used, factor = self._uncertain
         spread = (
             self._basis.slopes(y, operator @ gradients.T)[..., used].reshape(-1, len(used)) @ factor

@@ -4,11 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hyperkrig import sides
 from hyperkrig.acoustic import softest_wave
 from hyperkrig.curves import Test
 from hyperkrig.errors import InputError
@@ -143,17 +144,27 @@ class Material(ABC):
         """The stress of a lab test, (n,), or (n, 2) if "biaxial". The arguments are as for
         `Data.from_curve`.
 
-        A model that was trained as incompressible keeps its volume, as its data did. For any other
-        material the lateral stretches are solved for.
+        The stretches that the test does not set are those that leave its sides free of stress. A
+        model that was trained as incompressible keeps its volume, as its data did.
         """
-        test = Test.of(mode, axes)
-        F = test.deformation(stretch, strain)
-        if not self._isochoric and mode != "simple_shear":
-            test.relax(F, self.voigt)
-        stress = test.operator(F, measure_of(measure)) @ self.voigt(cauchy_green(F))[1][..., None]
-        columns = stress[:, [3 * i + j for i, j in test.components], 0]
-        given: Any = strain if stretch is None else stretch
-        return (columns if mode == "biaxial" else columns[:, 0]).reshape(np.shape(given))
+        C, operator, shape = self._in_test(mode, stretch, strain, measure, axes)
+        return (operator @ self.voigt(C)[1][..., None]).reshape(shape)
+
+    def _in_test(
+        self,
+        mode: str,
+        stretch: ArrayLike | None,
+        strain: ArrayLike | None,
+        measure: str,
+        axes: str | None,
+    ) -> tuple[Array, Array, tuple[int, ...]]:
+        """The states of a curve, the matrices that take S there to its stress, and its shape."""
+        test, measure = Test.of(mode, axes), measure_of(measure)
+        F = sides.relaxed(test, test.deformation(stretch, strain), self.voigt, self._isochoric)
+        operator = sides.operator(test, F, measure, self.voigt, self._isochoric)
+        wanted = [3 * i + j for i, j in test.components[: 1 + (mode == "biaxial")]]
+        shape = np.shape(stretch if stretch is not None else np.asarray(strain))
+        return cauchy_green(F), operator[:, wanted], shape
 
     @property
     def _isochoric(self) -> bool:

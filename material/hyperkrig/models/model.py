@@ -54,6 +54,23 @@ class Model(Material):
         every_component = np.broadcast_to(np.eye(6), (len(states), 6, 6))
         return from_voigt(self._deviation(states, every_component)).reshape(*states.batch, 3, 3)
 
+    def curve_std(
+        self,
+        mode: str,
+        stretch: ArrayLike | None = None,
+        *,
+        measure: str,
+        strain: ArrayLike | None = None,
+        axes: str | None = None,
+    ) -> Array:
+        """The standard deviation of `curve`, with its arguments and its shape.
+
+        For a model from a few tests it includes the doubt about the material's form, and the
+        scatter between specimens. It leaves out the noise of a single reading.
+        """
+        C, operator, shape = self._in_test(mode, stretch, strain, measure, axes)
+        return self._deviation(States.of(self.symmetry, C), operator).reshape(shape)
+
     def in_domain(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Mask:
         """Whether each state lies near the training data, (...)."""
         states = States.of(self.symmetry, C, fibres)

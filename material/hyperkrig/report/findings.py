@@ -1,146 +1,117 @@
 """What there is to know about a model before trusting it."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from hyperkrig import stability
 from hyperkrig.data import Data
-from hyperkrig.errors import InputError
-from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
-from hyperkrig.observations import compare, observe
-from hyperkrig.tensors import Array, Mask, stress_rotation
-from hyperkrig.training.train import train
+from hyperkrig.report.scores import (
+    AGAIN,
+    HELD_OUT,
+    LEFT_OUT,
+    TRAINING,
+    Score,
+    is_from_tests,
+    scores,
+)
+from hyperkrig.report.untested import Untested, untested
+from hyperkrig.specimens import LARGE_SCATTER, scatter_note
+from hyperkrig.tensors import stress_rotation
 
-_MOST_ROWS = 2000
 _POOR = 0.1
 
-
-@dataclass(frozen=True)
-class Score:
-    """A model against the rows of one name."""
-
-    name: str
-    role: str
-    """"training", "held out", or "set aside" from a second training."""
-    data: Data
-    measured: Array
-    predicted: Array
-    deviation: Array
-    inside: Mask
-
-    @classmethod
-    def of(cls, model: Model, data: Data, name: str, role: str) -> "Score":
-        data = data[:: 1 + len(data) // _MOST_ROWS]
-        predicted, measured = compare(model, data, model._isochoric)
-        deviation = model._deviation(
-            States.of(model.symmetry, data.C), observe(data, model._isochoric)[0]
-        )
-        return cls(name, role, data, measured, predicted, deviation, model.in_domain(data.C))
-
-    @property
-    def error(self) -> float:
-        return float(
-            np.linalg.norm(self.predicted - self.measured)
-            / max(np.linalg.norm(self.measured), 1e-300)
-        )
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A path, where on it stability is lost, and where it leaves the data; all as its t."""
-
-    path: stability.Path
-    lost: float | None
-    edge: float
-
-    def __str__(self) -> str:
-        amount = "a stretch" if self.path.powers else "a shear"
-        return f"{self.path.name} at {amount} of {self.path.amount(np.array(self.lost)):.3g}"
+type Line = tuple[bool, str]
+"""A short statement, and whether it is good news."""
 
 
 @dataclass(frozen=True)
 class Findings:
     model: Model
     scores: list[Score]
+    untested: list[Untested]
     furthest: float
-    limits: list[Limit]
-    unstable_share: float
-    """Of the training states."""
+    limits: list[stability.Limit]
 
     @classmethod
     def of(cls, model: Model, others: Data | None) -> "Findings":
-        scores = _scores(model, model.data, "training")
-        if others is not None:
-            known = {row.tobytes() for row in model.data.C.round(9) + 0.0}
-            seen = np.mean([row.tobytes() in known for row in others.C.round(9) + 0.0])
-            scores += _scores(model, others, "held out") if seen < 0.9 else []
-        if all(score.role == "training" for score in scores):
-            scores += _set_aside(model)
-        largest = np.abs(np.log(np.linalg.eigvalsh(model.data.C))).max() / 2
-        furthest = float(np.exp(min(2 * largest, largest + 0.5)))
-        t = np.linspace(0, np.log(furthest), 200)
-        limits = [
-            Limit(
-                path,
-                stability.first_loss(model, path, furthest),
-                t[np.append(model.in_domain(path.C(t[1:])), False).argmin()],
-            )
-            for path in stability.paths(model)
-        ]
+        furthest = stability.horizon(model.data.C)
+        missing = untested(model, model.data if others is None else model.data + others)
         return cls(
-            model, scores, furthest, limits, float(np.mean(model.ellipticity(model.data.C) <= 0))
+            model, scores(model, others), missing, furthest, stability.survey(model, furthest)
         )
 
-    def verdict(self) -> list[tuple[bool, str]]:
-        """Short statements, each with whether it is good news."""
-        info, lines = self.model.info, []
-        lines.append(
-            (
-                info["error"] < _POOR,
-                f"Error on the {info['samples']:,} training samples: {percent(info['error'])}.",
-            )
+    def verdict(self) -> list[Line]:
+        return [
+            *self._on_the_fit(),
+            *self._on_other_data(),
+            *self._on_modes(),
+            self._on_stability(),
+        ]
+
+    def _on_the_fit(self) -> Iterator[Line]:
+        info = self.model.info
+        own = [score for score in self.scores if score.role == TRAINING]
+        worst = max(own, key=lambda score: score.error)
+        poor = len(own) > 1 and worst.error >= _POOR and bool(worst.measured.any())
+        note = f"; {percent(worst.error)} on {worst.name}" * poor
+        yield (
+            info["error"] < _POOR and not poor,
+            f"Error on the {info['samples']:,} training samples: {percent(info['error'])}{note}.",
         )
+        if info.get("scatter") and (info["repeats"] or not info["asymmetry"]):
+            yield info["scatter"] <= LARGE_SCATTER, scatter_note(info["scatter"], info["repeats"])
         if info.get("asymmetry"):
-            lines.append(
-                (
-                    False,
-                    f"The data contradict the symmetry by {percent(info['asymmetry'])} of the stress.",
-                )
+            share = percent(info["asymmetry"])
+            yield False, f"The data contradict the symmetry by {share} of the stress."
+        if is_from_tests(self.model) and "prior" not in info:
+            yield (
+                False,
+                "This model's prior is unsafe in modes that were not tested, and its band is too "
+                "narrow there. Train it again.",
             )
-        for score in self.scores:
-            if score.role != "training":
-                outside = 1 - score.inside.mean()
-                note = f"; {percent(outside)} of it lies outside the training data" * bool(outside)
-                good = score.error < _POOR and outside < 0.25
-                lines.append(
-                    (good, f"Error on {score.name} ({score.role}): {percent(score.error)}{note}.")
+
+    def _on_other_data(self) -> Iterator[Line]:
+        for score in (score for score in self.scores if score.role != TRAINING):
+            text = f"Error on {score.name} ({score.role}): {percent(score.error)}"
+            good, outside = score.error < _POOR, 1 - score.inside.mean()
+            if score.role in (HELD_OUT, LEFT_OUT) and is_from_tests(self.model):
+                text += f"; the band covers {percent(score.covered)} of it"
+                good |= (
+                    score.role == LEFT_OUT and score.covered >= 0.9 and score.error < 2.5 * _POOR
                 )
-        lost = sorted(
-            (limit for limit in self.limits if limit.lost is not None), key=lambda x: x.lost or 0
-        )
-        within = [limit for limit in lost if (limit.lost or 0) <= limit.edge]
-        if self.unstable_share:
-            lines.append(
-                (False, f"Unstable at {percent(self.unstable_share)} of the training states.")
+            if outside and score.role not in (AGAIN, LEFT_OUT):
+                text += f"; {percent(outside)} of it lies outside the training data"
+                good &= bool(outside < 0.25)
+            yield good, f"{text}."
+        if all(score.role in (TRAINING, AGAIN) for score in self.scores):
+            yield False, "No test could be held out, so nothing measured confirms a prediction."
+
+    def _on_modes(self) -> Iterator[Line]:
+        for kind in dict.fromkeys(mode.kind for mode in self.untested):
+            modes = [mode for mode in self.untested if mode.kind == kind]
+            axes = ", ".join(mode.axes for mode in modes)
+            worst = max(modes, key=lambda mode: mode.band)
+            doubt = f"± {percent(worst.band)}" if worst.band < 10 else "more than its stress"
+            yield (
+                False,
+                f"{'Tested only at small strain' if all(m.partly for m in modes) else 'Not tested'}: "
+                f"{kind}{f' ({axes})' * bool(axes)}. To {'a shear' if 'simple' in kind else 'a stretch'} "
+                f"of {worst.amount:.3g}, the model is unsure by {'up to ' * (len(modes) > 1)}{doubt} "
+                "(95 % band).",
             )
-        if lost:
-            lines.append(
-                (
-                    False,
-                    f"Loses stability {'within' if within else 'beyond'} the data: {(within or lost)[0]}.",
-                )
+
+    def _on_stability(self) -> Line:
+        lost = [limit for limit in self.limits if limit.lost is not None]
+        if not lost:
+            return (
+                True,
+                f"Stable at every training state, and on every path to a stretch of {self.furthest:.3g}.",
             )
-        elif not self.unstable_share:
-            lines.append(
-                (
-                    True,
-                    f"Stable at every training state, and on every path to a stretch of {self.furthest:.3g}.",
-                )
-            )
-        return lines
+        first = min(lost, key=lambda limit: (not limit.within, limit.lost))
+        return False, f"Loses stability {'within' if first.within else 'beyond'} the data: {first}."
 
     def moduli(self) -> dict[str, float]:
         """The engineering constants at rest, in the material's axes."""
@@ -165,25 +136,3 @@ class Findings:
 
 def percent(share: float) -> str:
     return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
-
-
-def _scores(model: Model, data: Data, role: str) -> list[Score]:
-    return [
-        Score.of(model, data[data.name == name], str(name), role)
-        for name in dict.fromkeys(data.name)
-    ]
-
-
-def _set_aside(model: Model) -> list[Score]:
-    """Train again without a fifth of the rows, and score those."""
-    data, info = model.data, model.info
-    aside = np.random.default_rng(0).permutation(len(data)) < len(data) // 5
-    if not aside.any():
-        return []
-    options = {key: info.get(key) for key in ("local", "incompressible", "bulk_modulus")}
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            again = train(data[~aside], model.symmetry, info["method"], progress=True, **options)  # type: ignore[arg-type]
-    except InputError:
-        return []
-    return [Score.of(again, data[aside], "a fifth of the rows", "set aside")]

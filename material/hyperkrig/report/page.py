@@ -43,20 +43,20 @@ def render(findings: Findings, title: str) -> str:
         "Errors": _paragraph("‖predicted − measured‖ / ‖measured‖, in the measure of the data.")
         + _table(("Data", "Role", "Rows", "Error", "Outside the training data"), scores),
         "Against the data": _paragraph(
-            "Dots are data and lines are the model. Bands hold the true stress with 95 % probability, "
-            "so noisy data scatter beyond them. Grey marks states outside the training data."
+            "Dots are data and lines are the model. Bands hold the stress of a specimen with 95 % "
+            "probability, without the noise of a reading. Grey marks states outside the training data."
             + f" The first {plots.MOST_PANELS} are shown."
             * (len(scores) > plots.MOST_PANELS)
         )
         + _image(plots.against_data(findings), "The model against each set of data"),
-        "Into and beyond the data": _paragraph("Tests along x at constant volume.")
+        "Into and beyond the data": _paragraph("Tests along x, with free sides.")
         + _image(plots.standard_paths(findings), "Three standard curves with their bands"),
         "Coverage of invariant space": _image(plots.coverage(findings), "Where the data lie"),
         "Stability": _paragraph(
             "Where strong ellipticity is lost, deformation can localise and a solve depends on its mesh. "
             + (f"It is lost in {'; '.join(losses)}." if losses else "It holds on every path shown.")
         )
-        + _image(plots.stability(findings), "Stability along the standard paths"),
+        + _image(plots.stable_ranges(findings), "Stability along the standard paths"),
         "Small-strain moduli": _table(
             ("Constant", "Value"), ((k, f"{v:.4g}") for k, v in findings.moduli().items())
         ),

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from hyperkrig import sides, stability
 from hyperkrig.curves import Test
 from hyperkrig.data import Data
+from hyperkrig.errors import InputError
 from hyperkrig.models.domain import strains
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
-from hyperkrig.report.findings import Findings, Score, percent
+from hyperkrig.report.findings import Findings, percent
+from hyperkrig.report.scores import AGAIN, HELD_OUT, SET_ASIDE, TRAINING, Score
 from hyperkrig.tensors import Array, cauchy_green, to_voigt
 
 _COLOURS = (
@@ -61,13 +64,14 @@ def _predict(model: Model, F: Array, operator: Array) -> tuple[Array, Array]:
 
 def against_data(findings: Findings) -> Figure:
     """A panel for each name in the data: a lab curve, a load path, or scattered states."""
-    scores = sorted(findings.scores, key=lambda score: score.role == "training")[:MOST_PANELS]
+    scores = [score for score in findings.scores if score.role != AGAIN]
+    scores = sorted(scores, key=lambda score: score.role == TRAINING)[:MOST_PANELS]
     figure, panels = _panels(len(scores))
     for axes, score in zip(panels, scores, strict=True):
         data = score.data
-        alike = score.role != "set aside" and len(set(data.mode)) == len(set(data.measure)) == 1
+        alike = score.role != SET_ASIDE and len(set(data.mode)) == len(set(data.measure)) == 1
         if alike and data.mode[0]:
-            _lab_curve(axes, findings.model, score)
+            _lab_curve(axes, score.model, score)
         elif alike and _is_path(data):
             _load_path(axes, score)
         else:
@@ -155,26 +159,32 @@ def _parity(axes: Any, score: Score) -> None:
 
 
 def standard_paths(findings: Findings) -> Figure:
-    """The model alone on three paths, into and beyond its data."""
+    """The model alone in the standard tests, into and beyond its data."""
     model = findings.model
     figure, panels = _panels(3)
-    for axes, mode in zip(panels, ("uniaxial", "pure_shear", "simple_shear"), strict=True):
-        test, t = Test.of(mode), np.log(findings.furthest) * np.linspace(-0.75, 0.75, 121)
+    third = "pure_shear" if model.symmetry.frames() is None else "simple_shear"
+    for axes, mode in zip(panels, ("uniaxial", "equibiaxial", third), strict=True):
+        test, end = Test.of(mode), 0.85 * np.log(stability.reach(model.data.C))
+        end *= 0.75 if mode == "equibiaxial" else 1
+        t = np.linspace(-min(end, 0.7) * (mode == "uniaxial"), end, 121)
         x = 2 * np.sinh(t) if mode == "simple_shear" else np.exp(t)
-        F = test.deformation(x)
-        i, j = test.components[0]
-        mean, deviation = _predict(model, F, test.operator(F, "P")[:, [3 * i + j]])
-        _band(axes, x, mean[:, 0], deviation[:, 0], _COLOURS[0])
+        axes.set_title(test.label, fontsize=10)
+        try:
+            F = sides.relaxed(test, test.deformation(x), model.voigt, model._isochoric)
+        except InputError:
+            axes.text(0.5, 0.5, "unstable", ha="center", transform=axes.transAxes)
+            continue
+        mean = model.curve(mode, x, measure="nominal")
+        _band(axes, x, mean, model.curve_std(mode, x, measure="nominal"), _COLOURS[0])
         outside = ~model.in_domain(cauchy_green(F))
         limits = axes.get_ylim()
         axes.fill_between(x, *limits, where=outside, color="black", alpha=0.07, linewidth=0)
-        if not outside.all() and (peak := np.abs(mean[~outside]).max()):
-            axes.set_ylim(max(limits[0], -3 * peak), min(limits[1], 3 * peak))
+        peak = 1.5 * np.abs(mean[: 100 if mode != "uniaxial" else 108]).max() + 1e-300
+        axes.set_ylim(max(limits[0], -peak), min(limits[1], peak))
         axes.set(
             xlabel="amount of shear" if mode == "simple_shear" else "stretch",
             ylabel="nominal stress",
         )
-        axes.set_title(test.label, fontsize=10)
     return figure
 
 
@@ -189,7 +199,7 @@ def coverage(findings: Findings) -> Figure:
         *((3 + i, 3 + i + len(own) // 2) for i in range(len(own) // 2)),
     ]
     figure, panels = _panels(len(pairs))
-    held = [score for score in findings.scores if score.role == "held out"]
+    held = [score for score in findings.scores if score.role == HELD_OUT]
     sets = [("training", model.data.C, _COLOURS[0])]
     if held:
         sets.append(
@@ -213,7 +223,7 @@ def coverage(findings: Findings) -> Figure:
     return figure
 
 
-def stability(findings: Findings) -> Figure:
+def stable_ranges(findings: Findings) -> Figure:
     """A bar for each path: how far the data reach, and where it is unstable."""
     limits, end = findings.limits, np.log(findings.furthest)
     figure = Figure((10.5, 1 + 0.24 * len(limits)), layout="constrained")

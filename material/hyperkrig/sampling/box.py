@@ -19,8 +19,6 @@ class Box:
 
     @classmethod
     def of(cls, delta: float | None, bounds: ArrayLike | None) -> "Box":
-        if (delta is None) == (bounds is None):
-            raise InputError("Give either delta or bounds, to say how far F may go.")
         if delta is not None:
             size = as_floats("delta", delta)
             if size.ndim or not 0 < size < 1:

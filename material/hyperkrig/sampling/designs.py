@@ -10,6 +10,7 @@ from hyperkrig.sampling import annealing
 from hyperkrig.sampling.attainability import invariants
 from hyperkrig.sampling.box import Box, latin_hypercube, propagated_hypercube
 from hyperkrig.sampling.farthest import fill_jointly
+from hyperkrig.sampling.stretches import Stretches
 from hyperkrig.symmetry import Isotropic, Symmetry, TransverselyIsotropic, require_symmetry
 from hyperkrig.tensors import Array
 
@@ -24,6 +25,8 @@ def sample(
     delta: float | None = None,
     *,
     bounds: ArrayLike | None = None,
+    stretch: ArrayLike | None = None,
+    volume: ArrayLike | None = None,
     seed: int = 0,
     design: str | None = None,
     extend: ArrayLike | None = None,
@@ -37,9 +40,11 @@ def sample(
         n: The number of states, the rest state among them.
         delta: Each component of F stays within ± delta of the identity's.
         bounds: Instead of delta, (3, 3, 2): a (lower, upper) pair for each component of F.
+        stretch: Instead of either, (lower, upper) for every principal stretch. It suits rubbers.
+        volume: With stretch, (lower, upper) for J, such as (0.98, 1.02), or (1, 1) to keep it.
         seed: The same seed gives the same design.
         design: "annealed" is the paper's, and the default for isotropy. "joint" fills all the
-            invariants at once, and is the default otherwise. "lhs" and "tplhd" are Latin
+            invariants at once, and is the default otherwise and with stretch. "lhs" and "tplhd" are Latin
             hypercubes in F, for comparison.
         extend: States to keep. They come first, unchanged, and count towards n.
         duplicates: Drop a new state whose invariants all lie closer than this to an earlier
@@ -50,7 +55,11 @@ def sample(
     n = whole_number("n", n, least=1)
     if n > MOST_SAMPLES:
         raise InputError(f"n is {n:,}; a design holds at most {MOST_SAMPLES:,} states.")
-    box = Box.of(delta, bounds)
+    box = _region(delta, bounds, stretch, volume)
+    if isinstance(box, Stretches) and design == "annealed":
+        raise InputError(
+            'The annealed design fills a hull that exceeds stretch. Use design="joint".'
+        )
     random = np.random.default_rng(whole_number("seed", seed, least=0))
     fibre = symmetry.fibre if isinstance(symmetry, TransverselyIsotropic) else None
     if design is not None:
@@ -67,6 +76,15 @@ def sample(
 
     if design in ("lhs", "tplhd"):
         new = _hypercube(box, design, count, random)
+    elif isinstance(box, Stretches):
+        # The farthest states are all far from rest, so small strains get a share of their own.
+        new = kept[:0]
+        for region, number in ((box.core, count // 5), (box, count - count // 5)):
+            pool, known = (
+                _hypercube(region, "lhs", max(_POOL, 4 * count), random),
+                np.concatenate([kept, new]),
+            )
+            new = np.concatenate([new, fill_jointly(symmetry, pool, known, number, progress, True)])
     else:
         pool = _hypercube(box, "lhs", max(_POOL, 4 * count), random)
         wanted = design == "annealed" or (design is None and symmetry == Isotropic())
@@ -77,9 +95,24 @@ def sample(
         elif design == "annealed":
             raise InputError('These bounds leave I1, I2 and I3 no hull. Use design="joint".')
         else:
-            new = fill_jointly(symmetry, pool, kept, count, progress)
+            new = fill_jointly(symmetry, pool, kept, count, progress, False)
     C = np.concatenate([kept, (new + new.mT) / 2])
     return _without_duplicates(C, len(kept), fibre, duplicates) if duplicates > 0 else C
+
+
+def _region(
+    delta: float | None,
+    bounds: ArrayLike | None,
+    stretch: ArrayLike | None,
+    volume: ArrayLike | None,
+) -> Box | Stretches:
+    if sum(given is not None for given in (delta, bounds, stretch)) != 1:
+        raise InputError("Give either delta or bounds or stretch, to say how far F may go.")
+    if stretch is not None:
+        return Stretches.of(stretch, volume)
+    if volume is not None:
+        raise InputError("volume goes with stretch, and not with delta or bounds.")
+    return Box.of(delta, bounds)
 
 
 def _kept(extend: ArrayLike | None, n: int) -> Array:
@@ -94,7 +127,7 @@ def _kept(extend: ArrayLike | None, n: int) -> Array:
     return np.concatenate([kept, np.eye(3)[None]])
 
 
-def _hypercube(box: Box, design: str, count: int, random: np.random.Generator) -> Array:
+def _hypercube(box: Box | Stretches, design: str, count: int, random: np.random.Generator) -> Array:
     """`count` states from a hypercube. Random ones replace any whose F is inverted."""
     C = box.states((latin_hypercube if design == "lhs" else propagated_hypercube)(count, random))
     while len(C) < count:

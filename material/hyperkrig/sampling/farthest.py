@@ -37,15 +37,18 @@ def farthest(candidates: Array, existing: Array, count: int, progress: bool = Fa
 
 
 def fill_jointly(
-    symmetry: Symmetry, pool: Array, existing: Array, count: int, progress: bool
+    symmetry: Symmetry, pool: Array, existing: Array, count: int, progress: bool, large: bool
 ) -> Array:
     """The states of `pool` that fill all the invariants at once.
 
     Distances are between whitened invariants. Raw ones all follow the volume, and filling them
-    would spread the points along that one direction.
+    would spread the points along that one direction. For `large` stretches their logarithms are
+    filled, so that small strains get their share.
     """
     inputs = Inputs(symmetry)
     y = inputs.values(States.of(symmetry, np.concatenate([pool, existing])))
+    if large:
+        y[inputs.isochoric] = np.log1p(y[inputs.isochoric])
     images = np.stack(
         [y[order][inputs.independent].T for order in inputs.exchanges(inputs.independent)]
     )

@@ -6,7 +6,6 @@ without bound.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -37,8 +36,10 @@ class Inside:
     noise: float
 
 
-def extend(fit: Inside, rows: Rows, tuning: Rows) -> tuple[Basis, Array, Array, dict[str, Any]]:
-    """The final basis, mean and factor: with tails, and stable if the data allow that."""
+def extend(
+    fit: Inside, rows: Rows, tuning: Rows, judged: Array
+) -> tuple[Basis, Array, Array, float]:
+    """The final basis, mean, factor and reach: with tails, and stable if the data allow that."""
     space, exponents, mean, factor = fit.space, fit.exponents, fit.mean, fit.factor
     inner = space.basis(exponents)
     fitted = tuning.squares(tuning.predict(inner, mean))
@@ -52,27 +53,21 @@ def extend(fit: Inside, rows: Rows, tuning: Rows) -> tuple[Basis, Array, Array, 
     def affordable(weights: Array) -> bool:
         return tuning.squares(tuning.predict(inner, weights)) <= allowed
 
-    def result(
-        found: Stabiliser, scale: float, stable: str
-    ) -> tuple[Basis, Array, Array, dict[str, Any]]:
-        return (
-            found.basis,
-            found.weights,
-            _with_tails(space, found.basis, mean, factor)[1],
-            {"reach": scale, "stable": stable},
-        )
+    def result(found: Stabiliser, scale: float) -> tuple[Basis, Array, Array, float]:
+        return found.basis, found.weights, _with_tails(space, found.basis, mean, factor)[1], scale
 
     random = np.random.default_rng(0)
     scales = _trusted_scales(space, exponents, mean, factor, tuning.C)
     inside = stabiliser(scales[-1])
     if not inside.enforce(probes.among(tuning.C, random)):
-        return result(stabiliser(scales[-1]), scales[-1], "no")
+        return result(stabiliser(scales[-1]), scales[-1])
     # A law may lose stability where the fit still follows it. Then the tails start sooner.
     for scale in reversed(scales):
-        everywhere = stabiliser(scale)
-        if everywhere.enforce(probes.around(tuning.C, 2 * scale, random)):
-            return result(everywhere, scale, "everywhere")
-    return result(inside, scales[-1], "in the data")
+        around = stabiliser(scale)
+        if around.enforce(probes.around(tuning.C, 2 * scale, random)):
+            around.reach_out(judged)
+            return result(around, scale)
+    return result(inside, scales[-1])
 
 
 def _trusted_scales(
@@ -120,9 +115,12 @@ def _with_tails(
             least[tails] = [-np.inf, typical[1] / 4, -np.inf, 0]
             at_edges[0], at_edges[3] = min(at_edges[0], 0), 0
         mean[tails] = np.maximum(at_edges, least[tails])
-        if j == space.orbit(j)[0]:
+        # An input that pruning dropped gets no tails, for they would cost evaluation time.
+        free = j == LOG_J or j in space.joint or factor[FUNCTIONS * j : FUNCTIONS * (j + 1)].any()
+        least[tails] = least[tails] if free else -np.inf
+        if free and j == space.inputs.orbit(j)[0]:
             column = np.zeros((len(mean), 4))
-            for i in space.orbit(j):
+            for i in space.inputs.orbit(j):
                 column[tails + FUNCTIONS * (i - j)] = np.diag(np.hypot(typical, at_edges) / 2)
             columns.append(column)
     return mean, np.hstack([factor, *columns]), least

@@ -21,7 +21,6 @@ from scipy import sparse
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import LOG_J, Inputs
 from hyperkrig.models.material import States
-from hyperkrig.symmetry import ISOTROPIC
 from hyperkrig.tensors import Array, Indices, to_voigt
 from hyperkrig.training import probes
 from hyperkrig.training.evidence import Hyperprior
@@ -117,24 +116,19 @@ class Space:
 
     @property
     def fibre_inputs(self) -> list[int]:
-        inputs = self.inputs
-        return [j for j in self.active if inputs.table[j, 0] >= len(ISOTROPIC) and inputs.rest[j]]
-
-    def orbit(self, j: int) -> list[int]:
-        """The inputs that the symmetry exchanges with input j."""
-        return sorted(set(self.inputs.permutations[:, j].tolist()))
+        return [j for j in self.active if j in self.inputs.fibres]
 
     @cached_property
     def single_terms(self) -> list[Term]:
         at_rest = self.inputs.gradients(States.of(self.inputs.symmetry, np.eye(3)))[1][..., 0]
         terms = []
-        for j in (j for j in self.active if j == self.orbit(j)[0]):
+        for j in (j for j in self.active if j == self.inputs.orbit(j)[0]):
             offset = 2 * math.log(self.amplitudes[j])
             pressure = at_rest[j, 0]
             # A linear term is allowed only if ln J can cancel its stress at rest.
             if j != LOG_J and np.allclose(at_rest[j], pressure * to_voigt(np.eye(3))):
                 cancel = -pressure * self.axes[LOG_J].extent / self.axes[j].extent
-                functions = {FUNCTIONS * i: 1.0 for i in self.orbit(j)}
+                functions = {FUNCTIONS * i: 1.0 for i in self.inputs.orbit(j)}
                 functions[FUNCTIONS * LOG_J] = cancel * len(functions)
                 terms.append(Term(functions, offset, {("trend", j): 1}))
             laws: list[dict[Name, float]] = [
@@ -154,7 +148,9 @@ class Space:
                     for p in TENSION_POWERS.tolist()
                 ]
             for f, factors in enumerate(laws, start=1):
-                terms.append(Term({FUNCTIONS * i + f: 1.0 for i in self.orbit(j)}, offset, factors))
+                terms.append(
+                    Term({FUNCTIONS * i + f: 1.0 for i in self.inputs.orbit(j)}, offset, factors)
+                )
         return terms
 
     def joint_term(self, powers: tuple[int, ...]) -> Term:
@@ -162,8 +158,8 @@ class Space:
         used = {j: p for j, p in zip(self.joint.tolist(), powers, strict=True) if p}
         factors: dict[Name, float] = defaultdict(float, {("joint", -1): 1})
         for j, p in used.items():
-            factors["joint input", self.orbit(j)[0]] += 1
-            factors["joint decay", self.orbit(j)[0]] += p - 1
+            factors["joint input", self.inputs.orbit(j)[0]] += 1
+            factors["joint decay", self.inputs.orbit(j)[0]] += p - 1
             factors["factorial", -1] += math.lgamma(p + 1)
         offset = 2 * math.log(min(self.amplitudes[j] for j in used)) - 2 * (len(used) - 2)
         return Term({}, offset, factors)

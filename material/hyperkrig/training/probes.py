@@ -44,3 +44,38 @@ def around(C: Array, furthest: float, random: np.random.Generator) -> Iterator[A
     for inner in among(C, random):
         starts = np.concatenate([C[random.integers(len(C), size=800)], shuffled(C, 1200, random)])
         yield np.concatenate([inner, scaled(starts, furthest ** random.random(len(starts)))])
+
+
+def all_modes(C: Array, frames: Array | None, incompressible: bool) -> Array:
+    """States in every mode, at the I1 − 2 ln J that the given ones pass through.
+
+    They change their volume, either way, as readily as the given ones do.
+    """
+
+    def energy(logs: Array) -> Array:
+        return np.sum(np.expm1(2 * logs) - 2 * logs, axis=-1)
+
+    given = np.log(np.linalg.eigvalsh(C)) / 2
+    swelling = np.abs(given.mean(axis=1)) / np.maximum(
+        given.std(axis=1), 1e-3 * np.abs(given).max()
+    )
+    tilts = np.arctan(np.quantile(swelling, 0.9)) * np.array([0] if incompressible else [-1, 0, 1])
+    angles = np.linspace(0, np.pi / 3, 3)[:, None] + np.arange(3) * 2 * np.pi / 3
+    rays = np.concatenate([np.sqrt(2) * np.cos(angles) * np.cos(t) + np.sin(t) for t in tilts])
+    levels = energy(given).max() * np.geomspace(3e-4, 1, 18)[:, None]
+    low, high = np.zeros((len(levels), len(rays))), np.full((len(levels), len(rays)), 8.0)
+    for _ in range(45):
+        middle = (low + high) / 2
+        beyond = energy(middle[..., None] * rays) > levels
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    logs = (low[..., None] * rays).reshape(-1, 3)
+    volume = np.abs(given.sum(axis=1)).max()
+    logs -= ((logs.sum(axis=1) - logs.sum(axis=1).clip(-volume, volume)) / 3)[:, None]
+    R = np.eye(3)[None]
+    if frames is not None:
+        turns = np.concatenate([np.eye(3) * np.pi / 4, -np.eye(3) * np.pi / 2, [[0.5, 0.7, 0.3]]])
+        R = frames.T @ np.concatenate([R, Rotation.from_rotvec(turns).as_matrix()])
+        R = np.concatenate(
+            [R, R[[0, 2]][..., [1, 2, 0]], R[[0, 3]][..., [2, 0, 1]], R[[1]][..., [2, 0, 1]]]
+        )
+    return ((R * np.exp(2 * logs)[:, None, None]) @ R.mT).reshape(-1, 3, 3)

@@ -6,12 +6,17 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from hyperkrig.data import Data
+from hyperkrig.errors import InputError
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States, chunks
 from hyperkrig.observations import observe
 from hyperkrig.tensors import Array, Indices, Mask, stress_rotation, to_voigt
 
+NOTHING_TO_LEARN = (
+    "The data hold nothing to learn from: training needs at least two deformed states, "
+    "with stresses that are not all zero."
+)
 _CELL = 0.02
 
 
@@ -29,6 +34,8 @@ class Rows:
     directions: Array
     """(n, r, inputs): row = direction · dψ/dy."""
     values: Array
+    axes: Array
+    """(n, r, 9): the combination of the measured components that each row is."""
     used: Mask
     share: Array
     """(n,): one over the number of states that are nearly the same."""
@@ -40,9 +47,9 @@ class Rows:
     @classmethod
     def of(cls, data: Data, inputs: Inputs, incompressible: bool) -> "Rows":
         parts = [_observed(data[part], inputs, incompressible) for part in chunks(len(data), 4096)]
-        y, directions, values, used, stray = map(np.concatenate, zip(*parts, strict=True))
+        y, directions, values, axes, used, stray = map(np.concatenate, zip(*parts, strict=True))
         ones = np.ones(len(y))
-        return cls(data.C, y, directions, values, used, ones, ones, stray).pooled(_CELL)
+        return cls(data.C, y, directions, values, axes, used, ones, ones, stray).pooled(_CELL)
 
     def pooled(self, cell: float) -> "Rows":
         """Let states within `cell` of the largest strain count as one measurement between them."""
@@ -75,6 +82,14 @@ class Rows:
             design = basis.slopes(rows.y.T, rows.directions)[rows.used] @ tie
             yield np.column_stack([design, rows.values[rows.used]]) * weight[:, None]
 
+    def design(self, basis: Basis, tie: Array) -> Array:
+        """The unweighted design, whole."""
+        return basis.slopes(self.y.T, self.directions)[self.used] @ tie
+
+    def require_stress(self) -> None:
+        if self.used.any(axis=1).sum() < 2 or not self.values.any():
+            raise InputError(NOTHING_TO_LEARN)
+
     def squares(self, predicted: Array) -> float:
         """The weighted sum of the squared residuals."""
         return float(((predicted - self.values) ** 2).sum(axis=1) @ (self.share / self.scatter**2))
@@ -86,7 +101,7 @@ class Rows:
 
 def _observed(
     data: Data, inputs: Inputs, incompressible: bool
-) -> tuple[Array, Array, Array, Mask, Array]:
+) -> tuple[Array, Array, Array, Array, Mask, Array]:
     states = States.of(inputs.symmetry, data.C)
     operator, values = observe(data, incompressible)
     size = np.linalg.norm(operator, axis=(1, 2))
@@ -101,4 +116,4 @@ def _observed(
     kept = U.mT @ values[..., None]
     stray = ((values - (U @ kept)[..., 0]) ** 2).sum(axis=1)
     components = np.linalg.matrix_rank(operator, tol=1e-9 * size) - used.sum(axis=1)
-    return y.T, U.mT @ directions, kept[..., 0], used, np.column_stack([stray, components])
+    return y.T, U.mT @ directions, kept[..., 0], U.mT, used, np.column_stack([stray, components])

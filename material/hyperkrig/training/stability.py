@@ -6,10 +6,11 @@ Cutting planes find the ones that matter: look for soft waves, add them, solve a
 """
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, field
+from itertools import repeat
 
 import numpy as np
-from scipy.optimize import nnls
 
 from hyperkrig.acoustic import softest_wave
 from hyperkrig.jets import Jet
@@ -17,6 +18,7 @@ from hyperkrig.kernels import energy
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
+from hyperkrig.stability import surveyed_states
 from hyperkrig.tensors import Array, to_voigt
 
 _MARGIN = 0.05
@@ -37,6 +39,8 @@ class Stabiliser:
     incompressible: bool
     affordable: Callable[[Array], bool]
     """Whether the data allow these weights."""
+    furthest: float = np.inf
+    """How many standard deviations the weights may move."""
     _rows: list[Array] = field(default_factory=list)
     _needs: list[Array] = field(default_factory=list)
 
@@ -63,6 +67,15 @@ class Stabiliser:
                 if not self._solve():
                     return False
         return True
+
+    def reach_out(self, C: Array) -> bool:
+        """Also hold where a model of data at C is surveyed. If the data forbid it, change nothing."""
+        trial = copy(self)
+        trial._rows, trial._needs = list(self._rows), list(self._needs)
+        states = surveyed_states(C, self.inputs.symmetry, self.incompressible)
+        if held := trial.enforce(repeat(states, _ROUNDS // 2)):
+            self.weights = trial.weights
+        return held
 
     def _waves(self, C: Array) -> tuple[Array, Array, Array]:
         """Each state's least stiffness, an F in material axes, and the change of F that is softest."""
@@ -94,21 +107,43 @@ class Stabiliser:
         self._needs.append((bounds - rows @ self.mean) / spread)
 
     def _solve(self) -> bool:
-        """The shortest ξ with G ξ ≥ h, from its dual: a non-negative least-squares problem."""
+        """Move to the most probable weights that satisfy the cuts, if the data allow them."""
         G, h = np.concatenate(self._rows), np.concatenate(self._needs)
         if h.max() > 1e3:  # A thousand standard deviations: the data are sure of it.
             return False
-        # Slack keeps nearly parallel cuts from making the problem singular.
-        L = np.linalg.cholesky(G @ G.T + _SLACK**2 * np.eye(len(G)))
-        multipliers = nnls(L.T, np.linalg.solve(L, h), maxiter=50 * len(G))[0]
-        weights = self.mean + self.factor @ (G.T @ multipliers)
-        if not self.affordable(weights):
+        shift = _shortest(G, h)
+        weights = self.mean + self.factor @ shift
+        if not self.affordable(weights) or shift @ shift > self.furthest**2:
             return False
         self.weights = np.maximum(weights, self.least)
         # Cuts that are far from binding go, to keep the problem small. The bounds stay.
-        close = (G @ (G.T @ multipliers) - h < 0.3)[len(self._rows[0]) :]
-        self._rows[1:], self._needs[1:] = (
-            [G[len(self._rows[0]) :][close]],
-            [h[len(self._rows[0]) :][close]],
-        )
+        bounds = len(self._rows[0])
+        close = (G @ shift - h < 0.3)[bounds:]
+        self._rows[1:], self._needs[1:] = [G[bounds:][close]], [h[bounds:][close]]
         return True
+
+
+def _shortest(G: Array, h: Array) -> Array:
+    """The shortest ξ with G ξ ≥ h, by Newton's method on a penalty that is made ever stiffer.
+
+    The slack that remains keeps nearly parallel cuts from making the problem singular.
+    """
+    gram, multipliers = G @ G.T, np.zeros(len(G))  # ξ = Gᵀ multipliers
+    for slack in np.geomspace(1, _SLACK, 5):
+        for _ in range(15):
+            short = h - gram @ multipliers
+            active, target = short > 0, np.zeros(len(G))
+            matrix = gram[np.ix_(active, active)] + slack**2 * np.eye(active.sum())
+            target[active] = np.linalg.solve(matrix, h[active])
+            step, lengths = target - multipliers, 0.7 ** np.arange(30)
+            change = gram @ step
+            if np.array_equal(short > change, active):
+                multipliers = target
+                break
+            penalty = np.sum(np.maximum(short - lengths[:, None] * change, 0) ** 2, axis=1)
+            cost = (
+                lengths * (2 * multipliers + lengths[:, None] * step).dot(change)
+                + penalty / slack**2
+            )
+            multipliers = multipliers + lengths[cost.argmin()] * step
+    return G.T @ multipliers

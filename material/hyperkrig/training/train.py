@@ -1,12 +1,14 @@
 """`train`, which checks a request and hands it to a method."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import hyperkrig
+from hyperkrig import stability
 from hyperkrig.data import Data
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.kernels.runtime import thread_count
@@ -17,10 +19,13 @@ from hyperkrig.models.kriging import KrigingModel
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
 from hyperkrig.observations import relative_error
+from hyperkrig.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.symmetry import Symmetry, require_symmetry
 from hyperkrig.tensors import as_floats, refuse
-from hyperkrig.training.asymmetry import asymmetry
+from hyperkrig.training import asymmetry
+from hyperkrig.training.coverage import is_few_tests
 from hyperkrig.training.energy import fit_energy
+from hyperkrig.training.forms.fit import fit_forms
 from hyperkrig.training.kriging import fit_kriging
 
 METHODS = ("energy", "coefficients", "components")
@@ -51,6 +56,24 @@ def train(
         bulk_modulus: Add κ/4 (J² − 1 − 2 ln J) to an incompressible fit, for FE without a pressure.
         progress: Show a progress bar.
     """
+    return _train(data, symmetry, method, local, incompressible, bulk_modulus, progress, None)
+
+
+def train_flexibly(data: Data, symmetry: Symmetry, incompressible: bool) -> Model:
+    """For an oracle's answers. They are exact and more will come, so no form need fill the gaps."""
+    return _train(data, symmetry, "energy", None, incompressible, None, False, few=False)
+
+
+def _train(
+    data: Data,
+    symmetry: Symmetry,
+    method: str,
+    local: str | None,
+    incompressible: bool,
+    bulk_modulus: float | None,
+    progress: bool,
+    few: bool | None,
+) -> Model:
     require_symmetry(symmetry)
     one_of("method", method, METHODS)
     if method == "energy" and local is not None:
@@ -73,10 +96,16 @@ def train(
     with threadpool_limits(thread_count() if len(data) > 10_000 else 1):
         model: Model
         if method == "energy":
-            basis, posterior, found = fit_energy(
-                data, inputs, incompressible, float(bulk_modulus or 0), progress
+            if is_few_tests(data, inputs, domain) if few is None else few:
+                fit = fit_forms(data, symmetry, incompressible, stored.C)
+            else:
+                fit = fit_energy(data, inputs, incompressible, stored.C, progress)
+            posterior = replace(fit.posterior, bulk_modulus=np.array(float(bulk_modulus or 0)))
+            model = EnergyModel(
+                symmetry, stored, info, domain, fit.basis, posterior, fit.inputs.extras
             )
-            model = EnergyModel(symmetry, stored, info, domain, basis, posterior)
+            limits = stability.survey(model, stability.horizon(stored.C))
+            found = fit.info | {"stable": stability.grade(limits)}
         else:
             points, patches, found = fit_kriging(data, symmetry, method, local, progress)
             model = KrigingModel(symmetry, stored, info, domain, points, patches)
@@ -84,15 +113,28 @@ def train(
     info["error"] = relative_error(
         model, stored[:: 1 if method == "energy" else 1 + len(stored) // 1000], incompressible
     )
-    info["asymmetry"] = asymmetry(model, _thinned(data, 1000), incompressible)
+    _judge(model, data)
+    return model
+
+
+def _judge(model: Model, data: Data) -> None:
+    """Record and mention what the data hold that no one material of this symmetry gives."""
+    info, curves = model.info, data.mode != ""
+    tensors = _thinned(data[~curves], 1000) if not curves.all() else data[:0]
+    some, scatter = data[curves][:: 1 + curves.sum() // 3000], info.get("scatter", 0.0)
+    info["asymmetry"] = max(
+        asymmetry.of_tensors(model, tensors, model._isochoric),
+        asymmetry.of_curves(model, some, model._isochoric, scatter),
+    )
+    if scatter > LARGE_SCATTER and (info["repeats"] or not info["asymmetry"]):
+        warnings.warn(scatter_note(scatter, info["repeats"]), stacklevel=4)
     if info["asymmetry"]:
         warnings.warn(
-            f"The data contradict the symmetry {symmetry.name}: {100 * info['asymmetry']:.2g} % of "
+            f"The data contradict the symmetry {model.symmetry.name}: {100 * info['asymmetry']:.2g} % of "
             "the stress follows the strain in a way that it forbids. Check the symmetry, its axes, "
             "and the order and measure of the stress components.",
-            stacklevel=2,
+            stacklevel=4,
         )
-    return model
 
 
 def _check(data: Data, incompressible: bool, bulk_modulus: float | None) -> None:
@@ -128,6 +170,8 @@ def _distinct(data: Data) -> Data:
 def _thinned(data: Data, most: int) -> Data:
     """At most this many rows, with only one of any that crowd together."""
     strain = (data.C - np.eye(3)).reshape(-1, 9)
-    cells = np.round(strain / (0.005 * np.abs(strain).max()))
+    cells = np.round(strain / (0.005 * np.abs(strain).max() + 1e-300))
+    curves = np.where(data.mode == "", "", data.name + data.mode)  # Each keeps rows of its own.
+    cells = np.column_stack([cells, np.unique(curves, return_inverse=True)[1]])
     rows = np.sort(np.unique(cells, axis=0, return_index=True)[1])
     return data[rows[:: -(-len(rows) // most)]]

@@ -1,0 +1,117 @@
+"""The standard lab tests that nobody ran, and how unsure the model is of them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, permutations
+
+import numpy as np
+from scipy.optimize import brentq
+
+from hyperkrig import sides
+from hyperkrig.curves import Test
+from hyperkrig.data import Data
+from hyperkrig.errors import InputError
+from hyperkrig.models.domain import strains
+from hyperkrig.models.material import States
+from hyperkrig.models.model import Model
+from hyperkrig.report.scores import is_from_tests
+from hyperkrig.tensors import Array, cauchy_green
+
+_SAME_MODE = np.cos(np.radians(8))
+_ENOUGH = 0.4
+"""A mode counts as tested if it was, to this share of the largest strain in the data."""
+_NO_MATTER = 0.05
+"""Between scattered states, a band this narrow makes up for a missing test."""
+
+
+@dataclass(frozen=True)
+class Untested:
+    kind: str
+    axes: str
+    """Empty where the symmetry tells none apart."""
+    amount: float
+    """The stretch, or the amount of shear, that strains the material as much as the data do."""
+    band: float
+    """Half of the 95 % band on the way there, over the stress."""
+    partly: bool
+    """Whether it was tested at small strains."""
+
+
+def untested(model: Model, data: Data) -> list[Untested]:
+    """`data` are all that were measured, for training or not."""
+    C = data.C[:: 1 + len(data) // 3000]
+    seen = np.concatenate(
+        [_place(model, C, order) for order in model._inputs.exchanges(model._inputs.isochoric)]
+    )
+    sizes, level, found = np.linalg.norm(seen, axis=1), _distortion(C).max(), []
+    for kind, axes, test, sign in _tests(model):
+        amounts = _amounts(test, sign, level)
+        asked = {"stretch": amounts, "measure": "nominal", "axes": test.code[-2:]}
+        try:
+            F = sides.relaxed(test, test.deformation(amounts), model.voigt, model._isochoric)
+            stress, spread = model.curve(test.mode, **asked), model.curve_std(test.mode, **asked)  # type: ignore[arg-type]
+            band = 1.96 * float(np.linalg.norm(spread) / max(np.linalg.norm(stress), 1e-300))
+        except InputError:
+            F, band = test.deformation(amounts), np.inf
+        path = _place(model, cauchy_green(F))
+        length = np.linalg.norm(path, axis=1)
+        alike = (seen @ path.T > _SAME_MODE * sizes[:, None] * length).any(axis=1)
+        reached = sizes[alike].max(initial=0) / length[-1]
+        own = (data.mode == test.code) & (sign * (data.C[:, test.first, test.first] - 1) > 0)
+        reached = max(reached, np.sqrt(_distortion(data.C[own]).max(initial=0) / level))
+        scattered = not is_from_tests(model) and (
+            band < _NO_MATTER or model.in_domain(cauchy_green(F[3]))
+        )
+        if reached < _ENOUGH and not scattered:
+            found.append(Untested(kind, axes, float(amounts[-1]), band, reached > 0.1))
+    return found
+
+
+def _tests(model: Model) -> Iterator[tuple[str, str, Test, int]]:
+    """Each kind of test, along each choice of axes that the symmetry tells apart."""
+    isotropic, met = model.symmetry.frames() is None, set()
+    both = isotropic and model._isochoric
+    kinds = [
+        ("uniaxial tension", "uniaxial", 1, "xyz"),
+        ("uniaxial compression", "uniaxial", -1, "" if both else "xyz"),
+        (
+            "equibiaxial tension" + " or uniaxial compression" * both,
+            "equibiaxial",
+            1,
+            combinations("xyz", 2),
+        ),
+        ("pure shear", "pure_shear", 1, ["xy", "yx"]),
+        ("simple shear", "simple_shear", 1, [] if both else permutations("xyz", 2)),
+    ]
+    for kind, mode, sign, choices in kinds:
+        for axes in map("".join, choices):
+            test = Test.of(mode, axes)
+            C = cauchy_green(test.deformation(1.3))
+            images = (
+                _place(model, C, order)
+                for order in model._inputs.exchanges(model._inputs.isochoric)
+            )
+            key = kind, min(tuple(x.round(9).ravel()) for x in images)
+            if key not in met:
+                met.add(key)
+                yield kind, axes * (not isotropic), test, sign
+
+
+def _place(model: Model, C: Array, order: np.ndarray | slice = slice(None)) -> Array:
+    return strains(model._inputs, States.of(model.symmetry, C), order)[:, int(model._isochoric) :]
+
+
+def _distortion(C: Array) -> Array:
+    """Ī1 − 3, or for a change of volume that is larger than that of shape, its like."""
+    volume = np.log(np.linalg.det(C))
+    return np.maximum(np.trace(C, axis1=1, axis2=2) * np.exp(-volume / 3) - 3, volume**2 / 36)
+
+
+def _amounts(test: Test, sign: int, level: float) -> Array:
+    """Eight steps, to where the test reaches this distortion."""
+
+    def amount(t: Array) -> Array:
+        return 2 * np.sinh(t) if test.mode == "simple_shear" else np.exp(sign * t)
+
+    end = brentq(lambda t: _distortion(cauchy_green(test.deformation(amount(t))))[0] - level, 0, 12)
+    return amount(end * np.arange(1, 9) / 8)

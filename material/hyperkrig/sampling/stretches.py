@@ -1,0 +1,65 @@
+"""Bounds on the principal stretches and on the volume, and random states within them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.transform import Rotation
+
+from hyperkrig.errors import InputError
+from hyperkrig.tensors import Array, as_floats
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """The (lower, upper) logarithms of each principal stretch, and of J."""
+
+    stretch: Array
+    volume: Array
+
+    @classmethod
+    def of(cls, stretch: ArrayLike, volume: ArrayLike | None) -> "Stretches":
+        own = _logarithms("stretch", stretch, "(0.3, 6)")
+        if own[0] == own[1]:
+            raise InputError("stretch leaves no room to vary; widen it, as in (0.3, 6).")
+        J = 3 * own if volume is None else _logarithms("volume", volume, "(0.98, 1.02)")
+        J = J.clip(*3 * own)
+        if J[0] == J[1] and not own.all():
+            raise InputError(
+                "At this volume one stretch can grow only as another shrinks, so stretch must "
+                "reach both sides of 1, as in (0.3, 6)."
+            )
+        return cls(own, J)
+
+    @property
+    def core(self) -> "Stretches":
+        """The quarter of the strains that is nearest to rest."""
+        return Stretches(self.stretch / 4, self.volume.clip(*(3 * self.stretch / 4)))
+
+    def states(self, unit: Array) -> Array:
+        """C for points (n, 9) of the unit cube, of which six numbers are used.
+
+        The volume is even in its logarithm. Each stretch is drawn from what the earlier ones leave.
+        """
+        (low, high), logs = self.stretch, []
+        left = self.volume[0] + unit[:, 0] * (self.volume[1] - self.volume[0])
+        for others in (2, 1):
+            least, most = (
+                np.maximum(low, left - others * high),
+                np.minimum(high, left - others * low),
+            )
+            logs.append(least + unit[:, others] * (most - least))
+            left = left - logs[-1]
+        angles = [2 * np.pi * unit[:, 3], np.arccos(2 * unit[:, 4] - 1), 2 * np.pi * unit[:, 5]]
+        R = Rotation.from_euler("zyz", np.column_stack(angles)).as_matrix()
+        return (R * np.exp(2 * np.column_stack([*logs, left]))[:, None]) @ R.mT
+
+
+def _logarithms(name: str, pair: ArrayLike, example: str) -> Array:
+    ends = as_floats(name, pair)
+    if ends.shape != (2,) or not 1e-3 <= ends[0] <= 1 <= ends[1] <= 1e3:
+        raise InputError(
+            f"{name} is {pair!r}; it must be (lower, upper) around the rest state's 1, within "
+            f"0.001 and 1,000, such as {example}."
+        )
+    return np.log(ends)

@@ -1,0 +1,105 @@
+"""The stretches that a lab test does not set: those that leave the specimen's sides free of stress."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyperkrig.curves import Test
+from hyperkrig.errors import InputError
+from hyperkrig.measures import stress_operator
+from hyperkrig.tensors import COLUMN, DC_DE, ROW, VOIGT, Array, cauchy_green, from_voigt, to_voigt
+
+type Respond = Callable[[Array], tuple[Array, Array, Array]]
+"""As `Material.voigt`."""
+
+_LONGEST_STEP = 0.2
+
+
+@dataclass(frozen=True)
+class _Balance:
+    """The stress and stiffness at some states, with the pressure that frees the third face."""
+
+    inverse: Array
+    """C⁻¹ in Voigt form."""
+    moves: Array
+    """(n, 6, m): the changes of strain that the test leaves open."""
+    freed: Array
+    """(n, 6, 6): adds that pressure to a stress."""
+    S: Array
+    D: Array
+
+    @classmethod
+    def at(cls, C: Array, test: Test, respond: Respond, isochoric: bool) -> "_Balance":
+        Ci, (_, S, D) = np.linalg.inv(C), respond(C)
+        c, k = to_voigt(Ci), test.third
+        open_ = sorted(
+            {int(v) for axis in test.free for v in VOIGT[axis]} - ({k} if isochoric else set())
+        )
+        freed = np.tile(np.eye(6), (len(C), 1, 1))
+        if isochoric:
+            freed[:, :, k] -= c / c[:, k, None]
+            i, j = ROW[:, None], COLUMN[:, None]
+            turning = Ci[:, i, ROW] * Ci[:, j, COLUMN] + Ci[:, i, COLUMN] * Ci[:, j, ROW]
+            D = D + (S[:, k] / c[:, k])[:, None, None] * turning
+        return cls(c, freed.mT[..., open_], freed, S, D)
+
+    def compliance(self) -> Array:
+        """The change of strain (n, 6, 6) that cancels a stress on the sides.
+
+        Where the sides are unstable, it leads downhill and not to the saddle.
+        """
+        H = self.moves.mT @ self.D @ self.moves
+        scale = 1 / np.sqrt(np.abs(H.diagonal(axis1=1, axis2=2)) + 1e-300)
+        H = H * scale[:, :, None] * scale[:, None]
+        shift = np.maximum(-2 * np.linalg.eigvalsh((H + H.mT) / 2)[:, :1, None], 1e-13)
+        moves = self.moves * scale[:, None]
+        return -moves @ np.linalg.solve(H + shift * np.eye(H.shape[1]), moves.mT)
+
+
+def relaxed(test: Test, F: Array, respond: Respond, isochoric: bool) -> Array:
+    """F with the free sides in balance. They may also shear, as those of fibres at an angle do."""
+    if test.mode == "simple_shear" or not len(F):
+        return F
+    C, k = cauchy_green(F), test.third
+    last, damping = np.zeros_like(C), np.ones((len(C), 1, 1))
+    for _ in range(200):
+        balance = _Balance.at(C, test, respond, isochoric)
+        step = from_voigt(DC_DE * (balance.compliance() @ balance.S[..., None])[..., 0])
+        root = np.linalg.inv(np.linalg.cholesky(C))
+        size = np.linalg.norm(root @ step @ root.mT, axis=(1, 2), keepdims=True)
+        if size.max() < 1e-10:
+            order = [test.first, test.second, k]
+            upper = np.linalg.cholesky(C[:, order][:, :, order]).mT
+            return upper[:, np.argsort(order)][:, :, np.argsort(order)]
+        # A fibre that switches on can throw the steps back and forth.
+        back = np.sum(step * last, axis=(1, 2), keepdims=True) < -0.5 * np.sum(
+            last * last, axis=(1, 2), keepdims=True
+        )
+        damping = np.where(back, damping / 2, np.minimum(1.5 * damping, 1))
+        last = step * damping / np.maximum(size / _LONGEST_STEP, 1)
+        C = C + last
+        if not (np.isfinite(C).all() and np.linalg.cond(C).max() < 1e12):
+            break
+        if isochoric:
+            C[:, k, k] += (1 / np.linalg.det(C) - 1) / np.linalg.inv(C)[:, k, k]
+    stretch = F[np.nan_to_num(size, nan=np.inf).argmax(), test.first, test.first]
+    raise InputError(
+        f"No lateral stretch frees the sides at the stretch {stretch:.4g}: the material is "
+        "unstable there. Ask for a shorter curve."
+    )
+
+
+def operator(test: Test, F: Array, measure: str, respond: Respond, isochoric: bool) -> Array:
+    """Matrices (n, 9, 6) that take S to the measured stress, at states from `relaxed`.
+
+    They also take a change of the material to the change of its curve, for the sides give way.
+    """
+    if test.mode == "simple_shear":
+        return test.operator(F, measure)
+    balance = _Balance.at(cauchy_green(F), test, respond, isochoric)
+    direct, giving = stress_operator(F, measure) @ balance.freed, balance.compliance()
+    result = direct @ (np.eye(6) + balance.D @ giving)
+    if measure == "cauchy" and not isochoric:
+        result -= direct @ balance.S[..., None] @ (balance.inverse[:, None] @ giving)
+    return result

@@ -1,0 +1,41 @@
+"""Whether data fill the space of deformations, or are a few tests with silence between them."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hyperkrig.data import Data
+from hyperkrig.models.domain import Domain
+from hyperkrig.models.inputs import Inputs
+from hyperkrig.models.material import States
+from hyperkrig.specimens import log_strain
+from hyperkrig.training import probes
+
+_ONE_DIRECTION = np.cos(np.radians(20))
+
+
+def is_few_tests(data: Data, inputs: Inputs, domain: Domain) -> bool:
+    """Lab curves are, and so are tensors along a few paths that leave other modes unseen."""
+    curves = data.mode != ""
+    C = data.C[~curves]
+    strain = np.unique(log_strain(C).round(12), axis=0)
+    strain = strain[np.linalg.norm(strain, axis=1) > 1e-9]
+    if len(strain) < (3 * len(inputs.independent) if curves.any() else 2):
+        return bool(curves.any())
+    others = probes.shuffled(
+        probes.scaled(C[:: 1 + len(C) // 500], 0.8), 300, np.random.default_rng(0)
+    )
+    if domain.contains(inputs, States.of(inputs.symmetry, others)).mean() > 0.9:
+        return False
+
+    unit = strain / np.linalg.norm(strain, axis=1, keepdims=True)
+    left = unit
+    for _ in range(6 * len(inputs.independent)):
+        left = left[left @ left[0] < _ONE_DIRECTION] if len(left) else left
+    # A state is on a path if another lies on its ray, or its two neighbours are in line with it.
+    some, points = slice(None, None, 1 + len(strain) // 1000), np.vstack([strain, np.zeros(9)])
+    on_ray = KDTree(unit).query(unit[some], k=2)[0][:, 1] < 1e-4
+    a, b = (points[KDTree(points).query(strain[some], k=[2, 3])[1]] - strain[some, None]).swapaxes(
+        0, 1
+    )
+    in_line = np.sum(a * b, axis=1) ** 2 > 0.95 * np.sum(a * a, axis=1) * np.sum(b * b, axis=1)
+    return bool(len(left) <= 0.05 * len(unit) and np.mean(on_ray | in_line) > 0.7)

@@ -1,0 +1,104 @@
+"""What the forms leave unexplained: a flexible process in the energy, and the errors of the tests.
+
+All are measured against the forms' own stress, and their sizes maximise the evidence. The process
+has a floor, since no closed form is trusted to better than a percent or so where nobody measured.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, solve_triangular
+from scipy.optimize import minimize
+
+from hyperkrig.tensors import Array
+from hyperkrig.training.prior import Name
+
+
+def _size(usual: float, spread: float, least: float, most: float) -> tuple[float, ...]:
+    """A log-normal prior on a relative standard deviation, as one on the log variance."""
+    return 2 * np.log(usual), 2 * spread, 2 * np.log(least), 2 * np.log(most)
+
+
+_HYPERPRIORS = {
+    "matrix": _size(0.015, 1.0, 0.008, 0.25),
+    "input": _size(0.03, 1.0, 0.01, 0.25),
+    "decay": (-2.5, 0.7, -5.0, -0.5),
+    "specimen": _size(0.004, 1.0, 1e-3, 0.4),
+    "gain": _size(0.007, 1.2, 1e-3, 0.03),
+    "offset": _size(0.002, 1.2, 5e-4, 0.02),
+    "relative noise": _size(0.005, 2.0, 5e-4, 1.0),
+    "absolute noise": _size(0.002, 2.0, 3e-4, 1.0),
+}
+"""Centre, spread and bounds of each kind of hyperparameter."""
+ERRORS: list[Name] = [
+    (kind, -1) for kind in ("specimen", "gain", "offset", "relative noise", "absolute noise")
+]
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A covariance of the readings. The last of its hyperparameters θ are `ERRORS`."""
+
+    names: list[Name]
+    process: Array
+    """(readings, functions)."""
+    factors: Array
+    """The log variances of the process's weights are `factors @ θ`."""
+    errors: Array
+    """The covariance of each kind of error, at a size of one."""
+    known: Array
+    """The covariance that has no hyperparameter."""
+    lone: bool
+    """Whether there is only one run. With nothing to disagree with, its gain is not in doubt."""
+
+    @property
+    def scale(self) -> Array:
+        """What each reading's error is relative to: its stress, and near rest a part of its run's."""
+        return np.sqrt(self.errors[-2].diagonal() + 0.2**2 * self.errors[-1].diagonal())
+
+    def noises(self, theta: Array) -> Array:
+        """The variance of each reading's own noise."""
+        return np.exp(theta[-2:]) @ self.errors[-2:].diagonal(axis1=1, axis2=2)
+
+    def variances(self, theta: Array) -> Array:
+        return np.exp(self.factors @ theta[: -len(ERRORS)])
+
+    def of_errors(self, theta: Array) -> Array:
+        """The part of the covariance that is not the material's."""
+        return np.tensordot(np.exp(theta[-len(ERRORS) :]), self.errors, 1) + self.known
+
+    def covariance(self, theta: Array) -> Array:
+        K = (self.process * self.variances(theta)) @ self.process.T + self.of_errors(theta)
+        return K + np.diag(1e-12 * K.diagonal())
+
+    def whitener(self, theta: Array) -> Array:
+        """L⁻¹, where L Lᵀ is the covariance."""
+        L = np.linalg.cholesky(self.covariance(theta))
+        return solve_triangular(L, np.eye(len(L)), lower=True)
+
+    def tuned(self, theta: Array | None, residual: Array, others: Array) -> Array:
+        """The most probable θ, given columns with standard normal weights that also explain it."""
+        centre, spread, least, most = np.array([_HYPERPRIORS[kind] for kind, _ in self.names]).T
+        if self.lone:
+            most[-len(ERRORS) :][:2] = centre[-len(ERRORS) :][:2]
+        explained = others @ others.T
+        explained += np.diag(1e-12 * explained.diagonal())
+
+        def cost(white: Array) -> tuple[float, Array]:
+            theta = centre + spread * white
+            L = np.linalg.cholesky(self.covariance(theta) + explained)
+            inverse = cho_solve((L, True), np.eye(len(L)))
+            alpha = inverse @ residual
+            W = inverse - np.outer(alpha, alpha)
+            by_weight = np.einsum("ij,ij->j", self.process, W @ self.process) * self.variances(
+                theta
+            )
+            by_error = np.tensordot(self.errors, W, 2) * np.exp(theta[-len(ERRORS) :])
+            value = residual @ alpha + 2 * np.log(L.diagonal()).sum() + white @ white
+            return value, spread * np.append(by_weight @ self.factors, by_error) + 2 * white
+
+        bounds = np.column_stack([least - centre, most - centre]) / spread[:, None]
+        options = {"maxfun": 50, "ftol": 0, "gtol": 0.05}
+        start = 0 * centre if theta is None else (theta - centre) / spread
+        found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        return centre + spread * found.x
