@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hyperkrig import curves
+from hyperkrig import curves, units
 from hyperkrig.errors import InputError
 from hyperkrig.kernels.checks import checked_C
 from hyperkrig.measures import measure_of, stress_operator
@@ -40,7 +42,10 @@ class Data:
         measure: (n,), "S", "P" or "cauchy".
         name: (n,), the label of each row.
         mode: (n,), the test that a row of a lab curve comes from, and "" for other rows.
+        unit: Of the stress, or "" if no file gave one. Joining converts to the first one's.
     """
+
+    __slots__ = ("__dict__", "unit")  # So `vars` holds the arrays of the rows, and only those.
 
     C: Array
     F: Array
@@ -48,6 +53,7 @@ class Data:
     measure: Any
     name: Any
     mode: Any
+    unit: str
 
     def __init__(
         self,
@@ -93,6 +99,7 @@ class Data:
         self.measure, self.name, self.mode = (
             np.full(len(self), text) for text in (measure, str(name), "")
         )
+        self.unit = ""
 
     @classmethod
     def from_curve(
@@ -104,23 +111,35 @@ class Data:
         measure: str,
         strain: ArrayLike | None = None,
         axes: str | None = None,
+        lateral: ArrayLike | None = None,
+        prestretch: ArrayLike | None = None,
         name: str | None = None,
     ) -> Data:
-        """A test of an incompressible specimen.
+        """A lab test. Sides that it does not hold are free of stress.
 
         Args:
-            mode: "uniaxial", "equibiaxial", "biaxial", "pure_shear" or "simple_shear".
+            mode: "uniaxial", "equibiaxial", "biaxial", "pure_shear", "simple_shear", "confined" or
+                "volumetric".
             stretch: The stretch, (n,), or (n, 2) for "biaxial". For "simple_shear", the amount.
-            stress: The stress in the direction of loading, (n,). The three modes that hold two
-                directions take (n, 2) for both, with NaN where one was not measured.
+            stress: The stress in the direction of loading, (n,). The modes that hold a second
+                direction take (n, 2) for both, with NaN where one was not measured.
             measure: "nominal" (force over initial area) or "true".
             strain: The engineering strain, instead of the stretch.
             axes: The directions of the test, such as "y" or "yz"; by default x, then y. The simple
                 shear "xy" moves the faces normal to x along y.
+            lateral: The measured stretch of the free sides, (n,), or (n, 2) for each of a uniaxial
+                test's. It gives the volume, so the curve can train a compressible material.
+            prestretch: For "simple_shear", the stretch across the sheared faces, or three along
+                the test's axes.
             name: A label for reports.
         """
         test = curves.Test.of(mode, axes)
         F = test.deformation(stretch, strain)
+        test.prestretch(F, prestretch, isochoric=True)
+        if lateral is not None:
+            test = test.with_sides(F, lateral)
+        elif np.ndim(prestretch):  # type: ignore[arg-type]
+            test = replace(test, measured=(test.second, test.third))
         if stress is None:
             raise InputError("A curve needs its stress.")
         tensor = test.place(as_floats("stress", stress), len(F))
@@ -130,16 +149,39 @@ class Data:
         return data
 
     @classmethod
-    def _of(cls, fields: dict[str, Any]) -> Data:
+    def _of(cls, fields: dict[str, Any], unit: str = "") -> Self:
         data = cls.__new__(cls)
         vars(data).update(fields)
+        data.unit = unit
         return data
 
     @classmethod
     def _joined(cls, parts: Sequence[Data]) -> Data:
-        return cls._of(
-            {key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])}
+        named = {part.unit: part.name[0] for part in reversed(parts) if part.unit and len(part)}
+        first = next((part for part in parts if part.unit and len(part)), parts[0])
+        for part in (part for part in parts if len(part) and not part.unit and len(named) > 1):
+            raise InputError(
+                f"{part.name[0]} gives no unit of stress, and the others are in different units: "
+                f"{', '.join(named)}. Add its unit to its column's name, as in stress[MPa]."
+            )
+        parts = [part._in(first.unit, str(first.name[0]) if len(first) else "") for part in parts]
+        rows = {key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])}
+        return cls._of(rows, first.unit)
+
+    def _in(self, unit: str, owner: str) -> Data:
+        """With its stress in the unit that `owner` has. It says so if that changes or assumes anything."""
+        if unit in ("", self.unit) or not len(self):
+            return self
+        name, stress = self.name[0], self.stress
+        if self.unit:
+            stress = stress * units.conversion(self.unit, name, unit, owner)
+        done = (
+            f"converted its stress from {self.unit} to"
+            if self.unit
+            else "it gives no unit, so took"
         )
+        warnings.warn(f"{name}: {done} {unit}, as in {owner}.", stacklevel=4)
+        return self._of(vars(self) | {"stress": stress}, unit)
 
     @property
     def S(self) -> Array:
@@ -154,9 +196,9 @@ class Data:
     def __len__(self) -> int:
         return len(self.C)
 
-    def __getitem__(self, rows: int | slice | Indices | Mask) -> Data:
+    def __getitem__(self, rows: int | slice | Indices | Mask) -> Self:
         index = np.atleast_1d(np.arange(len(self))[rows])
-        return self._of({key: value[index] for key, value in vars(self).items()})
+        return self._of({key: value[index] for key, value in vars(self).items()}, self.unit)
 
     def __add__(self, other: Data) -> Data:
         return self._joined([self, other]) if isinstance(other, Data) else NotImplemented

@@ -2,11 +2,53 @@
 
 import numpy as np
 
+from hyperkrig import sides
 from hyperkrig.curves import Test
 from hyperkrig.data import Data
 from hyperkrig.measures import stress_operator
 from hyperkrig.models.material import Material
-from hyperkrig.tensors import Array, to_voigt
+from hyperkrig.tensors import Array, cauchy_green, to_voigt
+
+
+class Settled(Data):
+    """Data whose curves have the lateral stretches that one material gives them."""
+
+    operator: Array
+    """(n, 9, 6): see `sides.operator`."""
+
+    @classmethod
+    def by(cls, material: Material, data: Data, incompressible: bool) -> "Settled":
+        """A state whose sides find no balance stays as it is."""
+        settled = cls._of({key: value.copy() for key, value in vars(data).items()})
+        settled.operator, settled.unit = _operator(data, incompressible), data.unit
+        for code, measure in set(zip(data.mode, data.measure, strict=True)):
+            rows = np.flatnonzero((data.mode == code) & (data.measure == measure))
+            if code and sides.are_open(
+                test := Test.from_code(code), material.symmetry, incompressible
+            ):
+                F, found = sides.balanced(test, data.F[rows], material.voigt, incompressible)
+                rows, F = rows[found], F[found]
+                settled.F[rows], settled.C[rows] = F, cauchy_green(F)
+                settled.operator[rows] = sides.operator(
+                    test, F, measure, material.voigt, incompressible
+                )
+        return settled
+
+    @property
+    def plain(self) -> Data:
+        data = Data._of({key: value for key, value in vars(self).items() if key != "operator"})
+        data.unit = self.unit
+        return data
+
+
+def _operator(data: Data, incompressible: bool) -> Array:
+    """Until a material says otherwise, a curve that does not know its volume is taken to keep it."""
+    operator = stress_operator(data.F, data.measure)
+    for code in set(data.mode) - {""}:
+        rows, test = data.mode == code, Test.from_code(code)
+        if incompressible or not test.knows_volume:
+            operator[rows] = test.operator(data.F[rows], data.measure[rows])
+    return operator
 
 
 def observe(data: Data, incompressible: bool) -> tuple[Array, Array]:
@@ -15,12 +57,8 @@ def observe(data: Data, incompressible: bool) -> tuple[Array, Array]:
     Unmeasured components give zero rows. An incompressible material's S is known only up to
     −p C⁻¹. A lab curve has a free face that fixes p. Other data lose their part along C⁻¹.
     """
-    measured = ~np.isnan(data.stress.reshape(-1, 9))
-    operator = stress_operator(data.F, data.measure)
-    for code in set(data.mode) - {""}:
-        rows = data.mode == code
-        operator[rows] = Test.from_code(code).operator(data.F[rows], data.measure[rows])
-    operator *= measured[..., None]
+    operator = data.operator if isinstance(data, Settled) else _operator(data, incompressible)
+    operator = operator * ~np.isnan(data.stress.reshape(-1, 9, 1))
     values = np.nan_to_num(data.stress.reshape(-1, 9))
     if incompressible:
         rows = data.mode == ""
@@ -34,6 +72,7 @@ def observe(data: Data, incompressible: bool) -> tuple[Array, Array]:
 
 def compare(material: Material, data: Data, incompressible: bool) -> tuple[Array, Array]:
     """The predicted and the measured components, (n, 9), each in its row's measure."""
+    data = data if isinstance(data, Settled) else Settled.by(material, data, incompressible)
     operator, values = observe(data, incompressible)
     return (operator @ to_voigt(material.stress(data.C))[..., None])[..., 0], values
 

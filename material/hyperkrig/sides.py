@@ -8,7 +8,18 @@ import numpy as np
 from hyperkrig.curves import Test
 from hyperkrig.errors import InputError
 from hyperkrig.measures import stress_operator
-from hyperkrig.tensors import COLUMN, DC_DE, ROW, VOIGT, Array, cauchy_green, from_voigt, to_voigt
+from hyperkrig.symmetry import Symmetry
+from hyperkrig.tensors import (
+    COLUMN,
+    DC_DE,
+    ROW,
+    VOIGT,
+    Array,
+    Mask,
+    cauchy_green,
+    from_voigt,
+    to_voigt,
+)
 
 type Respond = Callable[[Array], tuple[Array, Array, Array]]
 """As `Material.voigt`."""
@@ -33,9 +44,8 @@ class _Balance:
     def at(cls, C: Array, test: Test, respond: Respond, isochoric: bool) -> "_Balance":
         Ci, (_, S, D) = np.linalg.inv(C), respond(C)
         c, k = to_voigt(Ci), test.third
-        open_ = sorted(
-            {int(v) for axis in test.free for v in VOIGT[axis]} - ({k} if isochoric else set())
-        )
+        held = {*test.measured, *[k] * isochoric}
+        open_ = sorted({int(v) for axis in test.free for v in VOIGT[axis]} - held)
         freed = np.tile(np.eye(6), (len(C), 1, 1))
         if isochoric:
             freed[:, :, k] -= c / c[:, k, None]
@@ -57,37 +67,58 @@ class _Balance:
         return -moves @ np.linalg.solve(H + shift * np.eye(H.shape[1]), moves.mT)
 
 
-def relaxed(test: Test, F: Array, respond: Respond, isochoric: bool) -> Array:
-    """F with the free sides in balance. They may also shear, as those of fibres at an angle do."""
-    if test.mode == "simple_shear" or not len(F):
-        return F
-    C, k = cauchy_green(F), test.third
+def are_open(test: Test, symmetry: Symmetry, isochoric: bool) -> bool:
+    """Whether the state of a specimen in this test depends on its material."""
+    if test.mode == "simple_shear" or not test.free:
+        return False
+    return symmetry.frames() is not None or not (isochoric or test.measured)
+
+
+def balanced(test: Test, F: Array, respond: Respond, isochoric: bool) -> tuple[Array, Mask]:
+    """F with the free sides in balance, and in which rows that was found.
+
+    The sides may also shear, as those of a specimen with fibres at an angle do.
+    """
+    found = np.ones(len(F), dtype=bool)
+    if test.mode == "simple_shear" or not test.free:
+        return F, found
+    C, k, moving = cauchy_green(F), test.third, np.arange(len(F))
     last, damping = np.zeros_like(C), np.ones((len(C), 1, 1))
     for _ in range(200):
-        balance = _Balance.at(C, test, respond, isochoric)
-        step = from_voigt(DC_DE * (balance.compliance() @ balance.S[..., None])[..., 0])
-        root = np.linalg.inv(np.linalg.cholesky(C))
-        size = np.linalg.norm(root @ step @ root.mT, axis=(1, 2), keepdims=True)
-        if size.max() < 1e-10:
-            order = [test.first, test.second, k]
-            upper = np.linalg.cholesky(C[:, order][:, :, order]).mT
-            return upper[:, np.argsort(order)][:, :, np.argsort(order)]
-        # A fibre that switches on can throw the steps back and forth.
-        back = np.sum(step * last, axis=(1, 2), keepdims=True) < -0.5 * np.sum(
-            last * last, axis=(1, 2), keepdims=True
-        )
-        damping = np.where(back, damping / 2, np.minimum(1.5 * damping, 1))
-        last = step * damping / np.maximum(size / _LONGEST_STEP, 1)
-        C = C + last
-        if not (np.isfinite(C).all() and np.linalg.cond(C).max() < 1e12):
+        if not len(moving):
             break
+        c, before = C[moving], last[moving]
+        balance = _Balance.at(c, test, respond, isochoric)
+        step = from_voigt(DC_DE * (balance.compliance() @ balance.S[..., None])[..., 0])
+        root = np.linalg.inv(np.linalg.cholesky(c))
+        size = np.linalg.norm(root @ step @ root.mT, axis=(1, 2), keepdims=True)
+        # A fibre that switches on can throw the steps back and forth.
+        back = np.sum((step + before / 2) * before, axis=(1, 2), keepdims=True) < 0
+        damping[moving] = np.where(back, damping[moving] / 2, np.minimum(1.5 * damping[moving], 1))
+        last[moving] = np.nan_to_num(step * damping[moving] / np.maximum(size / _LONGEST_STEP, 1))
+        c += last[moving]
         if isochoric:
-            C[:, k, k] += (1 / np.linalg.det(C) - 1) / np.linalg.inv(C)[:, k, k]
-    stretch = F[np.nan_to_num(size, nan=np.inf).argmax(), test.first, test.first]
-    raise InputError(
-        f"No lateral stretch frees the sides at the stretch {stretch:.4g}: the material is "
-        "unstable there. Ask for a shorter curve."
-    )
+            c[:, k, k] += (1 / np.linalg.det(c) - 1) / np.linalg.inv(c)[:, k, k]
+        sound = np.isfinite(size[:, 0, 0]) & (np.linalg.cond(c) < 1e12)
+        C[moving], found[moving[~sound]] = c, False
+        moving = moving[sound & (size[:, 0, 0] > 1e-9)]
+    found[moving] = False
+    order, F = [test.first, test.second, k], F.copy()
+    upper = np.linalg.cholesky(C[found][:, order][:, :, order]).mT
+    F[found] = upper[:, np.argsort(order)][:, :, np.argsort(order)]
+    return F, found
+
+
+def relaxed(test: Test, F: Array, respond: Respond, isochoric: bool) -> Array:
+    """As `balanced`, but every row must be."""
+    F, found = balanced(test, F, respond, isochoric)
+    if not found.all():
+        stretch = F[found.argmin(), test.first, test.first]
+        raise InputError(
+            f"No lateral stretch frees the sides at the stretch {stretch:.4g}: "
+            "the material is unstable there. Ask for a shorter curve."
+        )
+    return F
 
 
 def operator(test: Test, F: Array, measure: str, respond: Respond, isochoric: bool) -> Array:
@@ -95,7 +126,7 @@ def operator(test: Test, F: Array, measure: str, respond: Respond, isochoric: bo
 
     They also take a change of the material to the change of its curve, for the sides give way.
     """
-    if test.mode == "simple_shear":
+    if test.mode == "simple_shear" or not test.free or not len(F):
         return test.operator(F, measure)
     balance = _Balance.at(cauchy_green(F), test, respond, isochoric)
     direct, giving = stress_operator(F, measure) @ balance.freed, balance.compliance()

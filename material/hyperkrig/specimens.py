@@ -36,7 +36,9 @@ def runs(data: Data) -> list[Indices]:
         ahead = np.sum(strain[rows[:-1]] * strain[rows[1:]], axis=1)
         jumps &= (size[1:] < 0.6 * size[:-1]) | (ahead < 0.99 * size[:-1] * size[1:])
         pieces = np.split(rows, np.flatnonzero(jumps) + 1)
-        found += pieces if min(map(len, pieces)) >= _FEWEST_ROWS else [rows]
+        onward = np.sum(steps[1:] * steps[:-1], axis=1) > 0
+        ordered = len(rows) > 2 and (onward.mean() > 0.5 or np.median(length) < 0.05 * size.max())
+        found += pieces if ordered and min(map(len, pieces)) >= _FEWEST_ROWS else [rows]
     return found
 
 

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from hyperkrig import sides
+from hyperkrig.curves import Test
 from hyperkrig.errors import InputError
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model
+from hyperkrig.sides import Respond
 from hyperkrig.symmetry import Cubic, Symmetry, TransverselyIsotropic
-from hyperkrig.tensors import Array, Mask, cauchy_green
+from hyperkrig.tensors import Array, Mask, cauchy_green, stress_rotation
 
 _POWERS = {
     "uniaxial": (1, -0.5, -0.5),
@@ -18,7 +21,7 @@ _POWERS = {
     "confined": (1, 0, 0),
     "confined biaxial": (1, 1, 0),
 }
-"""The stretches as powers of the path's own. Equibiaxial tension is uniaxial compression."""
+"""The stretches as powers of the path's own. Without fibres, equibiaxial tension is uniaxial compression."""
 _USUAL_STRETCH = 3.0
 _STEPS = np.concatenate([[0], np.geomspace(1e-3, 0.09, 14), np.linspace(0.1, 1, 75)])
 """Along a path, as shares of its length. A soft toe can lose stability very close to rest."""
@@ -33,6 +36,9 @@ class Path:
     frame: Array
     powers: tuple[float, ...] | None
     sign: int = 1
+    respond: Respond | None = None
+    """The material, where the sides of a uniaxial path are to be freed. It is in the path's frame."""
+    isochoric: bool = True
 
     def amount(self, t: Array) -> Array:
         """The stretch exp(± t), or the shear that has this largest stretch."""
@@ -45,10 +51,12 @@ class Path:
             if self.powers
             else np.eye(3) + x * np.outer(*np.eye(3)[[1, 0]])
         )
+        if self.respond:
+            F = sides.balanced(Test.of("uniaxial"), F, self.respond, self.isochoric)[0]
         return cauchy_green(F @ self.frame)
 
 
-def paths(symmetry: Symmetry, isochoric: bool) -> Iterator[Path]:
+def paths(symmetry: Symmetry, isochoric: bool, respond: Respond) -> Iterator[Path]:
     """The standard paths that the symmetry tells apart."""
     frames = symmetry.frames()
     frame = np.eye(3) if frames is None else frames
@@ -59,11 +67,21 @@ def paths(symmetry: Symmetry, isochoric: bool) -> Iterator[Path]:
         along, turned = f", axis {axis + 1}" * (count > 1), np.roll(frame, -axis, axis=0)
         for name, exponents in powers.items():
             for sense, sign in (("tension", 1), ("compression", -1)):
-                yield Path(f"{name} {sense}{along}", turned, exponents, sign)
+                free = name == "uniaxial" and sides.are_open(Test.of(name), symmetry, isochoric)
+                own = _in_frame(respond, turned) if free else None
+                yield Path(f"{name} {sense}{along}", turned, exponents, sign, own, isochoric)
         yield Path(f"simple shear{along}", turned, None)
     if not isochoric:
         yield Path("volumetric tension", frame, (1, 1, 1))
         yield Path("volumetric compression", frame, (1, 1, 1), -1)
+
+
+def _in_frame(respond: Respond, frame: Array) -> Respond:
+    def turned(C: Array) -> tuple[Array, Array, Array]:
+        (psi, S, D), Q = respond(frame.T @ C @ frame), stress_rotation(frame)
+        return psi, S @ Q.T, Q @ D @ Q.T
+
+    return turned
 
 
 def reach(C: Array) -> float:
@@ -95,9 +113,9 @@ def rays(C: Array, isochoric: bool) -> list[Path]:
     ]
 
 
-def surveyed_states(C: Array, symmetry: Symmetry, isochoric: bool) -> Array:
+def surveyed_states(C: Array, symmetry: Symmetry, isochoric: bool, respond: Respond) -> Array:
     """The states at which `survey` judges a model of data at the states C."""
-    standard = (path.C(_STEPS * np.log(horizon(C))) for path in paths(symmetry, isochoric))
+    standard = (path.C(_STEPS * np.log(horizon(C))) for path in paths(symmetry, isochoric, respond))
     t = _STEPS[4::5] * np.log(reach(C))
     return np.concatenate(
         [C[:: 1 + len(C) // 1000], *standard, *(ray.C(t) for ray in rays(C, isochoric))]
@@ -131,7 +149,10 @@ def survey(material: Material, furthest: float) -> list[Limit]:
             edge = t[np.append(material.in_domain(path.C(t[1:])), False).argmin()]
         return Limit(path, _first_loss(material, path, t), float(edge))
 
-    found = [limit(path, _STEPS * end) for path in paths(material.symmetry, material._isochoric)]
+    found = [
+        limit(path, _STEPS * end)
+        for path in paths(material.symmetry, material._isochoric, material.voigt)
+    ]
     if not isinstance(material, Model) or any(x.within for x in found):
         return found
     C, isochoric = material.data.C, material._isochoric
@@ -160,7 +181,7 @@ def stability_limits(material: Material, furthest: float | None = None) -> dict[
 
     That is a stretch, or the amount of a simple shear. The paths run in the material's axes, out to
     the stretch `furthest` and its inverse: by default 3, or past a model's data if they go further.
-    "uniaxial" and "pure shear" keep the volume, and "confined" paths hold the other lengths.
+    "uniaxial" has free sides, "pure shear" keeps the volume, and "confined" holds the other lengths.
 
     A model is also tried in other modes around its data, and "a mixed mode" is listed if one of
     those fares worse. So the result is empty exactly when `info["stable"]` is "everywhere".

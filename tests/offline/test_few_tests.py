@@ -227,3 +227,38 @@ def test_a_model_from_curves_comes_back_whole(one, tmp_path):
     assert again.info == one.info
     np.testing.assert_array_equal(again.stress(C), one.stress(C))
     np.testing.assert_allclose(again.stress_std(C), one.stress_std(C), rtol=1e-9)
+
+
+def test_a_bulk_modulus_gives_a_sound_tangent_within_rounding_of_rest():
+    model = fitted(curve("Gent", "uniaxial"), bulk_modulus=500)
+    D = model.voigt(np.array([np.diag([1 + k * 2e-16, 1, 1]) for k in (-3, -1, 1, 1e4)]))[2]
+    np.testing.assert_allclose(D[:, 0, 0], 500 + 4 / 3 * D[0, 3, 3], rtol=1e-6)
+    assert model.info["stable"] == "everywhere"
+
+
+@pytest.mark.parametrize("rows", [6, 8, 20])
+def test_exact_pure_shear_cannot_tell_I1_from_I2(rows):
+    x = np.linspace(1, 3, rows)
+    model = fitted(hk.Data.from_curve("pure_shear", x, x - x**-3, measure="nominal"))
+    mean, spread = (f("equibiaxial", 2, measure="nominal") for f in (model.curve, model.curve_std))
+    assert abs(mean - (2 - 2**-5)) < min(1.96 * spread, 0.4 * mean)
+
+
+def test_readings_rounded_to_zero_near_rest_do_no_harm():
+    x = np.r_[1, 1.001, 1.002, np.linspace(1.05, 2, 20)]
+    data = hk.Data.from_curve(
+        "uniaxial", x, (x - x**-2 - 0.004).round(2).clip(0), measure="nominal"
+    )
+    assert fitted(data).curve("uniaxial", 1.2, measure="nominal") == pytest.approx(0.5056, rel=0.02)
+
+
+def test_data_that_no_material_gives_are_named():
+    x = np.linspace(0.95, 0.6, 8)
+    with pytest.raises(hk.InputError, match="opposes the strain"):
+        fitted(hk.Data.from_curve("uniaxial", x, 1 / x**2 - x, measure="nominal"))
+    with pytest.warns(UserWarning, match="misses its own data|tests disagree"):
+        fitted(curve("Gent", "uniaxial") + curve("Gent", "equibiaxial", factor=1000))
+    F = np.eye(3) + np.linspace(0.05, 0.6, 12)[:, None, None] * np.outer([1, 0, 0], [0, 1, 0])
+    with pytest.warns(UserWarning, match="never change their volume"):
+        model = hk.train(hk.Data(F=F, S=hk.laws.NeoHooke().stress(F.mT @ F)), hk.Isotropic())
+    assert model.stress(0.8 * np.eye(3))[0, 0] < -0.01

@@ -113,6 +113,7 @@ def test_a_nearly_incompressible_rubber_is_learned_to_large_stretch():
         ({"stretch": (2, 5)}, "around the rest state"),
         ({"stretch": 5}, r"\(lower, upper\)"),
         ({"stretch": (1, 5), "volume": (1, 1)}, "both sides of 1"),
+        ({"stretch": (1, 3), "volume": (0.98, 1.02)}, "both sides of 1"),
         ({"stretch": (0.5, 2), "delta": 0.1}, "either"),
         ({"delta": 0.1, "volume": (0.9, 1.1)}, "goes with stretch"),
         ({"stretch": (0.5, 2), "design": "annealed"}, "joint"),

@@ -51,7 +51,7 @@ def test_whole_tests_are_held_out_and_three_modes_leave_no_warning(check):
 
 def test_a_mode_that_was_barely_tested_is_named_too(check):
     out = check([curve("Tube", "uniaxial"), curve("Tube", "equibiaxial")[:3]])
-    assert "WARNING  Tested only at small strain: equibiaxial" in out
+    assert "WARNING  Tested only part of the way: equibiaxial" in out
 
 
 def test_every_file_is_scored_and_named_even_at_known_stretches(check):

@@ -8,25 +8,25 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import hyperkrig as hk
-from hyperkrig.cli import options
+from hyperkrig.cli import options, sources
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("model", help="a model file")
-    options.add_data(parser)
+    sources.add_arguments(parser)
     parser.add_argument("-o", "--output", help="the report (default: the model's name, with .html)")
 
 
 def run(arguments: Namespace) -> None:
     from hyperkrig.report import findings, page  # Slow to import, and `--help` should not wait.
 
-    model, files = hk.load(arguments.model), options.data_files(arguments)
+    model, files = hk.load(arguments.model), sources.sources(arguments)
     output = arguments.output or str(Path(arguments.model).with_suffix(".html"))
-    options.protect(output, [arguments.model, *files])
-    data = options.data(arguments) if files else None
-    if data is not None and (data.mode != "").any() and not model.info["incompressible"]:
-        raise hk.InputError("Lab curves can only check a model that was trained as incompressible.")
+    options.protect(output, [arguments.model, *sources.paths(files)])
+    data = sources.read(files) if files else None
     found = findings.Findings.of(model, data)
+    for note in found.notes:
+        print(f"note     {note}")
     for good, text in found.verdict():
         print(f"{'ok     ' if good else 'WARNING'}  {text}")
     with hk.write_atomically(output) as file:

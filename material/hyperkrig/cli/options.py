@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig.files.read import label_of
 from hyperkrig.symmetry import SYMMETRIES, Symmetry
 
 
@@ -51,51 +50,6 @@ def directions(arguments: Namespace, name: str) -> dict[str, Any]:
 def symmetry(arguments: Namespace) -> Symmetry:
     name = arguments.symmetry or "isotropic"
     return SYMMETRIES[name](**directions(arguments, name))
-
-
-def add_columns(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--columns", help='the columns of files whose header does not name them, such as "F,P"'
-    )
-    parser.add_argument(
-        "--shear",
-        choices=("tensor", "engineering"),
-        help="whether the shear columns of E hold E12 or 2 E12",
-    )
-
-
-def add_data(parser: ArgumentParser) -> None:
-    parser.add_argument("data", nargs="*", help="CSV, TSV, text, xlsx or npz files")
-    parser.add_argument(
-        "--curve",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("MODE", "FILE"),
-        help="a lab curve: uniaxial, equibiaxial, biaxial, pure_shear or simple_shear, "
-        "with its axes if they are not x and y, as in uniaxial:z. Repeat it for each curve",
-    )
-    parser.add_argument(
-        "--measure",
-        choices=("nominal", "true"),
-        help='the measure of a column called just "stress"',
-    )
-    add_columns(parser)
-
-
-def data_files(arguments: Namespace) -> list[str]:
-    return [*arguments.data, *(path for _, path in arguments.curve)]
-
-
-def data(arguments: Namespace) -> hk.Data:
-    shared = {"columns": arguments.columns, "shear": arguments.shear, "measure": arguments.measure}
-    parts = [hk.read(*arguments.data, **shared)] if arguments.data or not arguments.curve else []
-    files = data_files(arguments)
-    for test, path in arguments.curve:
-        mode, _, axes = test.replace("-", "_").partition(":")
-        parts.append(hk.read(path, mode=mode, axes=axes or None, **shared))
-        parts[-1].name = np.char.replace(parts[-1].name, Path(path).name, label_of(path, files), 1)
-    return hk.Data._joined(parts)
 
 
 def protect(output: str, inputs: Iterable[str]) -> None:

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import hyperkrig as hk
-from hyperkrig.cli import options
+from hyperkrig.cli import options, sources
 from hyperkrig.files.read import read_states
 from hyperkrig.files.write import require_writable_kind, write_states
 
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, help="a .csv, .tsv, .txt or .npz file")
     parser.add_argument("--tangent", action="store_true", help="also write D = dS/dE")
     parser.add_argument("--std", action="store_true", help="also write the standard deviation of S")
-    options.add_columns(parser)
+    sources.add_columns(parser)
     options.add_directions(parser)
 
 

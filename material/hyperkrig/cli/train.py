@@ -3,12 +3,12 @@
 from argparse import ArgumentParser, Namespace
 
 import hyperkrig as hk
-from hyperkrig.cli import options
+from hyperkrig.cli import options, sources
 from hyperkrig.specimens import LARGE_SCATTER, scatter_note
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    options.add_data(parser)
+    sources.add_arguments(parser)
     parser.add_argument("-o", "--output", required=True, help="the model file, such as rubber.npz")
     parser.add_argument(
         "--method", default="energy", help="energy (default), coefficients or components"
@@ -27,18 +27,33 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="K",
         help="completes an incompressible model for displacement-only FE",
     )
+    parser.add_argument(
+        "--branch",
+        default="auto",
+        help="of curves with cycles: the first or last loading, the unloading, their mean, or all "
+        "(default: the last loading if it repeats an earlier one, else the first)",
+    )
+    parser.add_argument(
+        "--keep",
+        default="",
+        metavar="LIST",
+        help="any of preload, slack and failure, which are otherwise taken out of curves",
+    )
     options.add_symmetry(parser)
 
 
 def run(arguments: Namespace) -> None:
-    options.protect(arguments.output, options.data_files(arguments))
+    files, symmetry = sources.sources(arguments), options.symmetry(arguments)
+    options.protect(arguments.output, sources.paths(files))
     model = hk.train(
-        options.data(arguments),
-        options.symmetry(arguments),
+        sources.read(files),
+        symmetry,
         arguments.method,
         local=arguments.local,
         incompressible=arguments.incompressible,
         bulk_modulus=arguments.bulk_modulus,
+        branch=arguments.branch,
+        keep=arguments.keep,
         progress=True,
     )
     model.save(arguments.output)
@@ -47,6 +62,8 @@ def run(arguments: Namespace) -> None:
         f"Trained on {info['samples']} samples; the relative error on them is {info['error']:.2g}."
     )
     if info.get("prior") == "forms":
+        if info["readings"] < 0.8 * info["samples"] and info["samples"] > 80:
+            print(f"Neighbouring rows were averaged, to {info['readings']} readings.")
         if 0 < info["scatter"] <= LARGE_SCATTER:  # More has had its warning.
             print(scatter_note(info["scatter"], info["repeats"]))
         print(

@@ -62,8 +62,8 @@ def sheets(file: BinaryIO) -> dict[str, list[Row]]:
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 rows = (
-                    (number, ["" if value is None else str(value).strip() for value in values])
-                    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1)
+                    (number, [_shown(cell.value, cell.number_format or "") for cell in row])
+                    for number, row in enumerate(sheet.iter_rows(), start=1)
                 )
                 if sheet.sheet_state == "visible":
                     tables[sheet.title] = [row for row in rows if any(row[1])]
@@ -72,6 +72,13 @@ def sheets(file: BinaryIO) -> dict[str, list[Row]]:
             f"this workbook cannot be read ({error}). Save it again as xlsx."
         ) from None
     return {title: rows for title, rows in tables.items() if rows}
+
+
+def _shown(value: object, number_format: str) -> str:
+    """A cell formatted as a percentage holds a hundredth of what it shows."""
+    if isinstance(value, int | float) and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format):
+        return f"{100 * value:.15g}%"
+    return "" if value is None else str(value).strip()
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -95,4 +102,7 @@ def _score(lines: list[str], delimiter: str) -> float:
         sum(map(looks_numeric, cells)) / max(sum(bool(c.strip()) for c in cells), 1)
         for cells in rows
     )
-    return sum(shares) + 1e-3 * len(rows)
+    # Spaces also split titles, and whatever tabs do.
+    return (sum(s for s in shares if s > 0.5 or delimiter != " ") + 1e-3 * len(rows)) * (
+        0.97 if delimiter == " " else 1
+    )

@@ -106,14 +106,14 @@ def load(source: Source) -> Model:
             read = partial(_part, archive, header["version"], {})
             model = model_type(
                 symmetry_from(**header["symmetry"]),
-                Data._of(read("data")),
+                Data._of(read("data"), str(header["training"].get("unit") or "")),
                 dict(header["training"]),
                 *(kind(**read(part)) for part, kind in part_types.items()),
             )
             # The kernels index by these arrays unchecked.
             if not model._is_consistent():
                 raise ValueError("its arrays do not belong together")
-        except (KeyError, TypeError, ValueError) as error:
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(
                 f"the model file is damaged ({error}). Copy or train it again."
             ) from None

@@ -21,7 +21,7 @@ def _tidy(cell: str) -> str:
 
 
 def looks_numeric(cell: str) -> bool:
-    cell = _tidy(cell)
+    cell = _tidy(cell.strip().removesuffix("%"))
     return _NUMBER.fullmatch(cell) is not None and min(cell.count(","), cell.count(".")) <= 1
 
 

@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import dropwhile, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -11,15 +12,27 @@ import numpy as np
 
 from hyperkrig.data import Data
 from hyperkrig.errors import InputError, one_of
-from hyperkrig.files import cells, numbers
+from hyperkrig.files import cells, numbers, sheets
 from hyperkrig.files.archives import array_names, opened, read_array, unzipped
 from hyperkrig.files.columns import DEFORMATIONS, STRESSES, TENSORS, declared
-from hyperkrig.files.curve_tables import curves_of, is_curve
-from hyperkrig.files.table import Table, find_header, read_table
-from hyperkrig.files.tensor_tables import rows_named, tensors_of
+from hyperkrig.files.curve_tables import curves_of
+from hyperkrig.files.quantities import Reading
+from hyperkrig.files.table import Table, read_table
+from hyperkrig.files.tensor_tables import rows_named, tensors_of, unit_of
 from hyperkrig.tensors import Array
 
 type PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, with all that the user says of it."""
+
+    path: PathLike
+    reading: Reading
+    columns: str | Sequence[str] | None = None
+    shear: str | None = None
+    sheet: str | int | None = None
 
 
 def read(
@@ -29,53 +42,82 @@ def read(
     mode: str | None = None,
     measure: str | None = None,
     axes: str | None = None,
+    area: float | str | None = None,
+    length: float | str | None = None,
+    sheet: str | int | None = None,
+    prestretch: float | tuple[float, ...] | None = None,
 ) -> Data:
     """Read and join CSV, TSV, whitespace text, xlsx and npz files. See docs/data.md.
+
+    Stresses in several known units are converted to the first file's.
 
     Args:
         paths: The files.
         columns: The columns in order, for files whose header does not name them, such as "F, P".
         shear: Whether the shears of E are "tensor" (E12) or "engineering" (2 E12) components.
-        mode: The test of a lab curve, as for `Data.from_curve`, unless a column gives it.
+        mode: The test of a lab curve, as for `Data.from_curve`, unless the file names it.
         measure: "nominal" or "true", for a curve whose column is called just "stress".
         axes: The directions of a lab curve, unless a column gives them.
+        area: The specimen's initial cross-section, for a column of force: in mm², or as "0.02 in2".
+        length: Its initial length, for a column of displacement: in mm, or as "1 in".
+        sheet: The title of the one sheet of a workbook to read, or its number from 1.
+        prestretch: As for `Data.from_curve`, for simple shear.
     """
-    if not paths:
+    reading = Reading(mode, axes, measure, area, length, prestretch)
+    return read_sources([Source(path, reading, columns, shear, sheet) for path in paths])
+
+
+def read_sources(sources: Sequence[Source]) -> Data:
+    if not sources:
         raise InputError("Name at least one data file.")
     parts: list[Data] = []
-    units: dict[str, str] = {}
-    for path in paths:
-        with opened(path) as file:
-            for label, table in _contents(file, label_of(path, paths), columns):
-                if isinstance(table, Table):
-                    units |= {u: label for name, u in table.units.items() if u and _is_stress(name)}
-                if isinstance(table, Table) and is_curve(table):
-                    parts += curves_of(table, label, mode, measure, axes)
-                elif mode is not None:
+    met: set[str] = set()
+    for source in sources:
+        with opened(source.path) as file:
+            for label, mode, table in _contents(file, _label(source, sources), source):
+                reading = replace(source.reading, mode=source.reading.mode or mode or None)
+                if isinstance(table, Table) and table.is_curve:
+                    parts += curves_of(table, label, reading)
+                    met |= {own.column.name for own in table.numbers}
+                elif source.reading.mode is not None:
                     raise InputError(
                         "a curve needs the columns stretch and nominal_stress, or their like."
                     )
                 else:
                     with rows_named(table):
-                        parts.append(Data(**_tensors(table, shear, STRESSES), name=label))
-                    _mention_gaps(parts[-1], path)
-    if len({unit.lower() for unit in units}) > 1:
-        found = " and ".join(f"{unit} in {label}" for unit, label in units.items())
-        raise InputError(f"The stresses are in different units: {found}. Convert them to one.")
+                        parts.append(Data(**_tensors(table, source.shear, STRESSES), name=label))
+                    if isinstance(table, Table):
+                        parts[-1].unit = unit_of(table, parts[-1].measure[0])
+                    _mention_gaps(parts[-1], source.path)
+    for option, column in (("area", "force"), ("length", "displacement")):
+        for source in (
+            s for s in sources if getattr(s.reading, option) is not None and column not in met
+        ):
+            raise InputError(
+                f"{source.path}: `{option}` is given, but no column is a {column}. Declare it with "
+                f"`columns`, or leave `{option}` out."
+            )
     return Data._joined(parts)
 
 
-def label_of(path: PathLike, among: Sequence[PathLike]) -> str:
-    """A file's name; or its whole path, if another of these files has that name."""
-    name = Path(path).name
-    return str(path) if any(Path(p).name == name and Path(p) != Path(path) for p in among) else name
+def _label(source: Source, among: Sequence[Source]) -> str:
+    """A file's name; with what tells it from the others of that name, if there are any."""
+    path = Path(source.path)
+    namesakes = [other for other in among if Path(other.path).name == path.name]
+    label = str(path) if any(Path(other.path) != path for other in namesakes) else path.name
+    again = [
+        s
+        for s in namesakes
+        if replace(s, columns=source.columns) == source and s.columns != source.columns
+    ]
+    return label + f", columns {source.columns}" * bool(again)
 
 
 def read_states(path: PathLike, columns: str | None = None, shear: str | None = None) -> Data:
     """Read only the deformations of a file."""
     parts = []
     with opened(path) as file:
-        for label, table in _contents(file, Path(path).name, columns):
+        for label, _, table in _contents(file, Path(path).name, Source(path, Reading(), columns)):
             with rows_named(table):
                 tensors = _tensors(table, shear, ())
                 [deformation] = tensors.values()
@@ -121,36 +163,27 @@ def _mention_gaps(data: Data, path: PathLike) -> None:
         warnings.warn(f"{path} has no {names}, which count as unmeasured.", stacklevel=3)
 
 
-def _is_stress(name: str) -> bool:
-    return "stress" in name or name[:-2] in STRESSES
-
-
 def _contents(
-    file: BinaryIO, label: str, columns: str | Sequence[str] | None
-) -> Iterator[tuple[str, Table | dict[str, Array]]]:
-    """The tables or arrays of a file, whose kind is told by its bytes and not by its name."""
-    header = None if columns is None else declared(columns)
+    file: BinaryIO, label: str, source: Source
+) -> Iterator[tuple[str, str, Table | dict[str, Array]]]:
+    """The tables or arrays of a file, each with its label and any mode that its title names.
+
+    The file's kind is told by its bytes and not by its name.
+    """
+    header = None if source.columns is None else declared(source.columns)
     magic = file.read(4)
     file.seek(0)
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError("this is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
     if magic != b"PK\x03\x04":
-        yield label, read_table(*cells.text_rows(file.read()), header)
+        yield label, "", read_table(*cells.text_rows(file.read()), header, label)
         return
     with unzipped(file, "an npz or xlsx file") as archive:
         if "xl/workbook.xml" not in archive.namelist():
             known = [name for name in array_names(archive) if name.casefold() in TENSORS]
-            yield label, {TENSORS[name.casefold()]: read_array(archive, name) for name in known}
+            yield label, "", {TENSORS[name.casefold()]: read_array(archive, name) for name in known}
             return
-    sheets = cells.sheets(file)
-    named = {
-        title: rows for title, rows in sheets.items() if header or find_header(rows) is not None
-    }
-    for title, rows in (named or {"": next(iter(sheets.values()), [])}).items():
-        try:
-            yield f"{label}, {title}" if len(named) > 1 else label, read_table(rows, "", header)
-        except InputError as error:
-            raise InputError(f"sheet {title!r}: {error}" if title else str(error)) from None
+    yield from sheets.tables(cells.sheets(file), label, header, source.sheet, source.reading.mode)
 
 
 def _tensors(

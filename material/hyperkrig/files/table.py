@@ -1,40 +1,58 @@
-"""Finding the table in rows of cells: its header, and its numbers by column."""
+"""Finding the table in rows of cells: its header, its units, and its numbers by column."""
 
-import re
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
+from hyperkrig import units
 from hyperkrig.errors import InputError
 from hyperkrig.files import columns, numbers
 from hyperkrig.files.cells import Row
+from hyperkrig.files.columns import AMOUNTS, DEFORMATIONS, LOADS, Column
 from hyperkrig.tensors import Array
 
-_UNIT = re.compile(r"[(\[]?(%|-|[kmg]?pa|[pk]si|n/mm[2²]|m?m/m?m)?[)\]]?", re.I)
 _TEXTS = ("mode", "axes")
 _COMMENTS = ("#", "%", "!", "//")
 _NO_VALUE = ("nan", "inf", "-inf", "#n/a", "#div/0!", "#value!", "#num!", "#ref!")
 
 
 @dataclass(frozen=True)
+class Numbers:
+    """One column."""
+
+    title: str
+    column: Column
+    values: Array
+    """With NaN for empty cells."""
+
+
+@dataclass(frozen=True)
 class Table:
     rows: list[int]
     """The number of each row in the file."""
-    values: dict[str, Array]
-    """By standard name, with NaN for empty cells."""
+    numbers: list[Numbers]
     texts: dict[str, list[str]]
-    units: dict[str, str]
+    is_curve: bool
 
 
 def find_header(rows: list[Row]) -> int | None:
-    """The index of the first row that names two known columns. Titles may come before it."""
+    """The index of the row that names the most known columns above the first numbers under it.
+
+    Titles and notes may come before it, and so may a machine's table of results.
+    """
+    found = None
     for index, (_, cells) in enumerate(rows[:1000]):
-        if sum(columns.meaning(cell)[0] is not None for cell in cells[:1000]) >= 2:
-            return index
-    return None
+        known = columns.meanings(cells[:1000])
+        if len(known) >= 2:
+            found = index if found is None else found
+            below = (c for _, c in rows[index + 1 : index + 5] if len(c) > max(known))
+            if sum(any(numbers.looks_numeric(c[at]) for at in known) for c in below) >= 2:
+                return index
+    return found
 
 
-def read_table(rows: list[Row], delimiter: str, header: list[str] | None) -> Table:
+def read_table(rows: list[Row], delimiter: str, declared: list[str] | None, label: str) -> Table:
     """The table under the file's own header, or under a declared one."""
-    width = None
+    header, above, width = declared, [], None
     if header is None:
         index = find_header(rows)
         if index is None:
@@ -42,30 +60,65 @@ def read_table(rows: list[Row], delimiter: str, header: list[str] | None) -> Tab
                 "no row names the columns. Add a header such as F11, F12, ..., P33 or "
                 "stretch, nominal_stress, or declare the columns with `columns`."
             )
-        header, rows = rows[index][1], rows[index + 1 :]
-        header = header[1:] if header[0] in _COMMENTS and delimiter == " " else header
+        header, above, rows = rows[index][1], rows[index - 1][1] if index else [], rows[index + 1 :]
+        header = _uncommented(header, delimiter)
         width = len(header)
-    located = columns.locate(header)
-    numeric = {name: at for name, at in located.items() if name not in _TEXTS}
-    units = {name: columns.meaning(header[at])[1] for name, at in numeric.items()}
-    needed = max(located.values(), default=0) + 1
+    known = columns.meanings(header)
+    numeric = [at for at, column in known.items() if column.name not in _TEXTS]
+    names = {column.name for column in known.values()}
+    is_curve = not names & {f"{t}11" for t in DEFORMATIONS} and bool(names & {*AMOUNTS})
+    titles, body = _body(rows, delimiter, numeric, max(known, default=0) + 1, width, is_curve)
+    if declared:
+        _check_declared(known, titles, header, label)
+    for number, cells in enumerate(titles[-2:]):
+        _add_units(known, cells, bool(declared), under=bool(number) or not declared)
+    if is_curve and not declared:
+        _add_modes(known, above)
+
+    numbered = [number for number, _ in body]
+    texts = [[cells[at] for at in numeric] for _, cells in body]
+    for k, at in enumerate(numeric):
+        if _strip_percent(texts, k, numbered, header[at]):
+            known[at] = replace(known[at], unit="%")
+    values = numbers.parse(texts, numbered, [header[at] for at in numeric], delimiter)
+    return Table(
+        numbered,
+        [Numbers(header[at], known[at], own) for at, own in zip(numeric, values.T, strict=True)],
+        {c.name: [cells[at] for _, cells in body] for at, c in known.items() if c.name in _TEXTS},
+        is_curve,
+    )
+
+
+def _uncommented(cells: list[str], delimiter: str) -> list[str]:
+    return cells[1:] if cells[0] in _COMMENTS and delimiter == " " and len(cells) > 2 else cells
+
+
+def _body(
+    rows: list[Row],
+    delimiter: str,
+    numeric: list[int],
+    needed: int,
+    width: int | None,
+    padded: bool,
+) -> tuple[list[list[str]], list[Row]]:
+    """The rows of text before the numbers, and the rows of numbers.
+
+    Curves may be `padded`: a column that has ended may go on with NaN or infinity.
+    """
+    titles: list[list[str]] = []
     body: list[Row] = []
     for number, cells in rows:
-        picked = [cells[at] if at < len(cells) else "" for at in numeric.values()]
-        count = sum(
-            numbers.looks_numeric(cell) or cell.lower() in _NO_VALUE for cell in picked[:12]
-        )
-        if not body and all(map(_UNIT.fullmatch, picked)):  # A row of units under the header.
-            units = {
-                name: units[name] or cell.strip("[]()")
-                for name, cell in zip(units, picked, strict=True)
-            }
+        picked = [cells[at] if at < len(cells) else "" for at in numeric]
+        count = sum(numbers.looks_numeric(c) or c.lower() in _NO_VALUE for c in picked[:12])
         comment = cells[0].startswith(_COMMENTS) and cells[0].lower() not in _NO_VALUE
         title = not body and width is None and 2 * count < len(picked[:12])
-        if count == 0 or comment or title:
+        # A unit of "1" is the one number that a row of units may hold.
+        if count == 0 or comment or title or (not body and _are_units(picked)):
+            titles += [] if body else [_uncommented(cells, delimiter) if cells[0] != "%" else cells]
             continue
         width = width or len(cells)
-        if delimiter and _is_ragged(cells, delimiter, needed, width):
+        short = min(numeric) + 2 if padded and delimiter != " " and len(numeric) > 3 else needed
+        if delimiter and _is_ragged(cells, delimiter, short, width):
             raise InputError(
                 f"row {number} has {len(cells)} cells where {max(width, needed)} are expected. "
                 "Complete it, or check its delimiters and decimal marks."
@@ -73,19 +126,78 @@ def read_table(rows: list[Row], delimiter: str, header: list[str] | None) -> Tab
         body.append((number, cells + [""] * (needed - len(cells))))
     if not body:
         raise InputError("there are no rows of numbers.")
-    numbered = [number for number, _ in body]
-    values = numbers.parse(
-        [[cells[at] for at in numeric.values()] for _, cells in body],
-        numbered,
-        [header[at] for at in numeric.values()],
-        delimiter,
-    )
-    texts = {
-        name: [cells[located[name]] for _, cells in body] for name in _TEXTS if name in located
-    }
-    return Table(numbered, dict(zip(numeric, values.T, strict=True)), texts, units)
+    for at in numeric * padded:
+        for _, cells in reversed(body):
+            if cells[at].lower() not in ("", "-", "--", *_NO_VALUE):
+                break
+            cells[at] = ""
+    return titles, body
+
+
+def _are_units(cells: list[str]) -> bool:
+    spelled = [units.standard(cell) for cell in cells]
+    return all(map(units.is_known, spelled)) and any(spelled)
 
 
 def _is_ragged(cells: list[str], delimiter: str, needed: int, width: int) -> bool:
     """Whether cells may have slid into other columns. Spaces leave no trace of an empty one."""
     return len(cells) < (max(width, needed) if delimiter == " " else needed) or any(cells[width:])
+
+
+def _add_units(known: dict[int, Column], cells: list[str], named: bool, under: bool) -> None:
+    """From a row of units, which may be `under` names; or from the names, if others were declared."""
+    own = {at: cells[at] for at in known if at < len(cells) and known[at].name not in _TEXTS}
+    bare = {at: units.standard(cell) for at, cell in own.items()}
+    like = [units.is_known(bare[at]) or cell[:1] in "([" for at, cell in own.items() if cell]
+    is_row_of_units = (all(like) or (any(like) and under)) and not any(
+        map(columns.meaning, own.values())
+    )
+    for at, cell in own.items():
+        unit = bare[at] if is_row_of_units else columns.unit_in(cell) if named else ""
+        if unit and known[at].unit not in ("", unit):
+            raise InputError(
+                f"column {at + 1} has two units, {known[at].unit} and {unit}. Remove the wrong one."
+            )
+        known[at] = replace(known[at], unit=known[at].unit or unit)
+
+
+def _add_modes(known: dict[int, Column], above: list[str]) -> None:
+    """From titles that stand over tests side by side, each over its first column."""
+    titled = {at: columns.mode_in(cell) for at, cell in enumerate(above) if cell}
+    if sum(map(bool, titled.values())) > 1:
+        for at, column in known.items():
+            over = max((start for start in titled if start <= at), default=None)
+            known[at] = replace(column, mode=column.mode or ("" if over is None else titled[over]))
+
+
+def _check_declared(
+    known: dict[int, Column], titles: list[list[str]], header: list[str], label: str
+) -> None:
+    """What is declared holds. But the file's own names may know the sign, or show a slip."""
+    vague = {"stress": LOADS[:2], "strain": AMOUNTS[1:5], "P11": LOADS[:1], "cauchy11": LOADS[1:2]}
+    for cells in titles[-2:]:
+        for at, own in columns.meanings(cells).items():
+            if at in known and known[at].is_curve and (own.is_curve or own.name in vague):
+                known[at] = replace(known[at], compressive=known[at].compressive or own.compressive)
+                if (
+                    known[at].name not in (own.name, *vague.get(own.name, ()))
+                    and known[at].name not in vague
+                ):
+                    warnings.warn(
+                        f"{label}: read the column {cells[at]!r} as {header[at]}, as declared.",
+                        stacklevel=5,
+                    )
+
+
+def _strip_percent(texts: list[list[str]], k: int, rows: list[int], title: str) -> bool:
+    """Whether the cells of column k end in %, which they then lose."""
+    if not any(row[k].endswith("%") for row in texts):
+        return False
+    for number, row in zip(rows, texts, strict=True):
+        if not row[k].endswith("%") and row[k].strip("0.,"):
+            raise InputError(
+                f"row {number}, column {title}: {row[k][:40]!r} is no percentage, though other "
+                "cells are. Format them alike."
+            )
+        row[k] = row[k].removesuffix("%").strip()
+    return True

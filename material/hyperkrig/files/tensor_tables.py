@@ -9,7 +9,7 @@ import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.files.columns import DEFORMATIONS
-from hyperkrig.files.table import Table
+from hyperkrig.files.table import Numbers, Table
 from hyperkrig.tensors import Array, Mask
 
 _SHEARS = ~np.eye(3, dtype=bool)
@@ -63,16 +63,38 @@ def tensors_of(table: Table, shear: str | None, stresses: Sequence[str]) -> dict
         )
     for row, i, j in np.argwhere(np.isnan(deformation))[:1]:
         raise InputError(f"row {table.rows[row]}: {kind}{i + 1}{j + 1} is empty. Fill it in.")
-    if kind == "E" and "%" in (table.units.get("E11") or ""):
+    if kind == "E" and "%" in _components(table)["E11"].column.unit:
         deformation /= 100
     return arguments
 
 
+def unit_of(table: Table, measure: str) -> str:
+    """The one unit of a stress tensor's columns."""
+    own = (n.column for name, n in _components(table).items() if name[:-2] == measure)
+    found = list(dict.fromkeys(column.unit for column in own if column.unit))
+    if len(found) > 1:
+        raise InputError(
+            f"its stresses are in different units: {' and '.join(found)}. Convert them to one."
+        )
+    return found[0] if found else ""
+
+
+def _components(table: Table) -> dict[str, Numbers]:
+    found: dict[str, Numbers] = {}
+    for own in (own for own in table.numbers if not own.column.is_curve):
+        if (other := found.setdefault(own.column.name, own)) is not own:
+            raise InputError(
+                f"two columns mean {own.column.name}: {other.title!r} and {own.title!r}."
+            )
+    return found
+
+
 def _fullest(table: Table, names: Sequence[str]) -> tuple[str, Array, Mask]:
     """Of these tensors, the one with the most columns: its name, values, and which are there."""
+    values = {name: own.values for name, own in _components(table).items()}
 
     def given(name: str) -> Mask:
-        return np.array([[f"{name}{i}{j}" in table.values for j in "123"] for i in "123"])
+        return np.array([[f"{name}{i}{j}" in values for j in "123"] for i in "123"])
 
     def count(name: str) -> int:
         return int((given(name) if name in ("F", "P") else given(name) | given(name).T).sum())
@@ -84,5 +106,5 @@ def _fullest(table: Table, names: Sequence[str]) -> tuple[str, Array, Mask]:
             f"there are no columns of {' or '.join(names)}, with names such as {examples}."
         )
     blank = np.full(len(table.rows), np.nan)
-    components = [table.values.get(f"{name}{i}{j}", blank) for i in "123" for j in "123"]
+    components = [values.get(f"{name}{i}{j}", blank) for i in "123" for j in "123"]
     return name, np.stack(components, axis=1).reshape(-1, 3, 3), given(name)

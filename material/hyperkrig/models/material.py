@@ -140,6 +140,7 @@ class Material(ABC):
         measure: str,
         strain: ArrayLike | None = None,
         axes: str | None = None,
+        prestretch: ArrayLike | None = None,
     ) -> Array:
         """The stress of a lab test, (n,), or (n, 2) if "biaxial". The arguments are as for
         `Data.from_curve`.
@@ -147,7 +148,7 @@ class Material(ABC):
         The stretches that the test does not set are those that leave its sides free of stress. A
         model that was trained as incompressible keeps its volume, as its data did.
         """
-        C, operator, shape = self._in_test(mode, stretch, strain, measure, axes)
+        C, operator, shape = self._in_test(mode, stretch, strain, measure, axes, prestretch)
         return (operator @ self.voigt(C)[1][..., None]).reshape(shape)
 
     def _in_test(
@@ -157,10 +158,17 @@ class Material(ABC):
         strain: ArrayLike | None,
         measure: str,
         axes: str | None,
+        prestretch: ArrayLike | None,
     ) -> tuple[Array, Array, tuple[int, ...]]:
         """The states of a curve, the matrices that take S there to its stress, and its shape."""
         test, measure = Test.of(mode, axes), measure_of(measure)
-        F = sides.relaxed(test, test.deformation(stretch, strain), self.voigt, self._isochoric)
+        F = test.deformation(stretch, strain)
+        test.prestretch(F, prestretch, self._isochoric)
+        if self.incompressible and not np.allclose(np.linalg.det(F), 1):
+            raise InputError(
+                f"This {mode} test changes the volume, and the material is incompressible."
+            )
+        F = sides.relaxed(test, F, self.voigt, self._isochoric)
         operator = sides.operator(test, F, measure, self.voigt, self._isochoric)
         wanted = [3 * i + j for i, j in test.components[: 1 + (mode == "biaxial")]]
         shape = np.shape(stretch if stretch is not None else np.asarray(strain))

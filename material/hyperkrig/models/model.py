@@ -62,13 +62,14 @@ class Model(Material):
         measure: str,
         strain: ArrayLike | None = None,
         axes: str | None = None,
+        prestretch: ArrayLike | None = None,
     ) -> Array:
         """The standard deviation of `curve`, with its arguments and its shape.
 
         For a model from a few tests it includes the doubt about the material's form, and the
         scatter between specimens. It leaves out the noise of a single reading.
         """
-        C, operator, shape = self._in_test(mode, stretch, strain, measure, axes)
+        C, operator, shape = self._in_test(mode, stretch, strain, measure, axes, prestretch)
         return self._deviation(States.of(self.symmetry, C), operator).reshape(shape)
 
     def in_domain(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Mask:

@@ -7,6 +7,8 @@ import numpy as np
 
 from hyperkrig import stability
 from hyperkrig.data import Data
+from hyperkrig.lab import volume
+from hyperkrig.lab.cleaning import Cleaning
 from hyperkrig.models.model import Model
 from hyperkrig.report.scores import (
     AGAIN,
@@ -34,13 +36,29 @@ class Findings:
     untested: list[Untested]
     furthest: float
     limits: list[stability.Limit]
+    notes: list[str]
+    left_out: dict[str, list[list[float]]]
+    """As `Cleaning` has them, for the training data and the others."""
 
     @classmethod
     def of(cls, model: Model, others: Data | None) -> "Findings":
+        """The others are converted and cleaned as the training data were."""
+        done = model.info.get("cleaning", {})
+        cleaning = Cleaning.of(done.get("branch", "auto"), done.get("keep", ()))
+        measured = model.data
+        if others is not None:
+            others = cleaning(others._in(model.data.unit, "the model"))
+            others = volume.as_declared(others, model.symmetry, model._isochoric)
+            measured = model.data + Data._of(vars(others), model.data.unit)
         furthest = stability.horizon(model.data.C)
-        missing = untested(model, model.data if others is None else model.data + others)
         return cls(
-            model, scores(model, others), missing, furthest, stability.survey(model, furthest)
+            model,
+            scores(model, others),
+            untested(model, measured),
+            furthest,
+            stability.survey(model, furthest),
+            list(dict.fromkeys([*done.get("notes", []), *cleaning.notes])),
+            done.get("left_out", {}) | cleaning.left_out,
         )
 
     def verdict(self) -> list[Line]:
@@ -84,7 +102,7 @@ class Findings:
                 )
             if outside and score.role not in (AGAIN, LEFT_OUT):
                 text += f"; {percent(outside)} of it lies outside the training data"
-                good &= bool(outside < 0.25)
+                good &= bool(outside < 0.25) or is_from_tests(self.model)
             yield good, f"{text}."
         if all(score.role in (TRAINING, AGAIN) for score in self.scores):
             yield False, "No test could be held out, so nothing measured confirms a prediction."
@@ -95,10 +113,11 @@ class Findings:
             axes = ", ".join(mode.axes for mode in modes)
             worst = max(modes, key=lambda mode: mode.band)
             doubt = f"± {percent(worst.band)}" if worst.band < 10 else "more than its stress"
+            amount = "a shear" if kind.startswith("simple") else "a stretch"
             yield (
                 False,
-                f"{'Tested only at small strain' if all(m.partly for m in modes) else 'Not tested'}: "
-                f"{kind}{f' ({axes})' * bool(axes)}. To {'a shear' if 'simple' in kind else 'a stretch'} "
+                f"{'Tested only part of the way' if all(m.partly for m in modes) else 'Not tested'}: "
+                f"{kind}{f' ({axes})' * bool(axes)}. To {amount} "
                 f"of {worst.amount:.3g}, the model is unsure by {'up to ' * (len(modes) > 1)}{doubt} "
                 "(95 % band).",
             )

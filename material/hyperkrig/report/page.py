@@ -34,6 +34,8 @@ def render(findings: Findings, title: str) -> str:
     ] * model._isochoric
     if info["noise"] is not None:
         facts.append(f"estimated noise {info['noise']:.2g}")
+    if model.data.unit:
+        facts.append(f"stress in {model.data.unit}")
     scores = [
         (s.name, s.role, len(s.data), percent(s.error), percent(1 - s.inside.mean()))
         for s in findings.scores
@@ -61,12 +63,13 @@ def render(findings: Findings, title: str) -> str:
             ("Constant", "Value"), ((k, f"{v:.4g}") for k, v in findings.moduli().items())
         ),
     }
+    notes = "".join(map(_paragraph, findings.notes))
     body = "".join(f"<h2>{heading}</h2>{content}\n" for heading, content in sections.items())
     return (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{_STYLE}</style>\n<h1>{escape(title)}</h1>"
-        f"{_paragraph(' · '.join(facts))}<ul>{verdict}</ul>\n{body}</html>\n"
+        f"{_paragraph(' · '.join(facts))}<ul>{verdict}</ul>{notes}\n{body}</html>\n"
     )
 
 

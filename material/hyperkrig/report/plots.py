@@ -15,7 +15,7 @@ from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
 from hyperkrig.report.findings import Findings, percent
 from hyperkrig.report.scores import AGAIN, HELD_OUT, SET_ASIDE, TRAINING, Score
-from hyperkrig.tensors import Array, cauchy_green, to_voigt
+from hyperkrig.tensors import Array, cauchy_green
 
 _COLOURS = (
     "#0072b2",
@@ -55,13 +55,6 @@ def _band(
     )
 
 
-def _predict(model: Model, F: Array, operator: Array) -> tuple[Array, Array]:
-    C = cauchy_green(F)
-    return (operator @ to_voigt(model.stress(C))[..., None])[..., 0], model._deviation(
-        States.of(model.symmetry, C), operator
-    )
-
-
 def against_data(findings: Findings) -> Figure:
     """A panel for each name in the data: a lab curve, a load path, or scattered states."""
     scores = [score for score in findings.scores if score.role != AGAIN]
@@ -71,7 +64,7 @@ def against_data(findings: Findings) -> Figure:
         data = score.data
         alike = score.role != SET_ASIDE and len(set(data.mode)) == len(set(data.measure)) == 1
         if alike and data.mode[0]:
-            _lab_curve(axes, score.model, score)
+            _lab_curve(axes, score, findings.left_out)
         elif alike and _is_path(data):
             _load_path(axes, score)
         else:
@@ -90,25 +83,39 @@ def _is_path(data: Data) -> bool:
     return len(data) > 2 and bool(np.median(steps) < 0.4 * np.linalg.norm(data.C.std(axis=0)))
 
 
-def _lab_curve(axes: Any, model: Model, score: Score) -> None:
+def _lab_curve(axes: Any, score: Score, left_out: dict[str, list[list[float]]]) -> None:
     data = score.data
     test = Test.from_code(data.mode[0])
-    sheared = test.mode == "simple_shear"
-    x = data.F[:, *test.components[0]]
+    sheared, component = test.mode == "simple_shear", test.components[0]
+    x = data.F[:, *component]
     if test.mode == "biaxial":
         return _load_path(axes, score)
-    ends = np.array([min(x.min(), 1 - sheared), max(x.max(), 1 - sheared)])
-    low, high = 1.06 * ends if sheared else ends**1.04
-    fine = np.linspace(low, high, 100)
-    F = test.deformation(fine)
-    mean, deviation = _predict(model, F, test.operator(F, data.measure[0]))
+    gone = np.reshape(left_out.get(score.name, []), (-1, 2))
+    axes.plot(*gone.T, "x", color="#999999", markersize=3, label="left out" if len(gone) else None)
+    if sheared or test.measured:  # The states are the specimen's own.
+        order = np.argsort(x)
+        fine, mean, deviation = x[order], score.predicted[order], score.deviation[order]
+    else:
+        fine = np.linspace(min(x.min(), 1) ** 1.04, max(x.max(), 1) ** 1.04, 100)
+        measure = "true" if data.measure[0] == "cauchy" else "nominal"
+        ones = np.ones((100, len(test.components)))
+        path = Data.from_curve(test.mode, fine, ones, measure=measure, axes=test.axes)
+        along = Score.of(score.model, path, "", "")
+        mean, deviation = along.predicted, along.deviation
     for (i, j), colour in zip(test.components, _COLOURS, strict=False):
         if not np.isnan(data.stress[:, i, j]).all():
+            axes.plot(
+                x, data.stress[:, i, j], "o", color="black", markersize=3 if len(x) < 150 else 1
+            )
             _band(axes, fine, mean[:, 3 * i + j], deviation[:, 3 * i + j], colour)
-            axes.plot(x, data.stress[:, i, j], "o", color="black", markersize=3)
-    axes.set(
-        xlabel="amount of shear" if sheared else "stretch", ylabel=_STRESS_NAMES[data.measure[0]]
-    )
+    if len(gone):
+        axes.legend(fontsize=8, frameon=False)
+    axes.set_xlabel("amount of shear" if sheared else "stretch")
+    _name_stress(axes, _STRESS_NAMES[data.measure[0]], score.model)
+
+
+def _name_stress(axes: Any, name: str, model: Model) -> None:
+    axes.set_ylabel(name + f" [{model.data.unit}]" * bool(model.data.unit), parse_math=False)
 
 
 def _load_path(axes: Any, score: Score) -> None:
@@ -144,7 +151,8 @@ def _load_path(axes: Any, score: Score) -> None:
     if high > low:
         axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
         axes.legend(fontsize=8, frameon=False)
-    axes.set(xlabel="row", ylabel=_STRESS_NAMES[score.data.measure[0]])
+    axes.set_xlabel("row")
+    _name_stress(axes, _STRESS_NAMES[score.data.measure[0]], score.model)
 
 
 def _parity(axes: Any, score: Score) -> None:

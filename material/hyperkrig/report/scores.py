@@ -7,9 +7,10 @@ import numpy as np
 
 from hyperkrig.data import Data
 from hyperkrig.errors import InputError
+from hyperkrig.lab.cleaning import FEATURES
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
-from hyperkrig.observations import compare, observe
+from hyperkrig.observations import Settled, compare, observe
 from hyperkrig.specimens import Specimens
 from hyperkrig.tensors import Array, Mask
 from hyperkrig.training.train import train
@@ -41,7 +42,7 @@ class Score:
 
     @classmethod
     def of(cls, model: Model, data: Data, name: str, role: str) -> "Score":
-        data = data[:: 1 + len(data) // _MOST_ROWS]
+        data = Settled.by(model, data[:: 1 + len(data) // _MOST_ROWS], model._isochoric)
         predicted, measured = compare(model, data, model._isochoric)
         deviation = model._deviation(
             States.of(model.symmetry, data.C), observe(data, model._isochoric)[0]
@@ -85,7 +86,10 @@ def _was_seen(data: Data, model: Model) -> bool:
     """Whether training had these stresses at these states. It may have stored only some of them."""
 
     def keys(rows: Data) -> set[bytes]:
-        numbers = np.nan_to_num(np.concatenate([rows.C, rows.stress], axis=1))
+        C = np.where(
+            (rows.mode == "")[:, None, None], rows.C, 0
+        )  # A curve's sides were solved for.
+        numbers = np.nan_to_num(np.concatenate([C, rows.stress], axis=1))
         return {row.tobytes() for row in numbers.astype(np.float32) + 0.0}
 
     given, stored = keys(data), model.data
@@ -124,6 +128,8 @@ def _retrained(model: Model, aside: Mask, name: str, role: str) -> list[Score]:
                 local=info.get("local"),
                 incompressible=info["incompressible"],
                 bulk_modulus=info.get("bulk_modulus"),
+                branch="all",
+                keep=FEATURES,
                 progress=True,
             )
         return [Score.of(again, data[aside], name, role)]

@@ -46,7 +46,7 @@ def untested(model: Model, data: Data) -> list[Untested]:
     sizes, level, found = np.linalg.norm(seen, axis=1), _distortion(C).max(), []
     for kind, axes, test, sign in _tests(model):
         amounts = _amounts(test, sign, level)
-        asked = {"stretch": amounts, "measure": "nominal", "axes": test.code[-2:]}
+        asked = {"stretch": amounts, "measure": "nominal", "axes": test.axes}
         try:
             F = sides.relaxed(test, test.deformation(amounts), model.voigt, model._isochoric)
             stress, spread = model.curve(test.mode, **asked), model.curve_std(test.mode, **asked)  # type: ignore[arg-type]
@@ -57,7 +57,9 @@ def untested(model: Model, data: Data) -> list[Untested]:
         length = np.linalg.norm(path, axis=1)
         alike = (seen @ path.T > _SAME_MODE * sizes[:, None] * length).any(axis=1)
         reached = sizes[alike].max(initial=0) / length[-1]
-        own = (data.mode == test.code) & (sign * (data.C[:, test.first, test.first] - 1) > 0)
+        own = np.char.startswith(data.mode, test.code) & (
+            sign * (data.C[:, test.first, test.first] - 1) > 0
+        )
         reached = max(reached, np.sqrt(_distortion(data.C[own]).max(initial=0) / level))
         scattered = not is_from_tests(model) and (
             band < _NO_MATTER or model.in_domain(cauchy_green(F[3]))
@@ -80,7 +82,7 @@ def _tests(model: Model) -> Iterator[tuple[str, str, Test, int]]:
             1,
             combinations("xyz", 2),
         ),
-        ("pure shear", "pure_shear", 1, ["xy", "yx"]),
+        ("pure shear" + " or simple shear" * both, "pure_shear", 1, ["xy", "yx"]),
         ("simple shear", "simple_shear", 1, [] if both else permutations("xyz", 2)),
     ]
     for kind, mode, sign, choices in kinds:

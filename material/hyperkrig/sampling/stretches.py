@@ -24,10 +24,12 @@ class Stretches:
             raise InputError("stretch leaves no room to vary; widen it, as in (0.3, 6).")
         J = 3 * own if volume is None else _logarithms("volume", volume, "(0.98, 1.02)")
         J = J.clip(*3 * own)
-        if J[0] == J[1] and not own.all():
+        least, most = max(own[0], J[0] - 2 * own[1]), min(own[1], J[1] - 2 * own[0])
+        if most - least < 0.5 * (own[1] - own[0]):
             raise InputError(
-                "At this volume one stretch can grow only as another shrinks, so stretch must "
-                "reach both sides of 1, as in (0.3, 6)."
+                "At this volume one stretch can grow only as the others shrink, so they would stay "
+                f"within ({np.exp(least):.3g}, {np.exp(most):.3g}). Widen stretch on both sides of 1, "
+                "as in (0.3, 6)."
             )
         return cls(own, J)
 

@@ -1,11 +1,14 @@
 """Functions of the principal stretches, as polynomials of the invariants that need no eigenvalues."""
 
+from functools import cache
+
 from hyperkrig.models.inputs import I1, I1_BAR, I2, I2_BAR, J
 from hyperkrig.polynomials import Polynomial, variables
 
 _Y = variables(6)
 
 
+@cache
 def ridge(s: float) -> Polynomial:
     """The x for which Σ ln(λ̄² + s) = ln(1 + x / `ridge_knee(s)`) + a constant.
 
@@ -18,6 +21,7 @@ def ridge_knee(s: float) -> float:
     return (1 + s) ** 2 / s
 
 
+@cache
 def power_sum(alpha: int) -> Polynomial:
     """Σ λ̄^α − 3, for α = ± 2, ± 4, ± 8 and so on."""
     rising, falling = _Y[I1_BAR], _Y[I2_BAR]
@@ -26,8 +30,8 @@ def power_sum(alpha: int) -> Polynomial:
     return rising if alpha > 0 else falling
 
 
-def plain_power_sum(alpha: int) -> Polynomial:
-    """Σ λ^α − 3, for α = 2, 4, 8 and so on."""
+def _plain_powers(alpha: int) -> tuple[Polynomial, Polynomial, Polynomial]:
+    """The three invariants of U^α, for α = 2, 4, 8 and so on."""
     lines, areas, volume = _Y[I1] + 3, _Y[I2] + 3, (_Y[J] + 1) * (_Y[J] + 1)
     for _ in range(alpha.bit_length() - 2):
         lines, areas, volume = (
@@ -35,7 +39,20 @@ def plain_power_sum(alpha: int) -> Polynomial:
             areas * areas - 2 * lines * volume,
             volume * volume,
         )
-    return lines - 3
+    return lines, areas, volume
+
+
+@cache
+def plain_power_sum(alpha: int) -> Polynomial:
+    """Σ λ^α − 3."""
+    return _plain_powers(alpha)[0] - 3
+
+
+@cache
+def plain_ridge(alpha: int, s: int) -> Polynomial:
+    """The x for which Σ ln(λ^α + s) = ln(1 + x) + a constant."""
+    lines, areas, volume = _plain_powers(alpha)
+    return ((lines - 3) * s**2 + (areas - 3) * s + (volume - 1)) * (1 + s) ** -3
 
 
 def relieved(j: int, part: float) -> Polynomial:
@@ -47,11 +64,13 @@ def relieved(j: int, part: float) -> Polynomial:
     return _Y[j] - _Y[J] * (part * (2 if j == I1 else 4))
 
 
+@cache
 def green() -> Polynomial:
     """2 tr Ē², which is Ī1 − 3 near rest."""
     return 0.5 * power_sum(4) - _Y[I1_BAR]
 
 
+@cache
 def fung(fibre: int) -> Polynomial:
     """2 tr Ē² + 3/2 (Ī4 − 1)²: the Q of Fung's exp Q, for a fibre that counts four times."""
     y = variables(fibre + 1)[fibre]

@@ -39,3 +39,13 @@ def is_few_tests(data: Data, inputs: Inputs, domain: Domain) -> bool:
     )
     in_line = np.sum(a * b, axis=1) ** 2 > 0.95 * np.sum(a * a, axis=1) * np.sum(b * b, axis=1)
     return bool(len(left) <= 0.05 * len(unit) and np.mean(on_ray | in_line) > 0.7)
+
+
+def thinned(data: Data, most: int) -> Data:
+    """At most this many rows, with only one of any that crowd together."""
+    strain = (data.C - np.eye(3)).reshape(-1, 9)
+    cells = np.round(strain / (0.005 * np.abs(strain).max() + 1e-300))
+    curves = np.where(data.mode == "", "", data.name + data.mode)  # Each keeps rows of its own.
+    cells = np.column_stack([cells, np.unique(curves, return_inverse=True)[1]])
+    rows = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+    return data[rows[:: -(-len(rows) // most)]]

@@ -1,10 +1,21 @@
-"""What either prior makes of the data."""
+"""What training is asked for, and what either prior makes of the data."""
 
 from dataclasses import dataclass
 
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import Inputs
+from hyperkrig.symmetry import Symmetry
+
+
+@dataclass(frozen=True)
+class Request:
+    symmetry: Symmetry
+    incompressible: bool
+    bulk_modulus: float = 0.0
+    progress: bool = False
+    flexible: bool = False
+    """Whether to use the flexible prior whatever the data."""
 
 
 @dataclass(frozen=True)

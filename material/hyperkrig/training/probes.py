@@ -59,18 +59,24 @@ def all_modes(C: Array, frames: Array | None, incompressible: bool) -> Array:
     swelling = np.abs(given.mean(axis=1)) / np.maximum(
         given.std(axis=1), 1e-3 * np.abs(given).max()
     )
+    volume = np.abs(given.sum(axis=1)).max()
+    if volume < 1e-9:  # Nothing is known of it, so take it to give way a little.
+        swelling, volume = swelling + 0.05, np.inf
     tilts = np.arctan(np.quantile(swelling, 0.9)) * np.array([0] if incompressible else [-1, 0, 1])
     angles = np.linspace(0, np.pi / 3, 3)[:, None] + np.arange(3) * 2 * np.pi / 3
     rays = np.concatenate([np.sqrt(2) * np.cos(angles) * np.cos(t) + np.sin(t) for t in tilts])
-    levels = energy(given).max() * np.geomspace(3e-4, 1, 18)[:, None]
+    top = energy(given).max()
+    levels = np.geomspace(min(3e-4 * top, 0.01), top, 18)[:, None]
     low, high = np.zeros((len(levels), len(rays))), np.full((len(levels), len(rays)), 8.0)
     for _ in range(45):
         middle = (low + high) / 2
         beyond = energy(middle[..., None] * rays) > levels
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
     logs = (low[..., None] * rays).reshape(-1, 3)
-    volume = np.abs(given.sum(axis=1)).max()
     logs -= ((logs.sum(axis=1) - logs.sum(axis=1).clip(-volume, volume)) / 3)[:, None]
+    if not incompressible:  # Where the volume is stiff, it changes far less than the shape.
+        swollen = np.abs(logs.sum(axis=1)).max() * np.geomspace(2e-3, 0.7, 10) / 3
+        logs = np.concatenate([np.outer([*swollen, *-swollen], np.ones(3)), logs])
     R = np.eye(3)[None]
     if frames is not None:
         turns = np.concatenate([np.eye(3) * np.pi / 4, -np.eye(3) * np.pi / 2, [[0.5, 0.7, 0.3]]])

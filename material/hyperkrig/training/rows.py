@@ -82,9 +82,10 @@ class Rows:
             design = basis.slopes(rows.y.T, rows.directions)[rows.used] @ tie
             yield np.column_stack([design, rows.values[rows.used]]) * weight[:, None]
 
-    def design(self, basis: Basis, tie: Array) -> Array:
+    def design(self, basis: Basis, tie: Array | None) -> Array:
         """The unweighted design, whole."""
-        return basis.slopes(self.y.T, self.directions)[self.used] @ tie
+        design = basis.slopes(self.y.T, self.directions)[self.used]
+        return design if tie is None else design @ tie
 
     def require_stress(self) -> None:
         if self.used.any(axis=1).sum() < 2 or not self.values.any():

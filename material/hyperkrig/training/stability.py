@@ -8,7 +8,6 @@ Cutting planes find the ones that matter: look for soft waves, add them, solve a
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass, field
-from itertools import repeat
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from hyperkrig.kernels import energy
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
+from hyperkrig.sides import Respond
 from hyperkrig.stability import surveyed_states
 from hyperkrig.tensors import Array, to_voigt
 
@@ -68,14 +68,38 @@ class Stabiliser:
                     return False
         return True
 
-    def reach_out(self, C: Array) -> bool:
-        """Also hold where a model of data at C is surveyed. If the data forbid it, change nothing."""
+    def reach_out(self, C: Array, near: bool = False) -> bool:
+        """Also hold where a model of data at C is surveyed, or the part of that `near` their strains.
+
+        If the data forbid it, nothing changes.
+        """
+
+        def strain(C: Array) -> Array:
+            return np.abs(np.log(np.linalg.eigvalsh(C))).max(axis=1)
+
+        def batch() -> Array:
+            states = surveyed_states(
+                C, self.inputs.symmetry, self.incompressible, trial._material()
+            )
+            return states[strain(states) <= 1.15 * strain(C).max()] if near else states
+
         trial = copy(self)
         trial._rows, trial._needs = list(self._rows), list(self._needs)
-        states = surveyed_states(C, self.inputs.symmetry, self.incompressible)
-        if held := trial.enforce(repeat(states, _ROUNDS // 2)):
+        batches = (batch() for _ in range(_ROUNDS // 2))
+        if held := trial.enforce(batches):
             self.weights = trial.weights
         return held
+
+    def _material(self) -> Respond:
+        compiled = self.basis.compile(self.inputs, self.weights, 0.0)
+
+        def respond(C: Array) -> tuple[Array, Array, Array]:
+            states = States.of(self.inputs.symmetry, C)
+            psi, S, D = np.empty(len(C)), np.empty((len(C), 6)), np.empty((len(C), 36))
+            energy.respond(compiled, states.C, states.frames, psi, S, D)
+            return psi, S, D.reshape(-1, 6, 6)
+
+        return respond
 
     def _waves(self, C: Array) -> tuple[Array, Array, Array]:
         """Each state's least stiffness, an F in material axes, and the change of F that is softest."""

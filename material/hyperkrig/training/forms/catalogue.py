@@ -19,21 +19,13 @@ def inputs_for(symmetry: Symmetry, incompressible: bool, helices: list[Array]) -
     return Inputs(symmetry, Extras.of(helices, extra))
 
 
-def couplings(scope: Scope) -> list[int]:
-    """The blends for Fung's law in strains, in which fibres and matrix stiffen each other."""
-    inputs = scope.inputs
-    own = [j for j in inputs.blends if set(inputs.blend(j).variables) & set(inputs.fibres)]
-    return own and [*own, scope.blend(blends.green())]
-
-
 def families(scope: Scope) -> list[Family]:
-    matrices = foams.families(scope) if scope.porous else rubbers.families(scope)
+    matrices = (foams if scope.porous else rubbers).families(scope)
     if scope.inputs.fibres:
-        # Fibres can mimic the rarer matrices. And a test along them leaves open whether the matrix
-        # bears much of the load or little.
+        # A test along the fibres leaves open whether the matrix bears much of the load or little.
         usual = matrices[0]
-        matrices[2:] = [Family(f"soft {usual.name}", 1.0, scaled(usual.forms, 0.1))]
-        if not scope.porous and (own := couplings(scope)):
+        matrices += [Family(f"soft {usual.name}", 1.0, scaled(usual.forms, 0.1))]
+        if not scope.porous and (own := scope.couplings):
             coupled = (form for j in own for form in rubbers.exponentials(scope, j, 0.06))
             matrices.append(Family("Fung in strains", 0.1, (*scaled(usual.forms, 0.1), *coupled)))
     if not scope.incompressible and not scope.porous:

@@ -1,6 +1,6 @@
 """Weighing the families against each other, and drawing an ensemble of materials from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -30,7 +30,7 @@ def ranked(sizes: Sizes, families: list[Family], whitener: Array) -> list[Candid
     problems = [sizes.problem(family, whitener) for family in families]
     costs = _TRUST * np.array([problem.cost for problem in problems])
     leaning = np.array([family.leaning for family in families])
-    if leaning.any() and sizes.is_one_mode:
+    if leaning.any() and sizes.scope.one_mode:
         # Some function of Ī1 fits any one curve. If another family fits it better, that is its luck.
         costs[leaning] = np.maximum(costs[leaning], costs[~leaning].min() - _LUCK)
     costs -= 2 * np.log([family.odds for family in families])
@@ -52,9 +52,9 @@ class Ensemble:
         odds = odds[odds >= min(_LEAST_CHANCE * odds.sum(), 1)]
         likely = list(zip(candidates, (odds / odds.sum()).tolist(), strict=False))
         forms = list(dict.fromkeys(form for c, _ in likely for form in c.family.forms))
-        members, chances = [], []
+        members, chances, most = [], [], _MEMBERS // (1 + bool(sizes.inputs.fibres))
         for candidate, chance in likely:
-            count = max(2 ** round(np.log2(_MEMBERS * chance)), 16)
+            count = max(2 ** round(np.log2(most * chance)), 16)
             own = [forms.index(form) for form in candidate.family.forms]
             members.append(np.zeros((count, len(forms))))
             members[-1][:, own] = candidate.problem.members(count) * sizes.medians(candidate.family)
@@ -89,5 +89,10 @@ def exact(sizes: Sizes, families: list[Family], scale: Array) -> dict[Form, floa
     for family in families:
         weights, misfit = closest(sizes, family, scale)
         if misfit < 1e-10 and len(weights) <= min(4, len(scale) / 3):
-            return weights
+            # In pure shear, for one, Ī1 and Ī2 are equal, and either would do.
+            fewer = (
+                replace(family, forms=tuple(f for f in family.forms if f != form))
+                for form in weights
+            )
+            return weights if all(closest(sizes, f, scale)[1] > 1e-8 for f in fewer) else {}
     return {}

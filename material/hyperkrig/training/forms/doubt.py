@@ -26,12 +26,13 @@ _HYPERPRIORS = {
     "specimen": _size(0.004, 1.0, 1e-3, 0.4),
     "gain": _size(0.007, 1.2, 1e-3, 0.03),
     "offset": _size(0.002, 1.2, 5e-4, 0.02),
+    "toe": _size(0.002, 1.5, 1e-4, 0.04),
     "relative noise": _size(0.005, 2.0, 5e-4, 1.0),
     "absolute noise": _size(0.002, 2.0, 3e-4, 1.0),
 }
 """Centre, spread and bounds of each kind of hyperparameter."""
 ERRORS: list[Name] = [
-    (kind, -1) for kind in ("specimen", "gain", "offset", "relative noise", "absolute noise")
+    (kind, -1) for kind in ("specimen", "gain", "offset", "toe", "relative noise", "absolute noise")
 ]
 
 
@@ -48,13 +49,17 @@ class Doubt:
     """The covariance of each kind of error, at a size of one."""
     known: Array
     """The covariance that has no hyperparameter."""
-    lone: bool
-    """Whether there is only one run. With nothing to disagree with, its gain is not in doubt."""
+    trusted: tuple[str, ...]
+    """The kinds of error that are no larger than usual."""
 
     @property
     def scale(self) -> Array:
         """What each reading's error is relative to: its stress, and near rest a part of its run's."""
         return np.sqrt(self.errors[-2].diagonal() + 0.2**2 * self.errors[-1].diagonal())
+
+    def size(self, theta: Array, kind: str) -> float:
+        """The relative standard deviation of one of `ERRORS`."""
+        return float(np.exp(theta[self.names.index((kind, -1))] / 2))
 
     def noises(self, theta: Array) -> Array:
         """The variance of each reading's own noise."""
@@ -79,8 +84,15 @@ class Doubt:
     def tuned(self, theta: Array | None, residual: Array, others: Array) -> Array:
         """The most probable θ, given columns with standard normal weights that also explain it."""
         centre, spread, least, most = np.array([_HYPERPRIORS[kind] for kind, _ in self.names]).T
-        if self.lone:
-            most[-len(ERRORS) :][:2] = centre[-len(ERRORS) :][:2]
+        most = np.where([kind in self.trusted for kind, _ in self.names], centre, most)
+        # To first order the forms can fit a toe, but their weights cannot change sign.
+        toe, early = (
+            self.names.index(("toe", -1)),
+            self.errors[ERRORS.index(("toe", -1))].diagonal(),
+        )
+        least[toe] = np.clip(
+            np.log(early @ residual**2 / (early @ early + 1e-300) + 1e-300), least[toe], most[toe]
+        )
         explained = others @ others.T
         explained += np.diag(1e-12 * explained.diagonal())
 

@@ -1,185 +1,187 @@
 """The posterior of ψ = forms + a flexible process, from a few tests. See docs/theory.md."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from hyperkrig.data import Data
+from hyperkrig.models.basis import Basis
 from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import I1_BAR
-from hyperkrig.symmetry import Symmetry
 from hyperkrig.tensors import Array
 from hyperkrig.training import probes
-from hyperkrig.training.families import Families, likeliest
-from hyperkrig.training.fitted import Fitted
+from hyperkrig.training.fitted import Fitted, Request
 from hyperkrig.training.forms import choice
-from hyperkrig.training.forms.catalogue import inputs_for
-from hyperkrig.training.forms.doubt import ERRORS, Doubt
-from hyperkrig.training.forms.process import Process
 from hyperkrig.training.forms.readings import Readings
-from hyperkrig.training.forms.sizes import Sizes
+from hyperkrig.training.forms.tuning import Tuned
 from hyperkrig.training.stability import Stabiliser
 
 _USUAL_SCATTER = 0.01
-"""Between specimens, beside what repeats in the data show."""
+"""Between specimens, beside what the data show."""
 _LOOSE = 0.15
 """The doubt about each slope of a fibred or porous material, wherever no test fixes it."""
-_AFFORDABLE = 10.0
-"""The rise of χ² that stability may cost."""
 
 
 @dataclass(frozen=True)
-class _Tuned:
-    """The process and the errors at their most probable sizes, and the families under them."""
-
-    doubt: Doubt
-    theta: Array
-    tie: Array
-    """The process's functions from its free weights, which are standard normal."""
-    tails: Array
-    whole: Array
-    """The same, with each as large as the forms."""
-    whitener: Array
-    candidates: list[choice.Candidate]
+class FormsFit:
+    tuned: Tuned
+    ensemble: choice.Ensemble
+    basis: Basis
+    design: Array
+    """(readings, weights)."""
+    mean: Array
+    gain: Array
+    """The change of the mean that a change of the readings brings, through the process alone."""
+    factor: Array
+    unseen: Array
+    """More columns of the factor, that only the band has."""
 
     @classmethod
-    def of(cls, sizes: Sizes, process: Process, whitener: Array) -> "_Tuned":
-        """Each is measured against the other, so they take turns."""
-        rows, readings, families = sizes.rows, sizes.readings, sizes.families
-        candidates, theta = choice.ranked(sizes, families, whitener), None
-        for _ in range(2):
-            family, problem = candidates[0].family, candidates[0].problem
-            tie, tails = process.relative_to(sizes.at_probes(family, problem.mode))
-            parts = sizes.design(family) * problem.mode
-            errors = readings.errors(parts.sum(axis=2), rows)
-            doubt = Doubt(
-                names=[*process.names, *ERRORS],
-                process=process.design @ tie,
-                factors=process.factors,
-                errors=np.array([errors[kind] for kind, _ in ERRORS]),
-                known=errors["specimen"] * readings.specimens.scatter**2,
-                lone=len(readings.specimens.runs) == 1,
+    def of(
+        cls, readings: Readings, request: Request, last: "FormsFit | None", blame: bool
+    ) -> "FormsFit":
+        """The arguments are those of `Tuned.of`."""
+        tuned = Tuned.of(readings, request, last.tuned if last else None, blame)
+        sizes, best, process = tuned.sizes, tuned.candidates[0], tuned.process
+        ensemble = choice.Ensemble.of(sizes, tuned.candidates)
+        exact = choice.exact(sizes, [c.family for c in tuned.candidates], tuned.doubt.scale)
+        leanings, lean = sizes.leanings(sizes.at_probes(best.family, best.problem.mode))
+        basis, (of_members, of_exact, of_leanings, of_process) = process.with_forms(
+            ensemble.forms, list(exact), list(leanings)
+        )
+        design = sizes.rows.design(basis, None)
+        observed, values = (
+            tuned.whitener @ design,
+            tuned.whitener @ sizes.rows.values[sizes.rows.used],
+        )
+
+        # Given the forms the process is Gaussian, and its mean is linear in their weights.
+        free = of_process @ tuned.tie * np.sqrt(tuned.doubt.variances(tuned.theta))
+        gain = free @ (observed @ free).T
+        mean, members = of_members @ ensemble.mean, of_members @ ensemble.factor
+        mean += gain @ (values - observed @ mean)
+        _, seen, Vt = np.linalg.svd(observed @ free, full_matrices=False)
+        lost = 1 - np.sqrt(np.maximum(1 - seen**2, 1e-12))
+        factor = np.hstack(
+            [members - gain @ (observed @ members), free - (free @ Vt.T * lost) @ Vt]
+        )
+        if exact:
+            mean = of_exact @ np.array(list(exact.values()))
+
+        # How the material leans is in doubt too, for the slope by Ī1 can undo that on the tested curves.
+        loose = of_process @ process.loose(tuned.tie, I1_BAR if leanings else None)
+        loose = np.hstack(
+            [of_leanings * list(leanings.values()), (lean if leanings else _LOOSE) * loose]
+        )
+        white = observed @ loose
+        if last and sizes.inputs.fibres:
+            # Sides that give way hide how stiff a fibre is, by more than first order tells.
+            giving = np.char.startswith(readings.data.mode, "uniaxial")[
+                np.nonzero(sizes.rows.used)[0]
+            ]
+            gains = 0.04**2 * tuned.doubt.errors[1] * np.outer(giving, giving)
+            root, loose = (
+                np.linalg.cholesky(tuned.doubt.covariance(tuned.theta) + gains),
+                2.5 * loose,
             )
-            linear = parts[
-                rows.used
-            ]  # The forms, to first order in the logarithms of their weights.
-            residual = rows.values[rows.used] - linear.sum(axis=1)
-            theta = doubt.tuned(theta, residual, linear * problem.spread)
-            whitener = doubt.whitener(theta)
-            candidates = choice.ranked(sizes, families, whitener)
-        assert theta is not None
-        free = tie * np.sqrt(doubt.variances(theta))
-        return cls(doubt, theta, free, tails, tie, whitener, candidates)
+            white = np.linalg.solve(root, design @ loose)
+        L = np.linalg.cholesky(np.eye(white.shape[1]) + white.T @ white)
+        unseen = np.hstack([np.linalg.solve(L, loose.T).T, of_process @ tuned.tails])
+        return cls(tuned, ensemble, basis, design, mean, gain @ tuned.whitener, factor, unseen)
 
+    @property
+    def draft(self) -> Fitted:
+        """The mean alone, before it is made stable."""
+        zero = np.array(0.0)
+        posterior = Posterior(self.mean, self.factor[:, :1], zero, zero)
+        return Fitted(self.tuned.sizes.inputs, self.basis, posterior, {})
 
-def fit_forms(data: Data, symmetry: Symmetry, incompressible: bool, judged: Array) -> Fitted:
-    """`judged` are the states around which its stability will be surveyed."""
-    readings = Readings.of(data)
-    sizes, whitener, families = _first_look(readings, symmetry, incompressible)
-    rows, process = sizes.rows, Process.around(sizes)
-    tuned = _Tuned.of(sizes, process, whitener)
-    best, ensemble = tuned.candidates[0], choice.Ensemble.of(sizes, tuned.candidates)
-    scale = tuned.doubt.scale
-    exact = choice.exact(sizes, [c.family for c in tuned.candidates], scale)
-    leanings, lean = sizes.leanings(sizes.at_probes(best.family, best.problem.mode))
-    basis, (of_members, of_exact, of_leanings, of_process) = process.with_forms(
-        ensemble.forms, list(exact), list(leanings)
-    )
-    design = rows.design(basis, np.eye(len(basis)))
-    observed, errors = tuned.whitener @ design, tuned.doubt.of_errors(tuned.theta)
+    def corrected(self, predict: Callable[[Fitted], Array]) -> "FormsFit":
+        """Let the process make up for what first order misses of the sides' giving way.
 
-    # Given the forms the process is Gaussian, and its mean is linear in their weights.
-    free = of_process @ tuned.tie
-    gain = free @ (observed @ free).T
-    mean, members = of_members @ ensemble.mean, of_members @ ensemble.factor
-    mean += gain @ (tuned.whitener @ rows.values[rows.used] - observed @ mean)
-    _, seen, Vt = np.linalg.svd(observed @ free, full_matrices=False)
-    lost = 1 - np.sqrt(np.maximum(1 - seen**2, 1e-12))
-    factor = np.hstack([members - gain @ (observed @ members), free - (free @ Vt.T * lost) @ Vt])
-    if exact:
-        mean = of_exact @ np.array(list(exact.values()))
+        `predict` gives a material's true stresses (n, 9) for the readings.
+        """
+        rows, fit = self.tuned.sizes.rows, self
+        for _ in range(4):
+            true = (rows.axes @ predict(fit.draft)[..., None])[rows.used][:, 0]
+            missed = true - self.design @ fit.mean
+            fit = replace(self, mean=self.mean - self.gain @ missed)
+        return fit
 
-    def affordable(weights: Array) -> bool:
-        change = design @ (weights - mean)
-        return bool(change @ np.linalg.solve(errors, change) <= _AFFORDABLE)
+    def finished(self, judged: Array) -> Fitted:
+        """`judged` are the states around which its stability will be surveyed."""
+        sizes, weights = self.tuned.sizes, self._stable(judged)
+        # Another specimen differs from these by their scatter, and departs from the forms in its own
+        # way. And the material need not be as stable as its model.
+        another = np.linalg.norm([self._scatter, _USUAL_SCATTER, self._departure])
+        factor = np.hstack(
+            [self.factor, self.unseen, np.column_stack([another * weights, weights - self.mean])]
+        )
+        # Tensors err alike at every stress, so what they leave unexplained is no share of it.
+        residual = (self.design @ weights - sizes.rows.values[sizes.rows.used]) ** 2 - self._noises
+        tensors = sizes.readings.data.mode[np.nonzero(sizes.rows.used)[0]] == ""
+        misfit = np.sqrt(np.maximum(np.mean(residual * tensors), 0))
+        posterior = Posterior(
+            weights, factor, np.array(misfit), np.array(0.0), self.ensemble.chances
+        )
+        return Fitted(sizes.inputs, self.basis, posterior, self._info)
 
-    least = np.full(len(mean), -np.inf)
-    stabiliser = Stabiliser(
-        sizes.inputs, basis, mean, factor, least, incompressible, affordable, 30.0
-    )
-    if not stabiliser.reach_out(judged):
-        stabiliser.enforce(probes.among(readings.data.C, np.random.default_rng(0)))
+    def _stable(self, judged: Array) -> Array:
+        sizes, doubt = self.tuned.sizes, self.tuned.doubt
+        errors = doubt.of_errors(self.tuned.theta) + np.diag((0.002 * doubt.scale) ** 2)
+        values = sizes.rows.values[sizes.rows.used]
+        missed = np.linalg.norm(self.design @ self.mean - values)
 
-    # The band alone also has: how the curves go on, how the material leans, and another specimen.
-    noises = tuned.doubt.noises(tuned.theta)
-    misfit = choice.closest(sizes, best.family, scale)[1]
-    departure = np.sqrt(max(misfit**2 - np.mean(noises / scale**2), 0))
-    scatter = np.hypot(readings.specimens.scatter, np.exp(tuned.theta[-len(ERRORS)] / 2))
-    another = np.linalg.norm([scatter, _USUAL_SCATTER, 1.2 * departure])
-    columns = [factor, of_process @ tuned.tails, stabiliser.weights[:, None] * another]
-    # What a leaning does to the tested curves, the slope by Ī1 may undo.
-    loose = of_process @ process.loose(tuned.whole, I1_BAR if leanings else None)
-    loose = np.hstack(
-        [of_leanings * list(leanings.values()), (lean if leanings else _LOOSE) * loose]
-    )
-    columns.append(_unseen(loose, observed))
-    # Tensors err alike at every stress, so what they leave unexplained is no share of it.
-    residual = (design @ stabiliser.weights - rows.values[rows.used]) ** 2 - noises
-    tensors = readings.data.mode[np.nonzero(rows.used)[0]] == ""
-    unexplained = np.sqrt(np.maximum(np.mean(residual * tensors), 0))
-    posterior = Posterior(
-        stabiliser.weights,
-        np.hstack(columns),
-        np.array(unexplained),
-        np.array(0.0),
-        ensemble.chances,
-    )
-    names = (f"{kind} {j}".removesuffix(" -1") for kind, j in tuned.doubt.names)
-    info: dict[str, object] = {
-        "prior": "forms",
-        "forms": ensemble.families,
-        "families": families.info if families and best.family.helical else None,
-        "noise": float(np.sqrt(noises.mean())),
-        "scatter": float(scatter if scatter > 2 * _USUAL_SCATTER else readings.specimens.scatter),
-        "repeats": readings.specimens.repeats,
-        "departure": float(departure),
-        "stress_rms": rows.rms,
-        "tension_only": bool(sizes.inputs.fibres) and not best.family.struts,
-        "joint": [],
-        "reach": 1.0,
-        "hyperparameters": dict(zip(names, tuned.theta.round(3).tolist(), strict=True)),
-    }
-    return Fitted(sizes.inputs, basis, posterior, info)
+        def affordable(weights: Array) -> bool:
+            change = self.design @ (weights - self.mean)
+            small = np.linalg.norm(change) <= max(1.5 * missed, 0.002 * np.linalg.norm(values))
+            return bool(small and change @ np.linalg.solve(errors, change) <= 10 + len(change))
 
+        least, isochoric = np.full(len(self.mean), -np.inf), sizes.scope.incompressible
+        stabiliser = Stabiliser(
+            sizes.inputs, self.basis, self.mean, self.factor, least, isochoric, affordable, 30.0
+        )
+        if not stabiliser.reach_out(judged) and not stabiliser.reach_out(judged, near=True):
+            stabiliser.enforce(probes.among(sizes.readings.data.C, np.random.default_rng(0)))
+        return stabiliser.weights
 
-def _first_look(
-    readings: Readings, symmetry: Symmetry, incompressible: bool
-) -> tuple[Sizes, Array, Families | None]:
-    """The inputs with the likeliest fibre families, and a whitener for errors of a few percent."""
-    C = probes.all_modes(readings.data.C, symmetry.frames(), incompressible)
-    C = np.concatenate([C, readings.data.C])
+    @cached_property
+    def _noises(self) -> Array:
+        return self.tuned.doubt.noises(self.tuned.theta)
 
-    def sized(families: Families | None) -> Sizes:
-        inputs = inputs_for(symmetry, incompressible, families.tensors if families else [])
-        return Sizes.of(readings, C, inputs, incompressible)
+    @cached_property
+    def _scatter(self) -> float:
+        """Between repeats, and between tests that disagree by a factor."""
+        between = self.tuned.doubt.size(self.tuned.theta, "specimen")
+        return float(np.hypot(self.tuned.sizes.readings.specimens.scatter, between))
 
-    plain = sized(None)
-    errors = readings.errors(plain.rows.values, plain.rows)
-    rough = {"offset": 0.01, "absolute noise": 0.01}
-    covariance = sum(rough.get(kind, 0.03) ** 2 * own for kind, own in errors.items())
-    whitener = np.linalg.inv(np.linalg.cholesky(covariance))
+    @cached_property
+    def _departure(self) -> float:
+        """The relative error, beyond the noise, that the tests keep from the best that the forms can do."""
+        scale = self.tuned.doubt.scale
+        misfit = choice.closest(self.tuned.sizes, self.tuned.candidates[0].family, scale)[1]
+        return float(np.sqrt(max(misfit**2 - np.mean(self._noises / scale**2), 0)))
 
-    def cost(families: Families) -> float:
-        sizes = sized(families)
-        helical = [f for f in sizes.families if f.helical and not f.struts]
-        return choice.ranked(sizes, helical, whitener)[0].cost
-
-    families = likeliest(symmetry, cost)
-    return sized(families) if families else plain, whitener, families
-
-
-def _unseen(columns: Array, observed: Array) -> Array:
-    """What is left of these columns of a prior's factor, given the whitened readings."""
-    white = observed @ columns
-    L = np.linalg.cholesky(np.eye(white.shape[1]) + white.T @ white)
-    return np.linalg.solve(L, columns.T).T
+    @property
+    def _info(self) -> dict[str, object]:
+        tuned, best = self.tuned, self.tuned.candidates[0].family
+        readings = tuned.sizes.readings
+        names = (f"{kind} {j}".removesuffix(" -1") for kind, j in tuned.doubt.names)
+        return {
+            "prior": "forms",
+            "forms": self.ensemble.families,
+            "families": tuned.families.info if tuned.families and best.helical else None,
+            "noise": float(np.sqrt(self._noises.mean())),
+            "scatter": self._scatter
+            if self._scatter > 2 * _USUAL_SCATTER
+            else readings.specimens.scatter,
+            "repeats": readings.specimens.repeats,
+            "readings": len(readings.data),
+            "departure": self._departure,
+            "stress_rms": tuned.sizes.rows.rms,
+            "tension_only": bool(tuned.sizes.inputs.fibres) and not best.struts,
+            "joint": [],
+            "reach": 1.0,
+            "hyperparameters": dict(zip(names, tuned.theta.round(3).tolist(), strict=True)),
+        }

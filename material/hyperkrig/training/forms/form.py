@@ -15,6 +15,7 @@ import numpy as np
 from hyperkrig.models.inputs import LOG_J, Inputs
 from hyperkrig.polynomials import Polynomial
 from hyperkrig.tensors import Array
+from hyperkrig.training.blends import green
 from hyperkrig.training.forms.shapes import Shape, ramp
 
 type Parts = tuple[tuple[int, Shape, float], ...]
@@ -72,6 +73,9 @@ class Scope:
     incompressible: bool
     porous: bool
     """Whether the volume changes much. Isochoric inputs then run wild, and plain ones serve."""
+    one_mode: bool
+    tested: Array
+    """The largest value of each input in the data."""
     low: Array
     high: Array
     """Beyond these, a form stiffens no further than linearly."""
@@ -86,6 +90,13 @@ class Scope:
         if not self.incompressible:
             own = own | {LOG_J} | (set(inputs.fibres) - barred - twins)
         return [j for j in sorted(own) if j == inputs.orbit(j)[0]]
+
+    @cached_property
+    def couplings(self) -> list[int]:
+        """The blends for Fung's law in strains, in which fibres and matrix stiffen each other."""
+        inputs = self.inputs
+        own = [j for j in inputs.blends if set(inputs.blend(j).variables) & set(inputs.fibres)]
+        return own and [*own, self.blend(green())]
 
     def blend(self, polynomial: Polynomial) -> int:
         return self.inputs.blends[self.inputs.extras.blends.index(polynomial)]

@@ -12,10 +12,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from hyperkrig.models.basis import Basis
-from hyperkrig.models.inputs import I1, I1_BAR, I2, I2_BAR, LOG_J, Inputs
+from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, Inputs, J
 from hyperkrig.tensors import Array
 from hyperkrig.training import probes
+from hyperkrig.training.blends import ridge
 from hyperkrig.training.forms import shapes
+from hyperkrig.training.forms.fibres import WALLS
 from hyperkrig.training.forms.form import Form, Parts
 from hyperkrig.training.forms.sizes import Sizes, stresses_at
 from hyperkrig.training.prior import Name
@@ -24,7 +26,7 @@ from hyperkrig.training.rows import Rows
 _BUMPS, _WAVES = 16, 12
 _INNER, _OUTER = 72, 28
 """The knots on each side of rest: among the probes, and far beyond them."""
-_DOUBT_OF_AREAS = 0.04
+_DOUBT_OF_AREAS = 0.03
 """Of the slope by Ī2, in its two smoothest waves. The fit to one curve cannot lessen it."""
 _FURTHER = 1.3
 _DOUBT_FURTHER = 0.12
@@ -41,7 +43,9 @@ class Process:
     @classmethod
     def around(cls, sizes: Sizes) -> "Process":
         y = np.concatenate(sizes.probes.y.T[sizes.scope.inputs.permutations], axis=1)
-        extents = np.maximum(np.abs(y).max(axis=1), 1e-12)
+        extents = np.maximum(np.abs(y).max(axis=1), 1e-6 * y[I1_BAR].max())
+        if sizes.scope.incompressible:  # A bulk modulus is added on these knots.
+            y[[LOG_J, J], :2], extents[[LOG_J, J]] = [-0.5, 0.5], 0.5
         low = np.minimum(y.min(axis=1), -0.01 * np.minimum(extents, 1))
         return cls(sizes, low, np.maximum(y.max(axis=1), 0.01 * extents))
 
@@ -108,7 +112,9 @@ class Process:
     def _active(self) -> list[int]:
         """One of each orbit of the inputs that the process has."""
         scope = self.sizes.scope
-        return scope.own + ([] if scope.porous else self.inputs.blends[1:2])
+        if scope.porous:
+            return scope.own + [scope.blend(wall) for wall in WALLS[:2] if self.inputs.fibres]
+        return [*scope.own, scope.blend(ridge(1.0))]
 
     def _knee(self, j: int) -> float:
         """Knots and bumps are even in asinh(y / knee)."""
@@ -131,12 +137,12 @@ class Process:
         inputs, found = self.inputs, []
         for j in self._active:
             # A slope at rest is a stress at rest, unless the input itself is flat there.
-            flat = j not in (LOG_J, I1, I2, *inputs.fibres)
+            flat = j in inputs.shears or (j in inputs.isochoric and j not in inputs.fibres)
             ends = np.arcsinh(np.array([0 if flat else self.low[j], self.high[j]]) / self._knee(j))
             centres, width = np.linspace(ends[0], ends[1], _BUMPS, retstep=True)
             for centre in centres:
                 shape = shapes.bump(self._knee(j), centre, 0.8 * float(width), flat)
-                found.append(tuple((i, shape, 1.0) for i in inputs.orbit(j)))
+                found.append(self.sizes.scope.each(j, shape))
         return found
 
     @cached_property

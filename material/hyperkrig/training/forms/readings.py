@@ -55,9 +55,15 @@ class Readings:
         place = (along - start) / ((together * along).max(axis=1) - start)
         waves = np.cos(np.pi * _WAVES * place[:, None]) / np.maximum(_WAVES, 1)
         along, values = together * (waves @ waves.T), stress[used] * ~tensors
-        along *= rows.axes[used] @ rows.axes[used].T
+        axes = rows.axes[used]
+        along *= axes @ axes.T
         alike = (test[run, None] == test[run]) / np.bincount(test)[test[run]]
+        # The first part of a run is where a specimen settles in its grips.
+        length = np.linalg.norm(strain, axis=1)
+        early = ~tensors * typical * np.exp(-length / min(0.1 * length.max(), 0.1))
+        toe = together * np.exp(-np.abs(place[:, None] - place) / 0.05) * np.outer(early, early)
         return {
+            "toe": toe * (axes @ axes.T),
             "specimen": alike * np.outer(values, values),
             "gain": along * np.outer(size, size),
             "offset": along * np.outer(typical, typical),

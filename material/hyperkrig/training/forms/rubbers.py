@@ -16,7 +16,7 @@ BLENDS = [*map(blends.ridge, _RIDGES), *map(blends.power_sum, _ALPHAS)]
 
 
 def families(scope: Scope) -> list[Family]:
-    """The two usual ones come first."""
+    """The usual one comes first."""
     # A tensile curve always fits Mooney's law, which is far too stiff in biaxial tension.
     mooney = Form("Mooney", scope.each(I2_BAR, line), 3.0, 2.0)
     lasting = replace(mooney, share=min(0.04 * (1 + scope.high[I1_BAR] / 2), 1), spread=0.5)
@@ -24,6 +24,10 @@ def families(scope: Scope) -> list[Family]:
     found = [
         Family("network", 1.0, network(scope)),
         Family("Fung", 0.15, (*tissue, *exponentials(scope, I1_BAR, 0.12))),
+    ]
+    if scope.inputs.fibres:  # They can mimic the rarer ones.
+        return found
+    found += [
         Family("entangled network", 0.15, network(scope, chains=0.7, tubes=3)),
         # Stiffening chains can hide from a tensile curve an entanglement that fades slowly.
         Family("hidden entanglement", 0.25, network(scope, fillers=0.3, tubes=0.2, areas=5)),
@@ -33,7 +37,7 @@ def families(scope: Scope) -> list[Family]:
         Family("Mooney–Rivlin", 1e-4, (*network(scope), mooney)),
     ]
     for alpha in _ALPHAS:
-        own = (ogden(scope, alpha, 0.3), ogden(scope, alpha, 20.0))
+        own = (ogden(scope, alpha, 0.3), ogden(scope, alpha, 1.5 if scope.one_mode else 20.0))
         alone, beside = network(scope, 0.15, 0.3, 0.3, 0.15, 0.3), network(scope, locking=0.3)
         found.append(Family(f"Ogden {alpha}", 0.015, alone + own, leaning=True))
         found.append(Family(f"network, Ogden {alpha}", 0.005, beside + own, leaning=True))

@@ -56,8 +56,19 @@ def decay(power: float, knee: float) -> Shape:
     """The slope (1 + y / knee)^−power."""
 
     def shape(y: Array) -> tuple[Array, Array]:
-        u = np.maximum(1 + y / knee, 0.5)
-        return u**-power, -power / knee * u ** (-power - 1) * (u > 0.5)
+        u = np.maximum(1 + y / knee, 0.25)
+        return u**-power, -power / knee * u ** (-power - 1) * (u > 0.25)
+
+    return shape
+
+
+def eased(power: float, end: float) -> Shape:
+    """The slope one as far as `end`, from where it falls as y^−power."""
+
+    def shape(y: Array) -> tuple[Array, Array]:
+        u = np.maximum(y - end, 0) / (3 + end)
+        slope = (1 + u * u) ** (-power / 2)
+        return slope, -power * u / (1 + u * u) * slope / (3 + end)
 
     return shape
 

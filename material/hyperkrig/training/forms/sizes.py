@@ -7,7 +7,6 @@ import numpy as np
 
 from hyperkrig.data import Data
 from hyperkrig.models.inputs import I1, I1_BAR, LOG_J, Inputs
-from hyperkrig.specimens import log_strain
 from hyperkrig.tensors import Array, spectral
 from hyperkrig.training.forms import catalogue, rubbers
 from hyperkrig.training.forms.ensemble import Problem
@@ -17,8 +16,6 @@ from hyperkrig.training.rows import Rows
 
 _BIAXIAL_EXCESS = 0.4
 """How much stiffer than in tension the prior expects a material to be in equibiaxial tension."""
-_POROUS = 0.15
-"""ln J over the strain, in a tensile test at a Poisson's ratio of about 0.41."""
 
 
 def stresses_at(C: Array, inputs: Inputs, incompressible: bool) -> Rows:
@@ -29,6 +26,13 @@ def stresses_at(C: Array, inputs: Inputs, incompressible: bool) -> Rows:
 def response(rows: Rows, slopes: Array) -> Array:
     """What the rows (n, r) observe of an energy with these slopes (n, inputs)."""
     return (rows.directions @ slopes[..., None])[..., 0]
+
+
+def _modes(C: Array) -> Array:
+    """−1 in uniaxial tension, 0 in shear, and 1 in equibiaxial tension."""
+    logs = np.log(np.linalg.eigvalsh(C))
+    logs -= logs.mean(axis=1, keepdims=True)
+    return 2 * logs[:, 1] / (1e-9 + np.abs(logs).max(axis=1))
 
 
 @dataclass
@@ -42,7 +46,9 @@ class Sizes:
     _known: dict[str, tuple[Array, Array]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, readings: Readings, C: Array, inputs: Inputs, incompressible: bool) -> "Sizes":
+    def of(
+        cls, readings: Readings, C: Array, inputs: Inputs, incompressible: bool, porous: bool
+    ) -> "Sizes":
         rows = Rows.of(readings.data, inputs, incompressible)
         rows.require_stress()
         probes = stresses_at(C, inputs, incompressible)
@@ -55,11 +61,13 @@ class Sizes:
         # What no test stretched is presumed to stiffen on the scale of the strains that were tested.
         enough = np.where(np.isin(range(len(high)), inputs.fibres), 0.1, 0.3)
         high = np.where(high > enough * extent, high, extent)
-        volume = float(
-            np.abs(tested[LOG_J]).max() / np.linalg.norm(log_strain(rows.C), axis=1).max()
+        one_mode = bool(np.ptp(np.quantile(_modes(rows.C), [0.03, 0.97])) < 0.2)
+        return cls(
+            readings,
+            rows,
+            probes,
+            Scope(inputs, incompressible, porous, one_mode, tested.max(axis=1), low, high),
         )
-        porous = not incompressible and volume > _POROUS
-        return cls(readings, rows, probes, Scope(inputs, incompressible, porous, low, high))
 
     def __post_init__(self) -> None:
         """Find the stress of the softest and of the stiffest test at each probe's strain."""
@@ -70,13 +78,16 @@ class Sizes:
         unit = np.linalg.norm(rows.directions @ slopes, axis=1)
         products = unit * np.linalg.norm(rows.values, axis=1)
         if not self.scope.porous:  # Shares are of the stress in tension, whichever test was run.
-            products /= 1 + _BIAXIAL_EXCESS * np.maximum(self._modes, 0)
+            products /= 1 + _BIAXIAL_EXCESS * np.maximum(_modes(rows.C), 0)
         probed, moduli = np.minimum(probed, level.max()), []
         for run in np.unique(self.readings.run):
             own = self.readings.run == run
-            gaps = np.maximum(probed[:, None], level[own].min()) - level[own]
+            # The first readings are mostly a machine's offset, so later ones speak for them.
+            start = np.sort(level[own])[min(max(own.sum() // 8, 2), own.sum() - 1)]
+            gaps = np.maximum(probed[:, None], start) - level[own]
             near = 1 / (1 + (gaps / 0.2) ** 4) ** 2
             secant = near @ products[own] / np.maximum(near @ unit[own] ** 2, 1e-300)
+            secant = np.maximum(secant, 0.02 * products[own].sum() / np.sum(unit[own] ** 2))
             moduli.append(np.where(probed <= level[own].max() + 0.1, secant, np.nan))
         soft, stiff = np.nanmin(moduli, axis=0), np.nanmax(moduli, axis=0)
         self._neo_hooke = np.maximum(np.linalg.norm(probes.directions @ slopes, axis=1), 1e-300)
@@ -85,17 +96,6 @@ class Sizes:
     @property
     def inputs(self) -> Inputs:
         return self.scope.inputs
-
-    @cached_property
-    def _modes(self) -> Array:
-        """For each reading: −1 in uniaxial tension, 0 in shear, and 1 in equibiaxial tension."""
-        logs = np.log(np.linalg.eigvalsh(self.rows.C))
-        logs -= logs.mean(axis=1, keepdims=True)
-        return 2 * logs[:, 1] / (1e-9 + np.abs(logs).max(axis=1))
-
-    @property
-    def is_one_mode(self) -> bool:
-        return bool(np.ptp(np.quantile(self._modes, [0.03, 0.97])) < 0.2)
 
     @cached_property
     def families(self) -> list[Family]:
@@ -149,7 +149,7 @@ class Sizes:
             at_rows, at_probes = (response(r, form.slopes(r.y)) for r in (self.rows, self.probes))
             sizes, j = np.linalg.norm(at_probes, axis=1), form.parts[0][0]
             # A fibre answers to its own stretch in any mode, so a test that loads it shows its size.
-            own = j in self.inputs.fibres + self.inputs.shears + catalogue.couplings(self.scope)
+            own = j in self.inputs.fibres + self.inputs.shears + self.scope.couplings
             if (
                 own
                 and form.stiff

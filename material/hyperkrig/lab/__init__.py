@@ -1,0 +1,1 @@
+"""What real curves contain besides the material, and what a careful engineer does about it."""

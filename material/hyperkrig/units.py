@@ -1,0 +1,63 @@
+"""Units of stress, force and length, as people write them."""
+
+import re
+import unicodedata
+
+from hyperkrig.errors import InputError
+
+_POUND, _INCH, _GRAM = 4.4482216152605, 25.4, 9.80665e-3
+FORCES = {"N": 1.0, "kN": 1e3, "mN": 1e-3, "cN": 1e-2, "daN": 10.0, "lbf": _POUND, "lb": _POUND}
+FORCES |= {"kip": 1e3 * _POUND, "gf": _GRAM, "g": _GRAM, "kgf": 1e3 * _GRAM, "kg": 1e3 * _GRAM}
+"""In newtons."""
+LENGTHS = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "in": _INCH, "inch": _INCH}
+"""In millimetres."""
+AREAS = {f"{name}2": size**2 for name, size in LENGTHS.items()}
+STRESSES = {"Pa": 1e-6, "kPa": 1e-3, "MPa": 1.0, "GPa": 1e3, "bar": 0.1, "mmHg": 133.322387e-6}
+STRESSES |= {"psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2, "dyn/cm2": 1e-7}
+STRESSES |= {f"{f}/{a}": FORCES[f] / AREAS[a] for f in FORCES for a in AREAS}
+"""In megapascals."""
+RATIOS = {"": 1.0, "%": 0.01, "ue": 1e-6} | {
+    f"{a}/{b}": LENGTHS[a] / LENGTHS[b] for a in LENGTHS for b in LENGTHS
+}
+_KNOWN = [*FORCES, *LENGTHS, *AREAS, *STRESSES, *RATIOS]
+_SAME = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
+_BY_LETTERS = {name.casefold(): name for name in _KNOWN} | _SAME
+
+
+def standard(text: str) -> str:
+    """A unit in the spelling of the tables here; or as it is, if they do not have it."""
+    text = re.sub(r"[\s^()\[\]]|\*\*", "", unicodedata.normalize("NFKC", text))
+    text = text.translate(str.maketrans("μ−–", "u--"))
+    # One letter's case makes these a billion times larger or smaller, so it is not guessed.
+    return text if text in ("mPa", "MN") else _BY_LETTERS.get(text.casefold(), text)
+
+
+def is_known(unit: str) -> bool:
+    return unit in _KNOWN
+
+
+def conversion(unit: str, name: str, wanted: str, other: str) -> float:
+    """The factor that takes the stresses of `name` to the unit that `other` has."""
+    if unit == wanted:
+        return 1.0
+    if unit not in STRESSES or wanted not in STRESSES:
+        raise InputError(
+            f"The stresses are in different units that cannot be converted: {wanted} in {other} and "
+            f"{unit} in {name}. Write them in one unit, or in known ones such as kPa, MPa or psi."
+        )
+    return STRESSES[unit] / STRESSES[wanted]
+
+
+def measure(name: str, given: float | str, table: dict[str, float]) -> tuple[float, bool]:
+    """A positive number, or text such as "0.5 in", in the table's unit; and whether it had its own."""
+    match = re.fullmatch(r"\s*([\d.]+(?:[eE][+-]?\d+)?)(.*)", str(given))
+    try:
+        value, unit = (float(match[1]), standard(match[2])) if match else (0.0, "")
+    except ValueError:
+        value, unit = 0.0, ""
+    if not 0 < value < float("inf") or (unit and unit not in table):
+        example = f"12 {next(iter(table))}"
+        raise InputError(
+            f"{name} is {given!r}; give a positive number, or one with a unit: {example!r}."
+        )
+    return value * table.get(unit, 1.0), bool(unit)
