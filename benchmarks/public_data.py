@@ -1,7 +1,7 @@
 """Fit the public data sets, and score each on what training did not see. See docs/accuracy.md.
 
-The folder holds treloar1944, kawabata1981_three_modes, james1975, brain_cortex, silicones, lattice_X
-and myocardium_dokos2002. The exit status is 1 if a figure misses its target.
+The folder holds treloar1944, kawabata1981_three_modes, james1975, brain_cortex, silicones, foam,
+lattice_X and myocardium_dokos2002. The exit status is 1 if a figure misses its target.
 """
 
 import harness  # isort: skip
@@ -99,6 +99,31 @@ def silicones(folder, out):
         )
 
 
+def foam(folder):
+    """Its sides do not move. Its shear was measured at a compression to 0.8."""
+    curves = {
+        name: np.loadtxt(folder / f"foam_{name}.csv", delimiter=",", skiprows=1).T
+        for name in ("UC", "UT", "SS")
+    }
+    compression, tension = (
+        hk.Data.from_curve("uniaxial", *curves[name], measure="nominal", lateral=1, name=name)
+        for name in ("UC", "UT")
+    )
+
+    def error(model, name, mode, **options):
+        x, y = curves[name]
+        fitted = model.curve(mode, x, measure="nominal", **options)
+        return np.linalg.norm(fitted - y) / np.linalg.norm(y)
+
+    model = hk.train(compression, hk.Isotropic())
+    ratio = model.curve("uniaxial", 1.1, measure="nominal") / np.interp(1.1, *curves["UT"])
+    yield "Foam from compression: that curve (fitted)", error(model, "UC", "uniaxial"), 0.08
+    yield "Foam from compression: stress at 1.1 over the measured one", ratio, 3.0
+    model = hk.train(compression + tension, hk.Isotropic())
+    shear = error(model, "SS", "simple_shear", axes="yx", prestretch=(1, 0.8, 1))
+    yield "Foam from tension and compression: shear", shear, 0.1
+
+
 def lattice(folder, out):
     def read(*names):
         return hk.read(*(folder / f"X_{name}.txt" for name in names), columns="F, P")
@@ -138,6 +163,7 @@ def main():
     figures = [
         *untested_modes(folder),
         *silicones(folder / "silicones", out),
+        *foam(folder / "foam"),
         *lattice(folder / "lattice_X", out),
         *myocardium(folder / "myocardium_dokos2002", out),
     ]

@@ -1,4 +1,4 @@
-"""From three lab curves to a solved part. docs/lab-curves.md walks through these commands."""
+"""From three lab curves to a solved part. docs/lab-curves.md explains the commands."""
 
 import subprocess
 from pathlib import Path

@@ -1,6 +1,8 @@
 """Each demo against a number. Cook's membrane and the fibre tube have their own files."""
 
 import json
+import re
+import shutil
 
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ import ufl
 from dolfinx import fem
 
 import twins
-from jobs import MESHES, solve
+from jobs import MESHES, ROOT, run, solve
 
 
 def test_cardiac_beam(demo):
@@ -27,6 +29,28 @@ def test_rubber_plate_against_the_law_behind_its_curves(demo, tmp_path):
     )
     learned = json.loads((folder / "results/summary.json").read_text())
     assert learned["reactions"]["grip"][1] == pytest.approx(true["reactions"]["grip"][1], rel=0.02)
+
+
+def test_the_manuals_way_from_one_export_to_a_part(tmp_path):
+    shutil.copytree(
+        ROOT / "demos/rubber_plate",
+        tmp_path / "demos/rubber_plate",
+        ignore=shutil.ignore_patterns("results"),
+    )
+    shutil.copytree(MESHES, tmp_path / "meshes")
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/lab-curves.md").read_text(), re.DOTALL)
+    script = "".join(blocks[:4]).replace("source .venv/bin/activate", "")
+    out, err = run("bash", "-ec", script, cwd=tmp_path)
+    assert "preload" in err
+    assert "failure" in err
+    assert "Not tested: equibiaxial" in out
+    folder = tmp_path / "demos/rubber_plate"
+    learned = json.loads((folder / "results/summary.json").read_text())
+    case = (folder / "case.toml").read_text()
+    true = solve(
+        folder, case.replace('model = "results/rubber.npz"', 'law = "ogden"\nincompressible = true')
+    )
+    assert learned["reactions"]["grip"][1] == pytest.approx(true["reactions"]["grip"][1], rel=0.03)
 
 
 def test_plug_in_against_its_formula(demo):

@@ -68,9 +68,10 @@ class Doubt:
     def variances(self, theta: Array) -> Array:
         return np.exp(self.factors @ theta[: -len(ERRORS)])
 
-    def of_errors(self, theta: Array) -> Array:
+    def of_errors(self, theta: Array, without: tuple[str, ...] = ()) -> Array:
         """The part of the covariance that is not the material's."""
-        return np.tensordot(np.exp(theta[-len(ERRORS) :]), self.errors, 1) + self.known
+        sizes = np.exp(theta[-len(ERRORS) :]) * [kind not in without for kind, _ in ERRORS]
+        return np.tensordot(sizes, self.errors, 1) + self.known
 
     def covariance(self, theta: Array) -> Array:
         K = (self.process * self.variances(theta)) @ self.process.T + self.of_errors(theta)

@@ -19,6 +19,7 @@ from hyperkrig.training.stability import Stabiliser
 
 _USUAL_SCATTER = 0.01
 """Between specimens, beside what the data show."""
+_FOLLOW = 0.02
 _LOOSE = 0.15
 """The doubt about each slope of a fibred or porous material, wherever no test fixes it."""
 
@@ -66,6 +67,14 @@ class FormsFit:
         factor = np.hstack(
             [members - gain @ (observed @ members), free - (free @ Vt.T * lost) @ Vt]
         )
+        if len(readings.specimens.runs) == 1:
+            # Its gain and offset kept one curve from saying too much. But it is all that is known
+            # of the material, so in the end the model follows it.
+            follow = _FOLLOW * of_process @ process.loose(tuned.tie, I1_BAR if leanings else None)
+            seen = design @ follow
+            noise = tuned.doubt.of_errors(tuned.theta, without=("specimen", "gain", "offset"))
+            missed = sizes.rows.values[sizes.rows.used] - design @ mean
+            mean += follow @ seen.T @ np.linalg.solve(seen @ seen.T + noise, missed)
         if exact:
             mean = of_exact @ np.array(list(exact.values()))
 

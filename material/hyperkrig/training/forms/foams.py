@@ -2,7 +2,7 @@
 
 from hyperkrig.models.inputs import I1, I2, LOG_J, J
 from hyperkrig.training import blends
-from hyperkrig.training.forms.form import Family, Form, Scope
+from hyperkrig.training.forms.form import Family, Form, Parts, Scope
 from hyperkrig.training.forms.shapes import decay, eased, line, parabola, ramp
 
 _ALPHAS = (4, 8)
@@ -21,7 +21,10 @@ def _of_stretches(scope: Scope) -> list[Form]:
     forms = [Form("cells", ((I1, line, 1), (LOG_J, line, -2)), 0.3, 1.5)]
     for alpha in _ALPHAS:  # As in Hill's foam, these give a plateau in compression.
         j = scope.blend(blends.plain_power_sum(alpha))
-        parts = ((j, eased(1 - 2 / alpha, max(scope.tested[j], 1.0)), 1), (LOG_J, line, -alpha))
+        parts: Parts = (
+            (j, eased(1 - 2 / alpha, max(scope.tested[j], 1.0)), 1),
+            (LOG_J, line, -alpha),
+        )
         forms.append(Form(f"foam {alpha}", parts, 0.3 / alpha**0.5, 1.5, True))
     for (
         alpha,
