@@ -32,6 +32,9 @@ def runs(data: Data) -> list[Indices]:
         padded = np.pad(length, 1)
         jumps = length > 1.9 * np.maximum(padded[:-2], padded[2:])
         jumps &= length > 0.3 * np.maximum(size[:-1], size[1:])
+        if len(rows) > 3:  # Near rest, the jitter of a strain gauge is large beside the strain.
+            jitter = np.median(np.linalg.norm(np.diff(steps, 2, axis=0), axis=1))
+            jumps &= length > min(4 * jitter, 0.05 * size.max())
         # A gap along one ray is no new run: the strain must also fall back, or turn.
         ahead = np.sum(strain[rows[:-1]] * strain[rows[1:]], axis=1)
         jumps &= (size[1:] < 0.6 * size[:-1]) | (ahead < 0.99 * size[:-1] * size[1:])

@@ -21,6 +21,7 @@ RATIOS = {"": 1.0, "%": 0.01, "ue": 1e-6} | {
 }
 _KNOWN = [*FORCES, *LENGTHS, *AREAS, *STRESSES, *RATIOS]
 _SAME = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
+_SAME |= {"lbs": "lbf"}
 _BY_LETTERS = {name.casefold(): name for name in _KNOWN} | _SAME
 
 

@@ -308,3 +308,55 @@ def test_any_spelling_gives_the_same_curve_or_an_error_that_names_the_cause(tmp_
         size * read.stress[:, 0, 0], P * (X if true else 1), rtol=1e-8, atol=1e-12
     )
     assert set(read.measure) == {"cauchy" if true else "P"}
+
+
+@pytest.mark.parametrize(
+    ("titles", "stress"),
+    [
+        ("Strain (engineering) (%),Stress (true) [MPa]", P * X),
+        ("Tensile strain (Extension) (%),Tensile stress (Cauchy) (MPa)", P * X),
+        ("Strain [nominal] / %,Stress (eng.) (MPa)", P),
+    ],
+)
+def test_a_measure_in_brackets_is_no_unit(titles, stress):
+    data = hk.read(written("a.csv", titles, 100 * (X - 1), stress), mode="uniaxial")
+    np.testing.assert_allclose(data.F[:, 0, 0], X)
+    np.testing.assert_allclose(data.stress[:, 0, 0], stress)
+    assert (data.unit, data.measure[0]) == ("MPa", "P" if stress is P else "cauchy")
+
+
+@pytest.mark.parametrize(
+    "again", ["Extension,Load\nmm,kN", "Load,Extension", "Extension,Load (kN)"]
+)
+def test_a_header_that_comes_again_must_be_the_same(again):
+    first, options = "Extension,Load\nmm,N", {"mode": "uniaxial", "area": 1, "length": 1}
+    assert len(hk.read(written("a.csv", f"{first}\n0,0\n1,1\n{first}", X - 1, P), **options)) == 8
+    with pytest.raises(hk.InputError, match=r"row [56] changes column"):
+        hk.read(written("a.csv", f"{first}\n0,0\n1,1\n{again}", X - 1, P), **options)
+
+
+@pytest.mark.parametrize("style", ['0.0"%"', "0\\%"])
+def test_a_percent_sign_that_is_only_shown(style):
+    rows = [("Engineering strain", "Nominal stress"), *zip(100 * (X - 1), P, strict=True)]
+    assert is_the_curve(hk.read(workbook("a.xlsx", {"a": rows}, [style]), mode="uniaxial"))
+
+
+def test_a_crossheads_position_is_counted_from_its_start():
+    x = np.linspace(0, 20, 30)
+    path = written("a.csv", "Position (mm),Load (N)", 100 + x, x)
+    with pytest.warns(UserWarning, match="starts at 100"):
+        data = hk.read(path, mode="uniaxial", area=1, length=20)
+    np.testing.assert_allclose(data.F[:, 0, 0], 1 + x / 20)
+
+
+def test_what_is_probably_not_meant_is_told():
+    path = written("a.csv", "Deformation (mm),Load (lbs)", X - 1, P)
+    with pytest.warns(UserWarning, match="read as tension"):
+        hk.read(path, mode="confined", area="1 mm2", length=5)
+    with pytest.raises(hk.InputError, match="prestretch"):
+        hk.read(path, mode="uniaxial", area="1 mm2", length=5, prestretch=0.9)
+
+
+def test_a_lateral_contraction_is_a_negative_strain():
+    path = written("a.csv", "stretch,nominal stress,Lateral contraction (%)", X, P, 10 * (X - 1))
+    np.testing.assert_allclose(hk.read(path, mode="uniaxial").F[:, 1, 1], 1 - (X - 1) / 10)

@@ -271,3 +271,72 @@ def test_still_sides_are_confined_where_free_ones_move():
         assert hk.train(data, hk.Isotropic()).info["error"] < 0.01
     with pytest.raises(hk.InputError, match="uniaxial changes its volume"):
         hk.train(data, hk.Isotropic(), incompressible=True)
+
+
+DENSE = np.linspace(1, 2, 1000)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_jitter_of_a_strain_gauge_changes_nothing_that_is_found(seed):
+    def said(x, y):
+        return cleaned(tension(noisy(x, 0.001, seed), noisy(y, 0.003, seed + 99)))[1]
+
+    assert said(DENSE, rubber(DENSE)) == ""
+    assert "slack" in said(DENSE, rubber(np.maximum(DENSE / 1.05, 1)))
+    x = np.tile(DENSE[::5], 3)
+    three = said(x, rubber(x) * (x < 1.95))
+    assert three.count("as at failure") == 3
+    assert "hysteresis" not in three
+
+
+def test_slack_that_is_taken_up_gradually():
+    own = 1 + 0.01 * np.logaddexp(0, (DENSE / 1.05 - 1) / 0.01)
+    data, said = cleaned(tension(DENSE, rubber(own)))
+    assert "slack" in said
+    assert is_the_rubber(data, 0.01)
+
+
+@pytest.mark.parametrize("noise", [0, 0.003])
+def test_a_spike_is_no_failure(noise):
+    y = noisy(rubber(DENSE), noise)
+    y[[300, 700, 701]] = 3, 0, 0
+    data, said = cleaned(tension(DENSE, y))
+    assert "failure" not in said
+    assert len(data) == len(y) - 3
+    assert is_the_rubber(data, 1e-12 + 2 * noise)
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ([1.7, 1.2, 0.8, 0.8], [0.05, 0, 0, 0]),
+        ([1.3] * 40, [0.01] * 40),
+        (np.linspace(2, 5, 3000), [-0.03] * 3000),
+    ],
+)
+def test_nothing_after_a_break_is_taken_for_compression(x, y):
+    data, said = cleaned(tension(np.append(DENSE, x), np.append(rubber(DENSE), y)))
+    assert "failure" in said
+    assert len(data) == len(DENSE)
+
+
+@pytest.mark.parametrize("at", [500, 1000])
+@pytest.mark.parametrize("noise", [0, 0.001])
+def test_a_hold_is_left_out(at, noise):
+    relaxed = rubber(DENSE[at - 1]) * (0.7 + 0.3 * np.exp(-np.linspace(0, 5, 400)))
+    x, y = np.insert(DENSE, at, [DENSE[at - 1]] * 400), np.insert(rubber(DENSE), at, relaxed)
+    data, said = cleaned(tension(noisy(x, noise / 2, 1), noisy(y, noise)))
+    assert "held" in said
+    assert "failure" not in said
+    assert is_the_rubber(data, 1e-12 + 4 * noise)
+
+
+@pytest.mark.parametrize("back_to", [1.0, 1.12])
+def test_a_later_loading_is_measured_from_its_permanent_set(back_to):
+    first, x = DENSE[::5], np.linspace(back_to, 2, 200)
+    y = rubber(x / 1.1)
+    both = np.concatenate([first, *[x[::-1], x] * 2]), [rubber(first), *[0.9 * y[::-1], y] * 2]
+    data, said = cleaned(tension(both[0], np.concatenate(both[1])))
+    assert "permanent set" in said
+    assert "preload" not in said
+    assert is_the_rubber(data, 0.005)

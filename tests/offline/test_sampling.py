@@ -92,7 +92,7 @@ def test_stretch_and_volume_bound_a_design_and_it_reaches_them(symmetry, volume)
     assert 0.3 - 1e-9 <= stretches.min() < 0.32
     assert 5.5 < stretches.max() <= 6 + 1e-9
     np.testing.assert_allclose([J.min(), J.max()], volume, atol=1e-3 * np.ptp(volume) ** 0.2 + 1e-9)
-    assert (stretches[:, 2] < 1.5).sum() > 15
+    assert (stretches[:, 2] <= 6**0.25 + 1e-9).sum() >= len(C) // 5
 
 
 def test_a_nearly_incompressible_rubber_is_learned_to_large_stretch():

@@ -37,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--keep",
         default="",
         metavar="LIST",
-        help="any of preload, slack and failure, which are otherwise taken out of curves",
+        help="any of preload, slack, failure, spikes and holds, which are otherwise taken out of curves",
     )
     options.add_symmetry(parser)
 

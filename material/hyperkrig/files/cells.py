@@ -78,6 +78,8 @@ def _shown(value: object, number_format: str) -> str:
     """A cell formatted as a percentage holds a hundredth of what it shows."""
     if isinstance(value, int | float) and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format):
         return f"{100 * value:.15g}%"
+    if isinstance(value, int | float) and "%" in re.sub(r"[_*].", "", number_format):
+        return f"{value}%"  # The sign is quoted in the format, and scales nothing.
     return "" if value is None else str(value).strip()
 
 

@@ -33,13 +33,13 @@ AMOUNTS = (
 LOADS = ("nominal_stress", "true_stress", "stress", "pressure", "force")
 _CURVES = {
     "stretch": "stretch stretchratio extensionratio lambda lam λ",
-    "engineering_strain": "engineeringstrain engstrain nominalstrain tensilestrain",
+    "engineering_strain": "engineeringstrain engstrain nominalstrain tensilestrain contraction",
     "true_strain": "truestrain logstrain logarithmicstrain henckystrain",
     "strain": "strain epsilon eps ε",
     "shear": "shear gamma γ amountofshear shearstrain",
     "volume": "volumeratio relativevolume",
     "displacement": "displacement disp extension elongation travel standardtravel stroke crosshead "
-    "crossheaddisplacement tensileextension tensiledisplacement position",
+    "crossheaddisplacement tensileextension tensiledisplacement position deformation",
     "nominal_stress": "nominalstress engineeringstress engstress tensilestress",
     "true_stress": "truestress cauchystress",
     "stress": "stress shearstress sigma σ tau τ",
@@ -62,6 +62,9 @@ _MODES = {
 _MODE_NAMES = {word: name for name, words in _MODES.items() for word in words.split()}
 _TENSOR = re.compile(f"({'|'.join(TENSORS)})([0-3][0-3]|[xyz][xyz])")
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*(?:[^\d\s,()\[\]][^()\[\]]*)|1)[)\]]")
+_MEASURE = re.compile(r"(?i)(.*?)[(\[](true|cauchy|engineering|eng\.?|nominal|log\w*)[)\]](.*)")
+_GAUGE = re.compile(r"(?i)(?<=strain) ?\((extension|displacement|strain ?\d?)\)")
+"""What a machine measured its strain with."""
 _SPECIMEN = re.compile(r"(specimen|sample|test|run|batch) ?(\d+|[a-z])\b")
 
 
@@ -91,7 +94,9 @@ def mode_in(text: str) -> str:
 
 
 def meaning(cell: str) -> Column | None:
-    cell = unicodedata.normalize("NFKC", cell[:200]).strip()
+    cell = _GAUGE.sub("", unicodedata.normalize("NFKC", cell[:200]).strip())
+    if match := _MEASURE.fullmatch(cell):
+        cell = f"{match[2]} {re.sub('(?i)tensile', '', match[1])} {match[3]}".strip()
     if column := _named(cell, ""):
         return (
             replace(column, unit="%" * ("%" in cell))
@@ -142,7 +147,8 @@ def _named(text: str, unit: str) -> Column | None:
     if name == "displacement" and "%" in unit + text:
         name = "engineering_strain"
     direction = directions[0] if directions else index or "1"
-    return Column(name, unit, direction, mode_in(text), compressive or "compression" in words)
+    compressive = compressive or bool({"compression", "contraction"} & set(words))
+    return Column(name, unit, direction, mode_in(text), compressive)
 
 
 def meanings(cells: Sequence[str]) -> dict[int, Column]:

@@ -131,6 +131,9 @@ def _curve(block: list[Numbers], test: Test, label: str, reading: Reading) -> Da
         if held and slots[False, 0] and prestretch is None:
             prestretch = _constant(held[0], quantities.stretch(held[0], reading, False))
 
+    if loads := slots.get((True, 0)):
+        slots[False, 0] = [_zeroed(own, loads[0], label) for own in slots.get((False, 0), [])]
+
     def stretch(place: int) -> Array | None:
         found = _usable(
             slots.get((False, place), []),
@@ -173,6 +176,12 @@ def _curve(block: list[Numbers], test: Test, label: str, reading: Reading) -> Da
         raise InputError("a biaxial test needs a second stretch, in a column such as stretch2.")
     elif not test.free:
         _require_set(test, first, [second, third])
+        if first.mean() > 1:
+            _say(
+                label,
+                "read as tension. If its machine counts compression as positive, declare "
+                "`columns` such as compressive_displacement, compressive_load.",
+            )
         lateral = None
     elif second is not None and mode != "biaxial":
         expected = test.deformation(first)[:, test.second, test.second]
@@ -192,6 +201,18 @@ def _curve(block: list[Numbers], test: Test, label: str, reading: Reading) -> Da
     )
     data.unit = unit
     return data
+
+
+def _zeroed(own: Numbers, load: Numbers, label: str) -> Numbers:
+    """A crosshead's position, counted from where it stood before there was any load."""
+    x, y = own.values, np.abs(load.values)
+    if own.column.name != "displacement" or len(x) < 10 or not np.isfinite([x, y]).all():
+        return own
+    far = abs(x[0]) > max(5 * np.median(np.abs(np.diff(x))), 0.02 * np.ptp(x))
+    if not far or y[0] > (0.2 if abs(x[0]) > np.ptp(x) else 0.02) * y.max():
+        return own
+    _say(label, f"{own.title!r} starts at {x[0]:g} with no load, so it was counted from there.")
+    return replace(own, values=x - x[0])
 
 
 def _place(own: Numbers, test: Test, block: list[Numbers]) -> int:

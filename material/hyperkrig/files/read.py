@@ -97,6 +97,9 @@ def read_sources(sources: Sequence[Source]) -> Data:
                 f"{source.path}: `{option}` is given, but no column is a {column}. Declare it with "
                 f"`columns`, or leave `{option}` out."
             )
+    if not any(code.startswith("simple_shear") for part in parts for code in set(part.mode)):
+        for source in (s for s in sources if s.reading.prestretch is not None):
+            raise InputError(f"{source.path}: `prestretch` is for simple shear only. Leave it out.")
     return Data._joined(parts)
 
 

@@ -76,6 +76,10 @@ def read_table(rows: list[Row], delimiter: str, declared: list[str] | None, labe
         _add_modes(known, above)
 
     numbered = [number for number, _ in body]
+    of_numbers = set(numbered)
+    for number, cells in rows:
+        if numbered[0] < number < numbered[-1] and number not in of_numbers:
+            _check_repeated(known, number, _uncommented(cells, delimiter), bool(declared))
     texts = [[cells[at] for at in numeric] for _, cells in body]
     for k, at in enumerate(numeric):
         if _strip_percent(texts, k, numbered, header[at]):
@@ -159,6 +163,20 @@ def _add_units(known: dict[int, Column], cells: list[str], named: bool, under: b
                 f"column {at + 1} has two units, {known[at].unit} and {unit}. Remove the wrong one."
             )
         known[at] = replace(known[at], unit=known[at].unit or unit)
+
+
+def _check_repeated(known: dict[int, Column], row: int, cells: list[str], declared: bool) -> None:
+    """A header or a row of units that comes again among the numbers must say what the first did."""
+    names = columns.meanings(cells)
+    for at, cell in ((at, cells[at]) for at in known if at < len(cells)):
+        unit = names[at].unit if at in names else units.standard(cell)
+        other_unit = unit and units.is_known(unit) and unit != known[at].unit
+        other_name = len(names) > 1 and at in names and names[at].name != known[at].name
+        if other_unit or (other_name and not declared):
+            raise InputError(
+                f"row {row} changes column {at + 1} to {cell[:40]!r}. Give the rows from there a "
+                "file of their own."
+            )
 
 
 def _add_modes(known: dict[int, Column], above: list[str]) -> None:

@@ -8,12 +8,17 @@ import numpy as np
 from hyperkrig.curves import Test
 from hyperkrig.data import Data
 from hyperkrig.errors import InputError, one_of
-from hyperkrig.lab import features
+from hyperkrig.lab import events, features
 from hyperkrig.specimens import runs
 from hyperkrig.tensors import Array, Indices, Mask, cauchy_green
 
 BRANCHES = ("auto", "first", "last", "unloading", "mean", "all")
-FEATURES = ("preload", "slack", "failure")
+FEATURES = ("preload", "slack", "failure", "spikes", "holds")
+_EVENTS = (
+    ("spikes", events.spikes, "the stress jumps and comes back"),
+    ("failure", events.snap, "the stress vanishes, as at failure,"),
+    ("holds", events.holds, "the strain is held while the stress relaxes"),
+)
 _ELASTIC = 0.005
 _MOST_DRAWN = 300
 
@@ -38,11 +43,14 @@ class Cleaning:
         curves = np.flatnonzero(data.mode != "")
         if not len(curves):
             return data
-        clean, used = data[:], np.ones(len(data), dtype=bool)
-        found = [curves[rows] for rows in runs(data[curves])]
-        for number, rows in enumerate(found):
-            same = [i for i, other in enumerate(found) if data.name[other[0]] == data.name[rows[0]]]
-            name = data.name[rows[0]] + f", run {same.index(number) + 1}" * (len(same) > 1)
+        clean, used = data[:], data.mode == ""
+        found = _with_their_ends(data, [curves[rows] for rows in runs(data[curves])])
+        for number, whole in enumerate(found):
+            same = [
+                i for i, other in enumerate(found) if data.name[other[0]] == data.name[whole[0]]
+            ]
+            name = data.name[whole[0]] + f", run {same.index(number) + 1}" * (len(same) > 1)
+            rows = whole[_Run(self, name, data[whole]).uninterrupted()]
             run = _Run(self, name, data[rows])
             used[rows] = run.cleaned()
             clean.F[rows], clean.C[rows], clean.stress[rows] = (
@@ -56,6 +64,25 @@ class Cleaning:
             at = (slice(None), *Test.from_code(gone.mode[0]).components[0])
             self.left_out[str(name)] = np.nan_to_num([gone.F[at], gone.stress[at]]).T.tolist()
         return clean[used]
+
+
+def _with_their_ends(data: Data, found: list[Indices]) -> list[Indices]:
+    """The runs, where one that bears nothing and has no loading belongs to the specimen that broke."""
+    joined, size = found[:1], np.abs(np.nan_to_num(data.stress)).max(axis=(1, 2))
+    for rows in found[1:]:
+        last = joined[-1]
+        x, before = (
+            np.abs(Test.from_code(data.mode[r[0]]).amount(data.F[r])) for r in (rows, last)
+        )
+        same = all(labels[rows[0]] == labels[last[0]] for labels in (data.name, data.mode))
+        if (
+            same
+            and size[rows].max() < 0.05 * size[last].max()
+            and x.max() - x[0] < 0.02 * before.max()
+        ):
+            rows = np.append(joined.pop(), rows)
+        joined.append(rows)
+    return joined
 
 
 class _Run:
@@ -81,15 +108,28 @@ class _Run:
                 straight
             )
 
+    def uninterrupted(self) -> Indices:
+        rows = np.arange(len(self.data))
+        if not self.components or not features.branches(self.x):
+            return rows
+        for kind, find, what in _EVENTS:
+            found = find(self.x[rows], self.y[rows])
+            if found.any() and not found.all() and kind not in self.cleaning.keep:
+                last = rows[max(int(found.argmax()) - 1, 0)]
+                self._say(
+                    f"{what} at {self._at(self.x[last])}. Left out {found.sum()} such rows; "
+                    f"`keep {kind}` keeps them."
+                )
+                rows = rows[~found]
+        return rows
+
     def cleaned(self) -> Mask:
         """Which rows to use."""
         used = np.ones(len(self.data), dtype=bool)
         if not self.components or len(self.data) < 4 or not np.ptp(self.x):
             return used
-        if (
-            self.x @ (self.y - np.median(self.y[np.argsort(np.abs(self.x))[:2]])) < 0
-            and self.x @ self.y < 0
-        ):
+        rise = self.y - np.median(self.y[np.argsort(np.abs(self.x))[:2]])
+        if max(self.x @ rise, self.x @ self.y, self.x @ rise**3) < 0:
             raise InputError(
                 f"{self.name}: the stress opposes the strain. Tension is positive, with a stretch "
                 "above 1; compression is negative, with a stretch below 1."
@@ -100,12 +140,13 @@ class _Run:
             if (sign * self.x).max() < 0.1 * np.abs(self.x).max():
                 continue
             rows = self._branch(sign, own, [p for p in pieces if (sign * self.x[p]).max() > 0])
+            again = rows is not own and rows.min() >= pieces[0][-1]
             if rows is own:  # One branch, however its rows are listed.
                 rows = rows[np.argsort(sign * self.x[rows], kind="stable")]
             rows = self._before_failure(sign, rows)
             if (-sign * self.x).max() < 0.1 * np.abs(self.x).max():
-                self._without_preload(sign, rows)
-                rows = self._without_slack(sign, rows)
+                self._without_preload(sign, pieces[0] if again else rows)
+                rows = self._without_slack(sign, rows, again)
                 own = own if len(rows) == len(own) else np.arange(len(used))
             used[np.setdiff1d(own, rows)] = False
         return used
@@ -193,12 +234,16 @@ class _Run:
                     "Subtracted that offset; `keep preload` keeps it."
                 )
 
-    def _without_slack(self, sign: int, rows: Indices) -> Indices:
+    def _without_slack(self, sign: int, rows: Indices, again: bool) -> Indices:
+        """`again` is whether the specimen was loaded before these rows."""
         test, data = self.test, self.data
         if "slack" in self.cleaning.keep or test.mode == "biaxial":
             return rows
-        start = sign * features.slack(sign * self.x[rows], sign * self.y[rows])
-        if not start:
+        x, y = sign * self.x[rows], sign * self.y[rows]
+        start = sign * ((again and features.permanent_set(x, y)) or features.slack(x, y))
+        if abs(start) <= min(
+            4 * features.noise(self.x), 0.01 * np.ptp(self.x)
+        ):  # A gauge's jitter.
             return rows
         before = [self._to_nominal(component) for component in self.components]
         if test.mode == "simple_shear":
@@ -214,7 +259,8 @@ class _Run:
             data.stress[:, *component] *= factor / self._to_nominal(component)
         loaded = rows[sign * self.x[rows] > sign * start]
         self._say(
-            f"slack: it bears no load up to {self._at(start)}. Measured the strain from there, and "
+            f"{'a permanent set' if again else 'slack'}: it bears no load up to {self._at(start)}. "
+            "Measured the strain from there, and "
             f"left out {len(rows) - len(loaded)} rows; `keep slack` keeps them."
         )
         return loaded

@@ -4,6 +4,8 @@ Each takes the strain x and the nominal stress y of one run. Those of one branch
 loading, with the sign that makes both positive.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -77,10 +79,22 @@ def slack(x: Array, y: Array) -> float:
     The soft toe of a tissue is no slack: it goes on stiffening, whereas slack ends in a corner.
     """
     x, y = _rising(x, y)
+    return _cornered_start(x, y) or _rounded_start(x, y)
+
+
+def _cornered_start(x: Array, y: Array) -> float:
     loaded = int(np.flatnonzero(y <= 0.02 * y.max())[-1]) if y[0] <= 0.02 * y.max() else 0
     count = max(int(np.searchsorted(x, 2.5 * x[loaded])), loaded + 9)
     if loaded < 1 or len(x) < loaded + 7 or not 0 < x[loaded] < 0.5 * x[-1]:
         return 0.0
+    # Under noise a corner passes for a smooth toe; but a toe would go on stiffening.
+    ends = np.searchsorted(x, x[loaded] * np.array([1, 2.5, 6]))
+    slopes = [
+        np.polyfit(x[a:b], y[a:b], 1)[0]
+        for a, b in pairwise(ends)
+        if b - a > 10 and x[b - 1] > x[a]
+    ]
+    softens = len(slopes) == 2 and slopes[1] < slopes[0]
     doubt, x, y = noise(y[:count]), x[:count], y[:count]
 
     def fitted(start: float, degree: int) -> tuple[float, Array]:
@@ -93,9 +107,40 @@ def slack(x: Array, y: Array) -> float:
         start = float(min(starts, key=lambda start: fitted(start, 3)[0]))
         starts = np.linspace(-1, 1, 21) * (starts[1] - starts[0]) + start
     cornered, weights = fitted(start, 3)
-    clear = fitted(0, 6)[0] > 1.05 * cornered + 30 * doubt**2
+    clear = fitted(0, 3 if softens else 6)[0] > 1.05 * cornered + 30 * doubt**2
     straight = weights[0] > 0.6 * weights.sum()
     return start if clear and straight and start > max(x[1], 0.003 * min(x[-1], 1)) * 0.99 else 0.0
+
+
+def _rounded_start(x: Array, y: Array) -> float:
+    """Where the steepest tangent meets zero, if the curve is soft at first and softens again after."""
+    if len(x) < 100:
+        return 0.0
+    count = min(len(x) // 3, 100)
+    at, mean = (np.array([part.mean() for part in np.array_split(v, count)]) for v in (x, y))
+    if not (np.diff(at) > 0).all() or at[0] > 0.02 * at[-1]:
+        return 0.0
+    slope, doubt = np.gradient(mean, at), 3 * noise(y) * np.sqrt(count / len(x))
+    least = slope - doubt / np.gradient(at)
+    steepest = int(least[: max(int((mean > 0.5 * mean.max()).argmax()), 1)].argmax())
+    later, least = slope[2 * steepest : 4 * steepest + 1], least[steepest]
+    if steepest < 2 or not len(later) or mean[steepest] > 0.25 * mean.max():
+        return 0.0
+    start = float(at[steepest] - mean[steepest] / slope[steepest]) if least > 0 else 0.0
+    idle = start > 0 and abs(np.interp(start, at, mean)) + doubt < 0.3 * start * least
+    return start if idle and later.mean() < 0.9 * least else 0.0
+
+
+def permanent_set(x: Array, y: Array) -> float:
+    """The strain at which a specimen that was loaded before is free of stress; or 0."""
+    x, y = _rising(x, y)
+    bearing = len(y) - int((y[::-1] <= 0).argmax()) if y.min() <= 0 else 0
+    near = slice(bearing, bearing + max(3, len(x) // 20))
+    if len(np.unique(x[near])) < 3 or (bearing and y.min() > -4 * noise(y) - 0.01 * y.max()):
+        return 0.0
+    slope, offset = np.polyfit(x[near], y[near], 1)
+    start = float(-offset / slope) if slope > 0 else 0.0
+    return start if start > 0.01 * x[-1] and abs(x[bearing] - start) < 0.05 * x[-1] else 0.0
 
 
 def _rising(x: Array, y: Array) -> tuple[Array, Array]:

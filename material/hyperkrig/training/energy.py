@@ -46,7 +46,7 @@ def fit_energy(
 
     factor = prior.tie @ fit.factor
     # For clean data a stable fit is sought among the terms that are kept, so that it stays fast.
-    mean, kept = pruned(space, prior, fit, rows.count)
+    mean, kept = pruned(space, prior, fit, rows)
     freedom = kept if fit.noise < _CLEAN else factor
     found = beyond.Inside(space, prior.exponents, mean, factor, freedom, fit.noise)
     basis, mean, factor, reach = beyond.extend(found, rows, rows[tuning], judged)

@@ -1,5 +1,7 @@
 """Dropping what a fit does not need, so that evaluation skips it."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import solve_triangular
 
@@ -7,17 +9,31 @@ from hyperkrig.models.inputs import LOG_J
 from hyperkrig.tensors import Array, Indices
 from hyperkrig.training.evidence import Fit
 from hyperkrig.training.prior import Prior, Space
+from hyperkrig.training.rows import Rows
 from hyperkrig.training.splines import FUNCTIONS
 
 TOLERANCE = 3e-9
 """The relative stress error that pruning may add, beyond half a posterior deviation."""
 
 
-def pruned(space: Space, prior: Prior, fit: Fit, rows: float) -> tuple[Array, Array]:
-    """The posterior's mean and factor, given that the needless weights are zero.
+def pruned(space: Space, prior: Prior, fit: Fit, rows: Rows) -> tuple[Array, Array]:
+    """The posterior's mean and factor, given that the needless weights are zero."""
+    basis = space.basis(prior.exponents)
 
-    First whole inputs go, then joint terms from the smallest up, while the rise of χ² fits a budget.
-    """
+    def squares(mean: Array) -> float:
+        return rows.squares(rows.predict(basis, prior.tie @ mean))
+
+    most = 4 * squares(fit.mean) + rows.count * (10 * TOLERANCE) ** 2
+    mean, factor = _dropped(space, fit, rows.count, lambda mean: True)
+    if squares(mean) > most:  # With hardly any noise, rounding can spoil a step. So check each.
+        mean, factor = _dropped(space, fit, rows.count, lambda mean: squares(mean) <= most)
+    return prior.tie @ mean, prior.tie @ factor
+
+
+def _dropped(
+    space: Space, fit: Fit, rows: float, fits: Callable[[Array], bool]
+) -> tuple[Array, Array]:
+    """First whole inputs go, then joint terms from the smallest up, while the rise of χ² fits a budget."""
     mean, factor = fit.mean.copy(), fit.factor.copy()
     budget = 0.25 + rows * (TOLERANCE / fit.noise) ** 2
     kept = np.ones(len(mean), dtype=bool)
@@ -30,6 +46,10 @@ def pruned(space: Space, prior: Prior, fit: Fit, rows: float) -> tuple[Array, Ar
         if not white @ white <= allowed:
             return 0.0
         moved = factor @ Q
+        after = (mean - moved @ white) * kept
+        after[group] = 0
+        if not fits(after):
+            return 0.0
         mean[:] -= moved @ white
         factor[:] -= moved @ Q.T
         kept[group] = False
@@ -41,4 +61,4 @@ def pruned(space: Space, prior: Prior, fit: Fit, rows: float) -> tuple[Array, Ar
     )
     for group in [*sorted(inputs, key=lambda group: np.abs(mean[group]).max()), *joint]:
         budget -= drop(group, budget / 2)
-    return prior.tie @ (mean * kept), prior.tie @ (factor * kept[:, None])
+    return mean * kept, factor * kept[:, None]

@@ -58,7 +58,8 @@ def train(
         bulk_modulus: Add κ/4 (J² − 1 − 2 ln J) to an incompressible fit, for FE without a pressure.
         branch: Of a curve with cycles: its "first" or "last" loading, its "unloading", the "mean"
             of the last two, or "all" rows. "auto" takes the last if it repeats an earlier one.
-        keep: Any of "preload", "slack" and "failure", which are otherwise taken out of curves.
+        keep: Any of "preload", "slack", "failure", "spikes" and "holds", which are otherwise taken
+            out of curves.
         progress: Show a progress bar.
     """
     require_symmetry(symmetry)

@@ -86,6 +86,9 @@ def closest(sizes: Sizes, family: Family, scale: Array) -> tuple[dict[Form, floa
 
 def exact(sizes: Sizes, families: list[Family], scale: Array) -> dict[Form, float]:
     """A few forms that give the readings to rounding error, as those of a computed law may; or none."""
+    volumes = np.linalg.det(sizes.readings.data.C)
+    if not sizes.scope.incompressible and np.abs(volumes - 1).max() < 1e-9:
+        return {}  # Those forms would have no bulk stiffness.
     for family in families:
         weights, misfit = closest(sizes, family, scale)
         if misfit < 1e-10 and len(weights) <= min(4, len(scale) / 3):

@@ -87,13 +87,11 @@ class Doubt:
         centre, spread, least, most = np.array([_HYPERPRIORS[kind] for kind, _ in self.names]).T
         most = np.where([kind in self.trusted for kind, _ in self.names], centre, most)
         # To first order the forms can fit a toe, but their weights cannot change sign.
-        toe, early = (
-            self.names.index(("toe", -1)),
-            self.errors[ERRORS.index(("toe", -1))].diagonal(),
-        )
-        least[toe] = np.clip(
-            np.log(early @ residual**2 / (early @ early + 1e-300) + 1e-300), least[toe], most[toe]
-        )
+        # Readings that lie beyond the toe say nothing of its size.
+        toe = self.names.index(("toe", -1))
+        early = self.errors[ERRORS.index(("toe", -1))].diagonal()
+        seen = early @ early + (0.1 * self.errors[-1].diagonal().mean()) ** 2
+        least[toe] = np.clip(np.log(early @ residual**2 / seen + 1e-300), least[toe], most[toe])
         explained = others @ others.T
         explained += np.diag(1e-12 * explained.diagonal())
 

@@ -26,10 +26,8 @@ def _of_stretches(scope: Scope) -> list[Form]:
             (LOG_J, line, -alpha),
         )
         forms.append(Form(f"foam {alpha}", parts, 0.3 / alpha**0.5, 1.5, True))
-    for (
-        alpha,
-        s,
-    ) in _STEPS:  # Walls that buckle in compression, and in tension go taut and then yield.
+    # Walls that buckle in compression, and in tension go taut and then yield.
+    for alpha, s in _STEPS:
         j = scope.blend(blends.plain_ridge(alpha, s))
         parts = ((j, decay(1, 1.0), 1), (LOG_J, line, -alpha / (1 + s)))
         forms.append(Form(f"walls {alpha}, {s}", parts, 0.1, 1.5, True))

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from hyperkrig.data import Data
-from hyperkrig.models.inputs import I1, I1_BAR, LOG_J, Inputs
+from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, Inputs
 from hyperkrig.tensors import Array, spectral
 from hyperkrig.training.forms import catalogue, rubbers
 from hyperkrig.training.forms.ensemble import Problem
 from hyperkrig.training.forms.form import Family, Form, Scope
 from hyperkrig.training.forms.readings import Readings
+from hyperkrig.training.forms.shapes import line
 from hyperkrig.training.rows import Rows
 
 _BIAXIAL_EXCESS = 0.4
@@ -132,15 +133,19 @@ class Sizes:
         """
         if self.inputs.fibres or self.scope.porous:
             return {}, 0.0
-        own = slice(-len(self.rows), None)
-        moduli = np.log(np.maximum(stress[own], 1e-300) / self._neo_hooke[own])
+        tested = slice(-len(self.rows), None)
+        moduli = np.log(np.maximum(stress[tested], 1e-300) / self._neo_hooke[tested])
         reach = self.scope.high[I1_BAR]
         doubt = min(1.5 * np.ptp(moduli), 0.8) / (1 + reach / 0.7)
-        forms = (
-            rubbers.ogden(self.scope, sign * (16 if reach < 0.2 else 8), 0.3) for sign in (1, -1)
-        )
+        forms = {
+            rubbers.ogden(self.scope, sign * (16 if reach < 0.2 else 8), 0.3): doubt
+            for sign in (1, -1)
+        }
+        if self.scope.one_mode:  # It hardly shows a slope by Ī2 that lasts to large stretch.
+            forms[Form("I2", self.scope.each(I2_BAR, line), 0.0, 0.0)] = 0.15 * reach / (reach + 10)
         return {
-            form: doubt / np.max(self._of(form)[1] / np.maximum(stress, 1e-300)) for form in forms
+            form: own / np.max(self._of(form)[1] / np.maximum(stress, 1e-300))
+            for form, own in forms.items()
         }, doubt
 
     def _of(self, form: Form) -> tuple[Array, Array]:
