@@ -360,3 +360,13 @@ def test_what_is_probably_not_meant_is_told():
 def test_a_lateral_contraction_is_a_negative_strain():
     path = written("a.csv", "stretch,nominal stress,Lateral contraction (%)", X, P, 10 * (X - 1))
     np.testing.assert_allclose(hk.read(path, mode="uniaxial").F[:, 1, 1], 1 - (X - 1) / 10)
+
+
+def test_a_title_that_says_compression_gives_positive_numbers_their_sign():
+    header, e = ["Engineering strain", "Nominal stress"], (X - 1) / 2
+    rows = [header, *zip(e, P, strict=True)]
+    book = workbook("a.xlsx", {"Tension": rows, "Compression": rows})
+    side_by_side = written("a.csv", "Tension,,Compression,\n" + ",".join(header * 2), e, P, e, P)
+    for data in map(hk.read, (book, side_by_side)):
+        np.testing.assert_allclose(data.F[:, 0, 0], np.append(1 + e, 1 - e))
+        np.testing.assert_allclose(data.stress[:, 0, 0], np.append(P, -P))

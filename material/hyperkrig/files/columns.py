@@ -93,6 +93,13 @@ def mode_in(text: str) -> str:
     return found.pop() if len(found) == 1 else ""
 
 
+def under(title: str, column: Column) -> Column:
+    """The column, if it stands under the title of a sheet or test that may say "compression"."""
+    words = _words(title)
+    squeezed = "compression" in words and "tension" not in words and column.direction == "1"
+    return replace(column, compressive=column.compressive or squeezed)
+
+
 def meaning(cell: str) -> Column | None:
     cell = _GAUGE.sub("", unicodedata.normalize("NFKC", cell[:200]).strip())
     if match := _MEASURE.fullmatch(cell):

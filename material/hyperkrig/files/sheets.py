@@ -1,10 +1,11 @@
 """Which sheets of a workbook to read."""
 
 import warnings
+from dataclasses import replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.files.cells import Row
-from hyperkrig.files.columns import mode_in
+from hyperkrig.files.columns import mode_in, under
 from hyperkrig.files.numbers import looks_numeric
 from hyperkrig.files.table import Table, find_header, read_table
 
@@ -31,9 +32,11 @@ def tables(
             else label
         )
         try:
-            found.append((own, modes[title], read_table(sheets.get(title, []), "", header, own)))
+            table = read_table(sheets.get(title, []), "", header, own)
         except InputError as error:
             raise InputError(f"sheet {title!r}: {error}" if title else str(error)) from None
+        signed = [replace(n, column=under(title, n.column)) for n in table.numbers]
+        found.append((own, modes[title], replace(table, numbers=signed)))
     unsure = [
         t
         for t, (_, named, table) in zip(titles, found, strict=True)

@@ -186,6 +186,7 @@ def _add_modes(known: dict[int, Column], above: list[str]) -> None:
         for at, column in known.items():
             over = max((start for start in titled if start <= at), default=None)
             known[at] = replace(column, mode=column.mode or ("" if over is None else titled[over]))
+            known[at] = columns.under("" if over is None else above[over], known[at])
 
 
 def _check_declared(

@@ -94,9 +94,8 @@ class _Run:
         known = [c for c in test.components if not np.isnan(data.stress[:, *c]).any()]
         self.components = known
         self.x = test.amount(data.F)
-        if (
-            test.mode == "biaxial"
-        ):  # Along the way to its furthest state, by the axis that goes furthest.
+        if test.mode == "biaxial":
+            # Along the way to its furthest state, by the axis that goes furthest.
             strains = np.column_stack([data.F[:, i, i] - 1 for i, _ in test.components])
             furthest = strains[np.linalg.norm(strains, axis=1).argmax()]
             self.x = strains @ furthest / max(furthest[np.abs(furthest).argmax()], 1e-300, key=abs)

@@ -1,9 +1,9 @@
 """The report's figures."""
 
 import textwrap
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hyperkrig import sides, stability
@@ -36,7 +36,7 @@ _STRESS_NAMES = {
 MOST_PANELS = 24
 
 
-def _panels(count: int) -> tuple[Figure, list[Any]]:
+def _panels(count: int) -> tuple[Figure, list[Axes]]:
     rows = -(-count // 3)
     figure = Figure((10.5, 3.0 * rows), layout="constrained")
     panels = [figure.add_subplot(rows, 3, i + 1) for i in range(count)]
@@ -47,7 +47,7 @@ def _panels(count: int) -> tuple[Figure, list[Any]]:
 
 
 def _band(
-    axes: Any, x: Array, mean: Array, deviation: Array, colour: str, label: str | None = None
+    axes: Axes, x: Array, mean: Array, deviation: Array, colour: str, label: str | None = None
 ) -> None:
     axes.plot(x, mean, color=colour, label=label, linewidth=1.3)
     axes.fill_between(
@@ -83,7 +83,7 @@ def _is_path(data: Data) -> bool:
     return len(data) > 2 and bool(np.median(steps) < 0.4 * np.linalg.norm(data.C.std(axis=0)))
 
 
-def _lab_curve(axes: Any, score: Score, left_out: dict[str, list[list[float]]]) -> None:
+def _lab_curve(axes: Axes, score: Score, left_out: dict[str, list[list[float]]]) -> None:
     data = score.data
     test = Test.from_code(data.mode[0])
     sheared, component = test.mode == "simple_shear", test.components[0]
@@ -114,11 +114,11 @@ def _lab_curve(axes: Any, score: Score, left_out: dict[str, list[list[float]]]) 
     _name_stress(axes, _STRESS_NAMES[data.measure[0]], score.model)
 
 
-def _name_stress(axes: Any, name: str, model: Model) -> None:
+def _name_stress(axes: Axes, name: str, model: Model) -> None:
     axes.set_ylabel(name + f" [{model.data.unit}]" * bool(model.data.unit), parse_math=False)
 
 
-def _load_path(axes: Any, score: Score) -> None:
+def _load_path(axes: Axes, score: Score) -> None:
     rows, sizes = np.arange(float(len(score.data))), np.abs(score.measured).max(axis=0)
     symbol, thinned = (
         score.data.measure[0].replace("cauchy", "σ"),
@@ -155,7 +155,7 @@ def _load_path(axes: Any, score: Score) -> None:
     _name_stress(axes, _STRESS_NAMES[score.data.measure[0]], score.model)
 
 
-def _parity(axes: Any, score: Score) -> None:
+def _parity(axes: Axes, score: Score) -> None:
     known = ~np.isnan(score.data.stress.reshape(-1, 9))
     some = slice(None, None, 1 + known.sum() // 600)
     x, y, deviation = (a[known][some] for a in (score.measured, score.predicted, score.deviation))
