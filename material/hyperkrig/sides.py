@@ -67,9 +67,14 @@ class _Balance:
         return -moves @ np.linalg.solve(H + shift * np.eye(H.shape[1]), moves.mT)
 
 
+def _sets_its_state(test: Test) -> bool:
+    """Whether the test leaves no stretch to solve for, whatever the material."""
+    return test.mode == "simple_shear" or not test.free
+
+
 def are_open(test: Test, symmetry: Symmetry, isochoric: bool) -> bool:
     """Whether the state of a specimen in this test depends on its material."""
-    if test.mode == "simple_shear" or not test.free:
+    if _sets_its_state(test):
         return False
     return symmetry.frames() is not None or not (isochoric or test.measured)
 
@@ -80,7 +85,7 @@ def balanced(test: Test, F: Array, respond: Respond, isochoric: bool) -> tuple[A
     The sides may also shear, as those of a specimen with fibres at an angle do.
     """
     found = np.ones(len(F), dtype=bool)
-    if test.mode == "simple_shear" or not test.free:
+    if _sets_its_state(test):
         return F, found
     C, k, moving = cauchy_green(F), test.third, np.arange(len(F))
     last, damping = np.zeros_like(C), np.ones((len(C), 1, 1))
@@ -126,7 +131,7 @@ def operator(test: Test, F: Array, measure: str, respond: Respond, isochoric: bo
 
     They also take a change of the material to the change of its curve, for the sides give way.
     """
-    if test.mode == "simple_shear" or not test.free or not len(F):
+    if _sets_its_state(test) or not len(F):
         return test.operator(F, measure)
     balance = _Balance.at(cauchy_green(F), test, respond, isochoric)
     direct, giving = stress_operator(F, measure) @ balance.freed, balance.compliance()
