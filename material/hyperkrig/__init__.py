@@ -8,25 +8,25 @@ S, D = model.stress_and_tangent(C)
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError
+from hyperkrig.experiments.data import Data
 from hyperkrig.files.atomic import write_atomically
+from hyperkrig.mechanics.symmetry import Cubic, Isotropic, Orthotropic, TransverselyIsotropic
 from hyperkrig.models.loading import load
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model
-from hyperkrig.models.stability import stability_limits
-from hyperkrig.symmetry import Cubic, Isotropic, Orthotropic, TransverselyIsotropic
+from hyperkrig.models.stability.survey import stability_limits
 from hyperkrig.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hyperkrig import laws
     from hyperkrig import sampling as sampling
-    from hyperkrig.advising.advice import advise
-    from hyperkrig.asking.learner import Learner
-    from hyperkrig.asking.oracle import Oracle
+    from hyperkrig.active_learning.learner import Learner
+    from hyperkrig.active_learning.oracle import Oracle
     from hyperkrig.exporting.export import export
     from hyperkrig.files.read import read, read_numbers
     from hyperkrig.sampling import sample
+    from hyperkrig.test_design.advice import advise
     from hyperkrig.training.train import train
 
 __all__ = [
@@ -59,9 +59,9 @@ _ON_DEMAND = {
     "read_numbers": "files.read",
     "sample": "sampling",
     "train": "training.train",
-    "advise": "advising.advice",
-    "Learner": "asking.learner",
-    "Oracle": "asking.oracle",
+    "advise": "test_design.advice",
+    "Learner": "active_learning.learner",
+    "Oracle": "active_learning.oracle",
 }
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig.symmetry import SYMMETRIES, Symmetry
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.symmetry import SYMMETRIES, Symmetry
+from hyperkrig.mechanics.tensors import Array
 
 
 def add_symmetry(parser: ArgumentParser) -> None:

@@ -9,7 +9,7 @@ import hyperkrig as hk
 from hyperkrig.cli import options, sources
 from hyperkrig.files.read import read_states
 from hyperkrig.files.write import require_writable_kind, write_states
-from hyperkrig.tensors import Array, Mask
+from hyperkrig.mechanics.tensors import Array, Mask
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -11,7 +11,7 @@ import hyperkrig as hk
 from hyperkrig.cli import options
 from hyperkrig.files.read import read_states
 from hyperkrig.files.write import require_writable_kind, write_states
-from hyperkrig.tensors import spectral
+from hyperkrig.mechanics.tensors import spectral
 
 
 def add_arguments(parser: ArgumentParser) -> None:

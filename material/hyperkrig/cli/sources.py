@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig.curves import Test
 from hyperkrig.errors import one_of
+from hyperkrig.experiments.modes import Test
 from hyperkrig.files.quantities import Reading
 from hyperkrig.files.read import Source, read_sources
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 _OWN = ("columns", "measure", "area", "length", "sheet", "shear", "prestretch")
 

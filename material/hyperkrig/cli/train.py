@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import hyperkrig as hk
 from hyperkrig.cli import options, sources
-from hyperkrig.specimens import LARGE_SCATTER, scatter_note
+from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -10,7 +10,7 @@ from itertools import combinations, product
 
 import numpy as np
 
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 _EXPONENTS = (-13, -8, -4, -2, -1.1, 1.3, 2, 3, 5, 8, 13)
 _LARGEST_EXPONENT = 25.0

@@ -12,10 +12,10 @@ from hyperkrig.exporting.nearness import Nearness
 from hyperkrig.exporting.preamble import preamble
 from hyperkrig.exporting.routines import with_bulk_modulus
 from hyperkrig.files.atomic import write_atomically
+from hyperkrig.mechanics.tensors import as_floats
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model, domain_of
 from hyperkrig.symbolic.description import Description
-from hyperkrig.tensors import as_floats
 
 _TARGETS = ("c", "umat", "uhyper", "card")
 

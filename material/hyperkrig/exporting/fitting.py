@@ -8,11 +8,11 @@ from operator import add
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from hyperkrig.acoustic import softest_wave
 from hyperkrig.exporting.builtin import FAMILIES, BuiltIn, Family
 from hyperkrig.exporting.modes import Mode, Rows
-from hyperkrig.models.stability import horizon
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
+from hyperkrig.models.acoustic import softest_wave
+from hyperkrig.models.stability.survey import horizon
 
 _BEYOND = 0.1
 """The weight of a mode's rows beyond the data, where the model is still a better guess than none."""

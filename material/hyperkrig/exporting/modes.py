@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig import sides
-from hyperkrig.curves import Test
+from hyperkrig.experiments import lateral_stretches
+from hyperkrig.experiments.modes import Test
 from hyperkrig.exporting.builtin import BuiltIn
+from hyperkrig.mechanics.tensors import Array, Indices, Mask, cauchy_green
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model, is_isochoric
-from hyperkrig.tensors import Array, Indices, Mask, cauchy_green
 
 _STEPS = np.concatenate([[1e-3, 2.5e-3], np.linspace(0, 1, 201)[1:]])
 _OF_A_LAW = np.array([np.diag(x) ** 2 for x in ([2, 1, 0.5], [1.25, 1, 1], [0.8, 1, 1])])
@@ -82,7 +82,7 @@ def _mode(material: Material, test: Test, sign: int, isochoric: bool) -> Mode | 
     F = test.deformation(np.exp(sign * end * _STEPS))
     found = np.ones(len(F), dtype=bool)
     if not isochoric:
-        F, found = sides.balanced(test, F, material.voigt, False)
+        F, found = lateral_stretches.balanced(test, F, material.voigt, False)
     C, free = cauchy_green(F), np.zeros((len(F), 3))
     free[:, test.free] = 1
     squares = C.diagonal(axis1=1, axis2=2)

@@ -9,13 +9,13 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from hyperkrig.exporting.program import Program, Routine, Value
 from hyperkrig.exporting.routines import own_fibres
+from hyperkrig.mechanics.symmetry import I1, I2, I3, ISOTROPIC, Symmetry
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.symbolic.axes import frame, turned
 from hyperkrig.symbolic.expansions import total
 from hyperkrig.symbolic.pieces import evaluate
-from hyperkrig.symmetry import I1, I2, I3, ISOTROPIC, Symmetry
-from hyperkrig.tensors import Array
 
 _STRIDE = 8
 """The points are sorted, and the window to search is looked up to within so many of them."""

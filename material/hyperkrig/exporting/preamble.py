@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperkrig.curves import Test
+from hyperkrig.experiments.modes import Test
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.version import __version__

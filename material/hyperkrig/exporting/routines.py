@@ -11,13 +11,13 @@ import numpy as np
 from hyperkrig.errors import InputError
 from hyperkrig.exporting.program import Program, Routine, Value
 from hyperkrig.laws.law import volumetric
-from hyperkrig.polynomials import Polynomial, polynomial, variables
+from hyperkrig.mechanics.polynomials import Polynomial, polynomial, variables
+from hyperkrig.mechanics.symmetry import I1, I2, I3, Symmetry
+from hyperkrig.mechanics.tensors import DC_DE
 from hyperkrig.symbolic.algebra import Algebra, Scalar
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.expansions import Expanding, Expansion, staged, total
 from hyperkrig.symbolic.pieces import evaluate
-from hyperkrig.symmetry import I1, I2, I3, Symmetry
-from hyperkrig.tensors import DC_DE
 
 _LARGEST_COSINE = 0.2
 """Between two axes, as `Symmetry.frames` allows."""

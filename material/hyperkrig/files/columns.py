@@ -5,8 +5,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from hyperkrig import units
 from hyperkrig.errors import InputError
+from hyperkrig.experiments import units
 
 TENSORS = {
     "f": "F",

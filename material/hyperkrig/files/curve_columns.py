@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyperkrig import units
-from hyperkrig.curves import Test
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError
+from hyperkrig.experiments import units
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.modes import Test
 from hyperkrig.files import quantities
 from hyperkrig.files.columns import AMOUNTS, LOADS
 from hyperkrig.files.quantities import Reading, Unusable
 from hyperkrig.files.table import Numbers
-from hyperkrig.measures import measure_of
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.measures import measure_of
+from hyperkrig.mechanics.tensors import Array
 
 _AGREE = 0.03
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyperkrig.curves import Test
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.modes import Test
 from hyperkrig.files.columns import AMOUNTS, LOADS
 from hyperkrig.files.curve_columns import curve_of, say
 from hyperkrig.files.quantities import Reading
 from hyperkrig.files.table import Numbers, Table
 from hyperkrig.files.tensor_tables import rows_named
-from hyperkrig.tensors import Mask
+from hyperkrig.mechanics.tensors import Mask
 
 _COMPONENT = re.compile(r"(P|cauchy)([123])([123])")
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from hyperkrig.errors import InputError
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 _SPELLING = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e", "E": "e", "’": "'"})
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,]+(e[+-]?\d+)?", re.ASCII)

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig import units
 from hyperkrig.errors import InputError
+from hyperkrig.experiments import units
 from hyperkrig.files.table import Numbers
-from hyperkrig.measures import measure_of
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.measures import measure_of
+from hyperkrig.mechanics.tensors import Array
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from hyperkrig.data import Data, joined
 from hyperkrig.errors import InputError, one_of
+from hyperkrig.experiments.data import Data, joined
 from hyperkrig.files import cells, numbers, sheets
 from hyperkrig.files.archives import array_names, opened, read_array, unzipped
 from hyperkrig.files.columns import DEFORMATIONS, STRESSES, TENSORS, declared
@@ -19,7 +19,7 @@ from hyperkrig.files.curve_tables import curves_of
 from hyperkrig.files.quantities import Reading
 from hyperkrig.files.table import Table, read_table
 from hyperkrig.files.tensor_tables import rows_named, tensors_of, unit_of
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 type PathLike = str | os.PathLike[str]
 

@@ -3,12 +3,12 @@
 import warnings
 from dataclasses import dataclass, replace
 
-from hyperkrig import units
 from hyperkrig.errors import InputError
+from hyperkrig.experiments import units
 from hyperkrig.files import columns, numbers
 from hyperkrig.files.cells import Row
 from hyperkrig.files.columns import AMOUNTS, DEFORMATIONS, LOADS, Column
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 _TEXTS = ("mode", "axes")
 _COMMENTS = ("#", "%", "!", "//")

@@ -9,7 +9,7 @@ import numpy as np
 from hyperkrig.errors import InputError
 from hyperkrig.files.columns import DEFORMATIONS
 from hyperkrig.files.table import Numbers, Table
-from hyperkrig.tensors import Array, Mask
+from hyperkrig.mechanics.tensors import Array, Mask
 
 _SHEARS = ~np.eye(3, dtype=bool)
 

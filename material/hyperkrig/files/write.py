@@ -9,7 +9,7 @@ import numpy as np
 from hyperkrig.errors import InputError
 from hyperkrig.files.archives import write_arrays
 from hyperkrig.files.atomic import write_atomically
-from hyperkrig.tensors import COLUMN, ROW
+from hyperkrig.mechanics.tensors import COLUMN, ROW
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 

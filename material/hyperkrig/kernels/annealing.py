@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hyperkrig.kernels.runtime import kernel, stage
-from hyperkrig.tensors import Array, Indices
+from hyperkrig.mechanics.tensors import Array, Indices
 
 
 def cubic(I1: Array, I2: Array, I3: Array) -> tuple[Array, Array]:

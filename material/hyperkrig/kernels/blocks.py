@@ -11,8 +11,8 @@ import numpy as np
 from hyperkrig.kernels.checks import pivots
 from hyperkrig.kernels.lanes import WIDTH, Lanes, Rows, filled, gather, numbers, prefetch, scatter
 from hyperkrig.kernels.runtime import kernel, stage
-from hyperkrig.polynomials import Polynomial, Table, tabulate
-from hyperkrig.tensors import COLUMN, DC_DE, ROW, VOIGT, Array, Indices
+from hyperkrig.mechanics.polynomials import Polynomial, Table, tabulate
+from hyperkrig.mechanics.tensors import COLUMN, DC_DE, ROW, VOIGT, Array, Indices
 
 IN_ORDER = np.arange(6)
 _FULL = VOIGT.ravel().copy()

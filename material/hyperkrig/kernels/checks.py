@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hyperkrig.errors import InputError
 from hyperkrig.kernels.lanes import Lanes
 from hyperkrig.kernels.runtime import kernel, stage
-from hyperkrig.tensors import Array, as_tensors, entry
+from hyperkrig.mechanics.tensors import Array, as_tensors, entry
 
 _PROBLEMS = (
     "contains NaN or infinity.",

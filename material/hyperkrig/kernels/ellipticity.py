@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hyperkrig.kernels.runtime import kernel, stage
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 _DIRECTIONS = 120
 _HEIGHT = (np.arange(_DIRECTIONS) + 0.5) / _DIRECTIONS

@@ -14,8 +14,8 @@ from hyperkrig.kernels.elementary import exp, log
 from hyperkrig.kernels.lanes import WIDTH, Lanes, Rows, filled
 from hyperkrig.kernels.runtime import kernel, stage
 from hyperkrig.kernels.splines import Splines, evaluate_spline, fade
-from hyperkrig.polynomials import Table
-from hyperkrig.tensors import Array, Indices
+from hyperkrig.mechanics.polynomials import Table
+from hyperkrig.mechanics.tensors import Array, Indices
 
 _fade = stage(fade)
 

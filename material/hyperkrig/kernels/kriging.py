@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hyperkrig.kernels.runtime import kernel, stage
-from hyperkrig.tensors import Array, Indices
+from hyperkrig.mechanics.tensors import Array, Indices
 
 _SERIES = tuple((-1) ** n * (n - 1) / math.factorial(n) for n in range(11, 1, -1))
 _JITTER = 1e-15

@@ -26,7 +26,7 @@ from numba.extending import (
     unbox,
 )
 
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 WIDTH = 16
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hyperkrig.kernels.lanes import WIDTH, Lanes, Rows, gather, greatest, least, numbers
 from hyperkrig.kernels.runtime import stage
-from hyperkrig.tensors import Array, Indices
+from hyperkrig.mechanics.tensors import Array, Indices
 
 _DROPPED_BITS = 47
 

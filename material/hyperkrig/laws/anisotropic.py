@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from hyperkrig.errors import InputError
 from hyperkrig.laws.law import InvariantLaw, volumetric
-from hyperkrig.polynomials import Polynomial
+from hyperkrig.mechanics.polynomials import Polynomial
+from hyperkrig.mechanics.symmetry import C11, C12, C22, I1, I3, Orthotropic, TransverselyIsotropic
 from hyperkrig.symbolic.algebra import Functions, Scalar
-from hyperkrig.symmetry import C11, C12, C22, I1, I3, Orthotropic, TransverselyIsotropic
 
 
 @dataclass(kw_only=True)

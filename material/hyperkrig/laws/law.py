@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from hyperkrig import jets
 from hyperkrig.errors import InputError
 from hyperkrig.kernels import blocks
+from hyperkrig.mechanics.polynomials import Polynomial
+from hyperkrig.mechanics.symmetry import I1, I2, I3, ISOTROPIC, Isotropic, Symmetry
+from hyperkrig.mechanics.tensors import Array, as_floats
 from hyperkrig.models.material import Material, States, chunks
-from hyperkrig.polynomials import Polynomial
+from hyperkrig.symbolic import jets
 from hyperkrig.symbolic.algebra import Functions, Scalar
 from hyperkrig.symbolic.description import Description
-from hyperkrig.symmetry import I1, I2, I3, ISOTROPIC, Isotropic, Symmetry
-from hyperkrig.tensors import Array, as_floats
 
 
 class Law(Material):

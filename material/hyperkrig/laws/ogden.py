@@ -7,9 +7,9 @@ import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.laws.law import Law
+from hyperkrig.mechanics.tensors import COLUMN, ROW, Array, to_voigt
 from hyperkrig.models.material import States, chunks
 from hyperkrig.symbolic.description import Description
-from hyperkrig.tensors import COLUMN, ROW, Array, to_voigt
 
 
 @dataclass(kw_only=True)

@@ -13,9 +13,9 @@ from numpy.polynomial.polynomial import polyder, polyval
 from hyperkrig.kernels.blocks import differentiate
 from hyperkrig.kernels.energy import Blends, Energy
 from hyperkrig.kernels.splines import Splines, fade, hermite_pieces
+from hyperkrig.mechanics.polynomials import Polynomial, tabulate
+from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.inputs import LOG_J, Inputs, J
-from hyperkrig.polynomials import Polynomial, tabulate
-from hyperkrig.tensors import Array, Indices
 
 
 @dataclass(frozen=True)

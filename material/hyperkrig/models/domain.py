@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hyperkrig.mechanics.symmetry import ISOTROPIC
+from hyperkrig.mechanics.tensors import Array, Indices, Mask, eigenvalues
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
-from hyperkrig.symmetry import ISOTROPIC
-from hyperkrig.tensors import Array, Indices, Mask, eigenvalues
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

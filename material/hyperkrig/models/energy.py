@@ -9,14 +9,14 @@ from threadpoolctl import threadpool_limits
 
 from hyperkrig.errors import InputError
 from hyperkrig.kernels import energy
+from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.basis import Basis
-from hyperkrig.models.drawing import Drawing
 from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.models.material import States, chunks
 from hyperkrig.models.model import Model
+from hyperkrig.models.stability.draws import Drawing
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.learned import described
-from hyperkrig.tensors import Array, Indices
 
 _ATTEMPTS = 10
 _TAILS = 0.15

@@ -2,10 +2,10 @@
 
 from hyperkrig.errors import InputError
 from hyperkrig.kernels import blocks
+from hyperkrig.mechanics.polynomials import polynomial
+from hyperkrig.mechanics.symmetry import BY_COMPONENTS, I3, Symmetry
+from hyperkrig.mechanics.tensors import Array, to_voigt
 from hyperkrig.models.material import States
-from hyperkrig.polynomials import polynomial
-from hyperkrig.symmetry import BY_COMPONENTS, I3, Symmetry
-from hyperkrig.tensors import Array, to_voigt
 
 
 class Generators:

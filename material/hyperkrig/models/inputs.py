@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from hyperkrig.jets import Jet, log
 from hyperkrig.kernels import blocks
+from hyperkrig.mechanics.polynomials import Polynomial
+from hyperkrig.mechanics.symmetry import ISOTROPIC, C, Invariant, Symmetry
+from hyperkrig.mechanics.tensors import Array, Indices, from_voigt, to_voigt
 from hyperkrig.models.material import States
-from hyperkrig.polynomials import Polynomial
-from hyperkrig.symmetry import ISOTROPIC, C, Invariant, Symmetry
-from hyperkrig.tensors import Array, Indices, from_voigt, to_voigt
+from hyperkrig.symbolic.jets import Jet, log
 
 LOG_J, J, I1, I1_BAR, I2, I2_BAR = range(6)
 """The inputs that every symmetry starts with."""

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hyperkrig.kernels import kriging
+from hyperkrig.mechanics.tensors import VOIGT, Array, stress_rotation
 from hyperkrig.models.domain import kd_tree
 from hyperkrig.models.generators import Generators
 from hyperkrig.models.material import States, chunks
 from hyperkrig.models.model import Model
-from hyperkrig.tensors import VOIGT, Array, stress_rotation
 
 if TYPE_CHECKING:
     from scipy.spatial import KDTree

@@ -1,16 +1,16 @@
 """A model from the parts in its file."""
 
-from hyperkrig.data import Data, assembled
+from hyperkrig.experiments.data import Data, assembled
 from hyperkrig.files import model_file
 from hyperkrig.files.archives import Source
 from hyperkrig.kernels.kriging import Patches, Samples
+from hyperkrig.mechanics.symmetry import symmetry_from
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel, Posterior
 from hyperkrig.models.inputs import Extras
 from hyperkrig.models.kriging import KrigingModel
 from hyperkrig.models.model import Model
-from hyperkrig.symmetry import symmetry_from
 
 _KINDS: dict[str, tuple[type[EnergyModel | KrigingModel], dict[str, type]]] = {
     "energy": (EnergyModel, {"basis": Basis, "posterior": Posterior, "extras": Extras}),

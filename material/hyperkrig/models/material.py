@@ -9,16 +9,16 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hyperkrig import sides
-from hyperkrig.acoustic import softest_wave
-from hyperkrig.curves import Test
 from hyperkrig.errors import InputError
+from hyperkrig.experiments import lateral_stretches
+from hyperkrig.experiments.modes import Test
 from hyperkrig.kernels.checks import checked_C
 from hyperkrig.kernels.runtime import spread
-from hyperkrig.measures import measure_of
+from hyperkrig.mechanics.measures import measure_of
+from hyperkrig.mechanics.symmetry import Symmetry
+from hyperkrig.mechanics.tensors import Array, cauchy_green
+from hyperkrig.models.acoustic import softest_wave
 from hyperkrig.symbolic.description import Description
-from hyperkrig.symmetry import Symmetry
-from hyperkrig.tensors import Array, cauchy_green
 
 
 @dataclass(frozen=True)
@@ -231,8 +231,8 @@ class Curve:
             raise InputError(
                 f"This {mode} test changes the volume, and the material is incompressible."
             )
-        F = sides.relaxed(test, F, material.voigt, isochoric)
-        operator = sides.operator(test, F, measure, material.voigt, isochoric)
+        F = lateral_stretches.relaxed(test, F, material.voigt, isochoric)
+        operator = lateral_stretches.operator(test, F, measure, material.voigt, isochoric)
         wanted = [3 * i + j for i, j in test.components[: 1 + (mode == "biaxial")]]
         shape = np.shape(stretch if stretch is not None else np.asarray(strain))
         return cls(material, cauchy_green(F), operator[:, wanted], shape)

@@ -11,14 +11,14 @@ from typing import Any, ClassVar  # noqa: TID251 (`info` is JSON, whose keys dep
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError, whole_number
+from hyperkrig.experiments.data import Data
 from hyperkrig.files import model_file
+from hyperkrig.mechanics.symmetry import Symmetry
+from hyperkrig.mechanics.tensors import Array, Mask, as_floats, from_voigt, stress_rotation
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, Material, States, chunks
-from hyperkrig.symmetry import Symmetry
-from hyperkrig.tensors import Array, Mask, as_floats, from_voigt, stress_rotation
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 
 def narrowed(rows: Array, measured: Array) -> Array:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig.data import Data, assembled, in_unit
-from hyperkrig.lab import volume
-from hyperkrig.lab.cleaning import Cleaning
-from hyperkrig.models import stability
+from hyperkrig.experiments.cleaning import volume
+from hyperkrig.experiments.cleaning.cleaning import Cleaning
+from hyperkrig.experiments.data import Data, assembled, in_unit
+from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
+from hyperkrig.mechanics.tensors import stress_rotation
 from hyperkrig.models.model import Model, is_isochoric
+from hyperkrig.models.stability import survey
 from hyperkrig.report.scores import (
     AGAIN,
     HELD_OUT,
@@ -20,8 +22,6 @@ from hyperkrig.report.scores import (
     scores,
 )
 from hyperkrig.report.untested import Untested, untested
-from hyperkrig.specimens import LARGE_SCATTER, scatter_note
-from hyperkrig.tensors import stress_rotation
 
 _POOR = 0.1
 
@@ -35,7 +35,7 @@ class Findings:
     scores: list[Score]
     untested: list[Untested]
     furthest: float
-    limits: list[stability.Limit]
+    limits: list[survey.Limit]
     notes: list[str]
     left_out: dict[str, list[list[float]]]
     """As `Cleaning` has them, for the training data and the others."""
@@ -50,13 +50,13 @@ class Findings:
             others = cleaning(in_unit(others, model.data.unit, "the model"))
             others = volume.as_declared(others, model.symmetry, is_isochoric(model))
             measured = model.data + assembled(Data, vars(others), model.data.unit)
-        furthest = stability.horizon(model.data.C)
+        furthest = survey.horizon(model.data.C)
         return cls(
             model,
             scores(model, others),
             untested(model, measured),
             furthest,
-            stability.survey(model, furthest),
+            survey.survey(model, furthest),
             list(dict.fromkeys([*done.get("notes", []), *cleaning.notes])),
             done.get("left_out", {}) | cleaning.left_out,
         )

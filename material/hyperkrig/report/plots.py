@@ -6,17 +6,17 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hyperkrig.curves import Test
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError
-from hyperkrig.models import stability
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.modes import Test
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.domain import strains
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, States
 from hyperkrig.models.model import Model, curve_deviation, is_isochoric
+from hyperkrig.models.stability import survey
 from hyperkrig.report.findings import Findings, percent
 from hyperkrig.report.scores import AGAIN, HELD_OUT, SET_ASIDE, TRAINING, Score
-from hyperkrig.tensors import Array
 
 _COLOURS = (
     "#0072b2",
@@ -173,7 +173,7 @@ def standard_paths(findings: Findings) -> Figure:
     figure, panels = _panels(3)
     third = "pure_shear" if model.symmetry.frames() is None else "simple_shear"
     for axes, mode in zip(panels, ("uniaxial", "equibiaxial", third), strict=True):
-        test, end = Test.of(mode), 0.85 * np.log(stability.reach(model.data.C))
+        test, end = Test.of(mode), 0.85 * np.log(survey.reach(model.data.C))
         end *= 0.75 if mode == "equibiaxial" else 1
         t = np.linspace(-min(end, 0.7) * (mode == "uniaxial"), end, 121)
         x = 2 * np.sinh(t) if mode == "simple_shear" else np.exp(t)

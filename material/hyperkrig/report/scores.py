@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError
-from hyperkrig.lab.cleaning import FEATURES
+from hyperkrig.experiments.cleaning.cleaning import FEATURES
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.specimens import Specimens
+from hyperkrig.mechanics.tensors import Array, Mask
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, deviation, is_isochoric
-from hyperkrig.observations import Settled, compare, misfit, observe
-from hyperkrig.specimens import Specimens
-from hyperkrig.tensors import Array, Mask
+from hyperkrig.training.observations import Settled, compare, misfit, observe
 from hyperkrig.training.train import train
 
 TRAINING, AGAIN, HELD_OUT, LEFT_OUT, SET_ASIDE = (

@@ -7,15 +7,15 @@ from itertools import combinations, permutations
 import numpy as np
 from scipy.optimize import brentq
 
-from hyperkrig.curves import Test
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.modes import Test
+from hyperkrig.mechanics.tensors import Array, Indices, cauchy_green
 from hyperkrig.models.domain import strains
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, States
 from hyperkrig.models.model import Model, curve_deviation, is_isochoric
 from hyperkrig.report.scores import is_from_tests
-from hyperkrig.tensors import Array, Indices, cauchy_green
 
 _SAME_MODE = np.cos(np.radians(8))
 _ENOUGH = 0.4

@@ -7,10 +7,10 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
 from hyperkrig.kernels.annealing import move_invariants, move_rotations
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.progress import track
 from hyperkrig.sampling.attainability import invariants, rebuild
 from hyperkrig.sampling.farthest import farthest
-from hyperkrig.tensors import Array
 
 _COOLING = 0.9995
 _PAIRS = 2.5e9

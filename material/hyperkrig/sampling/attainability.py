@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from hyperkrig.errors import InputError
 from hyperkrig.kernels.annealing import cubic
 from hyperkrig.kernels.checks import checked_C
-from hyperkrig.symmetry import ISOTROPIC, TransverselyIsotropic
-from hyperkrig.tensors import Array, Mask, as_floats, from_voigt, refuse, to_voigt
+from hyperkrig.mechanics.symmetry import ISOTROPIC, TransverselyIsotropic
+from hyperkrig.mechanics.tensors import Array, Mask, as_floats, from_voigt, refuse, to_voigt
 
 
 def invariants(C: ArrayLike, fibre: ArrayLike | None = None) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hyperkrig.errors import InputError
-from hyperkrig.tensors import Array, as_floats, cauchy_green, refuse
+from hyperkrig.mechanics.tensors import Array, as_floats, cauchy_green, refuse
 
 
 @dataclass(frozen=True)

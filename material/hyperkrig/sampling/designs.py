@@ -6,13 +6,18 @@ from scipy.spatial import KDTree
 
 from hyperkrig.errors import InputError, one_of, whole_number
 from hyperkrig.kernels.checks import checked_C
+from hyperkrig.mechanics.symmetry import (
+    Isotropic,
+    Symmetry,
+    TransverselyIsotropic,
+    require_symmetry,
+)
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.sampling import annealing
 from hyperkrig.sampling.attainability import invariants
 from hyperkrig.sampling.box import Box, latin_hypercube, propagated_hypercube
 from hyperkrig.sampling.farthest import fill_jointly
 from hyperkrig.sampling.stretches import Stretches
-from hyperkrig.symmetry import Isotropic, Symmetry, TransverselyIsotropic, require_symmetry
-from hyperkrig.tensors import Array
 
 DESIGNS = ("joint", "annealed", "lhs", "tplhd")
 MOST_SAMPLES = 1_000_000

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hyperkrig.kernels.annealing import pick_farthest
+from hyperkrig.mechanics.symmetry import Symmetry
+from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
 from hyperkrig.progress import track
-from hyperkrig.symmetry import Symmetry
-from hyperkrig.tensors import Array, Indices
 
 _BATCH = 500
 _CANDIDATES = 100_000

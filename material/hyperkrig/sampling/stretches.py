@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from hyperkrig.errors import InputError
-from hyperkrig.tensors import Array, as_floats
+from hyperkrig.mechanics.tensors import Array, as_floats
 
 
 @dataclass(frozen=True)

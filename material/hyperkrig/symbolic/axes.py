@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from hyperkrig.mechanics.tensors import COLUMN, ROW, VOIGT
 from hyperkrig.symbolic.algebra import Algebra, Scalar
 from hyperkrig.symbolic.expansions import total
-from hyperkrig.tensors import COLUMN, ROW, VOIGT
 
 
 def frame[T: Scalar](algebra: Algebra[T], fibres: Sequence[T]) -> list[list[T]]:

@@ -6,12 +6,12 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from hyperkrig.polynomials import Polynomial, variables
+from hyperkrig.mechanics.polynomials import Polynomial, variables
+from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.symbolic.algebra import Algebra, Scalar
 from hyperkrig.symbolic.axes import frame, turned
 from hyperkrig.symbolic.expansions import Expanding, Expansion, Pair, staged
 from hyperkrig.symbolic.pieces import evaluate
-from hyperkrig.symmetry import Symmetry
 
 _C = [e + float(v < 3) for v, e in enumerate(variables(6))]
 

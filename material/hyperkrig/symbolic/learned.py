@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hyperkrig.kernels.energy import Energy
-from hyperkrig.polynomials import Monomial, Polynomial, Table
+from hyperkrig.mechanics.polynomials import Monomial, Polynomial, Table
+from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.symbolic.algebra import Algebra, Scalar
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.expansions import staged, total
 from hyperkrig.symbolic.pieces import Piecewise, evaluate
-from hyperkrig.symmetry import Symmetry
 
 
 @dataclass(frozen=True)

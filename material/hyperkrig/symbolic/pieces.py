@@ -8,10 +8,10 @@ from typing import cast
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 
-from hyperkrig.polynomials import Monomial, Polynomial
+from hyperkrig.mechanics.polynomials import Monomial, Polynomial
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.symbolic.algebra import Algebra, Scalar
 from hyperkrig.symbolic.expansions import staged, total
-from hyperkrig.tensors import Array
 
 _ROUNDING = 200 * np.finfo(float).eps
 _NEGLIGIBLE = 2e-10

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from hyperkrig.curves import Test
-from hyperkrig.data import Data
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.specimens import Specimens
+from hyperkrig.mechanics.tensors import Array, stress_rotation, to_voigt
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Material, States
-from hyperkrig.observations import compare, observe
-from hyperkrig.specimens import Specimens
-from hyperkrig.tensors import Array, stress_rotation, to_voigt
+from hyperkrig.training.observations import compare, observe
 
 _WORTH_SAYING = 0.01
 _WORTH_SAYING_OF_CURVES = 0.04

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig import probes
+from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import LOG_J
 from hyperkrig.models.material import States
-from hyperkrig.tensors import Array, Indices
+from hyperkrig.models.stability import check_states
+from hyperkrig.models.stability.conditioning import Stabiliser
 from hyperkrig.training.prior import Space
 from hyperkrig.training.rows import Rows
 from hyperkrig.training.splines import FUNCTIONS, TAILS
-from hyperkrig.training.stabiliser import Stabiliser
 
 _SCALES = (1.25, 1.5, 2.0, 2.5, 3.0, 4.0)
 _TIGHT = 0.03
@@ -46,7 +46,7 @@ def extend(
     allowed = fitted + fit.noise**2 * (10 + 0.1 * tuning.count)
 
     def stabiliser(scale: float) -> Stabiliser:
-        basis = space.basis(exponents, probes.scaled(rows.C, scale))
+        basis = space.basis(exponents, check_states.scaled(rows.C, scale))
         parts = _with_tails(space, basis, mean, fit.freedom)
         return Stabiliser(space.inputs, basis, *parts, LOG_J not in space.active, affordable)
 
@@ -59,12 +59,12 @@ def extend(
     random = np.random.default_rng(0)
     scales = _trusted_scales(space, exponents, mean, factor, tuning.C)
     inside = stabiliser(scales[-1])
-    if not inside.enforce(probes.among(tuning.C, random)):
+    if not inside.enforce(check_states.among(tuning.C, random)):
         return result(stabiliser(scales[-1]), scales[-1])
     # A law may lose stability where the fit still follows it. Then the tails start sooner.
     for scale in reversed(scales):
         around = stabiliser(scale)
-        if around.enforce(probes.around(tuning.C, 2 * scale, random)):
+        if around.enforce(check_states.around(tuning.C, 2 * scale, random)):
             around.reach_out(judged)
             return result(around, scale)
     return result(inside, scales[-1])
@@ -74,10 +74,12 @@ def _trusted_scales(
     space: Space, exponents: Indices, mean: Array, factor: Array, C: Array
 ) -> list[float]:
     """The factors on the data's strains at which the stress is still known to a few percent."""
-    widest = space.basis(exponents, probes.scaled(C, _SCALES[-1]))
+    widest = space.basis(exponents, check_states.scaled(C, _SCALES[-1]))
     trusted = [1.1]
     for scale in _SCALES:
-        states = States.of(space.inputs.symmetry, probes.scaled(C[:: 1 + len(C) // 200], scale))
+        states = States.of(
+            space.inputs.symmetry, check_states.scaled(C[:: 1 + len(C) // 200], scale)
+        )
         y, gradients = space.inputs.gradients(states)
         rows = widest.slopes(y, gradients.T)
         spread = np.linalg.norm(

@@ -2,8 +2,8 @@
 
 from functools import cache
 
+from hyperkrig.mechanics.polynomials import Polynomial, variables
 from hyperkrig.models.inputs import I1, I1_BAR, I2, I2_BAR, J
-from hyperkrig.polynomials import Polynomial, variables
 
 _Y = variables(6)
 

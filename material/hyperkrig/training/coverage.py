@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from hyperkrig import probes
-from hyperkrig.data import Data
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.specimens import log_strain
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
-from hyperkrig.specimens import log_strain
+from hyperkrig.models.stability import check_states
 
 _ONE_DIRECTION = np.cos(np.radians(20))
 
@@ -21,8 +21,8 @@ def is_few_tests(data: Data, inputs: Inputs, domain: Domain) -> bool:
     strain = strain[np.linalg.norm(strain, axis=1) > 1e-9]
     if len(strain) < (3 * len(inputs.independent) if curves.any() else 2):
         return bool(curves.any())
-    others = probes.shuffled(
-        probes.scaled(C[:: 1 + len(C) // 500], 0.8), 300, np.random.default_rng(0)
+    others = check_states.shuffled(
+        check_states.scaled(C[:: 1 + len(C) // 500], 0.8), 300, np.random.default_rng(0)
     )
     if domain.contains(inputs, States.of(inputs.symmetry, others)).mean() > 0.9:
         return False

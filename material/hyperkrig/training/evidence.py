@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 LEAST_NOISE = 1e-10
 """Relative to the stress. Rounding in the data and the basis leaves nothing to fit below it."""

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.inputs import I1_BAR, I2_BAR, Extras, Inputs
-from hyperkrig.tensors import Array
 from hyperkrig.training import blends
 from hyperkrig.training.fibre_angle import Families, likeliest
 from hyperkrig.training.rows import Rows

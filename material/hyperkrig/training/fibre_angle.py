@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from hyperkrig.symmetry import Symmetry
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.symmetry import Symmetry
+from hyperkrig.mechanics.tensors import Array
 
 _OTHER_PLANE = 3.0
 """Users put families in the plane of their first two axes, so another must cost this much less."""

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import Inputs
-from hyperkrig.symmetry import Symmetry
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hyperkrig.data import Data
+from hyperkrig.experiments.data import Data
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.progress import track
-from hyperkrig.tensors import Array
 from hyperkrig.training import beyond, residuals
 from hyperkrig.training.extras import with_extras
 from hyperkrig.training.fitted import Fitted

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hyperkrig.data import Data
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.models.model import Model, is_isochoric
-from hyperkrig.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.training import asymmetry
 from hyperkrig.training.coverage import thinned
 

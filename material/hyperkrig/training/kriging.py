@@ -3,15 +3,15 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError, one_of
+from hyperkrig.experiments.data import Data
 from hyperkrig.kernels.kriging import Patches, Samples
+from hyperkrig.mechanics.symmetry import Symmetry
+from hyperkrig.mechanics.tensors import DC_DE, Array, Indices, refuse, to_voigt
 from hyperkrig.models.generators import Generators
 from hyperkrig.models.kriging import NEIGHBOURS, predict
 from hyperkrig.models.material import States, chunks
 from hyperkrig.progress import track
-from hyperkrig.symmetry import Symmetry
-from hyperkrig.tensors import DC_DE, Array, Indices, refuse, to_voigt
 from hyperkrig.training import reml
 from hyperkrig.training.patches import fit_patches
 

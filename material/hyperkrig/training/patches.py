@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hyperkrig.kernels import kriging
+from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.kriging import NEIGHBOURS
-from hyperkrig.tensors import Array, Indices
 
 _LEAF = NEIGHBOURS // 4
 """A leaf's fit has four times its own samples, so that it holds across the blends around it."""

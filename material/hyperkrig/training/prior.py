@@ -18,11 +18,11 @@ from itertools import combinations
 import numpy as np
 from scipy import sparse
 
-from hyperkrig import probes
+from hyperkrig.mechanics.tensors import Array, Indices, to_voigt
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import LOG_J, Inputs
 from hyperkrig.models.material import States
-from hyperkrig.tensors import Array, Indices, to_voigt
+from hyperkrig.models.stability import check_states
 from hyperkrig.training.evidence import Hyperprior
 from hyperkrig.training.rows import Rows
 from hyperkrig.training.splines import FUNCTIONS, POWERS, TENSION_POWERS, WAVES, Axis
@@ -75,7 +75,7 @@ class Space:
     @classmethod
     def around(cls, inputs: Inputs, rows: Rows, incompressible: bool, joint: list[int]) -> "Space":
         # States in other modes give a scale to the inputs that the data leave at rest.
-        others = probes.shuffled(rows.C, 500, np.random.default_rng(0))
+        others = check_states.shuffled(rows.C, 500, np.random.default_rng(0))
         y = inputs.values(States.of(inputs.symmetry, others))
 
         def shared(values: Array) -> Array:

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.inputs import LOG_J
-from hyperkrig.tensors import Array, Indices
 from hyperkrig.training.evidence import Fit
 from hyperkrig.training.prior import Prior, Space
 from hyperkrig.training.rows import Rows

@@ -5,7 +5,7 @@ from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from hyperkrig.kernels import kriging
-from hyperkrig.tensors import Array, Indices
+from hyperkrig.mechanics.tensors import Array, Indices
 
 _LENGTHS = (1e-2, 1e4)
 """The range of the length scales, in units of the data's extent."""

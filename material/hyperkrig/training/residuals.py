@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 from hyperkrig.training.rows import Rows
 
 _COARSE_CELL = 0.25

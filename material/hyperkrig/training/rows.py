@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError
+from hyperkrig.experiments.data import Data
+from hyperkrig.mechanics.tensors import Array, Indices, Mask, stress_rotation, to_voigt
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States, chunks
-from hyperkrig.observations import observe
-from hyperkrig.tensors import Array, Indices, Mask, stress_rotation, to_voigt
+from hyperkrig.training.observations import observe
 
 NOTHING_TO_LEARN = (
     "The data hold nothing to learn from: training needs at least two deformed states, "

@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from hyperkrig import sides
-from hyperkrig.curves import Test
-from hyperkrig.data import Data
-from hyperkrig.models import stability
+from hyperkrig.experiments import lateral_stretches
+from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.specimens import log_strain
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
-from hyperkrig.observations import Settled, compare, relative_error
-from hyperkrig.specimens import log_strain
+from hyperkrig.models.stability import survey
 from hyperkrig.training.coverage import is_few_tests
 from hyperkrig.training.fitted import Fitted, Request
 from hyperkrig.training.flexible import fit_energy
-from hyperkrig.training.forms.fit import FormsFit
-from hyperkrig.training.forms.readings import Readings
+from hyperkrig.training.observations import Settled, compare, relative_error
+from hyperkrig.training.parametric.fit import FormsFit
+from hyperkrig.training.parametric.readings import Readings
 
 _PASSES = 4
 _POOR = 0.03
@@ -47,7 +47,7 @@ def energy_model(
     rows, forms = readings.data if readings else data, None
     tests = map(Test.from_code, set(data.mode) - {""})
     # While the sides move, a misfit may be theirs. So the tests are blamed for none until they rest.
-    giving = any(sides.are_open(test, symmetry, isochoric) for test in tests)
+    giving = any(lateral_stretches.are_open(test, symmetry, isochoric) for test in tests)
     blame = not giving
     for left in reversed(range(_PASSES + 1)):
         if readings:
@@ -73,5 +73,5 @@ def energy_model(
     stored = Settled.by(model, stored, isochoric).plain
     fit = forms.finished(stored.C) if forms else fit
     model = model_of(fit, stored, domain(stored) if (data.mode != "").any() else near)
-    model.info["stable"] = stability.grade(stability.survey(model, stability.horizon(stored.C)))
+    model.info["stable"] = survey.grade(survey.survey(model, survey.horizon(stored.C)))
     return model

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyperkrig.kernels.splines import fade
-from hyperkrig.tensors import Array
+from hyperkrig.mechanics.tensors import Array
 
 POWERS = np.arange(1, 13)
 WAVES = np.arange(1, 15)

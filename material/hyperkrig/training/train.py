@@ -7,23 +7,23 @@ from dataclasses import asdict
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from hyperkrig.data import Data
 from hyperkrig.errors import InputError, one_of
+from hyperkrig.experiments.cleaning import volume
+from hyperkrig.experiments.cleaning.cleaning import Cleaning
+from hyperkrig.experiments.data import Data
 from hyperkrig.kernels.runtime import thread_count
-from hyperkrig.lab import volume
-from hyperkrig.lab.cleaning import Cleaning
+from hyperkrig.mechanics.symmetry import Symmetry, require_symmetry
+from hyperkrig.mechanics.tensors import as_floats
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.kriging import KrigingModel
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
-from hyperkrig.observations import relative_error
-from hyperkrig.symmetry import Symmetry, require_symmetry
-from hyperkrig.tensors import as_floats
 from hyperkrig.training.coverage import thinned
 from hyperkrig.training.fitted import Request
 from hyperkrig.training.judging import judged
 from hyperkrig.training.kriging import fit_kriging
+from hyperkrig.training.observations import relative_error
 from hyperkrig.training.settling import energy_model
 from hyperkrig.version import __version__
 

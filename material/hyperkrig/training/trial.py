@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hyperkrig.data import Data
+from hyperkrig.experiments.data import Data
+from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.inputs import Inputs
-from hyperkrig.tensors import Array, Indices
 from hyperkrig.training import evidence
 from hyperkrig.training.prior import Name, Prior, Space
 from hyperkrig.training.rows import Rows

@@ -1,0 +1,179 @@
+"""The loop of doubting, asking and training again."""
+
+import io
+import json
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyperkrig.active_learning.oracle import Oracle, ranks_of
+from hyperkrig.active_learning.picks import choose, choose_for, credit, doubt
+from hyperkrig.errors import InputError, whole_number
+from hyperkrig.experiments.data import Data
+from hyperkrig.files.atomic import write_atomically
+from hyperkrig.files.write import write_states
+from hyperkrig.kernels.checks import checked_C
+from hyperkrig.mechanics.symmetry import Symmetry
+from hyperkrig.mechanics.tensors import Array, cauchy_green, spectral
+from hyperkrig.models.loading import load
+from hyperkrig.models.model import Model
+from hyperkrig.sampling import sample
+from hyperkrig.test_design.results import checked_results, with_energy
+from hyperkrig.training.observations import relative_error
+from hyperkrig.training.train import train_flexibly
+
+
+class Learner:
+    """A model that asks an oracle wherever it is unsure.
+
+    It starts from a small design, or from `data`, and from any answers that the oracle's folder
+    already holds. That folder always has the newest model.npz, its data.csv, and learning.png.
+    With an oracle that has a communicator, every method is collective.
+
+    Args:
+        oracle: The source of stresses.
+        symmetry: The material's symmetry, with its axes as they lie for the oracle.
+        tolerance: The standard deviation of the stress to reach, over the RMS stress; or that
+            of the results which `improve` aims at.
+        budget: The most calls of the oracle in all, with failed and earlier ones.
+        samples, delta: The first design, unless there are `data`.
+        data: Stresses that are known already.
+        incompressible: As for `train`. The oracle is then asked only at constant volume.
+
+    Attributes:
+        model: The newest model.
+        status: "learning", "converged", "out of budget", "oracle failing" or "at the model's limit".
+        history: Pairs of the calls so far and the error estimate then.
+    """
+
+    def __init__(
+        self,
+        oracle: Oracle,
+        symmetry: Symmetry,
+        *,
+        tolerance: float = 1e-3,
+        budget: int = 100,
+        samples: int = 10,
+        delta: float = 0.02,
+        data: Data | None = None,
+        incompressible: bool = False,
+    ) -> None:
+        if not 0 < tolerance < 1:
+            raise InputError(f"tolerance is {tolerance!r}; it must lie between 0 and 1.")
+        self.oracle, self._symmetry, self._given = oracle, symmetry, data
+        self._tolerance, self._budget = tolerance, whole_number("budget", budget, least=3)
+        self._incompressible, self._ranks = incompressible, ranks_of(oracle)
+        self.status, self._surprised = "learning", False
+        self.history: list[tuple[int, float]] = self._ranks.root(self._recall)
+        if data is None:
+            n = min(whole_number("samples", samples, least=3), budget)
+            self._ask(self._ranks.root(lambda: sample(symmetry, n, delta, design="joint")))
+            if len(oracle.data) < 3:
+                failure = next(r["failure"] for r in oracle.records if "failure" in r)
+                raise InputError(
+                    f"The oracle failed at the first states: {failure}. "
+                    f"Mend it, and delete the failure files in {oracle.folder} to ask again."
+                )
+        self.model: Model = self._train()
+
+    def improve(self, C: ArrayLike, *, aim: ArrayLike | None = None) -> bool:
+        """Ask for those of these states that the model is least sure of, and train again.
+
+        Returns whether it asked. If not, `status` says why. A state outside the training data counts
+        as unsure whatever its band, and so does the worst one while answers still surprise the model.
+
+        `aim` is (k, doubts), from the current model's `sensitivity`: a row for each result, over its
+        size, and the same on all ranks. The tolerance then holds for those results in place of the
+        stress, and the states asked are those whose answers narrow them most.
+        """
+        states = checked_C(C).reshape(-1, 3, 3)
+        results = None if aim is None else checked_results("aim", aim, with_energy(self.model))
+        calls = len(self.oracle.records)
+        estimate, self.status, picks = self._ranks.root(
+            lambda: self._choose(states, results, self._budget - calls)
+        )
+        self.history.append((calls, estimate))
+        self._ranks.root(self._write_history)
+        if not len(picks):
+            return False
+        answers = self._ask(picks)
+        if (
+            len(self.oracle.records) == calls
+        ):  # All were known, and yet it doubts: it is at its limit.
+            self.status = "at the model's limit"
+            return False
+        if len(answers):
+            error = self._ranks.root(
+                lambda: relative_error(self.model, answers, self._incompressible)
+            )
+            if results is not None:  # The estimate says nothing of these stresses.
+                estimate = self._ranks.root(lambda: float(doubt(self.model, answers.C).max()))
+            self._surprised = error > max(3 * estimate, self._tolerance)
+            self.model = self._train()
+        return True
+
+    def explore(self, delta: float | None = None, *, bounds: ArrayLike | None = None) -> Model:
+        """Add samples within bounds on F, as for `sample`, until the tolerance or the budget is reached."""
+        C = self._ranks.root(
+            lambda: sample(self._symmetry, 600, delta, bounds=bounds, design="joint")
+        )
+        while self.improve(self._admissible(C)):
+            pass
+        return self.model
+
+    def _admissible(self, C: Array) -> Array:
+        return C / np.cbrt(np.linalg.det(C))[:, None, None] if self._incompressible else C
+
+    def _ask(self, C: Array) -> Data:
+        return self.oracle.ask(spectral(np.sqrt, self._admissible(C)))
+
+    def _choose(self, C: Array, aim: Array | None, left: int) -> tuple[float, str, Array]:
+        if np.abs(C - np.eye(3)).max(initial=0) < 1e-7:  # At rest every model is exact.
+            return 0.0, "converged", C[:0]
+        spread, need = doubt(self.model, C), np.where(self.model.in_domain(C), 0.0, 2.0)
+        estimate = float(spread.max() if aim is None else np.linalg.norm(aim, axis=1).max())
+        if aim is None:
+            need = np.maximum(spread / self._tolerance, need)
+        if self._surprised:
+            need = np.maximum(need, 2 * spread / spread.max())
+        goal = self._tolerance * (1.0 if aim is None else credit(self.model))
+        met = need.max() <= 1 and estimate <= goal
+        if met or left <= 0:
+            return estimate, "converged" if met else "out of budget", C[:0]
+        failed = np.reshape([r["F"] for r in self.oracle.records if "failure" in r], (-1, 3, 3))
+        count = min(left, max(5, self._ranks.size, len(self.model.data) // 3))
+        picks = choose(self.model, C, need, cauchy_green(failed), count)
+        if aim is not None and estimate > goal:
+            states, avoided = self._admissible(C), cauchy_green(failed)
+            picks = choose_for(self.model, states, aim, goal / 2, picks, avoided, count)
+        return estimate, "learning" if len(picks) else "oracle failing", picks
+
+    def _train(self) -> Model:
+        def work() -> bytes:
+            data = self.oracle.data if self._given is None else self._given + self.oracle.data
+            train_flexibly(data, self._symmetry, self._incompressible).save(
+                self.oracle.folder / "model.npz"
+            )
+            whole = data[~np.isnan(data.S).any(axis=(1, 2))]
+            write_states(self.oracle.folder / "data.csv", {"C": whole.C, "S": whole.S})
+            return (self.oracle.folder / "model.npz").read_bytes()
+
+        return load(io.BytesIO(self._ranks.root(work)))
+
+    def _recall(self) -> list[tuple[int, float]]:
+        try:
+            pairs = json.loads((self.oracle.folder / "history.json").read_bytes())
+            return [(int(calls), float(estimate)) for calls, estimate in pairs]
+        except (OSError, ValueError, TypeError):  # It only feeds the plot.
+            return []
+
+    def _write_history(self) -> None:
+        with write_atomically(self.oracle.folder / "history.json") as file:
+            file.write(json.dumps(self.history).encode())
+        if self.status != "learning":
+            from hyperkrig.report.plots import learning  # Slow to import.
+
+            with write_atomically(self.oracle.folder / "learning.png") as file:
+                learning(self.history, self._tolerance, self.status).savefig(
+                    file, format="png", dpi=130
+                )

@@ -1,0 +1,1 @@
+"""Stress data and the laboratory tests that they come from."""

@@ -1,0 +1,230 @@
+"""Measured or computed stresses, with the deformations they belong to."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyperkrig.errors import InputError
+from hyperkrig.experiments import modes, units
+from hyperkrig.kernels.checks import checked_C
+from hyperkrig.mechanics.measures import measure_of, stress_operator
+from hyperkrig.mechanics.tensors import (
+    Array,
+    Indices,
+    Labels,
+    Mask,
+    as_floats,
+    as_tensors,
+    cauchy_green,
+    from_voigt,
+    refuse,
+    spectral,
+)
+
+
+class Data:
+    """Deformations with their stresses. `a + b` joins data, and `data[rows]` selects from it.
+
+    Give one of `C`, `E` and `F`, and one of `S`, `P` and `cauchy`, each (..., 3, 3). `P` and
+    `cauchy` need `F`. `measured` marks the stress components that are known, (3, 3) or one mask
+    for each row; the others are ignored and may be NaN. `name` labels the rows in reports.
+
+    Attributes:
+        C: (n, 3, 3).
+        F: (n, 3, 3). It is the stretch tensor √C where F was not given.
+        stress: (n, 3, 3), as given, with NaN for unmeasured components. It is fitted in this
+            measure, since that is where its noise is.
+        measure: (n,), "S", "P" or "cauchy".
+        name: (n,), the label of each row.
+        mode: (n,), the test that a row of a lab curve comes from, and "" for other rows.
+        unit: Of the stress, or "" if no file gave one. Joining converts to the first one's.
+    """
+
+    __slots__ = ("__dict__", "unit")  # So `vars` holds the arrays of the rows, and only those.
+
+    C: Array
+    F: Array
+    stress: Array
+    measure: Labels
+    name: Labels
+    mode: Labels
+    unit: str
+
+    def __init__(
+        self,
+        *,
+        C: ArrayLike | None = None,
+        E: ArrayLike | None = None,
+        F: ArrayLike | None = None,
+        S: ArrayLike | None = None,
+        P: ArrayLike | None = None,
+        cauchy: ArrayLike | None = None,
+        measured: ArrayLike | None = None,
+        name: str = "data",
+    ) -> None:
+        kind, deformation = _only(C=C, E=E, F=F)
+        measure, stress = _only(S=S, P=P, cauchy=cauchy)
+        if measure != "S" and kind != "F":
+            raise InputError(f"{measure} depends on the rotation, so it needs F and not {kind}.")
+        if deformation.shape != stress.shape:
+            raise InputError(
+                f"{kind} has shape {deformation.shape} and {measure} has {stress.shape}; "
+                "each deformation needs one stress."
+            )
+        known = _mask(measured, stress.shape)
+        refuse(
+            measure,
+            (known & ~np.isfinite(stress)).any(axis=(-2, -1)),
+            "contains NaN or infinity. Remove the row, or mark what is unknown with `measured`.",
+        )
+        if kind == "F":
+            refuse("F", ~np.isfinite(deformation).all(axis=(-2, -1)), "contains NaN or infinity.")
+            refuse("F", np.linalg.det(deformation) <= 0, "is inverted or flat: det F must be > 0.")
+            self.F, self.C = deformation.copy(), checked_C(cauchy_green(deformation))
+        else:
+            given = (
+                checked_C(deformation)
+                if kind == "C"
+                else checked_C(np.eye(3) + 2 * deformation, "(I + 2 E)")
+            )
+            self.C = (given + given.mT) / 2
+            self.F = spectral(np.sqrt, self.C)
+        self.C, self.F = self.C.reshape(-1, 3, 3), self.F.reshape(-1, 3, 3)
+        self.stress = np.where(known, stress, np.nan).reshape(-1, 3, 3)
+        self.measure, self.name, self.mode = (
+            np.full(len(self), text) for text in (measure, str(name), "")
+        )
+        self.unit = ""
+
+    @classmethod
+    def from_curve(
+        cls,
+        mode: str,
+        stretch: ArrayLike | None = None,
+        stress: ArrayLike | None = None,
+        *,
+        measure: str,
+        strain: ArrayLike | None = None,
+        axes: str | None = None,
+        lateral: ArrayLike | None = None,
+        prestretch: ArrayLike | None = None,
+        name: str | None = None,
+    ) -> Data:
+        """A lab test. Sides that it does not hold are free of stress.
+
+        Args:
+            mode: "uniaxial", "equibiaxial", "biaxial", "pure_shear", "simple_shear", "confined" or
+                "volumetric".
+            stretch: The stretch, (n,), or (n, 2) for "biaxial". For "simple_shear", the amount.
+            stress: The stress in the direction of loading, (n,). The modes that hold a second
+                direction take (n, 2) for both, with NaN where one was not measured.
+            measure: "nominal" (force over initial area) or "true".
+            strain: The engineering strain, instead of the stretch.
+            axes: The directions of the test, such as "y" or "yz"; by default x, then y. The simple
+                shear "xy" moves the faces normal to x along y.
+            lateral: The measured stretch of the free sides, (n,), or (n, 2) for each of a uniaxial
+                test's. It gives the volume, so the curve can train a compressible material.
+            prestretch: For "simple_shear", the stretch across the sheared faces, or three along
+                the test's axes.
+            name: A label for reports.
+        """
+        test = modes.Test.of(mode, axes)
+        F = test.deformation(stretch, strain)
+        test.prestretch(F, prestretch, isochoric=True)
+        if lateral is not None:
+            test = test.with_sides(F, lateral)
+        elif np.ndim(prestretch):  # type: ignore[arg-type]
+            test = replace(test, measured=(test.second, test.third))
+        if stress is None:
+            raise InputError("A curve needs its stress.")
+        tensor = test.place(as_floats("stress", stress), len(F))
+        given = {measure_of(measure): tensor}
+        data = cls(F=F, measured=~np.isnan(tensor), name=name or test.label, **given)
+        data.mode = np.full(len(data), test.code)
+        return data
+
+    @property
+    def S(self) -> Array:
+        """The stress as S, (n, 3, 3). It is NaN where the measured components do not give it."""
+        S = np.where(np.isnan(self.stress), self.stress.mT, self.stress)
+        other = self.measure != "S"
+        S = (S + S.mT) / 2
+        inverse = np.linalg.pinv(stress_operator(self.F[other], self.measure[other]))
+        S[other] = from_voigt((inverse @ self.stress[other].reshape(-1, 9, 1))[..., 0])
+        return S
+
+    def __len__(self) -> int:
+        return len(self.C)
+
+    def __getitem__(self, rows: int | slice | Indices | Mask) -> Self:
+        index = np.atleast_1d(np.arange(len(self))[rows])
+        return assembled(
+            type(self), {key: value[index] for key, value in vars(self).items()}, self.unit
+        )
+
+    def __add__(self, other: Data) -> Data:
+        return joined([self, other]) if isinstance(other, Data) else NotImplemented
+
+    def __radd__(self, other: int) -> Data:
+        """Lets `sum` join a list of data."""
+        return self if other == 0 else NotImplemented
+
+    def __repr__(self) -> str:
+        return f"<Data: {len(self)} rows from {', '.join(dict.fromkeys(self.name))}>"
+
+
+def assembled[D: Data](kind: type[D], fields: Mapping[str, np.ndarray], unit: str = "") -> D:
+    """Data from the arrays of their rows, unchecked."""
+    data = kind.__new__(kind)
+    vars(data).update(fields)
+    data.unit = unit
+    return data
+
+
+def joined(parts: Sequence[Data]) -> Data:
+    """All their rows, in the first unit that any of them has."""
+    named = {part.unit: part.name[0] for part in reversed(parts) if part.unit and len(part)}
+    first = next((part for part in parts if part.unit and len(part)), parts[0])
+    for part in (part for part in parts if len(part) and not part.unit and len(named) > 1):
+        raise InputError(
+            f"{part.name[0]} gives no unit of stress, and the others are in different units: "
+            f"{', '.join(named)}. Add its unit to its column's name, as in stress[MPa]."
+        )
+    parts = [in_unit(part, first.unit, str(first.name[0]) if len(first) else "") for part in parts]
+    rows = {key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])}
+    return assembled(type(parts[0]), rows, first.unit)
+
+
+def in_unit(data: Data, unit: str, owner: str) -> Data:
+    """With its stress in the unit that `owner` has. It says so if that changes or assumes anything."""
+    if unit in ("", data.unit) or not len(data):
+        return data
+    name, stress = data.name[0], data.stress
+    if data.unit:
+        stress = stress * units.conversion(data.unit, name, unit, owner)
+    done = f"converted its stress from {data.unit} to" if data.unit else "it gives no unit, so took"
+    warnings.warn(f"{name}: {done} {unit}, as in {owner}.", stacklevel=4)
+    return assembled(type(data), vars(data) | {"stress": stress}, unit)
+
+
+def _only(**choices: ArrayLike | None) -> tuple[str, Array]:
+    given = {name: value for name, value in choices.items() if value is not None}
+    if len(given) != 1:
+        raise InputError(f"Data needs exactly one of {', '.join(choices)}; it got {len(given)}.")
+    [(name, value)] = given.items()
+    return name, as_tensors(name, value)
+
+
+def _mask(measured: ArrayLike | None, shape: tuple[int, ...]) -> Mask:
+    try:
+        return np.broadcast_to(
+            np.asarray(True if measured is None else measured, dtype=bool), shape
+        )
+    except ValueError:
+        raise InputError(f"measured must have the shape (3, 3) or {shape}.") from None

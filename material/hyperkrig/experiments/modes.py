@@ -1,0 +1,191 @@
+"""The homogeneous tests of a materials lab."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyperkrig.errors import InputError, one_of
+from hyperkrig.mechanics.measures import stress_operator
+from hyperkrig.mechanics.tensors import Array, Labels, as_floats, cauchy_green, refuse, to_voigt
+
+MODES = (
+    "uniaxial",
+    "equibiaxial",
+    "biaxial",
+    "pure_shear",
+    "simple_shear",
+    "confined",
+    "volumetric",
+)
+_POWERS = {
+    "uniaxial": (-0.5, -0.5),
+    "equibiaxial": (1, -2),
+    "pure_shear": (0, -1),
+    "confined": (0, 0),
+    "volumetric": (1, 1),
+}
+"""The second and third stretches as powers of the first, if no side that is free changes the volume."""
+
+
+@dataclass(frozen=True)
+class Test:
+    """A mode, loaded along the axis `first`."""
+
+    mode: str
+    first: int
+    second: int
+    measured: tuple[int, ...] = ()
+    """The free axes whose stretch was measured."""
+
+    @classmethod
+    def of(cls, mode: str, axes: str | None = None) -> Test:
+        one_of("mode", mode, MODES)
+        letters = str(axes or "xy").lower().translate(str.maketrans("123fsn", "xyzxyz"))
+        if len(letters) == 1 and mode in ("uniaxial", "confined"):
+            letters += "x" if letters == "y" else "y"
+        if len(letters) != 2 or len(set(letters) & set("xyz")) != 2:
+            raise InputError(
+                f"axes is {axes!r}; name two different axes, such as 'xy', '13' or 'fs'. "
+                "A uniaxial test needs only one."
+            )
+        return cls(mode, "xyz".index(letters[0]), "xyz".index(letters[1]))
+
+    @classmethod
+    def from_code(cls, code: str) -> Test:
+        mode, axes, measured, *_ = f"{code}::".split(":")
+        return replace(cls.of(mode, axes), measured=tuple(map("xyz".index, measured)))
+
+    @property
+    def axes(self) -> str:
+        return "xyz"[self.first] + "xyz"[self.second]
+
+    @property
+    def code(self) -> str:
+        """The test as `Data.mode` holds it, such as "uniaxial:xy"; then any measured sides, as ":y"."""
+        measured = "".join("xyz"[axis] for axis in self.measured)
+        return f"{self.mode}:{self.axes}:{measured}".removesuffix(":")
+
+    @property
+    def label(self) -> str:
+        plain = (self.first, self.second) == (0, 1) and self.mode != "simple_shear"
+        axes = self.axes[0] if self.mode in ("uniaxial", "confined") else self.axes
+        return self.mode.replace("_", " ") + f" {axes}" * (not plain)
+
+    @property
+    def third(self) -> int:
+        return 3 - self.first - self.second
+
+    @property
+    def free(self) -> list[int]:
+        """The axes whose faces are free of stress."""
+        if self.mode in ("confined", "volumetric"):
+            return []
+        return [self.second, self.third] if self.mode == "uniaxial" else [self.third]
+
+    @property
+    def knows_volume(self) -> bool:
+        return bool(self.measured) or not self.free
+
+    @property
+    def components(self) -> list[tuple[int, int]]:
+        """The stress components that the test can measure, the main one first."""
+        if self.mode == "simple_shear":
+            return [(self.second, self.first)]
+        one = self.mode in ("uniaxial", "volumetric")
+        return [(i, i) for i in ([self.first] if one else [self.first, self.second])]
+
+    def amount(self, F: Array) -> Array:
+        """The strain that the test sets: the first stretch less one, or the amount of shear."""
+        return F[:, *self.components[0]] - (self.mode != "simple_shear")
+
+    def deformation(self, stretch: ArrayLike | None, strain: ArrayLike | None = None) -> Array:
+        """F, (n, 3, 3), with the free sides as an incompressible, isotropic specimen has them."""
+        if (stretch is None) == (strain is None):
+            raise InputError("A curve needs either its stretch or its engineering strain.")
+        name, given = ("stretch", stretch) if strain is None else ("strain", strain)
+        x = as_floats(name, given)  # type: ignore[arg-type]
+        x = np.atleast_2d(x) if self.mode == "biaxial" else np.atleast_1d(x)
+        if x.shape[1:] != ((2,) if self.mode == "biaxial" else ()):
+            shape = "(n, 2)" if self.mode == "biaxial" else "(n,)"
+            raise InputError(f"{name} has shape {x.shape}; a {self.mode} test needs {shape}.")
+        refuse(name, ~np.isfinite(x), "is NaN or infinite.")
+        F = np.tile(np.eye(3), (len(x), 1, 1))
+        if self.mode == "simple_shear":
+            F[:, self.second, self.first] = x
+            return F
+        x = x if strain is None else 1 + x
+        refuse(name, x <= 0, "leaves no length. A stretch is 1 at rest, and a strain is 0.")
+        order = [self.first, self.second, self.third]
+        F[:, order, order] = (
+            np.column_stack([x, 1 / x.prod(axis=1)])
+            if self.mode == "biaxial"
+            else x[:, None] ** np.array([1, *_POWERS[self.mode]])
+        )
+        return F
+
+    def prestretch(self, F: Array, stretch: ArrayLike | None, isochoric: bool) -> None:
+        """Hold a sheared specimen at one stretch along `first`, or at three along the test's axes."""
+        if stretch is None:
+            return
+        if self.mode != "simple_shear":
+            raise InputError(f"prestretch is for simple shear, and not for a {self.mode} test.")
+        x = as_floats("prestretch", stretch)
+        if x.shape not in ((), (3,)) or not ((x > 0) & np.isfinite(x)).all():
+            raise InputError(f"prestretch is {stretch!r}; give one positive stretch, or three.")
+        order = [self.first, self.second, self.third]
+        F[:, order, order] = x if x.ndim else x ** (np.array([2, -isochoric, -isochoric]) / 2)
+
+    def with_sides(self, F: Array, lateral: ArrayLike) -> Test:
+        """Put measured stretches of the free sides into F, and return the test that they make it."""
+        if not self.free:
+            raise InputError(
+                f"A {self.mode} test sets all three stretches, so it takes no lateral."
+            )
+        x = as_floats("lateral", lateral)
+        x = np.full(len(F), x) if x.ndim == 0 else x
+        most = 2 if self.mode in ("uniaxial", "simple_shear") else 1
+        if x.shape not in ((len(F),), *((len(F), k + 1) for k in range(most))):
+            shapes = f"({len(F)},)" + f" or ({len(F)}, 2)" * (most - 1)
+            raise InputError(f"lateral has shape {x.shape}; this {self.mode} test needs {shapes}.")
+        x = x.reshape(len(F), -1)
+        refuse(
+            "lateral", ~((x > 0) & np.isfinite(x)).all(axis=1), "is no stretch, which is 1 at rest."
+        )
+        sides = [self.second, self.third][-most:]
+        F[:, sides, sides] = x
+        along = F[:, self.first, self.first, None]
+        if self.mode == "uniaxial" and np.allclose(x - 1, along - 1, rtol=1e-3, atol=1e-9):
+            return replace(self, mode="volumetric")  # No free side follows the load in full.
+        return replace(self, measured=tuple(sides[: x.shape[1]]))
+
+    def operator(self, F: Array, measure: str | Labels) -> Array:
+        """Like `stress_operator`, but after adding the pressure that frees the free faces."""
+        operator = stress_operator(F, measure)
+        if not self.free:
+            return operator
+        pressure = to_voigt(np.linalg.inv(cauchy_green(F)))[..., None]
+        face = stress_operator(F, "cauchy")[:, 4 * np.array(self.free)].mean(axis=1, keepdims=True)
+        return operator - operator @ pressure @ face / (face @ pressure)
+
+    def place(self, stress: Array, n: int) -> Array:
+        """A curve's stresses in tensors (n, 3, 3): zero on the measured sides, and NaN for all else."""
+        columns = stress.reshape(-1, 1) if stress.ndim < 2 else stress
+        if (
+            columns.ndim != 2
+            or len(columns) != n
+            or not 1 <= columns.shape[1] <= len(self.components)
+        ):
+            shapes = f"({n},)" + f" or ({n}, 2)" * (len(self.components) - 1)
+            raise InputError(
+                f"stress has shape {stress.shape}; this {self.mode} test needs {shapes}."
+            )
+        refuse("stress", np.isnan(columns).all(axis=1), "is NaN. Remove that point.")
+        tensor = np.full((n, 3, 3), np.nan)
+        for (i, j), column in zip(self.components, columns.T, strict=False):
+            tensor[:, i, j] = column
+        if self.mode != "simple_shear":
+            tensor[:, self.measured, self.measured] = 0
+        return tensor

@@ -1,0 +1,128 @@
+"""Which rows of the data were measured together, and how far repeats of one test lie apart."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyperkrig.experiments.data import Data
+from hyperkrig.mechanics.tensors import Array, Indices, spectral
+
+LARGE_SCATTER = 0.1
+"""More than this is worth a warning."""
+_FEWEST_ROWS = 3
+_SAME_PATH = 0.03
+"""Two runs repeat a test if their strains point the same way to within this."""
+
+
+def log_strain(C: Array) -> Array:
+    """ln U, flattened to (n, 9)."""
+    return spectral(np.log, C).reshape(-1, 9) / 2
+
+
+def runs(data: Data) -> list[Indices]:
+    """The rows of each run: one specimen taken along one path.
+
+    Rows of one name and mode are cut wherever the strain jumps, unless they are in no order.
+    """
+    strain, found = log_strain(data.C), []
+    for name, mode in dict.fromkeys(zip(data.name, data.mode, strict=True)):
+        rows = np.flatnonzero((data.name == name) & (data.mode == mode))
+        steps = np.diff(strain[rows], axis=0)
+        length, size = np.linalg.norm(steps, axis=1), np.linalg.norm(strain[rows], axis=1)
+        padded = np.pad(length, 1)
+        jumps = length > 1.9 * np.maximum(padded[:-2], padded[2:])
+        jumps &= length > 0.3 * np.maximum(size[:-1], size[1:])
+        if len(rows) > 3:  # Near rest, the jitter of a strain gauge is large beside the strain.
+            jitter = np.median(np.linalg.norm(np.diff(steps, 2, axis=0), axis=1))
+            jumps &= length > min(4 * jitter, 0.05 * size.max())
+        # A gap along one ray is no new run: the strain must also fall back, or turn.
+        ahead = np.sum(strain[rows[:-1]] * strain[rows[1:]], axis=1)
+        jumps &= (size[1:] < 0.6 * size[:-1]) | (ahead < 0.99 * size[:-1] * size[1:])
+        pieces = np.split(rows, np.flatnonzero(jumps) + 1)
+        onward = np.sum(steps[1:] * steps[:-1], axis=1) > 0
+        ordered = len(rows) > 2 and (onward.mean() > 0.5 or np.median(length) < 0.05 * size.max())
+        found += pieces if ordered and min(map(len, pieces)) >= _FEWEST_ROWS else [rows]
+    return found
+
+
+@dataclass(frozen=True)
+class Specimens:
+    """The runs of some data, grouped into tests."""
+
+    runs: list[Indices]
+    test: Indices
+    """For each run, the number of the test that it is a specimen of."""
+    factor: Array
+    """For each run, its stress over the mean of that test's specimens."""
+
+    @classmethod
+    def of(cls, data: Data) -> "Specimens":
+        found, strain = runs(data), log_strain(data.C)
+        stress = data.stress.reshape(-1, 9).copy()
+        true = (data.measure == "cauchy") & (data.mode != "")  # As nominal, to compare the two.
+        nominal = np.nan_to_num(data.stress[true]) @ np.linalg.inv(data.F[true]).mT
+        stress[true] = np.where(np.isnan(stress[true]), np.nan, nominal.reshape(-1, 9))
+        kinds = np.where(data.mode != "", data.mode, data.measure)
+        test, factor = np.arange(len(found)), np.ones(len(found))
+        for i in sorted(test.tolist(), key=lambda i: -np.abs(strain[found[i]]).max()):
+            longest = found[i]
+            for j, rows in enumerate(found):
+                alone = j != i and test[i] == i and (test == test[j]).sum() == 1
+                if alone and kinds[rows[0]] == kinds[longest[0]]:
+                    ratio = _ratio(strain[rows], stress[rows], strain[longest], stress[longest])
+                    if ratio > 0:
+                        test[j], factor[j] = i, ratio
+        test = np.unique(test, return_inverse=True)[1]
+        return cls(found, test, factor / (np.bincount(test, factor) / np.bincount(test))[test])
+
+    @property
+    def run(self) -> Indices:
+        """For each row, the number of its run."""
+        numbers = np.repeat(range(len(self.runs)), list(map(len, self.runs)))
+        return numbers[np.argsort(np.concatenate(self.runs))]
+
+    @property
+    def tests(self) -> list[Indices]:
+        """The rows of each test, from all its specimens."""
+        return [
+            np.concatenate(
+                [rows for rows, t in zip(self.runs, self.test, strict=True) if t == test]
+            )
+            for test in range(self.test.max() + 1)
+        ]
+
+    @property
+    def repeats(self) -> int:
+        """How many runs there are beyond one for each test."""
+        return len(self.runs) - int(self.test.max()) - 1
+
+    @property
+    def scatter(self) -> float:
+        """The standard deviation of a specimen's stiffness, over the mean. Zero without repeats."""
+        return float(np.sqrt(np.sum((self.factor - 1) ** 2) / max(self.repeats, 1)))
+
+
+def _ratio(strain: Array, stress: Array, other_strain: Array, other_stress: Array) -> float:
+    """One run's stress over another's at the same states, or 0 if it does not follow that path."""
+    size = np.linalg.norm(strain, axis=1)
+    ahead = other_strain[np.linalg.norm(other_strain, axis=1).argmax()]
+    order = np.argsort(other_strain @ ahead)
+    along, other = strain @ ahead, other_strain[order] @ ahead
+    common = (other[0] <= along) & (along <= other[-1]) & (size > 0)
+    path, there = (
+        np.column_stack([np.interp(along[common], other, column) for column in values[order].T])
+        for values in (other_strain, other_stress)
+    )
+    off = np.linalg.norm(strain[common] - path, axis=1)
+    if 2 * common.sum() < len(strain) or off.max(initial=0) > _SAME_PATH * size.max():
+        return 0.0
+    products = stress[common] * there
+    return float(np.nansum(products) / max(np.sum(there[~np.isnan(products)] ** 2), 1e-300))
+
+
+def scatter_note(scatter: float, repeats: int) -> str:
+    what = "Specimens of one test" if repeats else "The tests disagree, as if their specimens"
+    size = f"{100 * scatter:.0f}" if scatter >= 0.1 else f"{100 * scatter:.2g}"
+    return (
+        f"{what} scatter by {size} %. The model is their mean, and its band includes the scatter."
+    )

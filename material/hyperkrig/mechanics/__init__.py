@@ -1,0 +1,1 @@
+"""Continuum mechanics: tensors, stress measures, material symmetries and their invariants."""

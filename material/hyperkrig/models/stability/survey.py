@@ -1,0 +1,212 @@
+"""Where a material loses strong ellipticity. Training, `stability_limits` and the report all ask here."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from hyperkrig.errors import InputError
+from hyperkrig.experiments import lateral_stretches
+from hyperkrig.experiments.lateral_stretches import Respond
+from hyperkrig.experiments.modes import Test
+from hyperkrig.mechanics.symmetry import Cubic, Symmetry, TransverselyIsotropic
+from hyperkrig.mechanics.tensors import Array, Mask, cauchy_green, stress_rotation
+from hyperkrig.models.material import Material
+from hyperkrig.models.model import Model, is_isochoric
+
+_POWERS = {
+    "uniaxial": (1, -0.5, -0.5),
+    "pure shear": (1, 0, -1),
+    "confined": (1, 0, 0),
+    "confined biaxial": (1, 1, 0),
+}
+"""The stretches as powers of the path's own. Without fibres, equibiaxial tension is uniaxial compression."""
+_USUAL_STRETCH = 3.0
+_STEPS = np.concatenate([[0], np.geomspace(1e-3, 0.09, 14), np.linspace(0.1, 1, 75)])
+"""Along a path, as shares of its length. A soft toe can lose stability very close to rest."""
+_RAYS = 100
+
+
+@dataclass(frozen=True)
+class Path:
+    """A ray of deformations in the material's axes, by a stretch or an amount of shear."""
+
+    name: str
+    frame: Array
+    powers: tuple[float, ...] | None
+    sign: int = 1
+    respond: Respond | None = None
+    """The material, where the sides of a uniaxial path are to be freed. It is in the path's frame."""
+    isochoric: bool = True
+
+    def amount(self, t: Array) -> Array:
+        """The stretch exp(± t), or the shear that has this largest stretch."""
+        return np.exp(self.sign * t) if self.powers else 2 * np.sinh(t)
+
+    def C(self, t: Array) -> Array:
+        x = self.amount(np.asarray(t))[..., None, None]
+        F = (
+            np.eye(3) * x ** np.array(self.powers)
+            if self.powers
+            else np.eye(3) + x * np.outer(*np.eye(3)[[1, 0]])
+        )
+        if self.respond:
+            F = lateral_stretches.balanced(Test.of("uniaxial"), F, self.respond, self.isochoric)[0]
+        return cauchy_green(F @ self.frame)
+
+
+def paths(symmetry: Symmetry, isochoric: bool, respond: Respond) -> Iterator[Path]:
+    """The standard paths that the symmetry tells apart."""
+    frames = symmetry.frames()
+    frame = np.eye(3) if frames is None else frames
+    alike = frames is None or isinstance(symmetry, Cubic)
+    count = 1 if alike else 2 if isinstance(symmetry, TransverselyIsotropic) else 3
+    powers = {name: p for name, p in _POWERS.items() if sum(p) == 0 or not isochoric}
+    for axis in range(count):
+        along, turned = f", axis {axis + 1}" * (count > 1), np.roll(frame, -axis, axis=0)
+        for name, exponents in powers.items():
+            for sense, sign in (("tension", 1), ("compression", -1)):
+                free = name == "uniaxial" and lateral_stretches.are_open(
+                    Test.of(name), symmetry, isochoric
+                )
+                own = _in_frame(respond, turned) if free else None
+                yield Path(f"{name} {sense}{along}", turned, exponents, sign, own, isochoric)
+        yield Path(f"simple shear{along}", turned, None)
+    if not isochoric:
+        yield Path("volumetric tension", frame, (1, 1, 1))
+        yield Path("volumetric compression", frame, (1, 1, 1), -1)
+
+
+def _in_frame(respond: Respond, frame: Array) -> Respond:
+    def turned(C: Array) -> tuple[Array, Array, Array]:
+        (psi, S, D), Q = respond(frame.T @ C @ frame), stress_rotation(frame)
+        return psi, S @ Q.T, Q @ D @ Q.T
+
+    return turned
+
+
+def reach(C: Array) -> float:
+    """The stretch out to which a model of data at these states is looked at in every mode."""
+    largest = np.abs(np.log(np.linalg.eigvalsh(C))).max() / 2
+    return float(np.exp(min(2 * largest, largest + 0.5)))
+
+
+def horizon(C: Array) -> float:
+    """The same, on the standard paths."""
+    return max(reach(C), _USUAL_STRETCH)
+
+
+def rays(C: Array, isochoric: bool) -> list[Path]:
+    """Paths through these states, and with the same changes of volume in other modes and directions."""
+    squares, axes = np.linalg.eigh(C)
+    logs = np.log(squares)
+    logs -= isochoric * logs.mean(axis=1, keepdims=True)
+    loaded = np.flatnonzero(np.abs(logs).max(axis=1) > 1e-9)
+    logs, axes = (a[loaded[:: -(-len(loaded) // _RAYS)]] for a in (logs, axes))
+    random = np.random.default_rng(0)
+    like = logs[random.integers(len(logs), size=_RAYS)]
+    angles = random.uniform(0, 2 * np.pi, (_RAYS, 1)) + np.arange(3) * 2 * np.pi / 3
+    others = like.mean(axis=1)[:, None] + np.sqrt(2) * like.std(axis=1)[:, None] * np.cos(angles)
+    frames = np.concatenate([axes.mT, Rotation.random(_RAYS, rng=random).as_matrix()])
+    return [
+        Path("a mixed mode", frame, tuple(row / np.abs(row).max()))
+        for row, frame in zip(np.concatenate([logs, others]), frames, strict=True)
+    ]
+
+
+def surveyed_states(C: Array, symmetry: Symmetry, isochoric: bool, respond: Respond) -> Array:
+    """The states at which `survey` judges a model of data at the states C."""
+    standard = (path.C(_STEPS * np.log(horizon(C))) for path in paths(symmetry, isochoric, respond))
+    t = _STEPS[4::5] * np.log(reach(C))
+    return np.concatenate(
+        [C[:: 1 + len(C) // 1000], *standard, *(ray.C(t) for ray in rays(C, isochoric))]
+    )
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A path, where on it stability is lost, and where it leaves the data; all as its t."""
+
+    path: Path
+    lost: float | None
+    edge: float
+
+    @property
+    def within(self) -> bool:
+        return self.lost is not None and self.lost <= self.edge
+
+    def __str__(self) -> str:
+        amount = "a stretch" if self.path.powers else "a shear"
+        return f"{self.path.name} at {amount} of {self.path.amount(np.array(self.lost)):.3g}"
+
+
+def survey(material: Material, furthest: float) -> list[Limit]:
+    """The standard paths; and for a model, a mixed mode if that fares worse than all of them."""
+    end = np.log(furthest)
+
+    def limit(path: Path, t: Array) -> Limit:
+        edge = 0.0
+        if isinstance(material, Model):
+            edge = t[np.append(material.in_domain(path.C(t[1:])), False).argmin()]
+        return Limit(path, _first_loss(material, path, t), float(edge))
+
+    found = [
+        limit(path, _STEPS * end)
+        for path in paths(material.symmetry, is_isochoric(material), material.voigt)
+    ]
+    if not isinstance(material, Model) or any(x.within for x in found):
+        return found
+    C, isochoric = material.data.C, is_isochoric(material)
+    for soft in C[material.ellipticity(C) <= 0][:1]:
+        ray, size = rays(soft[None], False)[0], np.abs(np.log(np.linalg.eigvalsh(soft))).max() / 2
+        if size <= end:
+            return [*found, Limit(ray, _first_loss(material, ray, _STEPS * size) or size, size)]
+    t, mixed = _STEPS[4::5] * min(end, np.log(reach(C))), rays(C, isochoric)
+    soft = _is_soft(material, np.array([ray.C(t) for ray in mixed]))
+    first = np.argsort(np.where(soft.any(axis=1), soft.argmax(axis=1), np.inf), kind="stable")
+    losses = [limit(mixed[i], np.append(0, t)) for i in first[:10] if soft[i].any()]
+    if any(x.lost is not None for x in found):
+        losses = [x for x in losses if x.within]
+    return found + sorted(losses, key=lambda x: not x.within)[:1]
+
+
+def grade(limits: list[Limit]) -> str:
+    """`info["stable"]`."""
+    if any(limit.within for limit in limits):
+        return "no"
+    return "everywhere" if all(limit.lost is None for limit in limits) else "in the data"
+
+
+def stability_limits(material: Material, furthest: float | None = None) -> dict[str, float]:
+    """The load paths on which a material loses strong ellipticity, each with where it does.
+
+    That is a stretch, or the amount of a simple shear. The paths run in the material's axes, out to
+    the stretch `furthest` and its inverse: by default 3, or past a model's data if they go further.
+    "uniaxial" has free sides, "pure shear" keeps the volume, and "confined" holds the other lengths.
+
+    A model is also tried in other modes around its data, and "a mixed mode" is listed if one of
+    those fares worse. So the result is empty exactly when `info["stable"]` is "everywhere".
+    """
+    if furthest is None:
+        furthest = horizon(material.data.C) if isinstance(material, Model) else _USUAL_STRETCH
+    elif not 1 < furthest < 1e3:
+        raise InputError(f"furthest is {furthest!r}; it must be a stretch between 1 and 1,000.")
+    losses = (limit for limit in survey(material, furthest) if limit.lost is not None)
+    return {limit.path.name: float(limit.path.amount(np.array(limit.lost))) for limit in losses}
+
+
+def _is_soft(material: Material, C: Array) -> Mask:
+    with np.errstate(all="ignore"):
+        return material.ellipticity(C) <= 0
+
+
+def _first_loss(material: Material, path: Path, t: Array) -> float | None:
+    """The least t at which the path is not strongly elliptic, refined between the given ones."""
+    found = None
+    for _ in range(3):
+        lost = np.flatnonzero(_is_soft(material, path.C(t)))
+        if not len(lost):
+            break
+        found, t = float(t[lost[0]]), np.linspace(t[max(lost[0] - 1, 0)], t[lost[0]], 60)
+    return found

@@ -1,0 +1,30 @@
+"""Checks on a model and on the sensitivity of some results to it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyperkrig.errors import InputError
+from hyperkrig.mechanics.tensors import Array, as_floats, refuse
+from hyperkrig.models.energy import EnergyModel
+from hyperkrig.models.model import Model
+
+
+def with_energy(model: Model) -> EnergyModel:
+    if not isinstance(model, EnergyModel):
+        raise InputError(
+            f"model is {model!r}, which has no posterior of an energy. "
+            'Pass one that was trained with method="energy".'
+        )
+    return model
+
+
+def checked_results(name: str, sensitivity: ArrayLike, model: EnergyModel) -> Array:
+    """Rows from this model's `sensitivity`, (k, doubts)."""
+    rows, doubts = as_floats(name, sensitivity), model.posterior.factor.shape[1]
+    if rows.ndim != 2 or not len(rows) or rows.shape[1] != doubts:
+        raise InputError(
+            f"{name} has the shape {rows.shape}; it must be (k, {doubts}), with a row from this "
+            "model's `sensitivity` for each of one or more results."
+        )
+    refuse(name, ~np.isfinite(rows).all(axis=1), "contains NaN or infinity.")
+    return rows
