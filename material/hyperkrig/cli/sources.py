@@ -9,7 +9,7 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig.errors import one_of
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.files.quantities import Reading
 from hyperkrig.files.read import Source, read_sources
 from hyperkrig.mechanics.tensors import Array
@@ -136,7 +136,7 @@ def _described(data: hk.Data) -> Iterator[str]:
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
         rows = data[(data.name == name) & (data.mode == code)]
         if code:
-            test = Test.from_code(code)
+            test = HomogeneousTest.from_code(code)
             kind = "shear" if test.mode == "simple_shear" else "stretch"
             held = test.components[: 1 + (test.mode == "biaxial")]
             spans = f"{kind} " + " and ".join(_span(rows.F[:, *c]) for c in held)

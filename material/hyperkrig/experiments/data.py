@@ -134,11 +134,11 @@ class Data:
                 the test's axes.
             name: A label for reports.
         """
-        test = modes.Test.of(mode, axes)
+        test = modes.HomogeneousTest.of(mode, axes)
         F = test.deformation(stretch, strain)
         test.prestretch(F, prestretch, isochoric=True)
         if lateral is not None:
-            test = test.with_sides(F, lateral)
+            test = test.with_lateral(F, lateral)
         elif np.ndim(prestretch):  # type: ignore[arg-type]
             test = replace(test, measured=(test.second, test.third))
         if stress is None:
@@ -164,7 +164,7 @@ class Data:
 
     def __getitem__(self, rows: int | slice | Indices | Mask) -> Self:
         index = np.atleast_1d(np.arange(len(self))[rows])
-        return assembled(
+        return data_from_arrays(
             type(self), {key: value[index] for key, value in vars(self).items()}, self.unit
         )
 
@@ -179,7 +179,7 @@ class Data:
         return f"<Data: {len(self)} rows from {', '.join(dict.fromkeys(self.name))}>"
 
 
-def assembled[D: Data](kind: type[D], fields: Mapping[str, np.ndarray], unit: str = "") -> D:
+def data_from_arrays[D: Data](kind: type[D], fields: Mapping[str, np.ndarray], unit: str = "") -> D:
     """Data from the arrays of their rows, unchecked."""
     data = kind.__new__(kind)
     vars(data).update(fields)
@@ -198,7 +198,7 @@ def joined(parts: Sequence[Data]) -> Data:
         )
     parts = [in_unit(part, first.unit, str(first.name[0]) if len(first) else "") for part in parts]
     rows = {key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])}
-    return assembled(type(parts[0]), rows, first.unit)
+    return data_from_arrays(type(parts[0]), rows, first.unit)
 
 
 def in_unit(data: Data, unit: str, owner: str) -> Data:
@@ -210,7 +210,7 @@ def in_unit(data: Data, unit: str, owner: str) -> Data:
         stress = stress * units.conversion(data.unit, name, unit, owner)
     done = f"converted its stress from {data.unit} to" if data.unit else "it gives no unit, so took"
     warnings.warn(f"{name}: {done} {unit}, as in {owner}.", stacklevel=4)
-    return assembled(type(data), vars(data) | {"stress": stress}, unit)
+    return data_from_arrays(type(data), vars(data) | {"stress": stress}, unit)
 
 
 def _only(**choices: ArrayLike | None) -> tuple[str, Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyperkrig.errors import InputError
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.measures import stress_operator
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import (
@@ -21,7 +21,7 @@ from hyperkrig.mechanics.tensors import (
     to_voigt,
 )
 
-type Respond = Callable[[Array], tuple[Array, Array, Array]]
+type VoigtResponse = Callable[[Array], tuple[Array, Array, Array]]
 """As `Material.voigt`."""
 
 _LONGEST_STEP = 0.2
@@ -41,7 +41,9 @@ class _Balance:
     D: Array
 
     @classmethod
-    def at(cls, C: Array, test: Test, respond: Respond, isochoric: bool) -> "_Balance":
+    def at(
+        cls, C: Array, test: HomogeneousTest, respond: VoigtResponse, isochoric: bool
+    ) -> "_Balance":
         Ci, (_, S, D) = np.linalg.inv(C), respond(C)
         c, k = to_voigt(Ci), test.third
         held = {*test.measured, *[k] * isochoric}
@@ -67,19 +69,21 @@ class _Balance:
         return -moves @ np.linalg.solve(H + shift * np.eye(H.shape[1]), moves.mT)
 
 
-def _sets_its_state(test: Test) -> bool:
+def _sets_its_state(test: HomogeneousTest) -> bool:
     """Whether the test leaves no stretch to solve for, whatever the material."""
     return test.mode == "simple_shear" or not test.free
 
 
-def are_open(test: Test, symmetry: Symmetry, isochoric: bool) -> bool:
+def depend_on_material(test: HomogeneousTest, symmetry: Symmetry, isochoric: bool) -> bool:
     """Whether the state of a specimen in this test depends on its material."""
     if _sets_its_state(test):
         return False
     return symmetry.frames() is not None or not (isochoric or test.measured)
 
 
-def balanced(test: Test, F: Array, respond: Respond, isochoric: bool) -> tuple[Array, Mask]:
+def solve(
+    test: HomogeneousTest, F: Array, respond: VoigtResponse, isochoric: bool
+) -> tuple[Array, Mask]:
     """F with the free sides in balance, and in which rows that was found.
 
     The sides may also shear, as those of a specimen with fibres at an angle do.
@@ -114,9 +118,11 @@ def balanced(test: Test, F: Array, respond: Respond, isochoric: bool) -> tuple[A
     return F, found
 
 
-def relaxed(test: Test, F: Array, respond: Respond, isochoric: bool) -> Array:
-    """As `balanced`, but every row must be."""
-    F, found = balanced(test, F, respond, isochoric)
+def solve_or_raise(
+    test: HomogeneousTest, F: Array, respond: VoigtResponse, isochoric: bool
+) -> Array:
+    """As `solve`, but every row must be."""
+    F, found = solve(test, F, respond, isochoric)
     if not found.all():
         stretch = F[found.argmin(), test.first, test.first]
         raise InputError(
@@ -126,8 +132,10 @@ def relaxed(test: Test, F: Array, respond: Respond, isochoric: bool) -> Array:
     return F
 
 
-def operator(test: Test, F: Array, measure: str, respond: Respond, isochoric: bool) -> Array:
-    """Matrices (n, 9, 6) that take S to the measured stress, at states from `relaxed`.
+def observation_operator(
+    test: HomogeneousTest, F: Array, measure: str, respond: VoigtResponse, isochoric: bool
+) -> Array:
+    """Matrices (n, 9, 6) that take S to the measured stress, at states from `solve_or_raise`.
 
     They also take a change of the material to the change of its curve, for the sides give way.
     """

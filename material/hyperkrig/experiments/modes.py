@@ -31,7 +31,7 @@ _POWERS = {
 
 
 @dataclass(frozen=True)
-class Test:
+class HomogeneousTest:
     """A mode, loaded along the axis `first`."""
 
     mode: str
@@ -41,7 +41,7 @@ class Test:
     """The free axes whose stretch was measured."""
 
     @classmethod
-    def of(cls, mode: str, axes: str | None = None) -> Test:
+    def of(cls, mode: str, axes: str | None = None) -> HomogeneousTest:
         one_of("mode", mode, MODES)
         letters = str(axes or "xy").lower().translate(str.maketrans("123fsn", "xyzxyz"))
         if len(letters) == 1 and mode in ("uniaxial", "confined"):
@@ -54,7 +54,7 @@ class Test:
         return cls(mode, "xyz".index(letters[0]), "xyz".index(letters[1]))
 
     @classmethod
-    def from_code(cls, code: str) -> Test:
+    def from_code(cls, code: str) -> HomogeneousTest:
         mode, axes, measured, *_ = f"{code}::".split(":")
         return replace(cls.of(mode, axes), measured=tuple(map("xyz".index, measured)))
 
@@ -138,7 +138,7 @@ class Test:
         order = [self.first, self.second, self.third]
         F[:, order, order] = x if x.ndim else x ** (np.array([2, -isochoric, -isochoric]) / 2)
 
-    def with_sides(self, F: Array, lateral: ArrayLike) -> Test:
+    def with_lateral(self, F: Array, lateral: ArrayLike) -> HomogeneousTest:
         """Put measured stretches of the free sides into F, and return the test that they make it."""
         if not self.free:
             raise InputError(

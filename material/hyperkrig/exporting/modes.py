@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyperkrig.experiments import lateral_stretches
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.exporting.builtin import BuiltIn
 from hyperkrig.mechanics.tensors import Array, Indices, Mask, cauchy_green
 from hyperkrig.models.material import Material
@@ -68,11 +68,11 @@ def modes_of(material: Material) -> list[Mode]:
     tests = [(mode, sign) for mode in both for sign in (1, -1)]
     if isochoric:  # The other compressions are these states again.
         tests = [("uniaxial", 1), ("uniaxial", -1), ("equibiaxial", 1), ("pure_shear", 1)]
-    found = (_mode(material, Test.of(mode), sign, isochoric) for mode, sign in tests)
+    found = (_mode(material, HomogeneousTest.of(mode), sign, isochoric) for mode, sign in tests)
     return [mode for mode in found if mode]
 
 
-def _mode(material: Material, test: Test, sign: int, isochoric: bool) -> Mode | None:
+def _mode(material: Material, test: HomogeneousTest, sign: int, isochoric: bool) -> Mode | None:
     data = np.log(np.linalg.eigvalsh(states_of(material))) / 2
     end = np.abs(data).max()
     if not test.free:
@@ -82,7 +82,7 @@ def _mode(material: Material, test: Test, sign: int, isochoric: bool) -> Mode | 
     F = test.deformation(np.exp(sign * end * _STEPS))
     found = np.ones(len(F), dtype=bool)
     if not isochoric:
-        F, found = lateral_stretches.balanced(test, F, material.voigt, False)
+        F, found = lateral_stretches.solve(test, F, material.voigt, False)
     C, free = cauchy_green(F), np.zeros((len(F), 3))
     free[:, test.free] = 1
     squares = C.diagonal(axis1=1, axis2=2)

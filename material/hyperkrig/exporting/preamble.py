@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.version import __version__
@@ -34,7 +34,9 @@ def preamble(material: Material, bulk_modulus: float | None) -> list[str]:
     stretches = np.sqrt(np.linalg.eigvalsh(data.C))
     J = stretches.prod(axis=1)
     volume = f"J from {J.min():.4g} to {J.max():.4g}"
-    tests = ", ".join(sorted({Test.from_code(code).label for code in set(data.mode) - {""}}))
+    tests = ", ".join(
+        sorted({HomogeneousTest.from_code(code).label for code in set(data.mode) - {""}})
+    )
     lines = [
         title,
         f"Learned from {info['samples']} samples of: {listed}{more}",

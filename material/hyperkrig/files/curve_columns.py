@@ -9,7 +9,7 @@ import numpy as np
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.files import quantities
 from hyperkrig.files.columns import AMOUNTS, LOADS
 from hyperkrig.files.quantities import Reading, Unusable
@@ -20,7 +20,7 @@ from hyperkrig.mechanics.tensors import Array
 _AGREE = 0.03
 
 
-def curve_of(block: list[Numbers], test: Test, label: str, reading: Reading) -> Data:
+def curve_of(block: list[Numbers], test: HomogeneousTest, label: str, reading: Reading) -> Data:
     """The test that these columns hold."""
     sheared, label = test.mode == "simple_shear", f"{label}, {test.label}"
     slots: dict[tuple[bool, int], list[Numbers]] = {}
@@ -127,7 +127,7 @@ def _zeroed(own: Numbers, load: Numbers, label: str) -> Numbers:
     return replace(own, values=x - x[0])
 
 
-def _place(own: Numbers, test: Test, block: list[Numbers]) -> int:
+def _place(own: Numbers, test: HomogeneousTest, block: list[Numbers]) -> int:
     """Whether a column is along the test's first, second or third axis."""
     direction, sheared = own.column.direction, test.mode == "simple_shear"
     if (direction == "shear" or own.column.name == "shear") and not sheared:
@@ -170,7 +170,7 @@ def _usable[T](
 
 
 def _stress(
-    choices: list[Numbers], stretch: Array, test: Test, label: str, reading: Reading
+    choices: list[Numbers], stretch: Array, test: HomogeneousTest, label: str, reading: Reading
 ) -> tuple[Array, str, str] | None:
     found = _usable(choices, lambda own: quantities.stress(own, reading), reading)
     if not found:
@@ -218,7 +218,7 @@ def _constant(own: Numbers, x: Array) -> float:
     return float(x.mean())
 
 
-def _require_set(test: Test, first: Array, sides: list[Array | None]) -> None:
+def _require_set(test: HomogeneousTest, first: Array, sides: list[Array | None]) -> None:
     expected = test.deformation(first)[:, test.second, test.second]
     if any(x is not None and not np.allclose(x, expected, rtol=2e-3) for x in sides):
         raise InputError(

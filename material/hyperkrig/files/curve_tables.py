@@ -7,7 +7,7 @@ import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.files.columns import AMOUNTS, LOADS
 from hyperkrig.files.curve_columns import curve_of, say
 from hyperkrig.files.quantities import Reading
@@ -85,17 +85,17 @@ def _blocks(numbers: list[Numbers]) -> list[list[Numbers]]:
     return blocks
 
 
-def _tests(table: Table, reading: Reading, filled: Mask) -> dict[Test, Mask]:
+def _tests(table: Table, reading: Reading, filled: Mask) -> dict[HomogeneousTest, Mask]:
     if not reading.mode and "mode" not in table.texts:
         raise InputError(
             'say which test this curve is, with `mode` or a column: "uniaxial", for one.'
         )
-    blank, found = [""] * len(table.rows), dict[Test, Mask]()
+    blank, found = [""] * len(table.rows), dict[HomogeneousTest, Mask]()
     keys = list(zip(table.texts.get("mode", blank), table.texts.get("axes", blank), strict=True))
     for mode, axes in dict.fromkeys(key for key, own in zip(keys, filled, strict=True) if own):
         rows = filled & np.array([key == (mode, axes) for key in keys])
         try:
-            test = Test.of(
+            test = HomogeneousTest.of(
                 re.sub(r"[\s-]+", "_", mode.lower()) or str(reading.mode), axes or reading.axes
             )
         except InputError as error:

@@ -1,6 +1,6 @@
 """A model from the parts in its file."""
 
-from hyperkrig.experiments.data import Data, assembled
+from hyperkrig.experiments.data import Data, data_from_arrays
 from hyperkrig.files import model_file
 from hyperkrig.files.archives import Source
 from hyperkrig.kernels.kriging import Patches, Samples
@@ -24,7 +24,7 @@ def load(source: Source) -> Model:
         model_type, part_types = _KINDS[header["kind"]]
         model = model_type(
             symmetry_from(**header["symmetry"]),
-            assembled(Data, read("data"), str(header["training"].get("unit") or "")),
+            data_from_arrays(Data, read("data"), str(header["training"].get("unit") or "")),
             dict(header["training"]),
             Domain(**read("domain")),
             *(kind(**read(part)) for part, kind in part_types.items()),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import lateral_stretches
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.kernels.checks import checked_C
 from hyperkrig.kernels.runtime import spread
 from hyperkrig.mechanics.measures import measure_of
@@ -224,15 +224,17 @@ class Curve:
         prestretch: ArrayLike | None = None,
     ) -> "Curve":
         """The arguments are those of `Material.curve`. If `isochoric`, the sides keep the volume."""
-        test, measure = Test.of(mode, axes), measure_of(measure)
+        test, measure = HomogeneousTest.of(mode, axes), measure_of(measure)
         F = test.deformation(stretch, strain)
         test.prestretch(F, prestretch, isochoric)
         if material.incompressible and not np.allclose(np.linalg.det(F), 1):
             raise InputError(
                 f"This {mode} test changes the volume, and the material is incompressible."
             )
-        F = lateral_stretches.relaxed(test, F, material.voigt, isochoric)
-        operator = lateral_stretches.operator(test, F, measure, material.voigt, isochoric)
+        F = lateral_stretches.solve_or_raise(test, F, material.voigt, isochoric)
+        operator = lateral_stretches.observation_operator(
+            test, F, measure, material.voigt, isochoric
+        )
         wanted = [3 * i + j for i, j in test.components[: 1 + (mode == "biaxial")]]
         shape = np.shape(stretch if stretch is not None else np.asarray(strain))
         return cls(material, cauchy_green(F), operator[:, wanted], shape)

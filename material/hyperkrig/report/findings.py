@@ -7,7 +7,7 @@ import numpy as np
 
 from hyperkrig.experiments.cleaning import volume
 from hyperkrig.experiments.cleaning.cleaning import Cleaning
-from hyperkrig.experiments.data import Data, assembled, in_unit
+from hyperkrig.experiments.data import Data, data_from_arrays, in_unit
 from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.mechanics.tensors import stress_rotation
 from hyperkrig.models.model import Model, is_isochoric
@@ -49,7 +49,7 @@ class Findings:
         if others is not None:
             others = cleaning(in_unit(others, model.data.unit, "the model"))
             others = volume.as_declared(others, model.symmetry, is_isochoric(model))
-            measured = model.data + assembled(Data, vars(others), model.data.unit)
+            measured = model.data + data_from_arrays(Data, vars(others), model.data.unit)
         furthest = survey.horizon(model.data.C)
         return cls(
             model,

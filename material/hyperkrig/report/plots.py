@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.domain import strains
 from hyperkrig.models.inputs import Inputs
@@ -86,7 +86,7 @@ def _is_path(data: Data) -> bool:
 
 def _lab_curve(axes: Axes, score: Score, left_out: dict[str, list[list[float]]]) -> None:
     data = score.data
-    test = Test.from_code(data.mode[0])
+    test = HomogeneousTest.from_code(data.mode[0])
     sheared, component = test.mode == "simple_shear", test.components[0]
     x = data.F[:, *component]
     if test.mode == "biaxial":
@@ -173,7 +173,7 @@ def standard_paths(findings: Findings) -> Figure:
     figure, panels = _panels(3)
     third = "pure_shear" if model.symmetry.frames() is None else "simple_shear"
     for axes, mode in zip(panels, ("uniaxial", "equibiaxial", third), strict=True):
-        test, end = Test.of(mode), 0.85 * np.log(survey.reach(model.data.C))
+        test, end = HomogeneousTest.of(mode), 0.85 * np.log(survey.reach(model.data.C))
         end *= 0.75 if mode == "equibiaxial" else 1
         t = np.linspace(-min(end, 0.7) * (mode == "uniaxial"), end, 121)
         x = 2 * np.sinh(t) if mode == "simple_shear" else np.exp(t)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.tensors import Array, Indices, cauchy_green
 from hyperkrig.models.domain import strains
 from hyperkrig.models.inputs import Inputs
@@ -80,7 +80,7 @@ def untested(model: Model, data: Data) -> list[Untested]:
     return found
 
 
-def _tests(chart: _Chart) -> Iterator[tuple[str, str, Test, int]]:
+def _tests(chart: _Chart) -> Iterator[tuple[str, str, HomogeneousTest, int]]:
     """Each kind of test, along each choice of axes that the symmetry tells apart."""
     isotropic, met = chart.inputs.symmetry.frames() is None, set()
     both = isotropic and chart.isochoric
@@ -98,7 +98,7 @@ def _tests(chart: _Chart) -> Iterator[tuple[str, str, Test, int]]:
     ]
     for kind, mode, sign, choices in kinds:
         for axes in map("".join, choices):
-            test = Test.of(mode, axes)
+            test = HomogeneousTest.of(mode, axes)
             images = chart.images(cauchy_green(test.deformation(1.3)))
             key = kind, min(tuple(x.round(9).ravel()) for x in images)
             if key not in met:
@@ -112,7 +112,7 @@ def _distortion(C: Array) -> Array:
     return np.maximum(np.trace(C, axis1=1, axis2=2) * np.exp(-volume / 3) - 3, volume**2 / 36)
 
 
-def _amounts(test: Test, sign: int, level: float) -> Array:
+def _amounts(test: HomogeneousTest, sign: int, level: float) -> Array:
     """Eight steps, to where the test reaches this distortion."""
 
     def amount(t: Array) -> Array:

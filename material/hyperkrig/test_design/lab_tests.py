@@ -8,7 +8,7 @@ import numpy as np
 
 from hyperkrig.experiments import lateral_stretches
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.tensors import Array, cauchy_green, to_voigt
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
@@ -38,11 +38,11 @@ class Plan:
 
     def outcome(self, model: Model) -> Settled:
         """The curve that the model expects. A compressible one expects its sides to be measured."""
-        test, isochoric = Test.of(self.mode, self.axes), is_isochoric(model)
+        test, isochoric = HomogeneousTest.of(self.mode, self.axes), is_isochoric(model)
         x = np.linspace(self.mode != "simple_shear", self.stretch, _READINGS + 1)[1:]
         lateral = None
-        if not isochoric and lateral_stretches.are_open(test, model.symmetry, isochoric):
-            F = lateral_stretches.balanced(test, test.deformation(x), model.voigt, isochoric)[0]
+        if not isochoric and lateral_stretches.depend_on_material(test, model.symmetry, isochoric):
+            F = lateral_stretches.solve(test, test.deformation(x), model.voigt, isochoric)[0]
             lateral = F[:, test.free, test.free]
         both = self.mode == "equibiaxial" and self.axes is not None
         blank = np.zeros((len(x), 1 + both))
@@ -62,7 +62,7 @@ def plans(model: Model, visited: Array) -> Iterator[Plan]:
     for mode, sign, choices in _KINDS:
         met = set()
         for axes in choices:
-            test = Test.of(mode, axes)
+            test = HomogeneousTest.of(mode, axes)
             y = inputs.values(States.of(model.symmetry, cauchy_green(test.deformation(1.3))))
             key = min(map(tuple, y[inputs.permutations, 0].round(9)))
             if key not in met:
@@ -83,7 +83,7 @@ def _level(C: Array, isochoric: bool) -> Array:
     return trace * np.exp(-volume / 3) - 3 if isochoric else trace - 3 - volume
 
 
-def _end(model: Model, test: Test, sign: int, level: float) -> float:
+def _end(model: Model, test: HomogeneousTest, sign: int, level: float) -> float:
     """Where the test reaches this level, with its sides as the model has them."""
     sheared, isochoric = test.mode == "simple_shear", is_isochoric(model)
     if sheared:
@@ -95,8 +95,8 @@ def _end(model: Model, test: Test, sign: int, level: float) -> float:
     t = furthest * np.linspace(0, 1, 13)
     F = test.deformation(np.exp(sign * t))
     for _ in range(2):
-        if lateral_stretches.are_open(test, model.symmetry, isochoric):
-            F = lateral_stretches.balanced(test, F, model.voigt, isochoric)[0]
+        if lateral_stretches.depend_on_material(test, model.symmetry, isochoric):
+            F = lateral_stretches.solve(test, F, model.voigt, isochoric)[0]
         reached = np.sqrt(np.maximum.accumulate(np.abs(_level(cauchy_green(F), isochoric))))
         end, after = np.interp(np.sqrt(level), reached, t), np.searchsorted(reached, np.sqrt(level))
         t = np.linspace(t[after - 1], t[min(int(after), len(t) - 1)], 13)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.tensors import Array, stress_rotation, to_voigt
 from hyperkrig.models.inputs import Inputs
@@ -54,7 +54,7 @@ def of_curves(model: Material, data: Data, incompressible: bool, scatter: float)
     measured /= specimens.factor[run, None]
     cells = []
     for row, code in enumerate(data.mode):
-        test = Test.from_code(code)
+        test = HomogeneousTest.from_code(code)
         both = [3 * i + j for i, j in test.components[: 1 + ("biaxial" in test.mode)]]
         both = [k for k in both if not np.isnan(data.stress[row].flat[k])]
         # Two stresses of one specimen are compared with each other.

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hyperkrig.experiments import lateral_stretches
-from hyperkrig.experiments.data import Data, assembled
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.data import Data, data_from_arrays
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.measures import stress_operator
 from hyperkrig.mechanics.tensors import Array, cauchy_green, to_voigt
 from hyperkrig.models.material import Material
@@ -19,19 +19,19 @@ class Settled(Data):
     @classmethod
     def by(cls, material: Material, data: Data, incompressible: bool) -> "Settled":
         """A state whose sides find no balance stays as it is."""
-        settled = assembled(cls, {key: value.copy() for key, value in vars(data).items()})
+        settled = data_from_arrays(cls, {key: value.copy() for key, value in vars(data).items()})
         settled.operator, settled.unit = _operator(data, incompressible), data.unit
         for code, measure in set(zip(data.mode, data.measure, strict=True)):
             rows = np.flatnonzero((data.mode == code) & (data.measure == measure))
-            if code and lateral_stretches.are_open(
-                test := Test.from_code(code), material.symmetry, incompressible
+            if code and lateral_stretches.depend_on_material(
+                test := HomogeneousTest.from_code(code), material.symmetry, incompressible
             ):
-                F, found = lateral_stretches.balanced(
+                F, found = lateral_stretches.solve(
                     test, data.F[rows], material.voigt, incompressible
                 )
                 rows, F = rows[found], F[found]
                 settled.F[rows], settled.C[rows] = F, cauchy_green(F)
-                settled.operator[rows] = lateral_stretches.operator(
+                settled.operator[rows] = lateral_stretches.observation_operator(
                     test, F, measure, material.voigt, incompressible
                 )
         return settled
@@ -39,14 +39,14 @@ class Settled(Data):
     @property
     def plain(self) -> Data:
         rows = {key: value for key, value in vars(self).items() if key != "operator"}
-        return assembled(Data, rows, self.unit)
+        return data_from_arrays(Data, rows, self.unit)
 
 
 def _operator(data: Data, incompressible: bool) -> Array:
     """Until a material says otherwise, a curve that does not know its volume is taken to keep it."""
     operator = stress_operator(data.F, data.measure)
     for code in set(data.mode) - {""}:
-        rows, test = data.mode == code, Test.from_code(code)
+        rows, test = data.mode == code, HomogeneousTest.from_code(code)
         if incompressible or not test.knows_volume:
             operator[rows] = test.operator(data.F[rows], data.measure[rows])
     return operator

@@ -6,7 +6,7 @@ import numpy as np
 
 from hyperkrig.experiments import lateral_stretches
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import log_strain
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel
@@ -45,9 +45,9 @@ def energy_model(
         Readings.of(data) if not request.flexible and is_few_tests(data, inputs, near) else None
     )
     rows, forms = readings.data if readings else data, None
-    tests = map(Test.from_code, set(data.mode) - {""})
+    tests = map(HomogeneousTest.from_code, set(data.mode) - {""})
     # While the sides move, a misfit may be theirs. So the tests are blamed for none until they rest.
-    giving = any(lateral_stretches.are_open(test, symmetry, isochoric) for test in tests)
+    giving = any(lateral_stretches.depend_on_material(test, symmetry, isochoric) for test in tests)
     blame = not giving
     for left in reversed(range(_PASSES + 1)):
         if readings:

@@ -8,7 +8,7 @@ import numpy as np
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.cleaning import events, features
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import runs
 from hyperkrig.mechanics.tensors import Array, Indices, Mask, cauchy_green
 
@@ -61,7 +61,7 @@ class Cleaning:
         for name in dict.fromkeys(data.name[~used]):
             gone = data[~used & (data.name == name)]
             gone = gone[:: 1 + len(gone) // _MOST_DRAWN]
-            at = (slice(None), *Test.from_code(gone.mode[0]).components[0])
+            at = (slice(None), *HomogeneousTest.from_code(gone.mode[0]).components[0])
             self.left_out[str(name)] = np.nan_to_num([gone.F[at], gone.stress[at]]).T.tolist()
         return clean[used]
 
@@ -72,7 +72,8 @@ def _with_their_ends(data: Data, found: list[Indices]) -> list[Indices]:
     for rows in found[1:]:
         last = joined[-1]
         x, before = (
-            np.abs(Test.from_code(data.mode[r[0]]).amount(data.F[r])) for r in (rows, last)
+            np.abs(HomogeneousTest.from_code(data.mode[r[0]]).amount(data.F[r]))
+            for r in (rows, last)
         )
         same = all(labels[rows[0]] == labels[last[0]] for labels in (data.name, data.mode))
         if (
@@ -90,7 +91,7 @@ class _Run:
 
     def __init__(self, cleaning: Cleaning, name: str, data: Data) -> None:
         self.cleaning, self.name, self.data = cleaning, name, data
-        self.test = test = Test.from_code(data.mode[0])
+        self.test = test = HomogeneousTest.from_code(data.mode[0])
         known = [c for c in test.components if not np.isnan(data.stress[:, *c]).any()]
         self.components = known
         self.x = test.amount(data.F)
@@ -265,6 +266,6 @@ class _Run:
         return loaded
 
 
-def _equal_sides(test: Test, F: Array) -> Array:
+def _equal_sides(test: HomogeneousTest, F: Array) -> Array:
     F[:, test.third, test.third] = F[:, test.second, test.second]
     return F

@@ -7,7 +7,7 @@ import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Mask, cauchy_green
 
@@ -23,7 +23,7 @@ def _as_incompressible(data: Data, symmetry: Symmetry) -> Data:
     data = data[:]
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
         rows = (data.name == name) & (data.mode == code)
-        test, F = Test.from_code(code) if code else None, data.F[rows]
+        test, F = HomogeneousTest.from_code(code) if code else None, data.F[rows]
         directed = (
             test and test.measured and test.mode == "uniaxial" and symmetry.frames() is not None
         )
@@ -50,7 +50,7 @@ def _as_compressible(data: Data) -> Data:
     """With sides that do not move taken as held, if another test shows that free ones do move."""
     data, ratios = data[:], {}
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
-        if code and (test := Test.from_code(code)).mode == "uniaxial" and test.measured:
+        if code and (test := HomogeneousTest.from_code(code)).mode == "uniaxial" and test.measured:
             F = data.F[(data.name == name) & (data.mode == code)]
             along, across = (np.log(F[:, i, i]) for i in (test.first, test.second))
             ratios[name, code] = -(along @ across) / max(along @ along, 1e-300), along.sum() < 0
@@ -58,7 +58,9 @@ def _as_compressible(data: Data) -> Data:
         others = (own for own, side in ratios.values() if own > (0.1 if side == shortened else 0.4))
         if ratio == 0 and (other := next(others, None)):
             rows = (data.name == name) & (data.mode == code)
-            _recode(data, rows, replace(Test.from_code(code), mode="confined", measured=()))
+            _recode(
+                data, rows, replace(HomogeneousTest.from_code(code), mode="confined", measured=())
+            )
             warnings.warn(
                 f"{name}: its sides do not move, though another test has a Poisson's ratio of "
                 f"{other:.2g}. Took it as confined.",
@@ -68,7 +70,7 @@ def _as_compressible(data: Data) -> Data:
 
 
 def require_volume(data: Data) -> None:
-    if not any(not code or Test.from_code(code).knows_volume for code in set(data.mode)):
+    if not any(not code or HomogeneousTest.from_code(code).knows_volume for code in set(data.mode)):
         raise InputError(
             "These curves do not record the change of volume, so they can only train an "
             "incompressible material. Set incompressible, and bulk_modulus if you know it; or give "
@@ -76,8 +78,8 @@ def require_volume(data: Data) -> None:
         )
 
 
-def _recode(data: Data, rows: Mask, test: Test) -> None:
+def _recode(data: Data, rows: Mask, test: HomogeneousTest) -> None:
     """Make the rows this test, and forget the zero stress of sides that it has not measured."""
-    for axis in set(Test.from_code(data.mode[rows][0]).measured) - set(test.measured):
+    for axis in set(HomogeneousTest.from_code(data.mode[rows][0]).measured) - set(test.measured):
         data.stress[rows, axis, axis] = np.nan
     data.mode = np.where(rows, test.code, data.mode)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hyperkrig.experiments.lateral_stretches import Respond
+from hyperkrig.experiments.lateral_stretches import VoigtResponse
 from hyperkrig.kernels import energy
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.acoustic import softest_wave
@@ -88,7 +88,7 @@ class Stabiliser:
             self.weights = trial.weights
         return held
 
-    def material(self) -> Respond:
+    def material(self) -> VoigtResponse:
         compiled = self.basis.compile(self.inputs, self.weights, 0.0)
 
         def respond(C: Array) -> tuple[Array, Array, Array]:

@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import lateral_stretches
-from hyperkrig.experiments.lateral_stretches import Respond
-from hyperkrig.experiments.modes import Test
+from hyperkrig.experiments.lateral_stretches import VoigtResponse
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.symmetry import Cubic, Symmetry, TransverselyIsotropic
 from hyperkrig.mechanics.tensors import Array, Mask, cauchy_green, stress_rotation
 from hyperkrig.models.material import Material
@@ -36,7 +36,7 @@ class Path:
     frame: Array
     powers: tuple[float, ...] | None
     sign: int = 1
-    respond: Respond | None = None
+    respond: VoigtResponse | None = None
     """The material, where the sides of a uniaxial path are to be freed. It is in the path's frame."""
     isochoric: bool = True
 
@@ -52,11 +52,13 @@ class Path:
             else np.eye(3) + x * np.outer(*np.eye(3)[[1, 0]])
         )
         if self.respond:
-            F = lateral_stretches.balanced(Test.of("uniaxial"), F, self.respond, self.isochoric)[0]
+            F = lateral_stretches.solve(
+                HomogeneousTest.of("uniaxial"), F, self.respond, self.isochoric
+            )[0]
         return cauchy_green(F @ self.frame)
 
 
-def paths(symmetry: Symmetry, isochoric: bool, respond: Respond) -> Iterator[Path]:
+def paths(symmetry: Symmetry, isochoric: bool, respond: VoigtResponse) -> Iterator[Path]:
     """The standard paths that the symmetry tells apart."""
     frames = symmetry.frames()
     frame = np.eye(3) if frames is None else frames
@@ -67,8 +69,8 @@ def paths(symmetry: Symmetry, isochoric: bool, respond: Respond) -> Iterator[Pat
         along, turned = f", axis {axis + 1}" * (count > 1), np.roll(frame, -axis, axis=0)
         for name, exponents in powers.items():
             for sense, sign in (("tension", 1), ("compression", -1)):
-                free = name == "uniaxial" and lateral_stretches.are_open(
-                    Test.of(name), symmetry, isochoric
+                free = name == "uniaxial" and lateral_stretches.depend_on_material(
+                    HomogeneousTest.of(name), symmetry, isochoric
                 )
                 own = _in_frame(respond, turned) if free else None
                 yield Path(f"{name} {sense}{along}", turned, exponents, sign, own, isochoric)
@@ -78,7 +80,7 @@ def paths(symmetry: Symmetry, isochoric: bool, respond: Respond) -> Iterator[Pat
         yield Path("volumetric compression", frame, (1, 1, 1), -1)
 
 
-def _in_frame(respond: Respond, frame: Array) -> Respond:
+def _in_frame(respond: VoigtResponse, frame: Array) -> VoigtResponse:
     def turned(C: Array) -> tuple[Array, Array, Array]:
         (psi, S, D), Q = respond(frame.T @ C @ frame), stress_rotation(frame)
         return psi, S @ Q.T, Q @ D @ Q.T
@@ -115,7 +117,7 @@ def rays(C: Array, isochoric: bool) -> list[Path]:
     ]
 
 
-def surveyed_states(C: Array, symmetry: Symmetry, isochoric: bool, respond: Respond) -> Array:
+def surveyed_states(C: Array, symmetry: Symmetry, isochoric: bool, respond: VoigtResponse) -> Array:
     """The states at which `survey` judges a model of data at the states C."""
     standard = (path.C(_STEPS * np.log(horizon(C))) for path in paths(symmetry, isochoric, respond))
     t = _STEPS[4::5] * np.log(reach(C))
