@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import FibreFile, MeshSource
 from hyperkrig_fem.job import fibre_fields
-from hyperkrig_fem.meshing import xdmf_parallel
+from hyperkrig_fem.meshing.formats import xdmf_parallel
 from hyperkrig_fem.meshing.read import read_body, read_mesh
 from hyperkrig_fem.meshing.selection import select
 from jobs import ROOT, run, solve

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 import hyperkrig as hk
 import reference
 import rubbers
-from hyperkrig.experiments.cleaning.cleaning import Cleaning
+from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.models.material import Curve
 from hyperkrig.report import plots
 from hyperkrig.report.findings import Findings

@@ -12,10 +12,10 @@ import hyperkrig as hk
 from hyperkrig_fem.case.formulas import Formula
 from hyperkrig_fem.case.schema import FibreFile
 from hyperkrig_fem.material.fibres import Given
-from hyperkrig_fem.meshing.grids import Contents
-from hyperkrig_fem.meshing.other_formats import is_known, read_other
+from hyperkrig_fem.meshing.formats.grids import Contents
+from hyperkrig_fem.meshing.formats.via_meshio import is_known, read_other
+from hyperkrig_fem.meshing.formats.xdmf import SUFFIXES, read_xdmf
 from hyperkrig_fem.meshing.shapes import dimension_of
-from hyperkrig_fem.meshing.xdmf import SUFFIXES, read_xdmf
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Indices, Labels, point
 from hyperkrig_fem.runtime.collective import on_root, together

@@ -11,17 +11,17 @@ from dolfinx import mesh as meshes
 import hyperkrig as hk
 from hyperkrig_fem.case.formulas import Formula
 from hyperkrig_fem.case.schema import Box, MeshSource
-from hyperkrig_fem.meshing.abaqus.read import read_abaqus
 from hyperkrig_fem.meshing.body import Body, body_of
 from hyperkrig_fem.meshing.distribute import distribute
 from hyperkrig_fem.meshing.elements import Elements
-from hyperkrig_fem.meshing.gmsh import read_gmsh
-from hyperkrig_fem.meshing.grids import Contents, elements_of
-from hyperkrig_fem.meshing.other_formats import read_other
+from hyperkrig_fem.meshing.formats.abaqus.read import read_abaqus
+from hyperkrig_fem.meshing.formats.gmsh import read_gmsh
+from hyperkrig_fem.meshing.formats.grids import Contents, elements_of
+from hyperkrig_fem.meshing.formats.via_meshio import read_other
+from hyperkrig_fem.meshing.formats.xdmf import SUFFIXES, read_xdmf
+from hyperkrig_fem.meshing.formats.xdmf_parallel import read_in_parallel, wants_parallel
 from hyperkrig_fem.meshing.selection import remarks
 from hyperkrig_fem.meshing.tagged import TaggedMesh
-from hyperkrig_fem.meshing.xdmf import SUFFIXES, read_xdmf
-from hyperkrig_fem.meshing.xdmf_parallel import read_in_parallel, wants_parallel
 from hyperkrig_fem.runtime.collective import on_root, together
 
 

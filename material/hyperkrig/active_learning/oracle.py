@@ -21,7 +21,7 @@ from hyperkrig.mechanics.measures import MEASURES
 from hyperkrig.mechanics.tensors import Array, as_tensors
 
 
-class Record(TypedDict):
+class OracleCall(TypedDict):
     """One call, as its file holds it."""
 
     label: str
@@ -67,7 +67,7 @@ class Oracle:
         if timeout is not None and not 0 < timeout < 1e8:
             raise InputError(f"timeout is {timeout!r}; it must be a positive number of seconds.")
         self._source = source if callable(source) else self._command(source)
-        self.records: list[Record] = self._ranks.root(self._recall)
+        self.records: list[OracleCall] = self._ranks.root(self._recall)
 
     def ask(self, F: ArrayLike) -> Data:
         """The stresses at these states, (..., 3, 3), without those that failed."""
@@ -86,7 +86,7 @@ class Oracle:
         """Every answer so far, in an order that does not depend on when or where it was computed."""
         return self._data(sorted(self.records, key=lambda record: _key(record["F"])))
 
-    def _data(self, records: list[Record]) -> Data:
+    def _data(self, records: list[OracleCall]) -> Data:
         answers = [record for record in records if "stress" in record]
         F = np.reshape([answer["F"] for answer in answers], (-1, 3, 3))
         stress = np.reshape([answer["stress"] for answer in answers], (-1, 3, 3))
@@ -111,8 +111,8 @@ class Oracle:
             slot for slot in ("{input}", "{output}") if not any(slot in word for word in command)
         ]
 
-    def _call(self, F: Array) -> Record:
-        record: Record = {"label": self._label, "measure": self._measure, "F": F.tolist()}
+    def _call(self, F: Array) -> OracleCall:
+        record: OracleCall = {"label": self._label, "measure": self._measure, "F": F.tolist()}
         start = time.perf_counter()
         try:
             if callable(self._source):
@@ -132,7 +132,7 @@ class Oracle:
             file.write(json.dumps(record).encode())
         return record
 
-    def _recall(self) -> list[Record]:
+    def _recall(self) -> list[OracleCall]:
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:

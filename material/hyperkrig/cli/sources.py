@@ -10,8 +10,8 @@ import numpy as np
 import hyperkrig as hk
 from hyperkrig.errors import one_of
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.files.quantities import Reading
-from hyperkrig.files.read import Source, read_sources
+from hyperkrig.files.read import DataFile, read_sources
+from hyperkrig.files.tables.quantities import ReadOptions
 from hyperkrig.mechanics.tensors import Array
 
 _OWN = ("columns", "measure", "area", "length", "sheet", "shear", "prestretch")
@@ -84,7 +84,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_columns(parser)
 
 
-def sources(arguments: Namespace) -> list[Source]:
+def sources(arguments: Namespace) -> list[DataFile]:
     plain, own = [_source(arguments, path, "", {}) for path in arguments.data], []
     for test, words in [
         *(("", words) for words in arguments.file),
@@ -105,10 +105,12 @@ def sources(arguments: Namespace) -> list[Source]:
     return plain + own
 
 
-def _source(arguments: Namespace, path: str, test: str, keys: dict[str, str]) -> Source:
+def _source(arguments: Namespace, path: str, test: str, keys: dict[str, str]) -> DataFile:
     given = {key: keys.get(key, getattr(arguments, key, None)) for key in _OWN}
     mode, _, axes = test.replace("-", "_").partition(":")
-    reading = Reading(mode or None, axes or None, given["measure"], given["area"], given["length"])
+    options = ReadOptions(
+        mode or None, axes or None, given["measure"], given["area"], given["length"]
+    )
     if given["prestretch"]:
         try:
             held = tuple(map(float, given["prestretch"].split(",")))
@@ -116,15 +118,15 @@ def _source(arguments: Namespace, path: str, test: str, keys: dict[str, str]) ->
             raise hk.InputError(
                 f"{path}: prestretch must be one number, or three with commas."
             ) from None
-        reading = replace(reading, prestretch=held if len(held) > 1 else held[0])
-    return Source(path, reading, given["columns"], given["shear"], given["sheet"])
+        options = replace(options, prestretch=held if len(held) > 1 else held[0])
+    return DataFile(path, options, given["columns"], given["shear"], given["sheet"])
 
 
-def paths(files: Sequence[Source]) -> list[str]:
+def paths(files: Sequence[DataFile]) -> list[str]:
     return [str(source.path) for source in files]
 
 
-def read(files: Sequence[Source]) -> hk.Data:
+def read(files: Sequence[DataFile]) -> hk.Data:
     """Read them, and print what was understood of each."""
     data = read_sources(files)
     for line in _described(data):

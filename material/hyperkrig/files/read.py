@@ -12,24 +12,24 @@ import numpy as np
 
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.data import Data, joined
-from hyperkrig.files import cells, numbers, sheets
 from hyperkrig.files.archives import array_names, opened, read_array, unzipped
-from hyperkrig.files.columns import DEFORMATIONS, STRESSES, TENSORS, declared
-from hyperkrig.files.curve_tables import curves_of
-from hyperkrig.files.quantities import Reading
-from hyperkrig.files.table import Table, read_table
-from hyperkrig.files.tensor_tables import rows_named, tensors_of, unit_of
+from hyperkrig.files.tables import cells, numbers, sheets
+from hyperkrig.files.tables.columns import DEFORMATIONS, STRESSES, TENSORS, declared
+from hyperkrig.files.tables.curve_tables import curves_of
+from hyperkrig.files.tables.quantities import ReadOptions
+from hyperkrig.files.tables.table import DataTable, read_table
+from hyperkrig.files.tables.tensor_tables import rows_named, tensors_of, unit_of
 from hyperkrig.mechanics.tensors import Array
 
 type PathLike = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
-class Source:
+class DataFile:
     """A file, with all that the user says of it."""
 
     path: PathLike
-    reading: Reading
+    options: ReadOptions
     columns: str | Sequence[str] | None = None
     shear: str | None = None
     sheet: str | int | None = None
@@ -63,11 +63,11 @@ def read(
         sheet: The title of the one sheet of a workbook to read, or its number from 1.
         prestretch: As for `Data.from_curve`, for simple shear.
     """
-    reading = Reading(mode, axes, measure, area, length, prestretch)
-    return read_sources([Source(path, reading, columns, shear, sheet) for path in paths])
+    options = ReadOptions(mode, axes, measure, area, length, prestretch)
+    return read_sources([DataFile(path, options, columns, shear, sheet) for path in paths])
 
 
-def read_sources(sources: Sequence[Source]) -> Data:
+def read_sources(sources: Sequence[DataFile]) -> Data:
     if not sources:
         raise InputError("Name at least one data file.")
     parts: list[Data] = []
@@ -75,35 +75,35 @@ def read_sources(sources: Sequence[Source]) -> Data:
     for source in sources:
         with opened(source.path) as file:
             for label, mode, table in _contents(file, _label(source, sources), source):
-                reading = replace(source.reading, mode=source.reading.mode or mode or None)
-                if isinstance(table, Table) and table.is_curve:
-                    parts += curves_of(table, label, reading)
+                options = replace(source.options, mode=source.options.mode or mode or None)
+                if isinstance(table, DataTable) and table.is_curve:
+                    parts += curves_of(table, label, options)
                     met |= {own.column.name for own in table.numbers}
-                elif source.reading.mode is not None:
+                elif source.options.mode is not None:
                     raise InputError(
                         "a curve needs the columns stretch and nominal_stress, or their like."
                     )
                 else:
                     with rows_named(table):
                         parts.append(Data(**_tensors(table, source.shear, STRESSES), name=label))
-                    if isinstance(table, Table):
+                    if isinstance(table, DataTable):
                         parts[-1].unit = unit_of(table, parts[-1].measure[0])
                     _mention_gaps(parts[-1], source.path)
     for option, column in (("area", "force"), ("length", "displacement")):
         for source in (
-            s for s in sources if getattr(s.reading, option) is not None and column not in met
+            s for s in sources if getattr(s.options, option) is not None and column not in met
         ):
             raise InputError(
                 f"{source.path}: `{option}` is given, but no column is a {column}. Declare it with "
                 f"`columns`, or leave `{option}` out."
             )
     if not any(code.startswith("simple_shear") for part in parts for code in set(part.mode)):
-        for source in (s for s in sources if s.reading.prestretch is not None):
+        for source in (s for s in sources if s.options.prestretch is not None):
             raise InputError(f"{source.path}: `prestretch` is for simple shear only. Leave it out.")
     return joined(parts)
 
 
-def _label(source: Source, among: Sequence[Source]) -> str:
+def _label(source: DataFile, among: Sequence[DataFile]) -> str:
     """A file's name; with what tells it from the others of that name, if there are any."""
     path = Path(source.path)
     namesakes = [other for other in among if Path(other.path).name == path.name]
@@ -120,7 +120,9 @@ def read_states(path: PathLike, columns: str | None = None, shear: str | None = 
     """Read only the deformations of a file."""
     parts = []
     with opened(path) as file:
-        for label, _, table in _contents(file, Path(path).name, Source(path, Reading(), columns)):
+        for label, _, table in _contents(
+            file, Path(path).name, DataFile(path, ReadOptions(), columns)
+        ):
             with rows_named(table):
                 tensors = _tensors(table, shear, ())
                 [deformation] = tensors.values()
@@ -167,8 +169,8 @@ def _mention_gaps(data: Data, path: PathLike) -> None:
 
 
 def _contents(
-    file: BinaryIO, label: str, source: Source
-) -> Iterator[tuple[str, str, Table | dict[str, Array]]]:
+    file: BinaryIO, label: str, source: DataFile
+) -> Iterator[tuple[str, str, DataTable | dict[str, Array]]]:
     """The tables or arrays of a file, each with its label and any mode that its title names.
 
     The file's kind is told by its bytes and not by its name.
@@ -186,16 +188,16 @@ def _contents(
             known = [name for name in array_names(archive) if name.casefold() in TENSORS]
             yield label, "", {TENSORS[name.casefold()]: read_array(archive, name) for name in known}
             return
-    yield from sheets.tables(cells.sheets(file), label, header, source.sheet, source.reading.mode)
+    yield from sheets.tables(cells.sheets(file), label, header, source.sheet, source.options.mode)
 
 
 def _tensors(
-    table: Table | dict[str, Array], shear: str | None, stresses: Sequence[str]
+    table: DataTable | dict[str, Array], shear: str | None, stresses: Sequence[str]
 ) -> dict[str, np.ndarray]:
     """The arguments of `Data`."""
     if shear is not None:
         one_of("shear", shear, ("tensor", "engineering"))
-    if isinstance(table, Table):
+    if isinstance(table, DataTable):
         return tensors_of(table, shear, stresses)
     arguments = {}
     for choices in filter(None, (DEFORMATIONS, stresses)):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyperkrig.experiments.cleaning import volume
-from hyperkrig.experiments.cleaning.cleaning import Cleaning
+from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.data import Data, data_from_arrays, in_unit
 from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.mechanics.tensors import stress_rotation

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyperkrig.errors import InputError
-from hyperkrig.experiments.cleaning.cleaning import FEATURES
+from hyperkrig.experiments.cleaning.pipeline import FEATURES
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.tensors import Array, Mask

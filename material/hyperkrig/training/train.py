@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.cleaning import volume
-from hyperkrig.experiments.cleaning.cleaning import Cleaning
+from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.data import Data
 from hyperkrig.kernels.runtime import thread_count
 from hyperkrig.mechanics.symmetry import Symmetry, require_symmetry

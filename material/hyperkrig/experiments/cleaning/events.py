@@ -6,7 +6,7 @@ Each takes the strain x and the nominal stress y in the order of time, and marks
 import numpy as np
 from scipy import ndimage
 
-from hyperkrig.experiments.cleaning.features import noise
+from hyperkrig.experiments.cleaning.detectors import noise
 from hyperkrig.mechanics.tensors import Array, Mask
 
 _DENSE = 50

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.abaqus.keywords import CONSTRAINTS, Keyword, number
-from hyperkrig_fem.meshing.abaqus.model import Model, Scope
-from hyperkrig_fem.meshing.abaqus.sets import Sets
+from hyperkrig_fem.meshing.formats.abaqus.deck import Deck, LabelScope
+from hyperkrig_fem.meshing.formats.abaqus.keywords import CONSTRAINTS, Keyword, number
+from hyperkrig_fem.meshing.formats.abaqus.sets import DeckSets
 
 _READ = (
     "node element nset elset surface system part endassembly heading preprint end endstep"
@@ -18,23 +18,23 @@ _THEORIES = {
 }
 
 
-def omissions(model: Model, sets: Sets, dimension: int) -> Iterator[str]:
-    types = Counter(cell.type for cell in model.cells.values() if not sets.is_solid(cell))
+def omissions(deck: Deck, sets: DeckSets, dimension: int) -> Iterator[str]:
+    types = Counter(cell.type for cell in deck.cells.values() if not sets.is_solid(cell))
     left_out = ", ".join(f"{count} {name}" for name, count in types.items())
-    if types and not any(cell.kind for cell in model.cells.values()):
+    if types and not any(cell.kind for cell in deck.cells.values()):
         raise hk.InputError(f"it has no solid elements, only {left_out}.")
     if types:
         yield f"Left out elements that are not solids, with any stiffness or mass: {left_out}."
-    for name in sorted({cell.type for cell in model.cells.values()}):
+    for name in sorted({cell.type for cell in deck.cells.values()}):
         for start, theory in _THEORIES.items():
             if name.startswith(start):
                 yield f"{name} elements are for {theory}. Only [analysis] kind counts."
 
-    body = {node for cell in model.cells.values() if sets.is_solid(cell) for node in cell.nodes}
+    body = {node for cell in deck.cells.values() if sets.is_solid(cell) for node in cell.nodes}
     unread: dict[str, None] = {}
-    for keyword, scope, _ in model.entries:
-        with keyword.blamed():
-            if keyword.name in CONSTRAINTS and _binds(keyword, scope, model, sets, body):
+    for keyword, scope, _ in deck.entries:
+        with keyword.located_errors():
+            if keyword.name in CONSTRAINTS and _binds(keyword, scope, deck, sets, body):
                 raise hk.InputError(
                     f"{keyword.spelling} joins or stiffens the body, and cannot be honoured. Merge "
                     "the parts' nodes, or take it out of the deck if the job is right without it."
@@ -60,7 +60,7 @@ def _is_one(text: str) -> bool:
         return False
 
 
-def _binds(keyword: Keyword, scope: Scope, model: Model, sets: Sets, body: set[int]) -> bool:
+def _binds(keyword: Keyword, scope: LabelScope, deck: Deck, sets: DeckSets, body: set[int]) -> bool:
     """Whether a constraint acts between nodes of the body. One that is not understood may."""
     options, rows = keyword.options, list(keyword.rows)
     if keyword.name == "embeddedelement":
@@ -73,7 +73,7 @@ def _binds(keyword: Keyword, scope: Scope, model: Model, sets: Sets, body: set[i
         items = [options[key] for key in ("nset", "pinnset", "tienset") if key in options]
         if "elset" in options:
             elements = sets.find("elset", options["elset"], scope)
-            nodes = {node for key in elements.keys for node in model.cells[key].nodes}
+            nodes = {node for key in elements.keys for node in deck.cells[key].nodes}
             if elements.flaw or nodes & body:
                 return True
     elif keyword.name == "equation":

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
-from hyperkrig.files import columns, numbers
-from hyperkrig.files.cells import Row
-from hyperkrig.files.columns import AMOUNTS, DEFORMATIONS, LOADS, Column
+from hyperkrig.files.tables import columns, numbers
+from hyperkrig.files.tables.cells import Row
+from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, Column
 from hyperkrig.mechanics.tensors import Array
 
 _TEXTS = ("mode", "axes")
@@ -16,7 +16,7 @@ _NO_VALUE = ("nan", "inf", "-inf", "#n/a", "#div/0!", "#value!", "#num!", "#ref!
 
 
 @dataclass(frozen=True)
-class Numbers:
+class NumericColumn:
     """One column."""
 
     title: str
@@ -26,10 +26,10 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     rows: list[int]
     """The number of each row in the file."""
-    numbers: list[Numbers]
+    numbers: list[NumericColumn]
     texts: dict[str, list[str]]
     is_curve: bool
 
@@ -50,7 +50,9 @@ def find_header(rows: list[Row]) -> int | None:
     return found
 
 
-def read_table(rows: list[Row], delimiter: str, declared: list[str] | None, label: str) -> Table:
+def read_table(
+    rows: list[Row], delimiter: str, declared: list[str] | None, label: str
+) -> DataTable:
     """The table under the file's own header, or under a declared one."""
     header, above, width = declared, [], None
     if header is None:
@@ -85,9 +87,12 @@ def read_table(rows: list[Row], delimiter: str, declared: list[str] | None, labe
         if _strip_percent(texts, k, numbered, header[at]):
             known[at] = replace(known[at], unit="%")
     values = numbers.parse(texts, numbered, [header[at] for at in numeric], delimiter)
-    return Table(
+    return DataTable(
         numbered,
-        [Numbers(header[at], known[at], own) for at, own in zip(numeric, values.T, strict=True)],
+        [
+            NumericColumn(header[at], known[at], own)
+            for at, own in zip(numeric, values.T, strict=True)
+        ],
         {c.name: [cells[at] for _, cells in body] for at, c in known.items() if c.name in _TEXTS},
         is_curve,
     )

@@ -6,22 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.abaqus import placement
-from hyperkrig_fem.meshing.abaqus.element_types import kind_of, rows_of
-from hyperkrig_fem.meshing.abaqus.keywords import GENERATORS, Keyword
+from hyperkrig_fem.meshing.formats.abaqus import placement
+from hyperkrig_fem.meshing.formats.abaqus.element_types import kind_of, rows_of
+from hyperkrig_fem.meshing.formats.abaqus.keywords import GENERATORS, Keyword
 
 SPAN = 2**40
 """A node's or element's key is its label, plus this times the number of its scope."""
 
 
-class Cell(NamedTuple):
+class DeckElement(NamedTuple):
     type: str
     kind: str | None
     nodes: list[int]
 
 
 @dataclass
-class Scope:
+class LabelScope:
     """An instance, or what is outside all instances. Each has labels and names of its own."""
 
     name: str
@@ -32,16 +32,16 @@ class Scope:
 
 class Entry(NamedTuple):
     keyword: Keyword
-    scope: Scope
+    scope: LabelScope
     keys: list[int]
     """The nodes or elements that the keyword defined."""
 
 
 @dataclass
-class Model:
+class Deck:
     nodes: dict[int, list[float]] = field(default_factory=dict)
-    cells: dict[int, Cell] = field(default_factory=dict)
-    scopes: list[Scope] = field(default_factory=lambda: [Scope("", 0)])
+    cells: dict[int, DeckElement] = field(default_factory=dict)
+    scopes: list[LabelScope] = field(default_factory=lambda: [LabelScope("", 0)])
     entries: list[Entry] = field(default_factory=list)
     """Every keyword in the order of the deck; a part's once for each instance."""
     notes: list[str] = field(default_factory=list)
@@ -51,7 +51,7 @@ class Model:
         scope, label = divmod(int(key), SPAN)
         return f"{self.scopes[scope].name}.{label}" if scope else str(label)
 
-    def split(self, name: str, scope: Scope) -> tuple[Scope, str]:
+    def split(self, name: str, scope: LabelScope) -> tuple[LabelScope, str]:
         """The scope that `Instance.name` points to, and the rest of the name."""
         if self.assembly and name.casefold().startswith(self.assembly.casefold() + "."):
             scope, name = self.scopes[0], name[len(self.assembly) + 1 :]
@@ -60,15 +60,15 @@ class Model:
                 return instance, name[len(instance.name) + 1 :]
         return scope, name
 
-    def instance(self, name: str) -> Scope:
+    def instance(self, name: str) -> LabelScope:
         for scope in self.scopes[1:]:
             if scope.name.casefold() == name.casefold():
                 return scope
         raise hk.InputError(f"there is no instance {name}.")
 
-    def take(self, keyword: Keyword, scope: Scope) -> None:
+    def take(self, keyword: Keyword, scope: LabelScope) -> None:
         keys = []
-        with keyword.blamed():
+        with keyword.located_errors():
             of_contact = keyword.options.get("type", "").lower().startswith("contact")
             if keyword.name in GENERATORS and not of_contact:
                 raise hk.InputError(
@@ -83,7 +83,7 @@ class Model:
                 keys = self._take_elements(keyword, scope)
         self.entries.append(Entry(keyword, scope, keys))
 
-    def _take_nodes(self, keyword: Keyword, scope: Scope) -> list[int]:
+    def _take_nodes(self, keyword: Keyword, scope: LabelScope) -> list[int]:
         rows = list(keyword.rows)
         x = np.reshape([placement.padded(row[1:], 3) for row in rows], (-1, 3))
         x = placement.rectangular(x, keyword.options.get("system", "R"))
@@ -95,7 +95,7 @@ class Model:
                 raise hk.InputError(f"the node {self.label(key)} is defined twice.")
         return keys
 
-    def _take_elements(self, keyword: Keyword, scope: Scope) -> list[int]:
+    def _take_elements(self, keyword: Keyword, scope: LabelScope) -> list[int]:
         name = "".join(keyword.options["type"].upper().split())
         if "<" in name:
             raise ValueError(name)
@@ -103,12 +103,12 @@ class Model:
         keys = []
         for label, *nodes in rows_of(keyword, kind, count):
             keys.append(key := self._key(label, scope))
-            cell = Cell(name, kind, [self._key(node, scope) for node in nodes])
+            cell = DeckElement(name, kind, [self._key(node, scope) for node in nodes])
             if self.cells.setdefault(key, cell) != cell:
                 raise hk.InputError(f"the element {self.label(key)} is defined twice.")
         return keys
 
-    def _key(self, label: str, scope: Scope) -> int:
+    def _key(self, label: str, scope: LabelScope) -> int:
         if "." in label:
             scope, label = self.split(label, scope)
         if not 0 <= (number := int(label)) < SPAN:
@@ -116,11 +116,11 @@ class Model:
         return scope.base + number
 
 
-def assemble(keywords: list[Keyword]) -> Model:
-    model = Model()
+def build_deck(keywords: list[Keyword]) -> Deck:
+    deck = Deck()
     parts: dict[str, list[Keyword]] = {}
     unused: dict[str, str] = {}
-    part, scope = None, model.scopes[0]
+    part, scope = None, deck.scopes[0]
     placed = any(keyword.name == "instance" for keyword in keywords)
     for keyword in keywords:
         name = keyword.options.get("name", "")
@@ -129,28 +129,28 @@ def assemble(keywords: list[Keyword]) -> Model:
                 raise hk.InputError(f"{keyword.place}: the part {name} is defined twice.")
             part, unused[name.casefold()] = parts.setdefault(name.casefold(), []), name
         elif keyword.name in ("endpart", "endinstance", "assembly"):
-            part, scope = None, model.scopes[0]
+            part, scope = None, deck.scopes[0]
             scope.system = placement.GLOBAL
-            model.assembly = name or model.assembly
+            deck.assembly = name or deck.assembly
         elif keyword.name == "instance":
             source = keyword.options.get("part", "").casefold()
-            with keyword.blamed():
+            with keyword.located_errors():
                 if source not in parts or {"library", "instance"} & keyword.options.keys():
                     raise hk.InputError(f"the part of the instance {name} is not in this deck.")
-                if any(name.casefold() == other.name.casefold() for other in model.scopes):
+                if any(name.casefold() == other.name.casefold() for other in deck.scopes):
                     raise hk.InputError("each instance needs a name of its own.")
                 part, scope = (
                     None,
-                    Scope(name, SPAN * len(model.scopes), placement.position(keyword)),
+                    LabelScope(name, SPAN * len(deck.scopes), placement.position(keyword)),
                 )
-            model.scopes.append(scope)
+            deck.scopes.append(scope)
             unused.pop(source, None)
             for own in parts[source]:
-                model.take(own, scope)
+                deck.take(own, scope)
             scope.system = placement.GLOBAL
         elif part is not None:
             part.append(keyword)
         else:
-            model.take(keyword, scope)
-    model.notes += [f"Left out the part {name}, which has no instance." for name in unused.values()]
-    return model
+            deck.take(keyword, scope)
+    deck.notes += [f"Left out the part {name}, which has no instance." for name in unused.values()]
+    return deck

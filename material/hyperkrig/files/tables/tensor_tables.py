@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from hyperkrig.errors import InputError
-from hyperkrig.files.columns import DEFORMATIONS
-from hyperkrig.files.table import Numbers, Table
+from hyperkrig.files.tables.columns import DEFORMATIONS
+from hyperkrig.files.tables.table import DataTable, NumericColumn
 from hyperkrig.mechanics.tensors import Array, Mask
 
 _SHEARS = ~np.eye(3, dtype=bool)
@@ -21,13 +21,15 @@ def rows_named(table: object) -> Iterator[None]:
         yield
     except InputError as error:
         match = re.match(r"([^\[]+)\[(\d+)[^\]]*\]", str(error))
-        if not match or not isinstance(table, Table):
+        if not match or not isinstance(table, DataTable):
             raise
         rest = str(error)[match.end() :]
         raise InputError(f"row {table.rows[int(match[2])]}: {match[1]}{rest}") from None
 
 
-def tensors_of(table: Table, shear: str | None, stresses: Sequence[str]) -> dict[str, np.ndarray]:
+def tensors_of(
+    table: DataTable, shear: str | None, stresses: Sequence[str]
+) -> dict[str, np.ndarray]:
     """One deformation and, if `stresses` offers any, one stress with its mask."""
     kind, deformation, given = _fullest(table, DEFORMATIONS)
     arguments: dict[str, np.ndarray] = {kind: deformation}
@@ -67,7 +69,7 @@ def tensors_of(table: Table, shear: str | None, stresses: Sequence[str]) -> dict
     return arguments
 
 
-def unit_of(table: Table, measure: str) -> str:
+def unit_of(table: DataTable, measure: str) -> str:
     """The one unit of a stress tensor's columns."""
     own = (n.column for name, n in _components(table).items() if name[:-2] == measure)
     found = list(dict.fromkeys(column.unit for column in own if column.unit))
@@ -78,8 +80,8 @@ def unit_of(table: Table, measure: str) -> str:
     return found[0] if found else ""
 
 
-def _components(table: Table) -> dict[str, Numbers]:
-    found: dict[str, Numbers] = {}
+def _components(table: DataTable) -> dict[str, NumericColumn]:
+    found: dict[str, NumericColumn] = {}
     for own in (own for own in table.numbers if not own.column.is_curve):
         if (other := found.setdefault(own.column.name, own)) is not own:
             raise InputError(
@@ -88,7 +90,7 @@ def _components(table: Table) -> dict[str, Numbers]:
     return found
 
 
-def _fullest(table: Table, names: Sequence[str]) -> tuple[str, Array, Mask]:
+def _fullest(table: DataTable, names: Sequence[str]) -> tuple[str, Array, Mask]:
     """Of these tensors, the one with the most columns: its name, values, and which are there."""
     values = {name: own.values for name, own in _components(table).items()}
 

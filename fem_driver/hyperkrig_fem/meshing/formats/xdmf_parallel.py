@@ -20,9 +20,9 @@ import hyperkrig as hk
 from hyperkrig_fem.case.schema import MeshSource
 from hyperkrig_fem.meshing import checks
 from hyperkrig_fem.meshing.distribute import create
+from hyperkrig_fem.meshing.formats.unpack import unpacked
+from hyperkrig_fem.meshing.formats.xdmf import data_files, parse
 from hyperkrig_fem.meshing.tagged import TaggedMesh
-from hyperkrig_fem.meshing.unpack import unpacked
-from hyperkrig_fem.meshing.xdmf import data_files, parse
 from hyperkrig_fem.runtime.arrays import Indices, Labels, point
 from hyperkrig_fem.runtime.collective import on_root, together
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
-from hyperkrig.files.table import Numbers
+from hyperkrig.files.tables.table import NumericColumn
 from hyperkrig.mechanics.measures import measure_of
 from hyperkrig.mechanics.tensors import Array
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """What the user says of a file, beyond its columns."""
 
     mode: str | None = None
@@ -27,16 +27,16 @@ class Unusable(InputError):
     """A column that needs more to be said of it. Another column may serve instead."""
 
 
-def stretch(own: Numbers, reading: Reading, sheared: bool) -> Array:
+def stretch(own: NumericColumn, options: ReadOptions, sheared: bool) -> Array:
     """The stretch; or if `sheared`, the amount of shear."""
     name, unit, x = own.column.name, own.column.unit, own.values
     if name == "displacement":
-        x = _signed(own) * _over(own, "length", reading.length, units.LENGTHS, "mm")
+        x = _signed(own) * _over(own, "length", options.length, units.LENGTHS, "mm")
         return x if sheared else 1 + x
     if unit not in units.RATIOS:
         raise _wrong_unit(own, name.replace("_", " "))
     x = units.RATIOS[unit] * (x if name in ("stretch", "volume", "shear") else _signed(own))
-    if name == "strain" and not sheared and measure_of(reading.measure or "true") != "P":
+    if name == "strain" and not sheared and measure_of(options.measure or "true") != "P":
         raise Unusable(
             f"the column {own.title!r} does not say its measure. Call it engineering_strain or "
             'true_strain, or give `measure` as "nominal" if strain and stress are both engineering.'
@@ -46,14 +46,14 @@ def stretch(own: Numbers, reading: Reading, sheared: bool) -> Array:
     return np.cbrt(x) if name == "volume" else np.exp(x) if name == "true_strain" else 1 + x
 
 
-def stress(own: Numbers, reading: Reading) -> tuple[Array, str, str]:
+def stress(own: NumericColumn, options: ReadOptions) -> tuple[Array, str, str]:
     """The stress, its measure, and its unit."""
     name, unit = own.column.name, own.column.unit
     if name == "force":
         if unit and unit not in units.FORCES:
             raise _wrong_unit(own, "force")
         metric = unit in ("", "N", "kN", "mN", "cN", "daN")
-        factor = _over(own, "area", reading.area, units.AREAS, unit if metric else "")
+        factor = _over(own, "area", options.area, units.AREAS, unit if metric else "")
         return _signed(own) * factor * units.FORCES.get(unit, 1.0), "nominal", "MPa" * bool(unit)
     if unit and unit not in units.STRESSES and units.is_known(unit):
         raise InputError(
@@ -62,25 +62,25 @@ def stress(own: Numbers, reading: Reading) -> tuple[Array, str, str]:
         )
     if name == "pressure":
         return -own.values, "true", unit
-    if name == "stress" and reading.measure is None:
+    if name == "stress" and options.measure is None:
         raise Unusable(
             f'the column {own.title!r} does not say its measure. Give `measure` as "nominal" or "true", '
             "or call the column nominal_stress or true_stress."
         )
     return (
         _signed(own),
-        str(reading.measure) if name == "stress" else name.removesuffix("_stress"),
+        str(options.measure) if name == "stress" else name.removesuffix("_stress"),
         unit,
     )
 
 
-def _signed(own: Numbers) -> Array:
+def _signed(own: NumericColumn) -> Array:
     """A machine set to compress counts that as positive."""
     return own.values * (-1 if own.column.compressive and np.nansum(own.values) > 0 else 1)
 
 
 def _over(
-    own: Numbers, option: str, given: float | str | None, table: dict[str, float], plain: str
+    own: NumericColumn, option: str, given: float | str | None, table: dict[str, float], plain: str
 ) -> float:
     """One over the specimen's length or area, which a bare number gives in millimetres.
 
@@ -100,7 +100,7 @@ def _over(
     return table.get(unit, 1.0) / size
 
 
-def _wrong_unit(own: Numbers, kind: str) -> InputError:
+def _wrong_unit(own: NumericColumn, kind: str) -> InputError:
     return InputError(
         f"the column {own.title!r} is a {kind}, but its unit is {own.column.unit}. Correct its name "
         "or its unit."

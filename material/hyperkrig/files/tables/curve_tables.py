@@ -8,49 +8,49 @@ import numpy as np
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.files.columns import AMOUNTS, LOADS
-from hyperkrig.files.curve_columns import curve_of, say
-from hyperkrig.files.quantities import Reading
-from hyperkrig.files.table import Numbers, Table
-from hyperkrig.files.tensor_tables import rows_named
+from hyperkrig.files.tables.columns import AMOUNTS, LOADS
+from hyperkrig.files.tables.curve_columns import curve_of, say
+from hyperkrig.files.tables.quantities import ReadOptions
+from hyperkrig.files.tables.table import DataTable, NumericColumn
+from hyperkrig.files.tables.tensor_tables import rows_named
 from hyperkrig.mechanics.tensors import Mask
 
 _COMPONENT = re.compile(r"(P|cauchy)([123])([123])")
 
 
-def curves_of(table: Table, label: str, reading: Reading) -> list[Data]:
+def curves_of(table: DataTable, label: str, options: ReadOptions) -> list[Data]:
     """One `Data` for each test in the table."""
     blocks = _blocks([_as_curve(own) for own in table.numbers])
     modes = [next((own.column.mode for own in block if own.column.mode), "") for block in blocks]
-    if reading.mode and len(blocks) > 1 and any(modes):
-        if reading.mode not in modes:
+    if options.mode and len(blocks) > 1 and any(modes):
+        if options.mode not in modes:
             raise InputError(
-                f"its tests are {', '.join(filter(None, modes))}, and none is {reading.mode}."
+                f"its tests are {', '.join(filter(None, modes))}, and none is {options.mode}."
             )
-        blocks = [block for block, mode in zip(blocks, modes, strict=True) if mode == reading.mode]
-        say(label, f"of its {len(modes)} tests side by side, read only the {reading.mode} one.")
-        modes = [reading.mode] * len(blocks)
-    elif reading.mode and len(blocks) > 1:
+        blocks = [block for block, mode in zip(blocks, modes, strict=True) if mode == options.mode]
+        say(label, f"of its {len(modes)} tests side by side, read only the {options.mode} one.")
+        modes = [options.mode] * len(blocks)
+    elif options.mode and len(blocks) > 1:
         say(
             label,
-            f"read its {len(blocks)} tests side by side as specimens of one {reading.mode} test.",
+            f"read its {len(blocks)} tests side by side as specimens of one {options.mode} test.",
         )
-    elif reading.mode and modes[0] not in ("", "uniaxial", reading.mode):
-        say(label, f"its columns are called {modes[0]}, but it was read as {reading.mode}.")
+    elif options.mode and modes[0] not in ("", "uniaxial", options.mode):
+        say(label, f"its columns are called {modes[0]}, but it was read as {options.mode}.")
     curves = []
     for number, (block, mode) in enumerate(zip(blocks, modes, strict=True)):
         name = label + f", test {modes[: number + 1].count(mode)}" * (modes.count(mode) > 1)
         filled = ~np.isnan([own.values for own in block]).all(axis=0)
         for test, rows in _tests(
-            table, replace(reading, mode=reading.mode or mode), filled
+            table, replace(options, mode=options.mode or mode), filled
         ).items():
             with rows_named(replace(table, rows=np.array(table.rows)[rows].tolist())):
                 some = [replace(own, values=own.values[rows]) for own in block]
-                curves.append(curve_of(some, test, name, reading))
+                curves.append(curve_of(some, test, name, options))
     return curves
 
 
-def _as_curve(own: Numbers) -> Numbers:
+def _as_curve(own: NumericColumn) -> NumericColumn:
     """A component of a stress tensor, as the stress of a curve."""
     column = own.column
     if column.is_curve:
@@ -65,9 +65,9 @@ def _as_curve(own: Numbers) -> Numbers:
     return replace(own, column=replace(column, name=name, direction=direction))
 
 
-def _blocks(numbers: list[Numbers]) -> list[list[Numbers]]:
+def _blocks(numbers: list[NumericColumn]) -> list[list[NumericColumn]]:
     """The columns of each test. The next starts where a whole one is followed by a repeat."""
-    blocks: list[list[Numbers]] = [[]]
+    blocks: list[list[NumericColumn]] = [[]]
     for own in numbers:
         met = [n.column for n in blocks[-1]]
         whole = any(c.name in AMOUNTS for c in met) and any(c.name in LOADS for c in met)
@@ -85,8 +85,8 @@ def _blocks(numbers: list[Numbers]) -> list[list[Numbers]]:
     return blocks
 
 
-def _tests(table: Table, reading: Reading, filled: Mask) -> dict[HomogeneousTest, Mask]:
-    if not reading.mode and "mode" not in table.texts:
+def _tests(table: DataTable, options: ReadOptions, filled: Mask) -> dict[HomogeneousTest, Mask]:
+    if not options.mode and "mode" not in table.texts:
         raise InputError(
             'say which test this curve is, with `mode` or a column: "uniaxial", for one.'
         )
@@ -96,7 +96,7 @@ def _tests(table: Table, reading: Reading, filled: Mask) -> dict[HomogeneousTest
         rows = filled & np.array([key == (mode, axes) for key in keys])
         try:
             test = HomogeneousTest.of(
-                re.sub(r"[\s-]+", "_", mode.lower()) or str(reading.mode), axes or reading.axes
+                re.sub(r"[\s-]+", "_", mode.lower()) or str(options.mode), axes or options.axes
             )
         except InputError as error:
             raise InputError(f"row {table.rows[rows.argmax()]}: {error}") from None

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hyperkrig.errors import InputError, one_of
-from hyperkrig.experiments.cleaning import events, features
+from hyperkrig.experiments.cleaning import detectors, events
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import runs
@@ -110,7 +110,7 @@ class _Run:
 
     def uninterrupted(self) -> Indices:
         rows = np.arange(len(self.data))
-        if not self.components or not features.branches(self.x):
+        if not self.components or not detectors.branches(self.x):
             return rows
         for kind, find, what in _EVENTS:
             found = find(self.x[rows], self.y[rows])
@@ -134,7 +134,7 @@ class _Run:
                 f"{self.name}: the stress opposes the strain. Tension is positive, with a stretch "
                 "above 1; compression is negative, with a stretch below 1."
             )
-        pieces = features.branches(self.x)
+        pieces = detectors.branches(self.x)
         for sign in (1, -1):
             own = np.flatnonzero(sign * self.x >= 0)
             if (sign * self.x).max() < 0.1 * np.abs(self.x).max():
@@ -178,9 +178,9 @@ class _Run:
         full = [rows for rows in up if x[rows].max() > 0.95 * x.max()] or up
         last = full[-1]
         back = next((rows for rows in down if rows[0] >= last[-1]), down[-1] if down else last)
-        size = features.loop(x[last], y[last], x[back], y[back])
-        softening = features.loop(x[up[0]], y[up[0]], x[last], y[last])
-        if max(abs(size), abs(softening)) < _ELASTIC + 2 * features.noise(y[last]) / np.abs(
+        size = detectors.loop(x[last], y[last], x[back], y[back])
+        softening = detectors.loop(x[up[0]], y[up[0]], x[last], y[last])
+        if max(abs(size), abs(softening)) < _ELASTIC + 2 * detectors.noise(y[last]) / np.abs(
             y
         ).max() / np.sqrt(len(last)):
             return own
@@ -213,7 +213,7 @@ class _Run:
         return rows
 
     def _before_failure(self, sign: int, rows: Indices) -> Indices:
-        count = features.failure(sign * self.x[rows], sign * self.y[rows])
+        count = detectors.failure(sign * self.x[rows], sign * self.y[rows])
         if count == len(rows) or "failure" in self.cleaning.keep or self.cleaning.branch == "all":
             return rows
         self._say(
@@ -227,7 +227,7 @@ class _Run:
             return
         for component in self.components:
             factor, column = self._to_nominal(component), self.data.stress[:, *component]
-            if offset := features.preload(sign * self.x[rows], (column * factor)[rows]):
+            if offset := detectors.preload(sign * self.x[rows], (column * factor)[rows]):
                 column -= offset / factor
                 self._say(
                     f"a preload: the stress at rest is {f'{offset:.3g} {self.data.unit}'.strip()}. "
@@ -240,9 +240,9 @@ class _Run:
         if "slack" in self.cleaning.keep or test.mode == "biaxial":
             return rows
         x, y = sign * self.x[rows], sign * self.y[rows]
-        start = sign * ((again and features.permanent_set(x, y)) or features.slack(x, y))
+        start = sign * ((again and detectors.permanent_set(x, y)) or detectors.slack(x, y))
         if abs(start) <= min(
-            4 * features.noise(self.x), 0.01 * np.ptp(self.x)
+            4 * detectors.noise(self.x), 0.01 * np.ptp(self.x)
         ):  # A gauge's jitter.
             return rows
         before = [self._to_nominal(component) for component in self.components]

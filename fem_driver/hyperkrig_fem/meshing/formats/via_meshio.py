@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing import isolated
-from hyperkrig_fem.meshing.grids import Contents, Grid
+from hyperkrig_fem.meshing.formats import isolated
+from hyperkrig_fem.meshing.formats.grids import Contents, Grid
 from hyperkrig_fem.meshing.shapes import dimension_of
 from hyperkrig_fem.runtime.arrays import Array, Labels
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.abaqus.keywords import Keyword, number
+from hyperkrig_fem.meshing.formats.abaqus.keywords import Keyword, number
 from hyperkrig_fem.runtime.arrays import Array
 
 type Frame = tuple[Array, Array]

@@ -4,10 +4,10 @@ import warnings
 from dataclasses import replace
 
 from hyperkrig.errors import InputError
-from hyperkrig.files.cells import Row
-from hyperkrig.files.columns import mode_in, under
-from hyperkrig.files.numbers import looks_numeric
-from hyperkrig.files.table import Table, find_header, read_table
+from hyperkrig.files.tables.cells import Row
+from hyperkrig.files.tables.columns import mode_in, under
+from hyperkrig.files.tables.numbers import looks_numeric
+from hyperkrig.files.tables.table import DataTable, find_header, read_table
 
 
 def tables(
@@ -16,7 +16,7 @@ def tables(
     header: list[str] | None,
     wanted: str | int | None,
     mode: str | None,
-) -> list[tuple[str, str, Table]]:
+) -> list[tuple[str, str, DataTable]]:
     """Each with its label, and the mode that its title names."""
     titles = [_chosen(list(sheets), wanted)] if wanted is not None else _with_data(sheets, header)
     modes = {title: mode_in(title) for title in titles}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.text import decoded, unmarked
+from hyperkrig_fem.meshing.formats.text import decoded, unmarked
 
 _PARAMETERS = {
     "include": "input",
@@ -48,7 +48,7 @@ class Keyword:
         return (row for line in self.lines if (row := _fields(line.rstrip(", \t"))) != [""])
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def located_errors(self) -> Iterator[None]:
         try:
             yield
         except hk.InputError as error:
@@ -86,7 +86,7 @@ def read_keywords(path: Path) -> tuple[list[Keyword], list[Path]]:
             if keyword.name == "include" or (
                 "input" in keyword.options and keyword.name in (*_PARAMETERS, *CONSTRAINTS)
             ):
-                with keyword.blamed():
+                with keyword.located_errors():
                     included = _find(keyword.options["input"], chain)
                 read([*chain, included])
 
@@ -132,7 +132,7 @@ def _keyword(line: str, place: str) -> Keyword:
     spelling, *fields = _fields(line[1:])
     name = _squeezed(spelling).replace("surfacedefinition", "surface")
     keyword = Keyword(name, "*" + " ".join(spelling.upper().split()), {}, place)
-    with keyword.blamed():
+    with keyword.located_errors():
         if re.match(rf"({'|'.join(_KNOWN)})\b.*[=;]", spelling, re.I):
             raise hk.InputError(f"{line!r} needs commas between the keyword and its parameters.")
         keyword.name = _in_full(name, _KNOWN) if name else ""

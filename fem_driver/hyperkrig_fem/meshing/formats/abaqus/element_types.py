@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.abaqus.keywords import Keyword
+from hyperkrig_fem.meshing.formats.abaqus.keywords import Keyword
 from hyperkrig_fem.meshing.shapes import FACES_OF_20, centres
 from hyperkrig_fem.runtime.arrays import Array, Labels
 

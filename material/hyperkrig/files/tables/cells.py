@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 from hyperkrig.errors import InputError
-from hyperkrig.files.numbers import looks_numeric
+from hyperkrig.files.tables.numbers import looks_numeric
 
 type Row = tuple[int, list[str]]
 """The number of a row as an editor shows it, and its cells."""

@@ -10,23 +10,25 @@ from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.files import quantities
-from hyperkrig.files.columns import AMOUNTS, LOADS
-from hyperkrig.files.quantities import Reading, Unusable
-from hyperkrig.files.table import Numbers
+from hyperkrig.files.tables import quantities
+from hyperkrig.files.tables.columns import AMOUNTS, LOADS
+from hyperkrig.files.tables.quantities import ReadOptions, Unusable
+from hyperkrig.files.tables.table import NumericColumn
 from hyperkrig.mechanics.measures import measure_of
 from hyperkrig.mechanics.tensors import Array
 
 _AGREE = 0.03
 
 
-def curve_of(block: list[Numbers], test: HomogeneousTest, label: str, reading: Reading) -> Data:
+def curve_of(
+    block: list[NumericColumn], test: HomogeneousTest, label: str, options: ReadOptions
+) -> Data:
     """The test that these columns hold."""
     sheared, label = test.mode == "simple_shear", f"{label}, {test.label}"
-    slots: dict[tuple[bool, int], list[Numbers]] = {}
+    slots: dict[tuple[bool, int], list[NumericColumn]] = {}
     for own in block:
         slots.setdefault((own.column.name in LOADS, _place(own, test, block)), []).append(own)
-    prestretch = reading.prestretch
+    prestretch = options.prestretch
     if sheared:  # A stretch beside the shear is that at which the specimen was held.
         held = [
             own
@@ -37,7 +39,7 @@ def curve_of(block: list[Numbers], test: HomogeneousTest, label: str, reading: R
             own for own in slots.get((False, 0), []) if not any(own is h for h in held)
         ]
         if held and slots[False, 0] and prestretch is None:
-            prestretch = _constant(held[0], quantities.stretch(held[0], reading, False))
+            prestretch = _constant(held[0], quantities.stretch(held[0], options, False))
 
     if loads := slots.get((True, 0)):
         slots[False, 0] = [_zeroed(own, loads[0], label) for own in slots.get((False, 0), [])]
@@ -45,8 +47,8 @@ def curve_of(block: list[Numbers], test: HomogeneousTest, label: str, reading: R
     def stretch(place: int) -> Array | None:
         found = _usable(
             slots.get((False, place), []),
-            lambda own: quantities.stretch(own, reading, sheared and not place),
-            reading,
+            lambda own: quantities.stretch(own, options, sheared and not place),
+            options,
         )
         for own, x in found[1:]:
             _compare(label, found[0][0], found[0][1] - (not sheared), own, x - (not sheared))
@@ -57,7 +59,7 @@ def curve_of(block: list[Numbers], test: HomogeneousTest, label: str, reading: R
         names = "shear" if sheared else "stretch, engineering_strain, true_strain"
         raise InputError(f"a {test.mode} test needs a column called one of {names}, displacement.")
     stresses = [
-        _stress(slots.get((True, place), []), first, test, label, reading) for place in range(3)
+        _stress(slots.get((True, place), []), first, test, label, options) for place in range(3)
     ]
     if stresses[0] is None and (stresses[1] is None or len(test.components) == 1):
         raise InputError("there is no column nominal_stress or true_stress, or force.")
@@ -115,7 +117,7 @@ def say(label: str, text: str) -> None:
     warnings.warn(f"{label}: {text}", stacklevel=5)
 
 
-def _zeroed(own: Numbers, load: Numbers, label: str) -> Numbers:
+def _zeroed(own: NumericColumn, load: NumericColumn, label: str) -> NumericColumn:
     """A crosshead's position, counted from where it stood before there was any load."""
     x, y = own.values, np.abs(load.values)
     if own.column.name != "displacement" or len(x) < 10 or not np.isfinite([x, y]).all():
@@ -127,7 +129,7 @@ def _zeroed(own: Numbers, load: Numbers, label: str) -> Numbers:
     return replace(own, values=x - x[0])
 
 
-def _place(own: Numbers, test: HomogeneousTest, block: list[Numbers]) -> int:
+def _place(own: NumericColumn, test: HomogeneousTest, block: list[NumericColumn]) -> int:
     """Whether a column is along the test's first, second or third axis."""
     direction, sheared = own.column.direction, test.mode == "simple_shear"
     if (direction == "shear" or own.column.name == "shear") and not sheared:
@@ -146,15 +148,15 @@ def _place(own: Numbers, test: HomogeneousTest, block: list[Numbers]) -> int:
 
 
 def _usable[T](
-    choices: list[Numbers], convert: Callable[[Numbers], T], reading: Reading
-) -> list[tuple[Numbers, T]]:
+    choices: list[NumericColumn], convert: Callable[[NumericColumn], T], options: ReadOptions
+) -> list[tuple[NumericColumn, T]]:
     """Each of these columns that can be converted. One that the user gave a size for comes first."""
 
-    def rank(own: Numbers) -> tuple[bool, bool, int]:
+    def rank(own: NumericColumn) -> tuple[bool, bool, int]:
         name = own.column.name
-        sized = {"force": reading.area, "displacement": reading.length}.get(name) is not None
-        other = reading.measure is not None and name == (
-            "nominal_stress" if measure_of(reading.measure) == "cauchy" else "true_stress"
+        sized = {"force": options.area, "displacement": options.length}.get(name) is not None
+        other = options.measure is not None and name == (
+            "nominal_stress" if measure_of(options.measure) == "cauchy" else "true_stress"
         )
         return not sized, other, (AMOUNTS + LOADS).index(name)
 
@@ -170,18 +172,22 @@ def _usable[T](
 
 
 def _stress(
-    choices: list[Numbers], stretch: Array, test: HomogeneousTest, label: str, reading: Reading
+    choices: list[NumericColumn],
+    stretch: Array,
+    test: HomogeneousTest,
+    label: str,
+    options: ReadOptions,
 ) -> tuple[Array, str, str] | None:
-    found = _usable(choices, lambda own: quantities.stress(own, reading), reading)
+    found = _usable(choices, lambda own: quantities.stress(own, options), options)
     if not found:
         return None
     chosen, (y, measure, unit) = found[0]
     if (
-        reading.measure
-        and measure_of(measure) != measure_of(reading.measure)
+        options.measure
+        and measure_of(measure) != measure_of(options.measure)
         and chosen.column.name.endswith("_stress")
     ):
-        raise InputError(f"there is no column {reading.measure}_stress.")
+        raise InputError(f"there is no column {options.measure}_stress.")
     for own, (other, kind, its) in found[1:]:
         if measure_of(kind) != measure_of(measure):
             if test.mode != "uniaxial":
@@ -193,7 +199,9 @@ def _stress(
     return found[0][1]
 
 
-def _compare(label: str, chosen: Numbers, values: Array, other: Numbers, same: Array) -> None:
+def _compare(
+    label: str, chosen: NumericColumn, values: Array, other: NumericColumn, same: Array
+) -> None:
     """Two columns that should say the same are a check on each other."""
     gap = np.nanmax(np.abs(same - values), initial=0) / max(
         np.nanmax(np.abs(values), initial=0), 1e-300
@@ -210,7 +218,7 @@ def _compare(label: str, chosen: Numbers, values: Array, other: Numbers, same: A
         )
 
 
-def _constant(own: Numbers, x: Array) -> float:
+def _constant(own: NumericColumn, x: Array) -> float:
     if not np.ptp(x) <= 0.01 * abs(x.mean()):
         raise InputError(
             f"the column {own.title!r} varies, but a sheared specimen is held at one stretch."

@@ -8,25 +8,25 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.abaqus.element_types import centred
-from hyperkrig_fem.meshing.abaqus.keywords import read_keywords
-from hyperkrig_fem.meshing.abaqus.model import SPAN, Model, assemble
-from hyperkrig_fem.meshing.abaqus.omissions import omissions
-from hyperkrig_fem.meshing.abaqus.sets import Set, Sets
 from hyperkrig_fem.meshing.elements import Block, Elements, Group, Members
+from hyperkrig_fem.meshing.formats.abaqus.deck import SPAN, Deck, build_deck
+from hyperkrig_fem.meshing.formats.abaqus.element_types import centred
+from hyperkrig_fem.meshing.formats.abaqus.keywords import read_keywords
+from hyperkrig_fem.meshing.formats.abaqus.omissions import omissions
+from hyperkrig_fem.meshing.formats.abaqus.sets import DeckSet, DeckSets
 from hyperkrig_fem.runtime.arrays import Labels
 
 
 def read_abaqus(path: Path, dimension: int) -> Elements:
     keywords, files = read_keywords(path)
-    model = assemble(keywords)
-    sets = Sets(model, dimension)
-    points = np.reshape(list(model.nodes.values()), (-1, 3))
-    notes = [*model.notes, *omissions(model, sets, dimension)]
-    elements = Elements(points, notes=notes, files=files, label=model.label)
-    arrays = _Arrays(model, sets)
-    for kind, nodes in arrays.cells(model.cells):
-        labels = np.array([key for key, cell in model.cells.items() if cell.kind == kind])
+    deck = build_deck(keywords)
+    sets = DeckSets(deck, dimension)
+    points = np.reshape(list(deck.nodes.values()), (-1, 3))
+    notes = [*deck.notes, *omissions(deck, sets, dimension)]
+    elements = Elements(points, notes=notes, files=files, label=deck.label)
+    arrays = _Arrays(deck, sets)
+    for kind, nodes in arrays.cells(deck.cells):
+        labels = np.array([key for key, cell in deck.cells.items() if cell.kind == kind])
         nodes = centred(nodes, points) if kind == "hexahedron27" else nodes
         elements.blocks.append(Block(kind, nodes, labels))
 
@@ -44,12 +44,12 @@ def read_abaqus(path: Path, dimension: int) -> Elements:
         if found.undefined and not members.flaw:
             elements.notes.append(
                 f"The set {found.name!r} is used without its {len(found.undefined)} label(s) that "
-                f"are not defined, such as {model.label(min(found.undefined))}."
+                f"are not defined, such as {deck.label(min(found.undefined))}."
             )
     owners: dict[str, dict[str, Group]] = defaultdict(dict)
     for (base, name), group in groups.items():
         if base:
-            full = f"{model.scopes[base // SPAN].name}.{spellings[name]}"
+            full = f"{deck.scopes[base // SPAN].name}.{spellings[name]}"
             elements.groups[full] = owners[name][full] = group
     for name, spelling in spellings.items():
         elements.groups[spelling] = _bare(groups.get((0, name)), owners[name], dimension)
@@ -75,20 +75,20 @@ def _bare(assembly: Group | None, instances: dict[str, Group], dimension: int) -
 class _Arrays:
     """Turns the keys of a model into rows of its points."""
 
-    def __init__(self, model: Model, sets: Sets) -> None:
-        self._model, self._sets = model, sets
-        self._rows = {key: row for row, key in enumerate(model.nodes)}
+    def __init__(self, deck: Deck, sets: DeckSets) -> None:
+        self._deck, self._sets = deck, sets
+        self._rows = {key: row for row, key in enumerate(deck.nodes)}
 
     def cells(self, keys: Iterable[int]) -> list[tuple[str, Labels]]:
-        cells = (self._model.cells[key] for key in keys)
+        cells = (self._deck.cells[key] for key in keys)
         return self._parts((cell.kind, cell.nodes) for cell in cells if cell.kind)
 
-    def members(self, of: str, found: Set) -> Members:
+    def members(self, of: str, found: DeckSet) -> Members:
         keys = sorted(found.keys)
         if of == "elset":
             members = Members(self.cells(keys), flaw=found.flaw, whole=True)
-            others = {c.type for key in keys if not (c := self._model.cells[key]).kind}
-            if others and not any(self._sets.is_solid(self._model.cells[key]) for key in keys):
+            others = {c.type for key in keys if not (c := self._deck.cells[key]).kind}
+            if others and not any(self._sets.is_solid(self._deck.cells[key]) for key in keys):
                 members.flaw = f"has {', '.join(sorted(others))} elements, which are left out."
         else:
             faces = self._parts(map(self._sets.side, sorted(found.faces)))
@@ -107,5 +107,5 @@ class _Arrays:
         try:
             return [self._rows[key] for key in keys]
         except KeyError as error:
-            label = self._model.label(error.args[0])
+            label = self._deck.label(error.args[0])
             raise hk.InputError(f"an element has the node {label}, which is not defined.") from None

@@ -14,9 +14,9 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.meshing.elements import Block, Elements, Members
-from hyperkrig_fem.meshing.gmsh_sections import Numbers, sections
+from hyperkrig_fem.meshing.formats.gmsh_sections import NumberStream, sections
+from hyperkrig_fem.meshing.formats.text import decoded, unmarked
 from hyperkrig_fem.meshing.shapes import positions, shape_of
-from hyperkrig_fem.meshing.text import decoded, unmarked
 from hyperkrig_fem.runtime.arrays import Array, Labels
 
 _HEXAHEDRON20 = [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]
@@ -100,11 +100,11 @@ def _kind(number: int) -> tuple[str, int]:
     return kind, int(re.sub(r"\D", "", kind) or shape_of(kind)[2])
 
 
-def _nodes_2(numbers: Numbers) -> tuple[Labels, Array]:
+def _nodes_2(numbers: NumberStream) -> tuple[Labels, Array]:
     return numbers.labelled_points(numbers.count())
 
 
-def _elements_2(numbers: Numbers) -> Iterator[Tagged]:
+def _elements_2(numbers: NumberStream) -> Iterator[Tagged]:
     count, values = numbers.count(), numbers.rest().tolist()
     rows: list[tuple[int, int, int, list[int]]] = []
     at, widths = 0, {}
@@ -132,7 +132,7 @@ def _elements_2(numbers: Numbers) -> Iterator[Tagged]:
             yield Block(_kind(number)[0], np.array(nodes), np.array(labels)), [tag]
 
 
-def _nodes_4(numbers: Numbers, old: bool) -> tuple[Labels, Array]:
+def _nodes_4(numbers: NumberStream, old: bool) -> tuple[Labels, Array]:
     labels, points = [np.empty(0, dtype=np.int64)], [np.empty((0, 3))]
     for _ in range(numbers.sizes(2 if old else 4)[0]):
         (first, second, parametric), count = numbers.ints(3), numbers.size()
@@ -147,7 +147,7 @@ def _nodes_4(numbers: Numbers, old: bool) -> tuple[Labels, Array]:
     return np.concatenate(labels), np.concatenate(points)
 
 
-def _elements_4(found: dict[str, Numbers], old: bool) -> list[Tagged]:
+def _elements_4(found: dict[str, NumberStream], old: bool) -> list[Tagged]:
     entities = _entities(found["Entities"], old, cut=False) if "Entities" in found else {}
     partitions, ghosts = 0, []
     if cut := found.get("PartitionedEntities"):
@@ -169,7 +169,7 @@ def _elements_4(found: dict[str, Numbers], old: bool) -> list[Tagged]:
     return tagged
 
 
-def _entities(numbers: Numbers, old: bool, cut: bool) -> dict[tuple[int, int], Entity]:
+def _entities(numbers: NumberStream, old: bool, cut: bool) -> dict[tuple[int, int], Entity]:
     entities = {}
     for dim, count in enumerate(numbers.sizes(4)):
         for _ in range(count):

@@ -14,7 +14,7 @@ _ONCE = ("Nodes", "Elements", "Entities", "PartitionedEntities")
 
 
 @dataclass
-class Numbers:
+class NumberStream:
     """Each method takes the next numbers, or raises ValueError."""
 
     raw: bytes
@@ -73,7 +73,7 @@ class Numbers:
         return values
 
 
-def sections(raw: bytes) -> tuple[float, dict[str, Numbers]]:
+def sections(raw: bytes) -> tuple[float, dict[str, NumberStream]]:
     """The file's version, and its sections by name."""
     if not raw[:200].lstrip().startswith(b"$") or b"$MeshFormat" not in raw:
         raise hk.InputError("this is not a Gmsh file: it does not start with $MeshFormat.")
@@ -96,5 +96,6 @@ def sections(raw: bytes) -> tuple[float, dict[str, Numbers]]:
         raise hk.InputError(f"it is of version {version:g}. Export it as version 2.2 or 4.1.")
     endian = ">" if one.startswith(b"\0\0\0\1") else "<"
     return version, {
-        name: Numbers(body, bool(binary), endian, f"u{size:.0f}") for name, body in bodies.items()
+        name: NumberStream(body, bool(binary), endian, f"u{size:.0f}")
+        for name, body in bodies.items()
     }

@@ -16,9 +16,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing import isolated
-from hyperkrig_fem.meshing.grids import Contents, Grid
-from hyperkrig_fem.meshing.other_formats import name_physical_groups
+from hyperkrig_fem.meshing.formats import isolated
+from hyperkrig_fem.meshing.formats.grids import Contents, Grid
+from hyperkrig_fem.meshing.formats.via_meshio import name_physical_groups
 from hyperkrig_fem.meshing.shapes import shape_of, unsupported
 from hyperkrig_fem.runtime.arrays import Array, Labels
 
