@@ -17,7 +17,7 @@ import numpy as np
 import hyperkrig as hk
 import splits
 from hyperkrig.cli import main as command
-from hyperkrig.training.observations import relative_error
+from hyperkrig.training.measurements import relative_error
 from jobs import write_mesh
 
 CUBE = """

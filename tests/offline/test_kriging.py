@@ -8,7 +8,7 @@ import hyperkrig as hk
 import reference
 from hyperkrig.kernels import kriging
 from hyperkrig.sampling import invariants
-from hyperkrig.training import reml
+from hyperkrig.training.kriging import reml
 from reference import I, error, random_C
 
 

@@ -6,8 +6,8 @@ import json
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hyperkrig.active_learning.acquisition import choose, choose_for, credit, doubt
 from hyperkrig.active_learning.oracle import Oracle, ranks_of
-from hyperkrig.active_learning.picks import choose, choose_for, credit, doubt
 from hyperkrig.errors import InputError, whole_number
 from hyperkrig.experiments.data import Data
 from hyperkrig.files.atomic import write_atomically
@@ -18,8 +18,8 @@ from hyperkrig.mechanics.tensors import Array, cauchy_green, spectral
 from hyperkrig.models.loading import load
 from hyperkrig.models.model import Model
 from hyperkrig.sampling import sample
-from hyperkrig.test_design.results import checked_results, with_energy
-from hyperkrig.training.observations import relative_error
+from hyperkrig.test_design.checks import checked_results, with_energy
+from hyperkrig.training.measurements import relative_error
 from hyperkrig.training.train import train_flexibly
 
 

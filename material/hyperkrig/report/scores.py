@@ -12,7 +12,7 @@ from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.tensors import Array, Mask
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, deviation, is_isochoric
-from hyperkrig.training.observations import Settled, compare, misfit, observe
+from hyperkrig.training.measurements import Settled, compare, misfit, observe
 from hyperkrig.training.train import train
 
 TRAINING, AGAIN, HELD_OUT, LEFT_OUT, SET_ASIDE = (

@@ -12,9 +12,9 @@ from hyperkrig.files.atomic import write_atomically
 from hyperkrig.kernels.checks import checked_C
 from hyperkrig.mechanics.tensors import Array, as_floats
 from hyperkrig.models.model import Model, is_isochoric
+from hyperkrig.test_design.checks import checked_results, with_energy
 from hyperkrig.test_design.forecast import Forecast
 from hyperkrig.test_design.lab_tests import Plan, plans
-from hyperkrig.test_design.results import checked_results, with_energy
 
 
 class AdvisedTest(NamedTuple):

@@ -13,9 +13,9 @@ from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.model import is_isochoric
 from hyperkrig.models.narrowing import narrowed
-from hyperkrig.training.observations import Settled
-from hyperkrig.training.parametric.readings import Readings
-from hyperkrig.training.rows import Rows
+from hyperkrig.training.measurements import Settled
+from hyperkrig.training.observations import Rows
+from hyperkrig.training.parametric.curves import Readings
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from hyperkrig.mechanics.tensors import Array, cauchy_green, to_voigt
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, is_isochoric
-from hyperkrig.training.observations import Settled, observe
+from hyperkrig.training.measurements import Settled, observe
 
 _READINGS = 20
 _LEAST_STRAIN = 0.01

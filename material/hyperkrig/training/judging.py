@@ -7,7 +7,7 @@ import numpy as np
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.models.model import Model, is_isochoric
-from hyperkrig.training import asymmetry
+from hyperkrig.training import diagnostics
 from hyperkrig.training.coverage import thinned
 
 _POOR = 0.25
@@ -19,8 +19,8 @@ def judged(model: Model, data: Data) -> Iterator[str]:
     tensors = thinned(data[~curves], 1000) if not curves.all() else data[:0]
     some, scatter = data[curves][:: 1 + curves.sum() // 3000], info.get("scatter", 0.0)
     info["asymmetry"] = max(
-        asymmetry.of_tensors(model, tensors, is_isochoric(model)),
-        asymmetry.of_curves(model, some, is_isochoric(model), scatter),
+        diagnostics.of_tensors(model, tensors, is_isochoric(model)),
+        diagnostics.of_curves(model, some, is_isochoric(model), scatter),
     )
     if scatter > LARGE_SCATTER and (info["repeats"] or not info["asymmetry"]):
         yield scatter_note(scatter, info["repeats"])

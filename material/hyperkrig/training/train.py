@@ -20,11 +20,11 @@ from hyperkrig.models.kriging import KrigingModel
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
 from hyperkrig.training.coverage import thinned
-from hyperkrig.training.fitted import Request
+from hyperkrig.training.energy_fit import Request
+from hyperkrig.training.energy_model import energy_model
 from hyperkrig.training.judging import judged
-from hyperkrig.training.kriging import fit_kriging
-from hyperkrig.training.observations import relative_error
-from hyperkrig.training.settling import energy_model
+from hyperkrig.training.kriging.fit import fit_kriging
+from hyperkrig.training.measurements import relative_error
 from hyperkrig.version import __version__
 
 METHODS = ("energy", "coefficients", "components")

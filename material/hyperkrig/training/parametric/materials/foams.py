@@ -2,7 +2,7 @@
 
 from hyperkrig.models.inputs import I1, I2, LOG_J, J
 from hyperkrig.training import blends
-from hyperkrig.training.parametric.form import Family, Form, Parts, Scope
+from hyperkrig.training.parametric.energy_terms import Family, Form, Parts, Scope
 from hyperkrig.training.parametric.shapes import decay, eased, line, parabola, ramp
 
 _ALPHAS = (4, 8)

@@ -6,8 +6,8 @@ from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.training import blends
-from hyperkrig.training.parametric import fibres, foams, rubbers
-from hyperkrig.training.parametric.form import Family, Scope, scaled
+from hyperkrig.training.parametric.energy_terms import Family, Scope, scaled
+from hyperkrig.training.parametric.materials import fibres, foams, rubbers
 
 
 def inputs_for(symmetry: Symmetry, incompressible: bool, helices: list[Array]) -> Inputs:

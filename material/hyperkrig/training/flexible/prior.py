@@ -23,9 +23,15 @@ from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import LOG_J, Inputs
 from hyperkrig.models.material import States
 from hyperkrig.models.stability import check_states
-from hyperkrig.training.evidence import Hyperprior
-from hyperkrig.training.rows import Rows
-from hyperkrig.training.splines import FUNCTIONS, POWERS, TENSION_POWERS, WAVES, Axis
+from hyperkrig.training.flexible.basis_functions import (
+    FUNCTIONS,
+    POWERS,
+    TENSION_POWERS,
+    WAVES,
+    Axis,
+)
+from hyperkrig.training.flexible.marginal_likelihood import Hyperprior
+from hyperkrig.training.observations import Rows
 
 type Name = tuple[str, int]
 """A hyperparameter: its kind, and the input it belongs to or −1."""

@@ -15,9 +15,9 @@ from hyperkrig.models.inputs import LOG_J
 from hyperkrig.models.material import States
 from hyperkrig.models.stability import check_states
 from hyperkrig.models.stability.conditioning import Stabiliser
-from hyperkrig.training.prior import Space
-from hyperkrig.training.rows import Rows
-from hyperkrig.training.splines import FUNCTIONS, TAILS
+from hyperkrig.training.flexible.basis_functions import FUNCTIONS, TAILS
+from hyperkrig.training.flexible.prior import Space
+from hyperkrig.training.observations import Rows
 
 _SCALES = (1.25, 1.5, 2.0, 2.5, 3.0, 4.0)
 _TIGHT = 0.03

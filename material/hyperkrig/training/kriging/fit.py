@@ -12,8 +12,8 @@ from hyperkrig.models.generators import Generators
 from hyperkrig.models.kriging import NEIGHBOURS, predict
 from hyperkrig.models.material import States, chunks
 from hyperkrig.progress import track
-from hyperkrig.training import reml
-from hyperkrig.training.patches import fit_patches
+from hyperkrig.training.kriging import reml
+from hyperkrig.training.kriging.patches import fit_patches
 
 _MOST_EXACT = 1000
 _DETERMINED = 1e-7

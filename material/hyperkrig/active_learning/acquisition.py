@@ -8,8 +8,8 @@ from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model
 from hyperkrig.models.narrowing import narrowed
+from hyperkrig.test_design.checks import with_energy
 from hyperkrig.test_design.forecast import Forecast
-from hyperkrig.test_design.results import with_energy
 
 
 def doubt(model: Model, C: Array) -> Array:

@@ -14,11 +14,11 @@ from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
 from hyperkrig.models.stability import survey
 from hyperkrig.training.coverage import is_few_tests
-from hyperkrig.training.fitted import Fitted, Request
-from hyperkrig.training.flexible import fit_energy
-from hyperkrig.training.observations import Settled, compare, relative_error
-from hyperkrig.training.parametric.fit import FormsFit
-from hyperkrig.training.parametric.readings import Readings
+from hyperkrig.training.energy_fit import Fitted, Request
+from hyperkrig.training.flexible.fit import fit_energy
+from hyperkrig.training.measurements import Settled, compare, relative_error
+from hyperkrig.training.parametric.curves import Readings
+from hyperkrig.training.parametric.posterior import FormsFit
 
 _PASSES = 4
 _POOR = 0.03

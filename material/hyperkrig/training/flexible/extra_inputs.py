@@ -8,9 +8,9 @@ from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.inputs import I1_BAR, I2_BAR, Extras, Inputs
 from hyperkrig.training import blends
 from hyperkrig.training.fibre_angle import Families, likeliest
-from hyperkrig.training.rows import Rows
-from hyperkrig.training.splines import FUNCTIONS
-from hyperkrig.training.trial import EXTRA_COST, Opening
+from hyperkrig.training.flexible.basis_functions import FUNCTIONS
+from hyperkrig.training.flexible.model_selection import EXTRA_COST, Opening
+from hyperkrig.training.observations import Rows
 
 _STATES = 250
 _POWERS = np.arange(1, 7)

@@ -7,9 +7,9 @@ import numpy as np
 from hyperkrig.experiments.data import Data
 from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.inputs import Inputs
-from hyperkrig.training import evidence
-from hyperkrig.training.prior import Name, Prior, Space
-from hyperkrig.training.rows import Rows
+from hyperkrig.training.flexible import marginal_likelihood
+from hyperkrig.training.flexible.prior import Name, Prior, Space
+from hyperkrig.training.observations import Rows
 
 _TUNING_STATES = 2000
 EXTRA_COST = 30.0
@@ -22,7 +22,7 @@ class Trial:
 
     space: Space
     prior: Prior
-    fit: evidence.Fit
+    fit: marginal_likelihood.Fit
 
     @classmethod
     def after(cls, space: Space, last: "Trial | None", rows: Rows, part: float) -> "Trial":
@@ -36,8 +36,10 @@ class Trial:
         also = last.determined if last and len(last.prior.exponents) >= monomials else []
         prior = Prior.leading(space, theta, int(part * monomials), also)
         blocks = rows.blocks(space.basis(prior.exponents), prior.tie)
-        R = evidence.triangle(blocks, prior.tie.shape[1] + 1)
-        return cls(space, prior, evidence.maximise(R, rows.count, prior.hyperprior, theta, 25))
+        R = marginal_likelihood.triangle(blocks, prior.tie.shape[1] + 1)
+        return cls(
+            space, prior, marginal_likelihood.maximise(R, rows.count, prior.hyperprior, theta, 25)
+        )
 
     @property
     def theta(self) -> dict[Name, float]:

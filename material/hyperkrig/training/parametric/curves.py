@@ -8,7 +8,7 @@ from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.specimens import Specimens, log_strain
 from hyperkrig.mechanics.tensors import Array, Indices, cauchy_green
-from hyperkrig.training.rows import NOTHING_TO_LEARN, Rows
+from hyperkrig.training.observations import NOTHING_TO_LEARN, Rows
 
 _MOST_VALUES = 450
 _MOST_OF_A_RUN = 80

@@ -7,11 +7,11 @@ from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.progress import track
-from hyperkrig.training import beyond, residuals
-from hyperkrig.training.extras import with_extras
-from hyperkrig.training.fitted import Fitted
-from hyperkrig.training.pruning import TOLERANCE, pruned
-from hyperkrig.training.trial import Opening, Trial
+from hyperkrig.training.energy_fit import Fitted
+from hyperkrig.training.flexible import extrapolation, noise
+from hyperkrig.training.flexible.extra_inputs import with_extras
+from hyperkrig.training.flexible.model_selection import Opening, Trial
+from hyperkrig.training.flexible.pruning import TOLERANCE, pruned
 
 _PATHS_MISFIT = 1e-3
 _CLEAN = 1e-4
@@ -39,17 +39,17 @@ def fit_energy(
         trials = trials if i == 1 else [best]
         if i < len(_ROUNDS):
             predicted = best.predict(used)
-            rows = residuals.with_scatter(rows, used, predicted)
+            rows = noise.with_scatter(rows, used, predicted)
             if i == 1 and best.fit.noise > _PATHS_MISFIT:
-                rows = residuals.with_pooling(rows, used, predicted)
+                rows = noise.with_pooling(rows, used, predicted)
     space, prior, fit = best.space, best.prior, best.fit
 
     factor = prior.tie @ fit.factor
     # For clean data a stable fit is sought among the terms that are kept, so that it stays fast.
     mean, kept = pruned(space, prior, fit, rows)
     freedom = kept if fit.noise < _CLEAN else factor
-    found = beyond.Inside(space, prior.exponents, mean, factor, freedom, fit.noise)
-    basis, mean, factor, reach = beyond.extend(found, rows, rows[tuning], judged)
+    found = extrapolation.Inside(space, prior.exponents, mean, factor, freedom, fit.noise)
+    basis, mean, factor, reach = extrapolation.extend(found, rows, rows[tuning], judged)
 
     # Noise also shows in the part of the stress that no energy gives. A residual that does not
     # is the basis's own error, and belongs in the bands.

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.training.rows import Rows
+from hyperkrig.training.observations import Rows
 
 _COARSE_CELL = 0.25
 

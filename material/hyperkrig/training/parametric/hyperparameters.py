@@ -6,14 +6,14 @@ import numpy as np
 
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.stability import check_states
+from hyperkrig.training.energy_fit import Request
 from hyperkrig.training.fibre_angle import Families, likeliest
-from hyperkrig.training.fitted import Request
-from hyperkrig.training.parametric import weighing
-from hyperkrig.training.parametric.catalogue import inputs_for
-from hyperkrig.training.parametric.doubt import ERRORS, Doubt
-from hyperkrig.training.parametric.process import Process
-from hyperkrig.training.parametric.readings import Readings
-from hyperkrig.training.parametric.sizes import Sizes
+from hyperkrig.training.parametric import model_averaging
+from hyperkrig.training.parametric.curves import Readings
+from hyperkrig.training.parametric.discrepancy import Process
+from hyperkrig.training.parametric.marginal_likelihood import ERRORS, Doubt
+from hyperkrig.training.parametric.materials.catalogue import inputs_for
+from hyperkrig.training.parametric.prior import Sizes
 
 _POOR = 0.08
 _ROUGH = {
@@ -38,7 +38,7 @@ class Tuned:
     tails: Array
     """As `Process.relative_to` gives them."""
     whitener: Array
-    candidates: list[weighing.Candidate]
+    candidates: list[model_averaging.Candidate]
     cautious: Array | None
     """If the tests bear each other out, θ is for noise only, and this is the usual one."""
 
@@ -54,7 +54,10 @@ class Tuned:
         if last and last.candidates[0].family.struts:
             # The sides now lie where struts put them. To first order, that would suit any family.
             kinds = [family for family in kinds if family.struts]
-        candidates, theta = weighing.ranked(sizes, kinds, whitener), last.theta if last else None
+        candidates, theta = (
+            model_averaging.ranked(sizes, kinds, whitener),
+            last.theta if last else None,
+        )
         blame &= len(readings.specimens.runs) > 1
         trusted: tuple[str, ...] = ("specimen", "gain", "offset")
         for turn in range(1 + (blame or not last)):
@@ -76,7 +79,7 @@ class Tuned:
             residual = rows.values[rows.used] - linear.sum(axis=1)
             theta = doubt.tuned(theta, residual, linear * problem.spread)
             whitener = doubt.whitener(theta)
-            candidates = weighing.ranked(sizes, kinds, whitener)
+            candidates = model_averaging.ranked(sizes, kinds, whitener)
             if blame and not turn:  # For a machine's curves, that is the last resort.
                 left = doubt.of_errors(theta) @ whitener.T @ whitener @ residual
                 poor = np.linalg.norm(left) > _POOR * np.linalg.norm(rows.values)
@@ -87,7 +90,7 @@ class Tuned:
             agreeing = doubt.noise_only(theta, residual, linear * problem.spread)
             if agreeing is not None:
                 cautious, theta, whitener = theta, agreeing, doubt.whitener(agreeing)
-                candidates = weighing.ranked(sizes, kinds, whitener)
+                candidates = model_averaging.ranked(sizes, kinds, whitener)
         return cls(
             sizes, families, process, doubt, theta, tie, tails, whitener, candidates, cautious
         )
@@ -115,14 +118,15 @@ def _first_look(
     whitener = np.linalg.inv(np.linalg.cholesky(covariance))
     if len(plains) > 1:
         plain = min(
-            plains, key=lambda sizes: weighing.ranked(sizes, sizes.families, whitener)[0].cost
+            plains,
+            key=lambda sizes: model_averaging.ranked(sizes, sizes.families, whitener)[0].cost,
         )
 
     def cost(families: Families) -> float:
         sizes = sized(families, 5, plain.scope.porous)
         struts = bool(last and last.candidates[0].family.struts)
         helical = [f for f in sizes.families if f.helical and f.struts == struts][:3]
-        return weighing.ranked(sizes, helical, whitener)[0].cost
+        return model_averaging.ranked(sizes, helical, whitener)[0].cost
 
     families = last.families if last else likeliest(symmetry, cost)
     if families and last and last.candidates[0].family.helical:

@@ -12,10 +12,10 @@ from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import I1_BAR
 from hyperkrig.models.stability import check_states
 from hyperkrig.models.stability.conditioning import Stabiliser
-from hyperkrig.training.fitted import Fitted, Request
-from hyperkrig.training.parametric import weighing
-from hyperkrig.training.parametric.readings import Readings
-from hyperkrig.training.parametric.tuning import Tuned
+from hyperkrig.training.energy_fit import Fitted, Request
+from hyperkrig.training.parametric import model_averaging
+from hyperkrig.training.parametric.curves import Readings
+from hyperkrig.training.parametric.hyperparameters import Tuned
 
 _USUAL_SCATTER = 0.01
 """Between specimens, beside what the data show."""
@@ -29,7 +29,7 @@ _SHARP = 10.0
 @dataclass(frozen=True)
 class FormsFit:
     tuned: Tuned
-    ensemble: weighing.Ensemble
+    ensemble: model_averaging.Ensemble
     basis: Basis
     design: Array
     """(readings, weights)."""
@@ -47,8 +47,10 @@ class FormsFit:
         """The arguments are those of `Tuned.of`."""
         tuned = Tuned.of(readings, request, last.tuned if last else None, blame)
         sizes, best, process = tuned.sizes, tuned.candidates[0], tuned.process
-        ensemble = weighing.Ensemble.of(sizes, tuned.candidates)
-        exact = weighing.exact(sizes, [c.family for c in tuned.candidates], tuned.doubt.scale)
+        ensemble = model_averaging.Ensemble.of(sizes, tuned.candidates)
+        exact = model_averaging.exact(
+            sizes, [c.family for c in tuned.candidates], tuned.doubt.scale
+        )
         leanings, lean = sizes.leanings(sizes.at_probes(best.family, best.problem.mode))
         basis, (of_members, of_exact, of_leanings, of_process) = process.with_forms(
             ensemble.forms, list(exact), list(leanings)
@@ -184,7 +186,9 @@ class FormsFit:
     def _departure(self) -> float:
         """The relative error, beyond the noise, that the tests keep from the best that the forms can do."""
         scale = self.tuned.doubt.scale
-        misfit = weighing.closest(self.tuned.sizes, self.tuned.candidates[0].family, scale)[1]
+        misfit = model_averaging.closest(self.tuned.sizes, self.tuned.candidates[0].family, scale)[
+            1
+        ]
         return float(np.sqrt(max(misfit**2 - np.mean(self._noises / scale**2), 0)))
 
     @property

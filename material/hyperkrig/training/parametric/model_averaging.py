@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.training.parametric.ensemble import Problem
-from hyperkrig.training.parametric.form import Family, Form
-from hyperkrig.training.parametric.sizes import Sizes
+from hyperkrig.training.parametric.energy_terms import Family, Form
+from hyperkrig.training.parametric.prior import Sizes
+from hyperkrig.training.parametric.weight_posterior import Problem
 
 _MEMBERS = 256
 _LEAST_CHANCE = 0.02

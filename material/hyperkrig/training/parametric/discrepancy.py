@@ -16,12 +16,12 @@ from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, Inputs, J
 from hyperkrig.models.stability import check_states
 from hyperkrig.training.blends import ridge
+from hyperkrig.training.flexible.prior import Name
+from hyperkrig.training.observations import Rows
 from hyperkrig.training.parametric import shapes
-from hyperkrig.training.parametric.fibres import WALLS
-from hyperkrig.training.parametric.form import Form, Parts
-from hyperkrig.training.parametric.sizes import Sizes, stresses_at
-from hyperkrig.training.prior import Name
-from hyperkrig.training.rows import Rows
+from hyperkrig.training.parametric.energy_terms import Form, Parts
+from hyperkrig.training.parametric.materials.fibres import WALLS
+from hyperkrig.training.parametric.prior import Sizes, stresses_at
 
 _BUMPS, _WAVES = 16, 12
 _INNER, _OUTER = 72, 28

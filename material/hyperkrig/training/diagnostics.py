@@ -8,7 +8,7 @@ from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.tensors import Array, stress_rotation, to_voigt
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Material, States
-from hyperkrig.training.observations import compare, observe
+from hyperkrig.training.measurements import compare, observe
 
 _WORTH_SAYING = 0.01
 _WORTH_SAYING_OF_CURVES = 0.04

@@ -13,7 +13,7 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.optimize import minimize
 
 from hyperkrig.mechanics.tensors import Array, Mask
-from hyperkrig.training.prior import Name
+from hyperkrig.training.flexible.prior import Name
 
 
 def _size(usual: float, spread: float, least: float, most: float) -> tuple[float, ...]:

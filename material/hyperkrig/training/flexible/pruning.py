@@ -7,10 +7,10 @@ from scipy.linalg import solve_triangular
 
 from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.inputs import LOG_J
-from hyperkrig.training.evidence import Fit
-from hyperkrig.training.prior import Prior, Space
-from hyperkrig.training.rows import Rows
-from hyperkrig.training.splines import FUNCTIONS
+from hyperkrig.training.flexible.basis_functions import FUNCTIONS
+from hyperkrig.training.flexible.marginal_likelihood import Fit
+from hyperkrig.training.flexible.prior import Prior, Space
+from hyperkrig.training.observations import Rows
 
 TOLERANCE = 3e-9
 """The relative stress error that pruning may add, beyond half a posterior deviation."""

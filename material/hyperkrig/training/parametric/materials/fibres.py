@@ -4,7 +4,7 @@ from itertools import product
 
 from hyperkrig.models.inputs import I1, I2
 from hyperkrig.training import blends
-from hyperkrig.training.parametric.form import Family, Form, Scope
+from hyperkrig.training.parametric.energy_terms import Family, Form, Scope
 from hyperkrig.training.parametric.shapes import decay, ramp, spring, strut
 
 WALLS = [

@@ -8,12 +8,12 @@ import numpy as np
 from hyperkrig.experiments.data import Data
 from hyperkrig.mechanics.tensors import Array, spectral
 from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, Inputs
-from hyperkrig.training.parametric import catalogue, rubbers
-from hyperkrig.training.parametric.ensemble import Problem
-from hyperkrig.training.parametric.form import Family, Form, Scope
-from hyperkrig.training.parametric.readings import Readings
+from hyperkrig.training.observations import Rows
+from hyperkrig.training.parametric.curves import Readings
+from hyperkrig.training.parametric.energy_terms import Family, Form, Scope
+from hyperkrig.training.parametric.materials import catalogue, rubbers
 from hyperkrig.training.parametric.shapes import line
-from hyperkrig.training.rows import Rows
+from hyperkrig.training.parametric.weight_posterior import Problem
 
 _BIAXIAL_EXCESS = 0.4
 """How much stiffer than in tension the prior expects a material to be in equibiaxial tension."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from hyperkrig.models.inputs import I1_BAR, I2_BAR
 from hyperkrig.training import blends
-from hyperkrig.training.parametric.form import Family, Form, Parts, Scope, scaled
+from hyperkrig.training.parametric.energy_terms import Family, Form, Parts, Scope, scaled
 from hyperkrig.training.parametric.shapes import decay, exponential, line, strut
 
 _RIDGE_RATIO = 8.0

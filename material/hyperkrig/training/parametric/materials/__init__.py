@@ -1,0 +1,1 @@
+"""The material families of the parametric prior: their energy terms, and the priors on those."""
