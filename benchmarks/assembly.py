@@ -16,7 +16,7 @@ from dolfinx.fem import petsc
 import hyperkrig_fem
 import network
 from hyperkrig_fem import QuadratureMaterial
-from hyperkrig_fem.job.tangent import Tangent
+from hyperkrig_fem.analysis.tangent import Tangent
 
 MESHES = {
     "Q1 hexahedra, 24³": (24, 1),
@@ -108,7 +108,7 @@ def measure(*mesh):
     u.interpolate(lambda x: 0.05 * np.sin(2 * x[[1, 2, 0]]))
 
     def learned(F):
-        materials.append(QuadratureMaterial(job.regions[0].state.points.model, F, degree))
+        materials.append(QuadratureMaterial(job.regions[0].material.points.model, F, degree))
         return materials[-1].psi
 
     A, tangent = petsc.create_matrix(job.tangents[0]), Tangent(job)

@@ -12,7 +12,7 @@ import ufl
 
 import hyperkrig as hk
 from hyperkrig_fem.case.read import read_case
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.problem.structure import Structure
 
 MU, LAMBDA = 1e4 / 2.6, 1e4 * 0.3 / (1.3 * 0.4)
 MODEL = harness.RESULTS / "blocks.npz"

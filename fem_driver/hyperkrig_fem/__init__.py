@@ -22,8 +22,8 @@ from hyperkrig_fem.material.formula import formula
 from hyperkrig_fem.quadrature import QuadratureMaterial
 from hyperkrig_fem.runtime.collective import load
 from hyperkrig_fem.runtime.errors import OutsideDataWarning, SolveError
-from hyperkrig_fem.solvers.adjoint import error_bar
 from hyperkrig_fem.solvers.preconditioning import use_multigrid
+from hyperkrig_fem.uncertainty.functionals import error_bar
 
 __all__ = [
     "OutsideDataWarning",

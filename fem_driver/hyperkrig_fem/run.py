@@ -9,19 +9,19 @@ from pathlib import Path
 from mpi4py import MPI
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.arc_length import follow, progress
+from hyperkrig_fem.analysis.checkpoint import Checkpoint
+from hyperkrig_fem.analysis.diagnosis import explain
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.analysis.stepping import Stalled, Step, march
 from hyperkrig_fem.case.read import read_case
-from hyperkrig_fem.job import learning
-from hyperkrig_fem.job.arc_length import follow, progress
-from hyperkrig_fem.job.checkpoint import Checkpoint
-from hyperkrig_fem.job.diagnosis import explain
-from hyperkrig_fem.job.newton import Newton
-from hyperkrig_fem.job.stepping import Stalled, Step, march
-from hyperkrig_fem.job.structure import Structure
 from hyperkrig_fem.output import folder
 from hyperkrig_fem.output.inventory import inventory
 from hyperkrig_fem.output.results import Results
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.collective import on_root
 from hyperkrig_fem.runtime.errors import SolveError
+from hyperkrig_fem.uncertainty import active_learning
 
 
 def run(
@@ -48,7 +48,7 @@ def run(
             if earlier := on_root(comm, lambda: folder.prepare(case.folder)):
                 say(f"Moved the earlier results to {earlier}")
             results.record(Step(0.0, 0.0, 0, 0))
-        improve = partial(learning.improve, structure, newton, results.bands.bars, say)
+        improve = partial(active_learning.improve, structure, newton, results.bands.bars, say)
         steps = (
             march(structure, newton, results.time, stop, improve)
             if case.control == "load"

@@ -10,7 +10,8 @@ import pytest
 from dolfinx.io import XDMFFile
 
 import twins
-from hyperkrig_fem.job import equations, regions
+from hyperkrig_fem.analysis import equations
+from hyperkrig_fem.problem import regions
 from jobs import ROOT, run, solve
 
 CASE = """

@@ -8,7 +8,7 @@ from dolfinx import fem
 
 import twins
 from hyperkrig_fem.case.read import read_case
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.problem.structure import Structure
 from jobs import MESHES
 
 SOLID, FLAT = "box = [2, 1, 1], cells = [2, 1, 1]", "box = [2, 1], cells = [2, 2]"

@@ -14,10 +14,10 @@ from scipy.spatial.transform import Rotation
 
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import FibreFile, MeshSource
-from hyperkrig_fem.job import fibre_fields
 from hyperkrig_fem.meshing.formats import xdmf_parallel
 from hyperkrig_fem.meshing.read import read_body, read_mesh
 from hyperkrig_fem.meshing.selection import select
+from hyperkrig_fem.problem import fibre_fields
 from jobs import ROOT, run, solve
 
 FILES = ROOT / "tests/data/meshes"

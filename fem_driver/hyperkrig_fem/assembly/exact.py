@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ufl import classes
 from ufl.core.expr import Expr
 
-from hyperkrig_fem.material.state import State, states_in
+from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.expressions import fold
 
 type Exact = NDArray[np.object_]
@@ -40,11 +40,11 @@ class Sample:
             self._values[node] = np.array(numbers, dtype=object).reshape(shape)
         return self._values[node]
 
-    def value(self, root: Expr, active: list[State]) -> Fraction:
+    def value(self, root: Expr, active: list[QuadratureState]) -> Fraction:
         """Of a scalar after `cell_integrals`, with all states zero but the active ones."""
 
         def rule(node: Expr, below: list[Exact]) -> Exact:
-            if isinstance(node, State):
+            if isinstance(node, QuadratureState):
                 return self[node] if any(node is state for state in active) else 0 * self[node]
             found = _operation(node, below)
             if found is None and states_in(node):

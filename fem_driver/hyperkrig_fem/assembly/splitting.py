@@ -11,7 +11,7 @@ from ufl.core.expr import Expr
 
 from hyperkrig_fem.assembly.exact import Exact, Opaque, Sample
 from hyperkrig_fem.assembly.terms import Term, suits
-from hyperkrig_fem.material.state import State, states_in
+from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import PAIRS
 
 _PRIMES = [n for n in range(1_000_003, 1_001_000, 2) if all(n % k for k in range(3, 1001, 2))]
@@ -54,7 +54,9 @@ def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[Term]
     return terms if total == whole else []
 
 
-def _factored(ratio: Fraction, primes: dict[Expr, int], state: State, u: fem.Function) -> Term:
+def _factored(
+    ratio: Fraction, primes: dict[Expr, int], state: QuadratureState, u: fem.Function
+) -> Term:
     factors = []
     for constant, prime in primes.items():
         power = 0
@@ -67,7 +69,7 @@ def _factored(ratio: Fraction, primes: dict[Expr, int], state: State, u: fem.Fun
 
 
 def _work(
-    sample: Sample, state: State, u: fem.Function, arguments: tuple[ufl.Argument, ...]
+    sample: Sample, state: QuadratureState, u: fem.Function, arguments: tuple[ufl.Argument, ...]
 ) -> Fraction:
     """S : δE, or its derivative."""
     d, row = u.ufl_shape[0], sample[state]

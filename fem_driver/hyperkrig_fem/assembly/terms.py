@@ -8,7 +8,7 @@ import numpy as np
 from dolfinx import fem
 
 from hyperkrig_fem.assembly.kernel import kernel
-from hyperkrig_fem.material.state import State
+from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import VOIGT
 from hyperkrig_fem.runtime.cells import cell_function
 from hyperkrig_fem.runtime.collective import warm_up
@@ -18,7 +18,7 @@ _MOST_POINTS = 125
 """The kernel's tables are on the stack."""
 
 
-def suits(u: fem.Function, state: State, ring: bool = False) -> bool:
+def suits(u: fem.Function, state: QuadratureState, ring: bool = False) -> bool:
     V, mesh = u.function_space, state.points.mesh
     d, element = mesh.geometry.dim, V.ufl_element()
     return (
@@ -43,7 +43,7 @@ class Term:
     """weight × the factors × ∫ P : grad v, or its derivative, where F = I + grad u."""
 
     u: fem.Function
-    state: State
+    state: QuadratureState
     weight: float | Fraction = 1.0
     factors: tuple[tuple[fem.Constant, int], ...] = ()
     """Constants, each with its power."""
@@ -76,7 +76,7 @@ class Term:
         )
 
 
-def _addresses(state: State) -> fem.Function:
+def _addresses(state: QuadratureState) -> fem.Function:
     """Where each cell's state begins in memory. As a coefficient, it would be copied at each assembly."""
     assert (np.diff(state.rows) == 1).all(), "DOLFINx numbers a cell's points consecutively."
     first = state.x.array.ctypes.data + 8 * state.width * state.rows[:, 0].astype(np.int64)

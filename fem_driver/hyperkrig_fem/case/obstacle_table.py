@@ -15,7 +15,7 @@ _KEYS = {
 
 def read_obstacles(
     top: Section, kind: str, history: list[float], taken: Iterable[str]
-) -> list[schema.Obstacle]:
+) -> list[schema.ObstacleEntry]:
     """`taken` has the names of the other reactions."""
     tables = top.sections("obstacle", "on shape at normal radius axis inside value name history")
     found, names, dimension = [], set(taken), 3 if kind == "3d" else 2
@@ -41,7 +41,7 @@ def read_obstacles(
         elif shape == "cylinder":
             direction = _axis(table, kind, at)
         found.append(
-            schema.Obstacle(
+            schema.ObstacleEntry(
                 where=table.where,
                 name=name,
                 on=on,

@@ -11,7 +11,7 @@ _KEYS = (
 SYMMETRIES = ("isotropic", "transversely_isotropic", "orthotropic", "cubic")
 
 
-def read_oracle(material: Section) -> schema.Oracle | None:
+def read_oracle(material: Section) -> schema.OracleEntry | None:
     if "oracle" not in material:
         return None
     table = Section(material.values["oracle"], material.path, f"{material.title} oracle", _KEYS)
@@ -20,7 +20,7 @@ def read_oracle(material: Section) -> schema.Oracle | None:
         raise table.error(f"needs exactly one of {', '.join(_SOURCES)}.")
     if "measure" in table and kinds[0] in ("cell", "law"):
         raise table.error("measure goes only with a command or a function.")
-    source: schema.Cell | list[str] | schema.Function | schema.Law
+    source: schema.UnitCellSource | list[str] | schema.PythonFunction | schema.NamedLaw
     if "cell" in table:
         phases: dict[str, object] = table.get(
             "phases", REQUIRED, lambda v: isinstance(v, dict) and v, "a table of groups"
@@ -29,7 +29,7 @@ def read_oracle(material: Section) -> schema.Oracle | None:
             Section(p, table.path, f"{table.title} phase {g}", "law parameters")
             for g, p in phases.items()
         )
-        source = schema.Cell(
+        source = schema.UnitCellSource(
             table.file("cell"),
             dict(zip(phases, map(read_law, laws), strict=True)),
             table.choice("degree", (1, 2), None),
@@ -47,10 +47,10 @@ def read_oracle(material: Section) -> schema.Oracle | None:
             raise table.error(
                 'function must name a file and a function in it, such as "rve.py:stress".'
             )
-        source = schema.Function(table.resolve(file), name)
+        source = schema.PythonFunction(table.resolve(file), name)
     else:
         source = read_law(table)
-    return schema.Oracle(
+    return schema.OracleEntry(
         kind=kinds[0],
         source=source,
         measure=table.choice(
@@ -73,8 +73,8 @@ def read_oracle(material: Section) -> schema.Oracle | None:
     )
 
 
-def read_law(table: Section) -> schema.Law:
-    return schema.Law(
+def read_law(table: Section) -> schema.NamedLaw:
+    return schema.NamedLaw(
         table.text("law"),
         table.get("parameters", {}, lambda v: isinstance(v, dict), "a table, such as { mu = 1.0 }"),
     )

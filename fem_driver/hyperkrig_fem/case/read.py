@@ -60,7 +60,7 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
         )
     )
     probes = [
-        schema.Probe(p.where, p.text("name"), p.numbers("at", dimension))
+        schema.ProbeEntry(p.where, p.text("name"), p.numbers("at", dimension))
         for p in top.sections("probe", "name at")
     ]
     for i, probe in enumerate(probes):
@@ -128,7 +128,7 @@ def _mesh(top: Section, dimension: int) -> schema.MeshSource:
             raise mesh.error(
                 "box needs positive lengths, and cells whole numbers: 10¹⁰ at most in all."
             )
-        box = schema.Box(size, list(map(int, cells)), mesh.choice("cell_type", types, types[0]))
+        box = schema.BoxMesh(size, list(map(int, cells)), mesh.choice("cell_type", types, types[0]))
     regions = top.section("regions", None)
     return schema.MeshSource(
         where=mesh.where,
@@ -158,7 +158,7 @@ def _texts(section: Section, key: str) -> list[str]:
     )
 
 
-def _until(analysis: Section, control: str, probes: list[schema.Probe]) -> schema.Until | None:
+def _until(analysis: Section, control: str, probes: list[schema.ProbeEntry]) -> schema.Until | None:
     if "until" not in analysis:
         return None
     if control != "arc_length":
@@ -174,7 +174,7 @@ def _until(analysis: Section, control: str, probes: list[schema.Probe]) -> schem
     return schema.Until(name, until.positive("displacement", REQUIRED))
 
 
-def _load(table: Section, kind: str, dimension: int, history: list[float]) -> schema.Load:
+def _load(table: Section, kind: str, dimension: int, history: list[float]) -> schema.LoadEntry:
     on = table.group("region", None) if kind == "body_force" else table.group("on")
     components = [0] if kind == "pressure" else list(range(dimension))
     if "components" in table:
@@ -191,7 +191,7 @@ def _load(table: Section, kind: str, dimension: int, history: list[float]) -> sc
         "value", len(components), [0] * len(components) if kind == "fix" else REQUIRED
     )
     name = table.text("name", kind if on is None else str(on))
-    return schema.Load(
+    return schema.LoadEntry(
         table.where,
         kind,
         name,
@@ -201,7 +201,7 @@ def _load(table: Section, kind: str, dimension: int, history: list[float]) -> sc
     )
 
 
-def _material(table: Section, several: bool) -> schema.Material:
+def _material(table: Section, several: bool) -> schema.MaterialEntry:
     learned = "model" in table or "oracle" in table
     if learned == ("law" in table) or (learned and "parameters" in table):
         raise table.error(
@@ -213,7 +213,7 @@ def _material(table: Section, several: bool) -> schema.Material:
     )
     if incompressible and bulk_modulus:
         raise table.error("is either incompressible or has a bulk_modulus. Remove one.")
-    return schema.Material(
+    return schema.MaterialEntry(
         where=table.where,
         model=table.file("model") if "model" in table else None,
         law=read_law(table) if "law" in table else None,
@@ -244,13 +244,13 @@ def _fibres(table: Section) -> list[list[Formula]] | schema.FibreFile | None:
     return [[Formula(v, f"{table.where} fibres") for v in [*vector, 0][:3]] for vector in vectors]
 
 
-def _solver(solver: Section) -> schema.Solver:
+def _solver(solver: Section) -> schema.SolverSettings:
     def options(value: object) -> bool:
         return isinstance(value, dict) and all(
             isinstance(v, str | int | float) for v in value.values()
         )
 
-    return schema.Solver(
+    return schema.SolverSettings(
         linear=solver.choice("linear", ("auto", "direct", "iterative"), "auto"),
         tolerance=solver.get(
             "tolerance", 1e-9, lambda v: is_number(v) and 0 < v < 1, "between 0 and 1"

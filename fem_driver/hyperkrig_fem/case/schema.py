@@ -8,7 +8,7 @@ from hyperkrig_fem.case.formulas import Formula
 
 
 @dataclass(frozen=True)
-class Box:
+class BoxMesh:
     size: list[float]
     cells: list[int]
     cell_type: str
@@ -20,7 +20,7 @@ class MeshSource:
     """The file and table, for messages."""
     file: Path | None
     tags: list[Path]
-    box: Box | None
+    box: BoxMesh | None
     split: bool
     ghost_mode: str
     regions: dict[str, Formula]
@@ -32,18 +32,18 @@ class FibreFile:
     fields: list[str]
 
 
-class Law(NamedTuple):
+class NamedLaw(NamedTuple):
     name: str
     parameters: dict[str, object]
 
 
-class Cell(NamedTuple):
+class UnitCellSource(NamedTuple):
     mesh: Path
-    phases: dict[str, Law]
+    phases: dict[str, NamedLaw]
     degree: int | None
 
 
-class Function(NamedTuple):
+class PythonFunction(NamedTuple):
     file: Path
     name: str
 
@@ -58,10 +58,10 @@ class Learning(TypedDict):
 
 
 @dataclass(frozen=True)
-class Oracle:
+class OracleEntry:
     kind: str
     """The key that gives its source: "cell", "command", "function" or "law"."""
-    source: Cell | list[str] | Function | Law
+    source: UnitCellSource | list[str] | PythonFunction | NamedLaw
     measure: str
     timeout: float | None
     symmetry: str | None
@@ -72,11 +72,11 @@ class Oracle:
 
 
 @dataclass(frozen=True)
-class Material:
+class MaterialEntry:
     where: str
     model: Path | None
-    law: Law | None
-    oracle: Oracle | None
+    law: NamedLaw | None
+    oracle: OracleEntry | None
     region: str | int | None
     fibres: list[list[Formula]] | FibreFile | None
     mixed: bool | None
@@ -85,7 +85,7 @@ class Material:
 
 
 @dataclass(frozen=True)
-class Load:
+class LoadEntry:
     """A support or a force. Its values are multiplied by the load factor."""
 
     where: str
@@ -98,7 +98,7 @@ class Load:
 
 
 @dataclass(frozen=True)
-class Obstacle:
+class ObstacleEntry:
     where: str
     name: str
     on: str
@@ -119,14 +119,14 @@ class Until(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Probe:
+class ProbeEntry:
     where: str
     name: str
     at: list[float]
 
 
 @dataclass(frozen=True)
-class Solver:
+class SolverSettings:
     linear: str
     tolerance: float
     iterations: int
@@ -151,12 +151,12 @@ class Case:
     control: str
     until: Until | None
     outside: str
-    materials: list[Material]
-    supports: list[Load]
-    forces: list[Load]
-    obstacles: list[Obstacle]
-    probes: list[Probe]
-    solver: Solver
+    materials: list[MaterialEntry]
+    supports: list[LoadEntry]
+    forces: list[LoadEntry]
+    obstacles: list[ObstacleEntry]
+    probes: list[ProbeEntry]
+    solver: SolverSettings
     folder: Path
     fields: bool
     error_bars: bool

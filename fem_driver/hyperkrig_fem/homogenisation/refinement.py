@@ -3,9 +3,8 @@
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.material.expansion import Expansion
-from hyperkrig_fem.material.points import Points
-from hyperkrig_fem.material.state import State
+from hyperkrig_fem.material.mesh_material import MeshMaterial
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import together
 
@@ -13,7 +12,7 @@ _CANDIDATES = 200
 """Of each kind: the most strained, those outside the data, and any."""
 
 
-def refine(material: Expansion, learner: "hk.Learner") -> bool:
+def refine(material: MeshMaterial, learner: "hk.Learner") -> bool:
     """Let a `hyperkrig.Learner` ask about the material's current states, and take its new model.
 
     Call it between solves, and solve again while it returns True. Collective.
@@ -22,21 +21,23 @@ def refine(material: Expansion, learner: "hk.Learner") -> bool:
         while hyperkrig_fem.refine(material, learner):
             problem.solve()
     """
-    return refine_state(material.state, learner)
+    return refine_material(material, learner)
 
 
-def refine_state(state: State, learner: "hk.Learner", aim: Array | None = None) -> bool:
-    points, comm = state.points, state.points.mesh.comm
+def refine_material(
+    material: MeshMaterial, learner: "hk.Learner", aim: Array | None = None
+) -> bool:
+    points, comm = material.points, material.points.mesh.comm
     with together(comm):
         own = _candidates(points, max(_CANDIDATES // comm.size, 5))
     if not learner.improve(np.concatenate(comm.allgather(own)), aim=aim):
         return False
     points.replace_model(learner.model)
-    state.update()
+    material.update()
     return True
 
 
-def visited(points: Points) -> Array:
+def visited(points: QuadraturePoints) -> Array:
     """This rank's C, turned so that each point's fibres lie as in the training data."""
     symmetry, states = points.model.symmetry, [np.empty((0, 3, 3))]
     for part in points.parts():
@@ -48,7 +49,7 @@ def visited(points: Points) -> Array:
     return np.concatenate(states)
 
 
-def _candidates(points: Points, count: int) -> Array:
+def _candidates(points: QuadraturePoints, count: int) -> Array:
     C, model = visited(points), points.model
     shuffled = np.random.default_rng(0).permutation(len(C))
     outside = shuffled[~model.in_domain(C)[shuffled]] if isinstance(model, hk.Model) else shuffled

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import MeshSource
-from hyperkrig_fem.material.expansion import Expansion
+from hyperkrig_fem.material.mesh_material import MeshMaterial
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.meshing.read import read_mesh
 from hyperkrig_fem.runtime.arrays import Array, Labels, Mask
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
@@ -63,7 +64,11 @@ class UnitCell:
         self._volume = np.ptp(tagged.bounds, axis=0).prod()
         F = ufl.Identity(3) + ufl.grad(self._u)
         self._materials = [
-            Expansion(m, F, 2 * degree, cells=c, outside="ignore")
+            MeshMaterial(
+                QuadraturePoints(
+                    m, F, tagged.mesh, 2 * degree, np.unique(c).astype(np.int32), None, False, False
+                )
+            )
             for m, c in zip(phases.values(), cells, strict=True)
         ]
         work = (

@@ -8,13 +8,13 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.material.packing import pushed_forward
-from hyperkrig_fem.material.points import Points
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Array, point
 from hyperkrig_fem.runtime.cells import centres
 
 
 def _by_parts(
-    points: Points, work: Callable[[slice], Array | float], shape: tuple[int, ...] = ()
+    points: QuadraturePoints, work: Callable[[slice], Array | float], shape: tuple[int, ...] = ()
 ) -> Array:
     values = np.zeros((len(points.cells), *shape))
     for part in points.parts():
@@ -28,26 +28,26 @@ def equivalent(sigma: Array) -> Array:
     return np.sqrt(1.5 * np.einsum("...ij,...ij", deviator, deviator))
 
 
-def cauchy_at(points: Points, part: slice) -> Array:
+def cauchy_at(points: QuadraturePoints, part: slice) -> Array:
     F = points.whole_F(part)
     return pushed_forward(F.reshape(-1, 3, 3), points.respond(part)[2].reshape(-1, 6)).reshape(
         F.shape
     )
 
 
-def cauchy(points: Points) -> Array:
+def cauchy(points: QuadraturePoints) -> Array:
     return _by_parts(points, lambda part: points.mean(cauchy_at(points, part)), (3, 3))
 
 
-def von_mises(points: Points) -> Array:
+def von_mises(points: QuadraturePoints) -> Array:
     return _by_parts(points, lambda part: points.mean(equivalent(cauchy_at(points, part))))
 
 
-def volume_ratio(points: Points) -> Array:
+def volume_ratio(points: QuadraturePoints) -> Array:
     return _by_parts(points, lambda part: points.mean(np.linalg.det(points.whole_F(part))))
 
 
-def energy(points: Points) -> Array:
+def energy(points: QuadraturePoints) -> Array:
     model = points.model
     return _by_parts(
         points,
@@ -55,7 +55,7 @@ def energy(points: Points) -> Array:
     )
 
 
-def outside(points: Points) -> Array:
+def outside(points: QuadraturePoints) -> Array:
     def work(part: slice) -> Array | float:
         if not isinstance(points.model, hk.Model):
             return 0
@@ -64,7 +64,7 @@ def outside(points: Points) -> Array:
     return _by_parts(points, work)
 
 
-def uncertainty(points: Points) -> Array:
+def uncertainty(points: QuadraturePoints) -> Array:
     def work(part: slice) -> Array | float:
         if not isinstance(points.model, hk.Model):
             return 0
@@ -76,7 +76,7 @@ def uncertainty(points: Points) -> Array:
     return _by_parts(points, work)
 
 
-def ellipticity(points: Points) -> Array:
+def ellipticity(points: QuadraturePoints) -> Array:
     def work(part: slice) -> Array:
         C, fibres = points.C(part), points.fibres.at(part)
         return points.model.ellipticity(C, fibres=fibres, incompressible=points.incompressible).min(
@@ -97,7 +97,7 @@ FIELDS = {
 }
 
 
-def locate_largest(points: Points, values: Array) -> tuple[float, str]:
+def locate_largest(points: QuadraturePoints, values: Array) -> tuple[float, str]:
     """The largest value of a field on any rank, and the centre of its cell. Collective."""
     own = (-np.inf, "")
     if len(values):

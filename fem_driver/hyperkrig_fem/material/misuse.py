@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 from ufl.corealg.traversal import unique_pre_traversal
 
 import hyperkrig as hk
-from hyperkrig_fem.material.state import State, states_in, without_states
+from hyperkrig_fem.material.state import QuadratureState, states_in, without_states
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import warn
 from hyperkrig_fem.runtime.expressions import cell_integrals, fold
@@ -37,7 +37,7 @@ def check_form(form: ufl.Form) -> None:
             _check_derivatives(integral.integrand(), state)
 
 
-def check_rule(jacobian: ufl.Form, state: State) -> None:
+def check_rule(jacobian: ufl.Form, state: QuadratureState) -> None:
     """Warn if another stiffness, such as a mass, gets a coarser rule than its measure asks for."""
     degree = state.points.degree
 
@@ -93,14 +93,14 @@ class _Use(NamedTuple):
     """The most derivatives by the deformation that were taken of it."""
 
 
-def _check_derivatives(root: Expr, state: State) -> None:
+def _check_derivatives(root: Expr, state: QuadratureState) -> None:
     F, fibres = state.points.deformation, state.points.fibres.tensor
     parts, unknowns = set(unique_pre_traversal(F)), set(extract_coefficients(F))
     strains = _strains(F)
     steering = set() if fibres is None else set(extract_coefficients(fibres)) - unknowns
 
     def rule(node: Expr, below: list[_Use]) -> _Use:
-        if isinstance(node, State):
+        if isinstance(node, QuadratureState):
             return _Use(node is state)
         if not any(use.held for use in below):
             return _Use()

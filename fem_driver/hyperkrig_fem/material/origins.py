@@ -18,13 +18,13 @@ from dolfinx import fem, jit
 from ufl.core.expr import Expr
 
 from hyperkrig_fem.material import misuse, volume
-from hyperkrig_fem.material.state import STALE, State, states_in
+from hyperkrig_fem.material.state import STALE, QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
 
 type Options = dict[str, object] | None
 
-_UNHELD: weakref.WeakSet[State] = weakref.WeakSet()
+_UNHELD: weakref.WeakSet[QuadratureState] = weakref.WeakSet()
 """The incompressible materials. A pressure for one may be compiled as a form of its own."""
 
 
@@ -33,7 +33,7 @@ class Origin:
     """What a compiled form was made of. It lives as long as that form."""
 
     form: ufl.Form
-    states: list[State]
+    states: list[QuadratureState]
     form_compiler_options: Options = None
     jit_options: Options = None
     fused: bool = False
@@ -50,7 +50,7 @@ class Origin:
                 state.expose(self, None)
 
 
-def _alarm(state: State, updates: int) -> None:
+def _alarm(state: QuadratureState, updates: int) -> None:
     """The last chance to speak up, for a script that never refreshes or checks its material."""
     try:
         if state.updates == updates and state.drifted_here():
@@ -85,7 +85,7 @@ def origins_in(forms: object) -> Iterator[tuple[fem.Form, Origin]]:
         yield forms, origin
 
 
-def watch(state: State) -> None:
+def watch(state: QuadratureState) -> None:
     """Look at what is compiled from now on."""
     _wrap_compiler()
     if volume.needs_holding(state):

@@ -8,11 +8,11 @@ from dolfinx.mesh import Mesh
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.material import plane_stress
 from hyperkrig_fem.material.fibres import Fibres, Given
 from hyperkrig_fem.material.isochoric import project, unimodular
 from hyperkrig_fem.material.kinematics import compile_at, embedded, is_ring
 from hyperkrig_fem.material.packing import cauchy_green
+from hyperkrig_fem.material.plane_stress import condense
 from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.cells import centres
 from hyperkrig_fem.runtime.collective import warm_up
@@ -22,7 +22,7 @@ _CHUNK = 8192
 """Points go through the model in batches of about this many, so temporaries stay in the cache."""
 
 
-class Points:
+class QuadraturePoints:
     """Nothing here communicates, apart from compiling.
 
     With a pressure, the material is the model's isochoric part less p (J − 1).
@@ -36,12 +36,12 @@ class Points:
         degree: int,
         cells: Indices,
         fibres: Given,
-        thin: bool,
+        plane_stress: bool,
         incompressible: bool,
         pressure: Expr | None = None,
     ) -> None:
         self.model, self.mesh, self.cells = model, mesh, cells
-        self.thin, self.incompressible = thin, incompressible
+        self.plane_stress, self.incompressible = plane_stress, incompressible
         self.degree, self.deformation = degree, F
         self.reference, self.weights = basix.make_quadrature(mesh.basix_cell(), degree)
         self.fibres = Fibres(fibres, model, mesh, self.reference, cells)
@@ -71,10 +71,8 @@ class Points:
         """C, and ψ, S and D in Voigt form."""
         C = self._C(part)
         with np.errstate(all="ignore"):
-            if self.thin:
-                psi, S, D = plane_stress.condense(
-                    self.model, C, self.fibres.at(part), self.incompressible
-                )
+            if self.plane_stress:
+                psi, S, D = condense(self.model, C, self.fibres.at(part), self.incompressible)
             else:
                 psi, S, D = self._model_at(C, self.fibres.at(part), self.pressure(part))
         if not np.isfinite(S.sum()):
@@ -84,13 +82,13 @@ class Points:
 
     def C(self, part: slice) -> Array:
         """As the model sees it."""
-        C = self.respond(part)[0] if self.thin else self._C(part)
+        C = self.respond(part)[0] if self.plane_stress else self._C(part)
         return C if self._pressure is None else unimodular(C.reshape(-1, 3, 3)).reshape(C.shape)
 
     def whole_F(self, part: slice) -> Array:
         """F with the strains across a sheet."""
         F = self.F(part)
-        if self.thin:
+        if self.plane_stress:
             C = self.C(part)
             F[..., :2, 2:] = np.linalg.solve(F[..., :2, :2].mT, C[..., :2, 2:])
             F[..., 2, 2] = np.sqrt(C[..., 2, 2] - (F[..., :2, 2] ** 2).sum(axis=-1))

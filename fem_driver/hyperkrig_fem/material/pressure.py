@@ -11,16 +11,16 @@ from ufl.core.expr import Expr
 
 import hyperkrig as hk
 from hyperkrig_fem.material.kinematics import compile_at
-from hyperkrig_fem.material.points import Points
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import warn
 
 
 def with_pressure(
-    points: Points, stress: Array, pressure: Expr | float | None
+    points: QuadraturePoints, stress: Array, pressure: Expr | float | None
 ) -> tuple[str, Array]:
     """The name and the values of the whole stress, from the material's own in each cell. Collective."""
-    if points.thin:
+    if points.plane_stress:
         if pressure is not None:
             raise hk.InputError("In plane stress the material finds its own pressure. Give none.")
         return "cauchy", stress
@@ -40,7 +40,7 @@ def with_pressure(
     return "cauchy_deviator", deviator
 
 
-def _means(points: Points, pressure: Expr | float) -> Array:
+def _means(points: QuadraturePoints, pressure: Expr | float) -> Array:
     if not isinstance(pressure, Real) and getattr(pressure, "ufl_shape", None) != ():
         raise hk.InputError("pressure must be a number, a scalar function or a UFL scalar.")
     if isinstance(pressure, Real) or not ufl.domain.extract_domains(pressure):
@@ -49,7 +49,7 @@ def _means(points: Points, pressure: Expr | float) -> Array:
     return points.mean(values.eval(points.mesh, points.cells))
 
 
-def _is_isochoric(points: Points) -> bool:
+def _is_isochoric(points: QuadraturePoints) -> bool:
     """Whether F has its volume divided out, so that the material's mean stress does no work.
 
     Such an F has det F = 1 at any state, and no other has at a random one.

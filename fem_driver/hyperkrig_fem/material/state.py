@@ -13,7 +13,7 @@ from ufl.algorithms.analysis import extract_coefficients, extract_constants
 from ufl.core.expr import Expr
 
 from hyperkrig_fem.material.packing import pack
-from hyperkrig_fem.material.points import Points
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import IN_PLANE, PAIRS, Array
 from hyperkrig_fem.runtime.collective import together
 from hyperkrig_fem.runtime.errors import SolveError
@@ -30,7 +30,7 @@ _DRIFT = 1e-4
 type Alarm = weakref.finalize[..., object]
 
 
-class State(fem.Function):
+class QuadratureState(fem.Function):
     """One row for each point: E, S, the entries of D that differ, and ψ.
 
     It is the coefficient by which a form holds a material, and all that the kernels see of one.
@@ -45,7 +45,7 @@ class State(fem.Function):
         held_apart: Whether a residual without it may do so.
     """
 
-    def __init__(self, points: Points, outside: str) -> None:
+    def __init__(self, points: QuadraturePoints, outside: str) -> None:
         self.points, self.outside = points, outside
         self.components = IN_PLANE if points.deformation.ufl_shape == (2, 2) else list(range(6))
         pairs = [(v, w) for v in self.components for w in self.components]
@@ -148,8 +148,8 @@ class State(fem.Function):
         return largest
 
 
-def states_in(whole: Expr | ufl.Integral | ufl.Form) -> list[State]:
-    return [f for f in extract_coefficients(whole) if isinstance(f, State)]
+def states_in(whole: Expr | ufl.Integral | ufl.Form) -> list[QuadratureState]:
+    return [f for f in extract_coefficients(whole) if isinstance(f, QuadratureState)]
 
 
 def without_states(expression: Expr) -> Expr:

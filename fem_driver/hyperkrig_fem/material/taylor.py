@@ -3,11 +3,11 @@
 import ufl
 from ufl.core.expr import Expr
 
-from hyperkrig_fem.material.state import State
+from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import PAIRS, VOIGT
 
 
-def energy(q: State) -> Expr:
+def energy(q: QuadratureState) -> Expr:
     # Each product of two strains stands once, which halves the code that FFCx makes of it.
     (S, D), e = q.columns(q.components), _strain(q)
     return q[q.width - 1] + sum(
@@ -16,7 +16,7 @@ def energy(q: State) -> Expr:
     )
 
 
-def stress(q: State) -> Expr:
+def stress(q: QuadratureState) -> Expr:
     """S, with the shape of F."""
     (S, D), e, d = q.columns(q.components), _strain(q), q.points.deformation.ufl_shape[0]
     voigt = {
@@ -26,7 +26,7 @@ def stress(q: State) -> Expr:
     return ufl.as_matrix([[voigt[v] for v in row] for row in VOIGT[:d, :d].tolist()])
 
 
-def _strain(q: State) -> list[Expr]:
+def _strain(q: QuadratureState) -> list[Expr]:
     """E − E_q, with engineering shears."""
     C = q.points.deformation.T * q.points.deformation
     pairs = (PAIRS[v] for v in q.components)

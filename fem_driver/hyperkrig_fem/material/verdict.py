@@ -4,18 +4,18 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.material import fields, volume
-from hyperkrig_fem.material.points import Points
-from hyperkrig_fem.material.state import State
+from hyperkrig_fem.material.points import QuadraturePoints
+from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.collective import together, warn
 from hyperkrig_fem.runtime.errors import OutsideDataWarning, SolveError
 
 
-def is_unheld(state: State) -> bool:
+def is_unheld(state: QuadratureState) -> bool:
     """Whether forms were compiled with an incompressible model, and none holds its volume."""
     return volume.needs_holding(state) and state.held is False and not state.held_apart
 
 
-def check(state: State) -> float:
+def check(state: QuadratureState) -> float:
     """The share of points outside the training data. Collective."""
     points, comm = state.points, state.points.mesh.comm
     if is_unheld(state):
@@ -40,7 +40,7 @@ def check(state: State) -> float:
     return share
 
 
-def _swelling(points: Points) -> list[str]:
+def _swelling(points: QuadraturePoints) -> list[str]:
     """Another stress in the form need not hold the volume: it may be viscous, active or switched off.
 
     It has not if a cell's volume changes by a quarter, or the body's by 1 % and as much as a

@@ -10,7 +10,7 @@ import ufl
 from ufl import classes
 from ufl.core.expr import Expr
 
-from hyperkrig_fem.material.state import State, states_in, without_states
+from hyperkrig_fem.material.state import QuadratureState, states_in, without_states
 from hyperkrig_fem.runtime.expressions import cell_integrals, cells_under, fold
 
 UNHELD = (
@@ -20,13 +20,13 @@ UNHELD = (
 )
 
 
-def needs_holding(state: State) -> bool:
+def needs_holding(state: QuadratureState) -> bool:
     """In plane stress the material solves for its own pressure."""
     points = state.points
-    return points.model.incompressible and not (points.thin and points.incompressible)
+    return points.model.incompressible and not (points.plane_stress and points.incompressible)
 
 
-def is_held(state: State, residuals: Iterable[ufl.Form]) -> bool:
+def is_held(state: QuadratureState, residuals: Iterable[ufl.Form]) -> bool:
     """Whether the residuals have a further stress wherever they have the material's. Collective."""
     mesh = state.points.mesh
     used, held = (cells_under(ufl.Form([]), [], mesh) for _ in range(2))
@@ -46,7 +46,7 @@ def is_held(state: State, residuals: Iterable[ufl.Form]) -> bool:
     return not mesh.comm.allreduce(bool(np.any(used & ~held)), MPI.LOR)
 
 
-def has_stress(form: ufl.Form, state: State) -> bool:
+def has_stress(form: ufl.Form, state: QuadratureState) -> bool:
     """Whether a residual without materials, on the same mesh, has a stress in it."""
     return state.points.mesh.ufl_domain() in form.ufl_domains() and any(
         fold(integral.integrand(), _factors).stress for integral in cell_integrals(form)

@@ -10,7 +10,7 @@ from dolfinx import mesh as meshes
 
 import hyperkrig as hk
 from hyperkrig_fem.case.formulas import Formula
-from hyperkrig_fem.case.schema import Box, MeshSource
+from hyperkrig_fem.case.schema import BoxMesh, MeshSource
 from hyperkrig_fem.meshing.body import Body, body_of
 from hyperkrig_fem.meshing.distribute import distribute
 from hyperkrig_fem.meshing.elements import Elements
@@ -75,7 +75,7 @@ def _tags(path: Path) -> Contents:
         raise hk.InputError(f"its tags in {path}: {error}") from None
 
 
-def _box(comm: MPI.Comm, box: Box, ghost_mode: str) -> TaggedMesh:
+def _box(comm: MPI.Comm, box: BoxMesh, ghost_mode: str) -> TaggedMesh:
     create = meshes.create_box if len(box.size) == 3 else meshes.create_rectangle
     corners = [np.zeros(len(box.size)), np.array(box.size, dtype=float)]
     mesh = create(

@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis import quantities
+from hyperkrig_fem.analysis.equations import Equations
+from hyperkrig_fem.analysis.record import Findings, Record
 from hyperkrig_fem.homogenisation.refinement import visited
-from hyperkrig_fem.job import readings
-from hyperkrig_fem.job.equations import Equations
-from hyperkrig_fem.job.error_bars import Doubt
-from hyperkrig_fem.job.record import Findings, Record
-from hyperkrig_fem.job.structure import Structure
-from hyperkrig_fem.material.doubt import deviations
+from hyperkrig_fem.material.sensitivity import deviations
 from hyperkrig_fem.output import folder
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import on_root, together
+from hyperkrig_fem.uncertainty.adjoint import Doubt
 
 _NARROW, _WIDE = 1e-3, 0.1
 """Standard deviations, over the results, that need no further test; and that need draws."""
@@ -25,7 +25,7 @@ _STATES = 2000
 def advise(equations: Equations, doubts: list[Doubt], steps: list[Record]) -> Findings:
     """From the doubts at the last step. Collective."""
     structure, case = equations.structure, equations.structure.case
-    sizes = readings.sizes(case, readings.read(equations))[:, None]
+    sizes = quantities.sizes(case, quantities.read(equations))[:, None]
     shares = [doubt.rows / sizes for doubt in doubts]
     widest = deviations(shares).max()
     lines = [
@@ -71,7 +71,7 @@ def _ranked(
     """Each test as a line and as a table, best first. It draws the picture."""
     comm, regions = structure.comm, structure.regions
     with together(comm):
-        C = np.concatenate([visited(regions[i].state.points) for i in doubt.regions])
+        C = np.concatenate([visited(regions[i].material.points) for i in doubt.regions])
     # An even sample, from the most strained state on.
     order = np.argsort(-((C - np.eye(3)) ** 2).sum(axis=(1, 2)))
     C = np.concatenate(comm.allgather(C[order[:: max(comm.allreduce(len(C)) // _STATES, 1)]]))

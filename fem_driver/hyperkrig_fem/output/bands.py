@@ -5,16 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.job import readings
-from hyperkrig_fem.job.arc_length import Gauge
-from hyperkrig_fem.job.draws import solve_draws
-from hyperkrig_fem.job.error_bars import Doubt, ErrorBars, learned
-from hyperkrig_fem.job.newton import Newton
-from hyperkrig_fem.job.record import Findings, Record
-from hyperkrig_fem.job.structure import Structure
-from hyperkrig_fem.material.doubt import deviations
+from hyperkrig_fem.analysis import quantities
+from hyperkrig_fem.analysis.arc_length import Gauge
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.analysis.record import Findings, Record
+from hyperkrig_fem.material.sensitivity import deviations
 from hyperkrig_fem.output.advice import advise
 from hyperkrig_fem.output.draws import report_draws
+from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.uncertainty.adjoint import Doubt, ErrorBars, learned
+from hyperkrig_fem.uncertainty.draws import solve_draws
 
 _EVERY_STEP = 20_000
 """The most unknowns for which every step gets its error bars."""
@@ -32,7 +32,7 @@ class Bands:
     def __init__(self, structure: Structure, newton: Newton) -> None:
         self._structure, self._newton, self._case = structure, newton, structure.case
         self.bars, self._last = ErrorBars(structure, newton), list[Doubt]()
-        models = [region.state.points.model for region in structure.regions]
+        models = [region.material.points.model for region in structure.regions]
         possible = all(model.has_energy for model in models)
         self.wanted = self._case.error_bars and possible
         self.doubted = self.wanted and any(isinstance(model, hk.Model) for model in models)
@@ -61,8 +61,10 @@ class Bands:
             record["warnings"]["band"] = "An adjoint solve failed, so a step has no error bars."
             return
         if self._last:  # Leave out the dust of rounding.
-            std *= std > 1e-15 * readings.sizes(self._case, readings.read(self._newton.equations))
-        record["probes_std"], record["reactions_std"], load = readings.named(self._case, std)
+            std *= std > 1e-15 * quantities.sizes(
+                self._case, quantities.read(self._newton.equations)
+            )
+        record["probes_std"], record["reactions_std"], load = quantities.named(self._case, std)
         if self._case.until:
             record["load_factor_std"] = load
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hyperkrig_fem.analysis.record import Readings, Record
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job.record import Readings, Record
 from hyperkrig_fem.output.pictures import Axis
 from hyperkrig_fem.runtime.arrays import Array
 

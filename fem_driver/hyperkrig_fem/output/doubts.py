@@ -7,9 +7,9 @@ import numpy as np
 from dolfinx import fem
 
 import hyperkrig as hk
-from hyperkrig_fem.job.newton import Newton
-from hyperkrig_fem.job.obstacles import Obstacle
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.problem.obstacles import Obstacle
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, point
 

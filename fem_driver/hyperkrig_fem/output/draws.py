@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hyperkrig_fem.job import readings
-from hyperkrig_fem.job.record import Findings
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis import quantities
+from hyperkrig_fem.analysis.record import Findings
 from hyperkrig_fem.output import tables
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import on_root
 
@@ -26,7 +26,7 @@ def report_draws(structure: Structure, draws: list[Array | None]) -> Findings:
             ("", np.mean(solved, axis=0)),
             ("_std", np.std(solved, axis=0, ddof=1)),
         ):
-            probes, reactions, load = readings.named(case, values)
+            probes, reactions, load = quantities.named(case, values)
             found |= {f"probes{suffix}": probes, f"reactions{suffix}": reactions}
             found |= {f"load_factor{suffix}": load} if case.until else {}
         lines.append(f"The standard deviations over {len(solved)} draws:")

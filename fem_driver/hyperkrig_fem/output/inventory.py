@@ -3,9 +3,9 @@
 import numpy as np
 from dolfinx import fem
 
-from hyperkrig_fem.case.schema import Load, Obstacle
-from hyperkrig_fem.job.loads import measure
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.case.schema import LoadEntry, ObstacleEntry
+from hyperkrig_fem.problem.loads import measure
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Indices, Labels, point
 
@@ -46,7 +46,7 @@ def inventory(structure: Structure) -> list[str]:
     return [f"  {line}" for line in lines]
 
 
-def _title(entry: Load | Obstacle) -> str:
+def _title(entry: LoadEntry | ObstacleEntry) -> str:
     table = entry.where[entry.where.rindex("[[") :]
     return table if entry.on is None else f"{table} on {entry.on!r}"
 

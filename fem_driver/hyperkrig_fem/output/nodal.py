@@ -11,11 +11,11 @@ import ufl
 from dolfinx import fem
 from dolfinx.fem import petsc
 
-from hyperkrig_fem.job.loads import measure
-from hyperkrig_fem.job.record import Peak
-from hyperkrig_fem.job.regions import Region
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis.record import Peak
 from hyperkrig_fem.material import fields
+from hyperkrig_fem.problem.loads import measure
+from hyperkrig_fem.problem.regions import Region
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array, Mask
 from hyperkrig_fem.runtime.collective import together
 from hyperkrig_fem.runtime.vectors import assembled, summed
@@ -27,7 +27,8 @@ class Nodal:
     def __init__(self, structure: Structure) -> None:
         self._structure, self._unknowns = structure, structure.unknowns
         self._outwards = _extrapolation(
-            structure.unknowns.V.element.basix_element, structure.regions[0].state.points.reference
+            structure.unknowns.V.element.basix_element,
+            structure.regions[0].material.points.reference,
         )
 
     def fields(self) -> dict[str, Array]:
@@ -93,7 +94,7 @@ class Nodal:
 
     def _averaged(self, region: Region) -> tuple[Mask, Array, Array]:
         """A material's nodes, and the mean of its cells' Cauchy stress and F at each."""
-        points, V = region.state.points, self._unknowns.V
+        points, V = region.material.points, self._unknowns.V
         sums = np.zeros((len(self._unknowns.nodes), 19))
         with together(self._structure.comm):
             for part in points.parts():

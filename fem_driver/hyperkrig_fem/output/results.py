@@ -8,20 +8,21 @@ from mpi4py import MPI
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.job import learning, readings
-from hyperkrig_fem.job.arc_length import progress
-from hyperkrig_fem.job.newton import Newton
-from hyperkrig_fem.job.record import Peak, Record, Touch
-from hyperkrig_fem.job.stepping import Step
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis import quantities
+from hyperkrig_fem.analysis.arc_length import progress
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.analysis.record import Peak, Record, Touch
+from hyperkrig_fem.analysis.stepping import Step
 from hyperkrig_fem.output import folder, pictures, series, tables
 from hyperkrig_fem.output.bands import Bands
 from hyperkrig_fem.output.curve import axes_of
 from hyperkrig_fem.output.doubts import doubts
 from hyperkrig_fem.output.nodal import Nodal
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array, point
 from hyperkrig_fem.runtime.cells import owned_cells
 from hyperkrig_fem.runtime.collective import on_root
+from hyperkrig_fem.uncertainty import active_learning
 
 _SUMMARISED = (
     "time",
@@ -62,7 +63,7 @@ class Results:
         outside = np.zeros(len(owned_cells(unknowns.mesh)))
         if self.steps:  # Rest is within any data.
             outside = series.cell_values(structure, ["outside"])["outside"]
-        probes, reactions, _ = readings.named(self._case, readings.read(state))
+        probes, reactions, _ = quantities.named(self._case, quantities.read(state))
         at_nodes, pressures = nodal.fields(), nodal.contact_pressures()
         touches: dict[str, Touch] = {
             entry.name: {"force": force, "peak_pressure": nodal.peak(p, step.load_factor)}
@@ -82,7 +83,7 @@ class Results:
             "applied_force": comm.allreduce(state.applied.sum(axis=0)).tolist(),
             "largest_displacement": [comm.allreduce((abs(x), x), MPI.MAX)[1] for x in largest],
             "outside": comm.allreduce(float(outside.sum())) / comm.allreduce(len(outside)),
-            "oracles": learning.states(structure),
+            "oracles": active_learning.states(structure),
             "peak_von_mises": nodal.peak(at_nodes["equivalent_stress"], step.load_factor),
             "peak_stretch": nodal.peak(at_nodes["stretch"], step.load_factor),
             "obstacles": touches,
@@ -109,7 +110,7 @@ class Results:
     def closing_lines(self) -> list[str]:
         warnings = self._warnings() + [self.outside()] * (self._case.outside == "warn")
         lines = [f"warning: {text}" for text in warnings if text]
-        lines += learning.closing_lines(self.steps)
+        lines += active_learning.closing_lines(self.steps)
         last = self.steps[-1]
         if self._case.until:
             known = self.bands.doubted and "load_factor_std" in last
@@ -171,7 +172,7 @@ class Results:
             **self.bands.summary,
             "warnings": self._warnings(),
             "share_outside": max(step["outside"] for step in self.steps),
-            "oracles": learning.account(self.steps),
+            "oracles": active_learning.account(self.steps),
             "steps": len(self.steps) - 1,
             "iterations": [step["iterations"] for step in self.steps[1:]],
             "cutbacks": sum(step["cutbacks"] for step in self.steps),

@@ -11,9 +11,9 @@ import numpy as np
 from dolfinx import fem, io
 
 import hyperkrig as hk
-from hyperkrig_fem.job.structure import Structure
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.output import folder
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import on_root, together
@@ -24,7 +24,7 @@ def cell_values(structure: Structure, names: list[str]) -> dict[str, Array]:
     count = len(on_cells.owned_cells(structure.unknowns.mesh))
     values = {name: np.zeros((count, 3, 3) if name == "cauchy" else count) for name in names}
     for region in structure.regions:
-        points = region.state.points
+        points = region.material.points
         with together(structure.comm):
             for name in names:
                 values[name][region.cells] = fields.FIELDS[name](points)
@@ -40,7 +40,7 @@ def write_step(
     """Collective."""
     mesh, target = structure.unknowns.mesh, structure.case.folder / folder.STEPS / f"{number:05}"
     names = ["cauchy", "von_mises", "J", "uncertainty"]
-    if all(region.state.points.model.has_energy for region in structure.regions):
+    if all(region.material.points.model.has_energy for region in structure.regions):
         names.append("energy")
     values = cell_values(structure, names) | {"outside": outside}
     functions = [

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.quantities import reaction_names
+from hyperkrig_fem.analysis.record import Readings, Record
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job.readings import reaction_names
-from hyperkrig_fem.job.record import Readings, Record
 from hyperkrig_fem.output import folder
 from hyperkrig_fem.runtime.arrays import Array
 

@@ -9,13 +9,13 @@ import hyperkrig as hk
 from hyperkrig_fem.assembly.fusing import fuse_in_place
 from hyperkrig_fem.material import verdict, volume
 from hyperkrig_fem.material.origins import origins_in
-from hyperkrig_fem.material.state import State
+from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.solvers.snes import Hooks
 
 type Problem = NonlinearProblem | NewtonSolverNonlinearProblem | PETSc.SNES
 
 
-def attach(problem: Problem, state: State, strict: bool) -> None:
+def attach(problem: Problem, state: QuadratureState, strict: bool) -> None:
     """Collective."""
     if isinstance(problem, NewtonSolverNonlinearProblem):
         states = _adopt(state, [problem.L, problem.a])
@@ -44,7 +44,7 @@ def attach(problem: Problem, state: State, strict: bool) -> None:
         hooks.listen(snes)
 
 
-def _adopt(state: State, forms: list[object]) -> list[State]:
+def _adopt(state: QuadratureState, forms: list[object]) -> list[QuadratureState]:
     """Check and fuse a problem's forms. Returns every material in them, so that none is forgotten."""
     found, states = list(origins_in(forms)), [state]
     for _, origin in found:
@@ -59,7 +59,7 @@ def _adopt(state: State, forms: list[object]) -> list[State]:
     return states
 
 
-def _join(states: list[State], more: list[State]) -> None:
+def _join(states: list[QuadratureState], more: list[QuadratureState]) -> None:
     states += [state for state in more if not any(state is known for known in states)]
 
 
@@ -82,7 +82,7 @@ class _Checking:
 class _Refreshing:
     """A `NewtonSolver` keeps the methods that it found, but they look the forms up at each call."""
 
-    hyperkrig_states: list[State]
+    hyperkrig_states: list[QuadratureState]
 
     @property
     def _L(self) -> fem.Form:

@@ -12,7 +12,7 @@ from dolfinx.fem import petsc
 
 import hyperkrig as hk
 from hyperkrig_fem.material import verdict
-from hyperkrig_fem.material.state import State
+from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
 
 _REASONS = {
@@ -49,7 +49,7 @@ class Hooks:
     """
 
     def __init__(self) -> None:
-        self.states: list[State] = []
+        self.states: list[QuadratureState] = []
         self.strict, self.bare = True, False
         self._refusal, self._refused = "", False
 

@@ -12,12 +12,12 @@ from dolfinx import fem
 from dolfinx.fem import petsc
 
 import hyperkrig as hk
-from hyperkrig_fem.job import readings
-from hyperkrig_fem.job.newton import Newton
-from hyperkrig_fem.job.regions import Region
-from hyperkrig_fem.job.structure import Constraint, Structure
-from hyperkrig_fem.material import doubt
+from hyperkrig_fem.analysis import quantities
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.material import sensitivity
 from hyperkrig_fem.material.kinematics import compile_at, embedded
+from hyperkrig_fem.problem.regions import Region
+from hyperkrig_fem.problem.structure import Constraint, Structure
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 _TOLERANCE = 1e-5
@@ -37,8 +37,8 @@ def learned(structure: Structure) -> list[tuple[hk.Model, list[int]]]:
     """Each learned model, with its regions."""
     found: dict[str | int, tuple[hk.Model, list[int]]] = {}
     for i, region in enumerate(structure.regions):
-        if isinstance(model := region.state.points.model, hk.Model):
-            key = doubt.posterior_of(model) if model.has_energy else i
+        if isinstance(model := region.material.points.model, hk.Model):
+            key = sensitivity.posterior_of(model) if model.has_energy else i
             found.setdefault(key, (model, []))[1].append(i)
     return list(found.values())
 
@@ -86,7 +86,7 @@ class ErrorBars:
         all the readings from those."""
         structure, state, unknowns = self._structure, self._equations, self._structure.unknowns
         case, d, contact = structure.case, unknowns.dimension, structure.contact
-        names, still = readings.reaction_names(case), np.zeros((unknowns.owned, d))
+        names, still = quantities.reaction_names(case), np.zeros((unknowns.owned, d))
         # Reactions that balance dead loads have a fixed sum, which spares the last one its solve.
         balanced = not (contact or structure.loads.tangents or case.until)
         found: list[tuple[Array, Array]] = []
@@ -94,7 +94,7 @@ class ErrorBars:
         for c, axis in enumerate(np.eye(d)):
             pairs = [(still, structure.probes.gradient(p.name, axis)) for p in case.probes]
             for name in names[: len(names) - len(case.obstacles)]:
-                motion = readings.held_by(state, name) * axis
+                motion = quantities.held_by(state, name) * axis
                 pairs.append((motion[: unknowns.owned], state.reaction_gradient(motion)))
             for i in range(len(case.obstacles)):
                 pairs.append((still, np.zeros(unknowns.size)))
@@ -118,7 +118,7 @@ class ErrorBars:
         """Let the load follow, so that the length of the displacement of a probe stays."""
         structure, state, unknowns = self._structure, self._equations, self._structure.unknowns
         x, time, contact, rate = unknowns.get(), state.time, structure.contact, state.rate()
-        before, forces, h = readings.read(state), contact.forces, 1e-6 * (abs(time) or 1)
+        before, forces, h = quantities.read(state), contact.forces, 1e-6 * (abs(time) or 1)
         motion = structure.supports.values(h)[: unknowns.owned]
         pushes = contact.springs(motion, h) if contact else 0
 
@@ -127,7 +127,7 @@ class ErrorBars:
             moved, contact.forces = x.copy(), forces + sign * pushes
             unknowns.nodal(moved)[:] += sign * motion
             state.evaluate(moved, time + sign * h, settled=True)
-            return readings.read(state)
+            return quantities.read(state)
 
         slopes = (shifted(1) - shifted(-1)) / (2 * h)
         slopes -= combination @ [unknowns.dot(adjoint, rate) for adjoint in adjoints]
@@ -140,7 +140,7 @@ class ErrorBars:
 
     def _of_region(self, index: int, adjoints: Array) -> Array:
         region, count = self._structure.regions[index], len(adjoints)
-        points = region.state.points
+        points = region.material.points
         for k in range(count):
             if (index, k) not in self._strains:
                 self._strains[index, k] = self._strain(region, self._virtual[k])
@@ -151,7 +151,7 @@ class ErrorBars:
                 values[:, :, k] = self._strains[index, k].eval(points.mesh, points.cells[part])
             return values * points.weights[:, None, None]
 
-        rows = doubt.of_stress(points, strains, count)
+        rows = sensitivity.of_stress(points, strains, count)
         for constraint in self._structure.constraints:
             if constraint.region is region and region.own_bulk:
                 rows += self._of_bulk_modulus(constraint, adjoints)
@@ -165,12 +165,12 @@ class ErrorBars:
         strain = ufl.as_vector([C[i, j] / (1 + (i == j)) for i, j in PAIRS])
         volume = unknowns.weight * abs(ufl.JacobianDeterminant(unknowns.mesh))
         change = ufl.algorithms.expand_derivatives(ufl.derivative(strain, unknowns.u, virtual))
-        return compile_at(volume * change, unknowns.mesh, region.state.points.reference, "δE")
+        return compile_at(volume * change, unknowns.mesh, region.material.points.reference, "δE")
 
     def _of_bulk_modulus(self, constraint: Constraint, adjoints: Array) -> Array:
         """The mixed form takes κ from the model at rest."""
         unknowns, region, h = self._structure.unknowns, constraint.region, 1e-5
-        model, part = region.state.points.model, unknowns.parts[region.pressure or 0]
+        model, part = region.material.points.model, unknowns.parts[region.pressure or 0]
         assert isinstance(model, hk.Model)
         mass = petsc.assemble_matrix(constraint.mass)
         mass.assemble()

@@ -5,9 +5,9 @@ import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 
-from hyperkrig_fem.case.schema import Case, Load
-from hyperkrig_fem.job.unknowns import Unknowns
+from hyperkrig_fem.case.schema import Case, LoadEntry
 from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime.arrays import Indices
 
 
@@ -59,7 +59,7 @@ class Loads:
             constant.value = factor(load.history, time)
 
 
-def _power(load: Load, unknowns: Unknowns) -> ufl.core.expr.Expr:
+def _power(load: LoadEntry, unknowns: Unknowns) -> ufl.core.expr.Expr:
     # Numbers go in as constants, so that a new value needs no new compilation.
     values = [
         fem.Constant(unknowns.mesh, f.at(np.zeros(3)))

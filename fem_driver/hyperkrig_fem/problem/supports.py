@@ -5,9 +5,9 @@ from dolfinx import fem
 
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job.loads import factor
-from hyperkrig_fem.job.unknowns import Unknowns
 from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.problem.loads import factor
+from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime.arrays import Array, point
 from hyperkrig_fem.runtime.collective import together
 

@@ -7,14 +7,14 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.material import plane_stress
-from hyperkrig_fem.material.points import Points
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 from hyperkrig_fem.runtime.collective import together
 
 _PATH = np.polynomial.legendre.leggauss(8)
 
 
-def of_stress(points: Points, strains: Callable[[slice], Array], count: int) -> Array:
+def of_stress(points: QuadraturePoints, strains: Callable[[slice], Array], count: int) -> Array:
     """Of `count` sums of S : δE, (count, doubts). Collective.
 
     `strains` gives their weighted δE in some of the cells, (cells, points, count, 6), as the
@@ -23,14 +23,14 @@ def of_stress(points: Points, strains: Callable[[slice], Array], count: int) -> 
 
     def work(model: hk.Model, part: slice) -> Array:
         C, fibres, given = points.C(part), points.fibres.at(part), strains(part)
-        if points.thin:
+        if points.plane_stress:
             given = given @ plane_stress.completion(model, C, fibres, points.incompressible).mT
         return model.sensitivity(C, given, fibres=fibres)
 
     return _summed(points, work, count)
 
 
-def of_energy(points: Points, weights: Array) -> Array:
+def of_energy(points: QuadraturePoints, weights: Array) -> Array:
     """Of the sum of ψ with these weights, (cells, points): the work along a line from rest. Collective."""
     i, j = np.array(PAIRS).T
 
@@ -46,7 +46,9 @@ def of_energy(points: Points, weights: Array) -> Array:
     return _summed(points, work, 1)
 
 
-def _summed(points: Points, work: Callable[[hk.Model, slice], Array], count: int) -> Array:
+def _summed(
+    points: QuadraturePoints, work: Callable[[hk.Model, slice], Array], count: int
+) -> Array:
     model, comm = points.model, points.mesh.comm
     assert isinstance(model, hk.Model)
     with together(comm):

@@ -5,8 +5,8 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import fem
 
-from hyperkrig_fem.job.structure import Structure
-from hyperkrig_fem.job.tangent import Tangent
+from hyperkrig_fem.analysis.tangent import Tangent
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import together
 from hyperkrig_fem.runtime.errors import Inadmissible

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from hyperkrig_fem.homogenisation.refinement import refine_state
-from hyperkrig_fem.job import readings
-from hyperkrig_fem.job.error_bars import ErrorBars
-from hyperkrig_fem.job.newton import Newton
-from hyperkrig_fem.job.record import OracleState, Record
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis import quantities
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.analysis.record import OracleState, Record
+from hyperkrig_fem.homogenisation.refinement import refine_material
+from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.uncertainty.adjoint import ErrorBars
 
 
 def improve(
@@ -17,12 +17,12 @@ def improve(
     case, asked, aims = structure.case, False, {}
     aiming = [i for i, m in enumerate(case.materials) if m.oracle and m.oracle.aim == "results"]
     if aiming:
-        sizes = readings.sizes(case, readings.read(newton.equations))[:, None]
+        sizes = quantities.sizes(case, quantities.read(newton.equations))[:, None]
         aims = {
             i: doubt.rows / sizes for doubt in bars.doubts() for i in doubt.regions if i in aiming
         }
     for i, learner in structure.learners.items():
-        if refine_state(structure.regions[i].state, learner, aims.get(i)):
+        if refine_material(structure.regions[i].material, learner, aims.get(i)):
             asked, estimate, calls = True, learner.history[-1][1], len(learner.oracle.records)
             say(
                 f"  Material {i + 1}: error estimate {estimate:.2g}, so the oracle was asked ({calls} calls)"
@@ -35,7 +35,7 @@ def states(structure: Structure) -> list[OracleState]:
     found: list[OracleState] = []
     for i, learner in structure.learners.items():
         region, records = structure.regions[i], learner.oracle.records
-        points = len(region.cells) * len(region.state.points.weights)
+        points = len(region.cells) * len(region.material.points.weights)
         found.append(
             {
                 "material": i + 1,

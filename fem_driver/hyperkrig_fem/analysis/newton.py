@@ -7,9 +7,9 @@ from petsc4py import PETSc
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.job.equations import Equations
-from hyperkrig_fem.job.linear import Linear
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis.equations import Equations
+from hyperkrig_fem.analysis.linear_solver import Linear
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible
 from hyperkrig_fem.solvers.options import Defaults

@@ -10,16 +10,15 @@ from dolfinx import fem
 from hyperkrig_fem.assembly.composite import Part, compose
 from hyperkrig_fem.assembly.terms import Term, suits
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job.enclosures import find_enclosures
-from hyperkrig_fem.job.loads import Loads, measure
-from hyperkrig_fem.job.obstacles import Contact
-from hyperkrig_fem.job.probes import Probes
-from hyperkrig_fem.job.regions import Choice, Region, make_regions
-from hyperkrig_fem.job.restraint import free_motions
-from hyperkrig_fem.job.supports import Supports
-from hyperkrig_fem.job.unknowns import Unknowns
-from hyperkrig_fem.material import taylor
 from hyperkrig_fem.meshing.read import read_mesh
+from hyperkrig_fem.problem.enclosures import find_enclosures
+from hyperkrig_fem.problem.loads import Loads, measure
+from hyperkrig_fem.problem.obstacles import Contact
+from hyperkrig_fem.problem.probes import Probes
+from hyperkrig_fem.problem.regions import Choice, Region, make_regions
+from hyperkrig_fem.problem.rigid_motions import free_motions
+from hyperkrig_fem.problem.supports import Supports
+from hyperkrig_fem.problem.unknowns import Unknowns
 
 
 class Constraint:
@@ -94,15 +93,17 @@ class Structure:
 
     def update(self) -> None:
         for region in self.regions:
-            region.state.update()
+            region.material.update()
 
     def _forms(self, region: Region) -> list[fem.Form]:
         unknowns, u, F = self.unknowns, self.unknowns.u, self.unknowns.F
         ring = self.case.kind == "axisymmetric"
-        if self.case.solver.fused and suits(u, region.state, ring):
-            parts = [Part(Term(u, region.state, self.case.thickness, ring=ring), region.cells)]
+        if self.case.solver.fused and suits(u, region.material.state, ring):
+            parts = [
+                Part(Term(u, region.material.state, self.case.thickness, ring=ring), region.cells)
+            ]
             return [compose([unknowns.V] * rank, parts) for rank in (1, 2)]
         dx = measure(unknowns.mesh, "dx", region.cells, unknowns.quadrature_degree)
-        P = F * taylor.stress(region.state)
+        P = region.material.P
         work = ufl.inner(P, ufl.derivative(F, u, unknowns.v)) * unknowns.weight * dx
         return fem.form([work, ufl.derivative(work, u)])

@@ -14,10 +14,10 @@ from mpi4py import MPI
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.job.fingerprints import changes, fingerprints
-from hyperkrig_fem.job.record import Record
-from hyperkrig_fem.job.stepping import Heading
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis.fingerprints import changes, fingerprints
+from hyperkrig_fem.analysis.record import Record
+from hyperkrig_fem.analysis.stepping import Heading
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels
 from hyperkrig_fem.runtime.collective import on_root, together

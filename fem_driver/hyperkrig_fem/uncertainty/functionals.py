@@ -9,9 +9,9 @@ from dolfinx.fem import petsc
 from dolfinx.fem.petsc import NonlinearProblem
 
 import hyperkrig as hk
-from hyperkrig_fem.material import doubt
+from hyperkrig_fem.material import sensitivity
 from hyperkrig_fem.material.origins import origin_of, origins_in
-from hyperkrig_fem.material.state import State, states_in
+from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
 from hyperkrig_fem.solvers.multigrid import uncoupled
@@ -51,12 +51,12 @@ def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, f
         rows = np.sum([_gradient(form, state) for form in lagrangian], axis=0).reshape(
             -1, state.width
         )
-        key = doubt.posterior_of(model)
+        key = sensitivity.posterior_of(model)
         by_model[key] = _sensitivity(state, rows[state.rows]) + by_model.get(key, 0)
-    return value, float(doubt.deviations(by_model.values())[0])
+    return value, float(sensitivity.deviations(by_model.values())[0])
 
 
-def _check(functional: ufl.Form, problem: NonlinearProblem) -> list[State]:
+def _check(functional: ufl.Form, problem: NonlinearProblem) -> list[QuadratureState]:
     if not isinstance(functional, ufl.Form) or functional.arguments():
         raise hk.InputError(
             "functional must be a UFL form without test functions, such as u[0] * ds."
@@ -87,7 +87,7 @@ def _gradient(form: ufl.Form, function: fem.Function) -> Array:
     return total.array.copy()
 
 
-def _sensitivity(state: State, rows: Array) -> Array:
+def _sensitivity(state: QuadratureState, rows: Array) -> Array:
     """From the derivative by each point's state, (cells, points, width)."""
     points, (S, D) = state.points, state.columns(state.components)
     sizes = [np.abs(rows[..., c]).max(initial=0) for c in (S, np.unique(D), -1)]
@@ -96,8 +96,8 @@ def _sensitivity(state: State, rows: Array) -> Array:
         raise hk.InputError("The functional holds the material's tangent, which has no error bar.")
     strains = np.zeros((*rows.shape[:2], 1, 6))
     strains[..., 0, state.components] = rows[..., S]
-    total = doubt.of_stress(points, lambda part: strains[part], 1)
-    return total + doubt.of_energy(points, rows[..., -1]) if energy else total
+    total = sensitivity.of_stress(points, lambda part: strains[part], 1)
+    return total + sensitivity.of_energy(points, rows[..., -1]) if energy else total
 
 
 def _solve_transposed(problem: NonlinearProblem, given: fem.Function | list[fem.Function]) -> None:

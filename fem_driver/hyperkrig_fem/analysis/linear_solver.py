@@ -8,8 +8,8 @@ import numpy as np
 from dolfinx import fem
 from dolfinx import mesh as meshes
 
-from hyperkrig_fem.job.equations import Equations
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis.equations import Equations
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import OutOfMemory
 from hyperkrig_fem.solvers.iterative import DIRECT, Iterative

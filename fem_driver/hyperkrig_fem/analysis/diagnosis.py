@@ -4,9 +4,9 @@ from mpi4py import MPI
 
 import numpy as np
 
-from hyperkrig_fem.job.stepping import Stalled
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis.stepping import Stalled
 from hyperkrig_fem.material import fields
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import point
 
 
@@ -25,7 +25,7 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
     ]
     stable = True
     for number, region in enumerate(structure.regions, start=1):
-        points = region.state.points
+        points = region.material.points
         share, where = fields.locate_largest(points, fields.outside(points))
         softness, weakest = fields.locate_largest(points, -fields.ellipticity(points))
         data = (

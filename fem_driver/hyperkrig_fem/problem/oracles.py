@@ -22,8 +22,8 @@ _CLASSES: dict[str, Callable[..., Symmetry]] = dict(
 
 
 def make_learner(
-    entry: schema.Material,
-    oracle: schema.Oracle,
+    entry: schema.MaterialEntry,
+    oracle: schema.OracleEntry,
     start: hk.Model | None,
     case: schema.Case,
     comm: MPI.Comm,
@@ -61,19 +61,19 @@ def make_learner(
     )
 
 
-def _source(oracle: schema.Oracle) -> Callable[[Array], Array] | list[str]:
+def _source(oracle: schema.OracleEntry) -> Callable[[Array], Array] | list[str]:
     source = oracle.source
-    if isinstance(source, schema.Cell):
+    if isinstance(source, schema.UnitCellSource):
         mesh, phases, degree = source
         return UnitCell(
             mesh,
             {group: hk.laws.named(name, **p) for group, (name, p) in phases.items()},
             degree=degree,
         )
-    if isinstance(source, schema.Law):
+    if isinstance(source, schema.NamedLaw):
         law = hk.laws.named(source.name, **source.parameters)
         return lambda F: F @ law.stress(F.T @ F)
-    return _function(*source) if isinstance(source, schema.Function) else source
+    return _function(*source) if isinstance(source, schema.PythonFunction) else source
 
 
 def _function(path: Path, name: str) -> Callable[[Array], Array]:

@@ -10,11 +10,11 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job import bodies
-from hyperkrig_fem.job.loads import measure
-from hyperkrig_fem.job.regions import Region
-from hyperkrig_fem.job.supports import Supports
-from hyperkrig_fem.job.unknowns import Unknowns
+from hyperkrig_fem.problem import connectivity
+from hyperkrig_fem.problem.loads import measure
+from hyperkrig_fem.problem.regions import Region
+from hyperkrig_fem.problem.supports import Supports
+from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Indices, Mask, point
 from hyperkrig_fem.runtime.vectors import assembled, marked
@@ -41,7 +41,7 @@ def find_enclosures(
     if not rigid:
         return []
     cells = np.concatenate([region.cells for region in rigid])
-    count, piece = bodies.pieces(mesh, cells)
+    count, piece = connectivity.pieces(mesh, cells)
     nodes, free = unknowns.V.dofmap.list, ~supports.fixed
 
     def closed(yielding: Mask) -> Mask:

@@ -4,9 +4,9 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job import bodies
-from hyperkrig_fem.job.obstacles import Contact
-from hyperkrig_fem.job.unknowns import Unknowns
+from hyperkrig_fem.problem import connectivity
+from hyperkrig_fem.problem.obstacles import Contact
+from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels, Mask, point, rigid_modes
 
@@ -21,11 +21,11 @@ def free_motions(case: Case, unknowns: Unknowns, fixed: Mask, contact: Contact) 
     """
     mesh, comm, owned = unknowns.mesh, unknowns.mesh.comm, unknowns.owned
     cells = on_cells.owned_cells(mesh)
-    count, piece = bodies.pieces(mesh, cells)
+    count, piece = connectivity.pieces(mesh, cells)
     nodes = unknowns.V.dofmap.list[cells]
     body = np.full(len(unknowns.nodes), -1)
     body[nodes] = piece[:, None]
-    body = bodies.of_owner(unknowns.V.dofmap.index_map, body)
+    body = connectivity.of_owner(unknowns.V.dofmap.index_map, body)
     cell, corner = np.nonzero(body[nodes] != piece[:, None])
     hinge = nodes[cell, corner]
     hinges = np.column_stack([piece[cell], body[hinge], unknowns.nodes[hinge]])
@@ -53,7 +53,7 @@ def free_motions(case: Case, unknowns: Unknowns, fixed: Mask, contact: Contact) 
     node, axis = np.nonzero(fixed[:owned])
     held, touched = gram(node, np.eye(unknowns.dimension)[axis]), gram(*contact.directions())
     found, width = [np.empty((0, owned, unknowns.dimension))], held.shape[1]
-    clusters, cluster = bodies.components(count, *joined.T)
+    clusters, cluster = connectivity.components(count, *joined.T)
     for number in range(clusters):
         members = np.flatnonzero(cluster == number)
         slot, every = np.searchsorted(members, range(count)), np.arange(len(members))

@@ -6,8 +6,8 @@ import numpy as np
 from dolfinx.mesh import Mesh
 
 import hyperkrig as hk
-from hyperkrig_fem.case.schema import Probe
-from hyperkrig_fem.job.unknowns import Unknowns
+from hyperkrig_fem.case.schema import ProbeEntry
+from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels, point
 from hyperkrig_fem.runtime.vectors import summed
@@ -19,7 +19,7 @@ _SLACK = 0.05
 class Probes:
     """Collective."""
 
-    def __init__(self, probes: list[Probe], unknowns: Unknowns) -> None:
+    def __init__(self, probes: list[ProbeEntry], unknowns: Unknowns) -> None:
         self._unknowns, mesh, V = unknowns, unknowns.mesh, unknowns.V
         self._weights: dict[str, tuple[Labels, Array]] = {}
         cells = on_cells.owned_cells(mesh)

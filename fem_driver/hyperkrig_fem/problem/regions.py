@@ -9,12 +9,12 @@ from dolfinx import fem
 
 import hyperkrig as hk
 from hyperkrig_fem.case import schema
-from hyperkrig_fem.job.fibre_fields import fibres_of
-from hyperkrig_fem.job.learners import make_learner
-from hyperkrig_fem.job.unknowns import Unknowns
-from hyperkrig_fem.material.points import Points
-from hyperkrig_fem.material.state import State
+from hyperkrig_fem.material.mesh_material import MeshMaterial
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.problem.fibre_fields import fibres_of
+from hyperkrig_fem.problem.oracles import make_learner
+from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Indices, point
 from hyperkrig_fem.runtime.collective import load, together, warm_up
@@ -25,14 +25,14 @@ from hyperkrig_fem.runtime.errors import SolveError
 class Choice:
     """A material's model, and how its volume is to be treated."""
 
-    entry: schema.Material
+    entry: schema.MaterialEntry
     model: hk.Material
     incompressible: bool
     mixed: bool
     learner: "hk.Learner | None"
 
     @classmethod
-    def of(cls, entry: schema.Material, case: schema.Case, comm: MPI.Comm) -> "Choice":
+    def of(cls, entry: schema.MaterialEntry, case: schema.Case, comm: MPI.Comm) -> "Choice":
         try:
             start = load(entry.model, comm) if entry.model else None
             learner = make_learner(entry, entry.oracle, start, case, comm) if entry.oracle else None
@@ -59,7 +59,7 @@ class Choice:
 
 @dataclass(frozen=True)
 class Region:
-    state: State
+    material: MeshMaterial
     cells: Indices
     """Those that this rank owns."""
     pressure: int | None = None
@@ -116,24 +116,23 @@ def _region(
     # In this unit the pressure's equations are forces too, so one tolerance serves for all.
     cell_count = mesh.topology.index_map(tagged.tdim).size_global
     unit = modulus * cell_count ** (1 / tagged.tdim) / tagged.size
-    points = Points(
+    points = QuadraturePoints(
         choice.model,
         unknowns.F,
         mesh,
         degree,
         cells,
         fibres_of(choice.entry.fibres, mesh, degree, cells),
-        thin=case.kind == "plane_stress",
+        plane_stress=case.kind == "plane_stress",
         incompressible=choice.incompressible or choice.mixed,
         pressure=fem.Constant(mesh, unit) * unknowns.pressures[index] if choice.mixed else None,
     )
-    state = State(points, "ignore")
-    state.update()
+    material = MeshMaterial(points)
     if not choice.mixed:
-        return Region(state, cells)
+        return Region(material, cells)
     if choice.incompressible:
-        return Region(state, cells, index + 1, unit)
+        return Region(material, cells, index + 1, unit)
     given = choice.entry.bulk_modulus
     return Region(
-        state, cells, index + 1, unit, 1 / (given or bulk_modulus_of(choice.model)), not given
+        material, cells, index + 1, unit, 1 / (given or bulk_modulus_of(choice.model)), not given
     )

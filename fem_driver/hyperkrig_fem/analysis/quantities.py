@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hyperkrig_fem.analysis.equations import Equations
+from hyperkrig_fem.analysis.record import Readings
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job.equations import Equations
-from hyperkrig_fem.job.record import Readings
 from hyperkrig_fem.runtime.arrays import Array, Mask
 
 

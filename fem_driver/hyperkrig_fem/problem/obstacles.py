@@ -12,9 +12,9 @@ from dolfinx import fem
 
 import hyperkrig as hk
 from hyperkrig_fem.case import schema
-from hyperkrig_fem.job.loads import factor
-from hyperkrig_fem.job.unknowns import Unknowns
 from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.problem.loads import factor
+from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime.arrays import Array, Labels, Mask
 from hyperkrig_fem.runtime.errors import Inadmissible
 
@@ -28,7 +28,7 @@ class Obstacle:
             the nodes out by degrees.
     """
 
-    def __init__(self, entry: schema.Obstacle, tagged: TaggedMesh, unknowns: Unknowns) -> None:
+    def __init__(self, entry: schema.ObstacleEntry, tagged: TaggedMesh, unknowns: Unknowns) -> None:
         self.entry, comm = entry, unknowns.mesh.comm
         self.facets = tagged.facets(entry.on, entry.where)
         nodes = fem.locate_dofs_topological(unknowns.V, tagged.tdim - 1, self.facets)

@@ -12,11 +12,11 @@ from mpi4py import MPI
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.newton import Newton, Path
+from hyperkrig_fem.analysis.record import Record
+from hyperkrig_fem.analysis.stepping import EASY, Heading, Stalled, Step, Stepper
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.job.newton import Newton, Path
-from hyperkrig_fem.job.record import Record
-from hyperkrig_fem.job.stepping import EASY, Heading, Stalled, Step, Stepper
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
 

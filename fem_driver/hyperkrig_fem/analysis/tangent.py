@@ -8,8 +8,8 @@ from dolfinx import cpp, fem
 from dolfinx.fem import petsc
 
 from hyperkrig_fem.assembly.matrices import assemble_sum
-from hyperkrig_fem.job.restraint import null_space
-from hyperkrig_fem.job.structure import Constraint, Structure
+from hyperkrig_fem.problem.rigid_motions import null_space
+from hyperkrig_fem.problem.structure import Constraint, Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.vectors import marked
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from hyperkrig_fem.job.loads import factor
-from hyperkrig_fem.job.newton import Newton, Path
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis.newton import Newton, Path
+from hyperkrig_fem.problem.loads import factor
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
 

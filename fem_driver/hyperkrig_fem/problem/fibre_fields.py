@@ -24,7 +24,7 @@ from hyperkrig_fem.runtime.collective import on_root, together
 def fibres_of(
     source: list[list[Formula]] | FibreFile | None, mesh: Mesh, degree: int, cells: Indices
 ) -> Given:
-    """What `Expansion` takes as `fibres`. Collective."""
+    """What `MeshMaterial` takes as `fibres`. Collective."""
     if source is None:
         return None
     if isinstance(source, list) and all(f.constant for vector in source for f in vector):

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hyperkrig_fem.job import readings
-from hyperkrig_fem.job.arc_length import Gauge, follow
-from hyperkrig_fem.job.error_bars import learned
-from hyperkrig_fem.job.newton import Newton
-from hyperkrig_fem.job.record import Record
-from hyperkrig_fem.job.regions import bulk_modulus_of
-from hyperkrig_fem.job.stepping import march
-from hyperkrig_fem.job.structure import Structure
+from hyperkrig_fem.analysis import quantities
+from hyperkrig_fem.analysis.arc_length import Gauge, follow
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.analysis.record import Record
+from hyperkrig_fem.analysis.stepping import march
+from hyperkrig_fem.problem.regions import bulk_modulus_of
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
+from hyperkrig_fem.uncertainty.adjoint import learned
 
 
 def solve_draws(
@@ -34,11 +34,11 @@ def solve_draws(
         for number, (model, regions) in enumerate(models):
             drawn = model if seed is None else model.draw(seed * len(models) + number)
             for i in regions:
-                structure.regions[i].state.points.replace_model(drawn)
+                structure.regions[i].material.points.replace_model(drawn)
         for constraint in structure.constraints:
             if constraint.region.own_bulk:
                 constraint.compliance.value = 1 / bulk_modulus_of(
-                    constraint.region.state.points.model
+                    constraint.region.material.points.model
                 )
         newton.equations.tangent.update_compliances()
         structure.unknowns.set(x)
@@ -50,7 +50,7 @@ def solve_draws(
         solved = not newton.solve(x, time, path) or _from_rest(structure, newton, first, stop)
         if stop():
             break
-        found.append(readings.read(newton.equations) if solved else None)
+        found.append(quantities.read(newton.equations) if solved else None)
     use(None)
     return found
 

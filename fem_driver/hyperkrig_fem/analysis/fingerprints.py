@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from hyperkrig_fem.case import schema
-from hyperkrig_fem.job.fibre_fields import files_of
+from hyperkrig_fem.problem.fibre_fields import files_of
 
 _PHYSICS = "mesh regions analysis material fix traction pressure body_force obstacle probe".split()
 _MAY_CHANGE = ("steps", "until", "outside", "ghost_mode", "aim", "budget", "tolerance", "timeout")
@@ -20,7 +20,7 @@ def fingerprints(case: schema.Case, mesh_files: list[Path]) -> dict[str, str]:
         files[f"model file {i}"] = material.model
         if isinstance(material.fibres, schema.FibreFile):
             others += files_of(material.fibres)
-        if material.oracle and isinstance(cell := material.oracle.source, schema.Cell):
+        if material.oracle and isinstance(cell := material.oracle.source, schema.UnitCellSource):
             others += [path for path in (cell.mesh, cell.mesh.with_suffix(".h5")) if path.exists()]
     for path in others:
         if path != case.mesh.file:

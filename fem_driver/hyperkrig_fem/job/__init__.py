@@ -1,1 +1,0 @@
-"""From a case to its converged load steps."""

@@ -1,0 +1,1 @@
+"""What a job solves: its unknowns, materials, loads, supports and contact."""

@@ -1,0 +1,1 @@
+"""The uncertainty that learned materials leave in results, and what would reduce it."""
