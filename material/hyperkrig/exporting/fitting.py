@@ -11,7 +11,7 @@ from scipy.optimize import least_squares, nnls
 from hyperkrig.exporting.builtin import FAMILIES, BuiltIn, Family
 from hyperkrig.exporting.modes import Mode, Rows
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.models.acoustic import softest_wave
+from hyperkrig.models.acoustic import critical_wave
 from hyperkrig.models.stability.survey import horizon
 
 _BEYOND = 0.1
@@ -142,7 +142,7 @@ def is_stable(law: BuiltIn, C: Array, isochoric: bool) -> bool:
         if a != b:
             D[:, a, b, a, b] = D[:, a, b, b, a] = (S[:, a] - S[:, b]) / (c[:, a] - c[:, b])
     F = np.exp(e)[..., None] * np.eye(3)
-    softest = softest_wave(F, S[..., None] * np.eye(3), D, isochoric)[0]
+    softest = critical_wave(F, S[..., None] * np.eye(3), D, isochoric)[0]
     return bool((softest > -1e-12 * np.abs(stiffness).max(axis=(1, 2))).all())
 
 

@@ -6,7 +6,7 @@ from hyperkrig.kernels.ellipticity import softest_normals
 from hyperkrig.mechanics.tensors import Array
 
 
-def softest_wave(F: Array, S: Array, D: Array, incompressible: bool) -> tuple[Array, Array, Array]:
+def critical_wave(F: Array, S: Array, D: Array, incompressible: bool) -> tuple[Array, Array, Array]:
     """The least of a ⊗ n : A : a ⊗ n over unit vectors, with its a and n, for n states.
 
     A_ijkl = F_iI F_jJ F_kK F_lL D_IJKL + δ_ik (F S Fᵀ)_jl is the stiffness against a change

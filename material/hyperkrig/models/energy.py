@@ -14,7 +14,7 @@ from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.models.material import States, chunks
 from hyperkrig.models.model import Model
-from hyperkrig.models.stability.draws import Drawing
+from hyperkrig.models.stability.draws import DrawStabiliser
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.learned import described
 
@@ -92,7 +92,8 @@ class EnergyModel(Model):
         # With one thread the sums round alike, whatever share of a node a rank has.
         with threadpool_limits(1), np.errstate(all="ignore"):
             for _ in range(_ATTEMPTS):
-                if drawn := self._drawing.stable(self._drawable.draw(random)):
+                if found := self._drawing.stabilise(self._drawable.draw(random)):
+                    drawn, drawn.info["stable"] = found
                     return drawn
         raise InputError(
             f"None of {_ATTEMPTS} draws could be made as stable as this model. Its data leave too "
@@ -100,8 +101,9 @@ class EnergyModel(Model):
         )
 
     @cached_property
-    def _drawing(self) -> Drawing:
-        return Drawing(self, self._arguments, self.basis, self._drawable.factor, self._certain)
+    def _drawing(self) -> DrawStabiliser:
+        factor, kappa = self._drawable.factor, float(self.posterior.bulk_modulus)
+        return DrawStabiliser(self, self._arguments, self.basis, factor, kappa, self._certain)
 
     @cached_property
     def _drawable(self) -> Posterior:

@@ -17,7 +17,7 @@ from hyperkrig.kernels.runtime import spread
 from hyperkrig.mechanics.measures import measure_of
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array, cauchy_green
-from hyperkrig.models.acoustic import softest_wave
+from hyperkrig.models.acoustic import critical_wave
 from hyperkrig.symbolic.description import Description
 
 
@@ -55,6 +55,10 @@ class States:
     def to_material(self, tensors: Array) -> Array:
         """The components of tensors (n, 3, 3) in the material's axes."""
         return self.frames @ tensors @ self.frames.mT if len(self.frames) else tensors
+
+    def in_material_axes(self) -> "States":
+        """Return the same states with C written in the material's axes, and so with no frames."""
+        return States(np.ascontiguousarray(self.to_material(self.C)), np.empty((0, 3, 3)))
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:
@@ -137,7 +141,7 @@ class Material(ABC):
             S, D = np.empty((len(some), 9)), np.empty((len(some), 81))
             self._respond(some, np.empty(len(some)), S, D)
             F = np.linalg.cholesky(some.C).mT
-            margins[part] = softest_wave(F, S.reshape(-1, 3, 3), D, constrained)[0]
+            margins[part] = critical_wave(F, S.reshape(-1, 3, 3), D, constrained)[0]
         return margins.reshape(states.batch)
 
     def curve(

@@ -1,94 +1,116 @@
-"""Conditioning the energy on strong ellipticity.
+"""Conditioning a fitted energy on strong ellipticity.
 
-The stiffness of one wave at one state is linear in the weights. So a stable fit is the point
-nearest to the posterior mean, in the posterior's own metric, that satisfies linear inequalities.
-Cutting planes find the ones that matter: look for soft waves, add them, solve again.
+The stable fit is the most probable one under the Gaussian posterior that is strongly elliptic at the
+check states. `cutting_planes.py` has the method, and this module has training's choices for it.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hyperkrig.experiments.lateral_stretches import VoigtResponse
 from hyperkrig.kernels import energy
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.models.acoustic import softest_wave
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
-from hyperkrig.models.stability.cutting_planes import shortest, stiffness_rows
+from hyperkrig.models.stability.cutting_planes import CuttingPlanes, LinearEnergy, Waves
 from hyperkrig.models.stability.survey import surveyed_states
 
 _MARGIN = 0.05
-"""A soft wave is stiffened to this share of the stiffness at rest, so that its neighbours hold too."""
-_ROUNDS = 25
-_CUTS = 120
+"""A cut asks for this share of the stiffness at rest, so that neighbouring states hold too."""
+_ROUNDS, _CUTS = 25, 120
+"""The most rounds of cutting, and the most cuts that one round adds."""
+_HOPELESS = 1e3
+"""A cut that needs a move by more standard deviations than this contradicts the data."""
 
 
 @dataclass
 class Stabiliser:
+    """The search for strongly elliptic weights near a posterior mean. `weights` is its result."""
+
     inputs: Inputs
     basis: Basis
     mean: Array
     factor: Array
-    least: Array
-    """A lower bound on each weight."""
+    """L, where L Lᵀ is the posterior covariance of the weights."""
+    lower_bounds: Array
+    """A lower bound on each weight, or −∞."""
     incompressible: bool
-    affordable: Callable[[Array], bool]
-    """Whether the data allow these weights."""
-    furthest: float = np.inf
+    fits_data: Callable[[Array], bool]
+    """Whether the given weights still fit the data well enough."""
+    max_distance: float = np.inf
     """How many standard deviations the weights may move."""
-    rows: list[Array] = field(default_factory=list)
-    needs: list[Array] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.weights = self.mean
-        self._at_rest = abs(self._waves(np.eye(3)[None])[0][0])
-        bounded = np.isfinite(self.least)
-        self._add(np.eye(len(self.mean))[bounded], self.least[bounded])
+        self._energy = LinearEnergy(self.inputs, self.basis, self.incompressible)
+        unbounded = CuttingPlanes.at(self._energy, self.mean, self.factor)
+        self._cuts = unbounded.with_lower_bounds(self.lower_bounds)
+        self._at_rest = abs(self._waves(np.eye(3)[None]).stiffness[0])
+
+    @property
+    def weights(self) -> Array:
+        return self._cuts.weights
 
     def enforce(self, batches: Iterator[Array]) -> bool:
-        """Move `weights` until two batches of states running are stable. False if the data forbid it."""
-        clean, troubled = 0, np.empty((0, 3, 3))
+        """Move `weights` until two batches of C in a row are stable, or the rounds run out.
+
+        Return False if the data forbid a move. The weights are then the last that they allowed.
+        """
+        stable_batches, recheck = 0, np.empty((0, 3, 3))
         for _, C in zip(range(_ROUNDS), batches, strict=False):
-            C = np.concatenate([troubled, C])
-            stiffness, F, dF = self._waves(C)
-            soft = np.flatnonzero(stiffness <= 0)
-            clean = 0 if len(soft) else clean + 1
-            if clean == 2:
+            C = np.concatenate([recheck, C])
+            waves = self._waves(C)
+            unstable = np.flatnonzero(waves.stiffness <= 0)
+            stable_batches = 0 if len(unstable) else stable_batches + 1
+            if stable_batches == 2:
                 break
-            if len(soft):
-                soft = soft[:: -(-len(soft) // _CUTS)]
-                troubled = np.concatenate([troubled[-4 * _CUTS :], C[soft]])
-                rows = stiffness_rows(self.inputs, self.basis, F[soft], dF[soft])
-                self._add(rows, _MARGIN * self._at_rest)
-                if not self._solve():
+            if len(unstable):
+                unstable = unstable[:: math.ceil(len(unstable) / _CUTS)]
+                recheck = np.concatenate([recheck[-4 * _CUTS :], C[unstable]])
+                if not self._cut(waves[unstable]):
                     return False
         return True
 
-    def reach_out(self, C: Array, near: bool = False) -> bool:
-        """Also hold where a model of data at C is surveyed, or the part of that `near` their strains.
+    def enforce_on_survey(self, C: Array, near: bool = False) -> bool:
+        """Enforce stability at the states where `survey` will judge a model of data at C.
 
-        If the data forbid it, nothing changes.
+        With `near`, only states up to 1.15 times the data's largest strain count. If the data forbid
+        it, return False and leave the weights as they were.
         """
 
         def strain(C: Array) -> Array:
             return np.abs(np.log(np.linalg.eigvalsh(C))).max(axis=1)
 
         def batch() -> Array:
-            states = surveyed_states(C, self.inputs.symmetry, self.incompressible, trial.material())
+            states = surveyed_states(C, self.inputs.symmetry, self.incompressible, self._voigt())
             return states[strain(states) <= 1.15 * strain(C).max()] if near else states
 
-        trial = copy(self)
-        trial.rows, trial.needs = list(self.rows), list(self.needs)
-        batches = (batch() for _ in range(_ROUNDS // 2))
-        if held := trial.enforce(batches):
-            self.weights = trial.weights
-        return held
+        before = self._cuts
+        if not (allowed := self.enforce(batch() for _ in range(_ROUNDS // 2))):
+            self._cuts = before
+        return allowed
 
-    def material(self) -> VoigtResponse:
+    def _cut(self, waves: Waves) -> bool:
+        """Stiffen these waves if the data allow it, and return whether they do."""
+        trial = self._cuts.with_cuts(waves, _MARGIN * self._at_rest)
+        if trial.h.max() > _HOPELESS:
+            return False
+        trial = trial.solved()
+        if not self.fits_data(trial.weights) or trial.squared_distance > self.max_distance**2:
+            return False
+        self._cuts = replace(trial, weights=np.maximum(trial.weights, self.lower_bounds))
+        return True
+
+    def _waves(self, C: Array) -> Waves:
+        """Return the critical waves of the current weights, searched for in the material's axes."""
+        states = States.of(self.inputs.symmetry, C).in_material_axes()
+        return self._energy.critical_waves(self.weights, states)
+
+    def _voigt(self) -> VoigtResponse:
+        """Return the equivalent of `Material.voigt` for the current weights."""
         compiled = self.basis.compile(self.inputs, self.weights, 0.0)
 
         def respond(C: Array) -> tuple[Array, Array, Array]:
@@ -98,36 +120,3 @@ class Stabiliser:
             return psi, S, D.reshape(-1, 6, 6)
 
         return respond
-
-    def _waves(self, C: Array) -> tuple[Array, Array, Array]:
-        """Each state's least stiffness, an F in material axes, and the change of F that is softest."""
-        C = np.ascontiguousarray(States.of(self.inputs.symmetry, C).to_material(C))
-        S, D = np.empty((len(C), 9)), np.empty((len(C), 81))
-        compiled = self.basis.compile(self.inputs, self.weights, 0.0)
-        energy.respond(compiled, C, np.empty((0, 3, 3)), np.empty(len(C)), S, D)
-        F = np.linalg.cholesky(C).mT
-        stiffness, a, n = softest_wave(F, S.reshape(-1, 3, 3), D, self.incompressible)
-        return stiffness, F, a[:, :, None] * n[:, None] @ F
-
-    def _add(self, rows: Array, bounds: Array | float) -> None:
-        """Require rows · weights ≥ bounds, in whitened and normalised form."""
-        white = rows @ self.factor
-        spread = np.maximum(np.linalg.norm(white, axis=1), 1e-100)
-        self.rows.append(white / spread[:, None])
-        self.needs.append((bounds - rows @ self.mean) / spread)
-
-    def _solve(self) -> bool:
-        """Move to the most probable weights that satisfy the cuts, if the data allow them."""
-        G, h = np.concatenate(self.rows), np.concatenate(self.needs)
-        if h.max() > 1e3:  # A thousand standard deviations: the data are sure of it.
-            return False
-        shift = shortest(G, h)
-        weights = self.mean + self.factor @ shift
-        if not self.affordable(weights) or shift @ shift > self.furthest**2:
-            return False
-        self.weights = np.maximum(weights, self.least)
-        # Cuts that are far from binding go, to keep the problem small. The bounds stay.
-        bounds = len(self.rows[0])
-        close = (G @ shift - h < 0.3)[bounds:]
-        self.rows[1:], self.needs[1:] = [G[bounds:][close]], [h[bounds:][close]]
-        return True

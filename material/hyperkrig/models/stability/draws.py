@@ -1,9 +1,12 @@
-"""Making a draw from the posterior stable wherever its model is.
+"""Making a draw from the posterior strongly elliptic wherever its model is.
 
-A draw that is soft somewhere moves to the nearest weights that are not, in the posterior's own
-metric with a toll on changes at the data. So draws scatter there as the posterior does.
+A draw that loses ellipticity moves to the nearest weights that keep it (see `cutting_planes.py`).
+The distance is the posterior's Mahalanobis distance, plus a penalty on changes of the stress at the
+training states. The correction so acts away from the data, and at the data the draws keep the
+posterior's scatter.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,129 +14,119 @@ from functools import cached_property
 import numpy as np
 
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.models.acoustic import softest_wave
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.narrowing import narrowed
 from hyperkrig.models.stability import check_states, survey
-from hyperkrig.models.stability.cutting_planes import shortest, stiffness_rows
+from hyperkrig.models.stability.cutting_planes import CuttingPlanes, LinearEnergy
 
-_SOFT, _STIFFENED, _WATCHED = 0.1, 0.25, 0.6
-"""As shares of the model's own stiffness: a state that needs a cut, what the cut asks, and a state
-that may need one next. The model satisfies every such cut, so there is always a solution."""
+_CUT_BELOW, _CUT_TO, _RECHECK_BELOW = 0.1, 0.25, 0.6
+"""Shares of the model's own wave stiffness at a state: below the first a draw gets a cut, which asks
+for the second; below the third the state is checked again in the next round. The model satisfies
+every such cut, so there is always a solution."""
 _MARGINAL = 1e-3
-"""Below this share of its stiffness at rest, the model is at its own limit."""
+"""Below this share of its stiffness at rest, the model itself counts as unstable."""
 _ONWARD = np.linspace(1, 1.1, 60)
-"""States past a draw's limit. If the model does not hold to the third, the two limits are one."""
-_RELUCTANCE = 15.0
-"""What a change of the stress at the data by one standard deviation costs, as a move by so many."""
+"""Multiples of the strain at which a draw loses ellipticity. If the model has lost it too by the
+third of them, the two limits count as the same."""
+_PENALTY = 15.0
+"""Changing the stress at the data by one standard deviation costs as much as a move by this many."""
 _SURVEYS, _ROUNDS, _CUTS = 6, 30, 40
+"""The most surveys of one draw, rounds of cutting before each survey, and cuts in one round."""
 _GRADES = ("no", "in the data", "everywhere")
+"""The values of `survey.grade`, from worst to best."""
 
 
 @dataclass(frozen=True)
-class Drawing:
+class DrawStabiliser:
+    """The search for a stable material near each draw. It caches what one model's draws share."""
+
     model: Model
     inputs: Inputs
     basis: Basis
     factor: Array
-    """Of the posterior's covariance."""
-    material: Callable[[Array], Model]
-    """The model with other weights."""
+    """L, where L Lᵀ is the posterior covariance of the weights."""
+    bulk_modulus: float
+    """That of the model's fixed volumetric term, or zero."""
+    with_weights: Callable[[Array], Model]
+    """Makes the model that has the given weights."""
 
-    def stable(self, weights: Array) -> Model | None:
-        """The stable material nearest to these weights, or None if the search does not settle."""
-        (C, stiffness), cuts = self._states, _Cuts(weights, self._freedom)
+    def stabilise(self, weights: Array) -> tuple[Model, str] | None:
+        """Return the stable material nearest to these weights, with its `survey.grade`.
+
+        Return None if the search does not converge, or ends with a worse grade than the model's.
+        """
+        energy = LinearEnergy(self.inputs, self.basis, self.model.incompressible, self.bulk_modulus)
+        cuts = CuttingPlanes.at(energy, weights, self._penalised_factor)
+        C, stiffness = self._check_states
         for _ in range(_SURVEYS):
-            if not self._stiffen(cuts, C, stiffness):
+            if (enforced := self._enforce(cuts, C, stiffness)) is None:
                 return None
-            drawn = self.material(cuts.weights)
+            cuts, drawn = enforced, self.with_weights(enforced.weights)
+            # Where the draw fails on a path sooner than the model, add states just past its limit.
             limits = survey.survey(drawn, self._horizon)
             onward = (x.path.C(x.lost * _ONWARD) for x in limits if x.lost is not None)
-            missed = [states for states in onward if len(self._firm(states[[0, 2]])[0]) == 2]
+            missed = [states for states in onward if len(self._stable(states[[0, 2]])[0]) == 2]
             if not missed:
-                drawn.info["stable"] = grade = survey.grade(limits)
-                return drawn if _GRADES.index(grade) >= self._grade else None
-            C, stiffness = self._firm(np.concatenate([C, *missed]))
+                grade = survey.grade(limits)
+                return (drawn, grade) if _GRADES.index(grade) >= self._model_rank else None
+            C, stiffness = self._stable(np.concatenate([C, *missed]))
         return None
 
-    def _stiffen(self, cuts: "_Cuts", C: Array, stiffness: Array) -> bool:
-        """Add cuts until none of these states, where the model has this stiffness, is soft."""
-        watched = everywhere = np.arange(len(C))
+    def _enforce(self, cuts: CuttingPlanes, C: Array, stiffness: Array) -> CuttingPlanes | None:
+        """Cut until the draw keeps its share of the model's `stiffness` at all C, or return None."""
+        checked = np.arange(len(C))
         for _ in range(_ROUNDS):
-            own, F, dF = self._waves(self.material(cuts.weights), C[watched])
-            share = own / stiffness[watched]
-            soft = np.flatnonzero(~(share > _SOFT))
-            if not len(soft) and len(watched) == len(C):
-                return True
-            if not len(soft):
-                watched = everywhere
-                continue
-            soft = soft[np.argsort(share[soft])][:: -(-len(soft) // _CUTS)]
-            rows = stiffness_rows(self.inputs, self.basis, F[soft], dF[soft])
-            cuts.add(rows, _STIFFENED * stiffness[watched[soft]] - own[soft])
-            watched = watched[share < _WATCHED]
-        return False
+            states = States.of(self.model.symmetry, C[checked])
+            waves = cuts.energy.critical_waves(cuts.weights, states)
+            share = waves.stiffness / stiffness[checked]
+            failing = np.flatnonzero(~(share > _CUT_BELOW))  # NaN fails too.
+            if len(failing):
+                failing = failing[np.argsort(share[failing])][:: math.ceil(len(failing) / _CUTS)]
+                target = _CUT_TO * stiffness[checked[failing]]
+                cuts = cuts.with_cuts(waves[failing], target).solved()
+                checked = checked[share < _RECHECK_BELOW]
+            elif len(checked) == len(C):
+                return cuts
+            else:
+                checked = np.arange(len(C))
+        return None
 
-    def _waves(self, material: Model, C: Array) -> tuple[Array, Array, Array]:
-        """Each state's least stiffness, with an F and its softest change in material axes."""
-        F, frames = np.linalg.cholesky(C).mT, States.of(material.symmetry, C).frames
-        stiffness, a, n = softest_wave(F, *material.stress_and_tangent(C), material.incompressible)
-        F = F @ frames.mT if len(frames) else F
-        return stiffness, F, a[:, :, None] * n[:, None] @ F
-
-    def _firm(self, C: Array) -> tuple[Array, Array]:
-        """Those of the states at which the model is stable, and its stiffness there."""
+    def _stable(self, C: Array) -> tuple[Array, Array]:
+        """Return those C at which the model is stable, and its least wave stiffness there."""
         stiffness = self.model.ellipticity(C)
-        firm = stiffness > _MARGINAL * abs(self.model.ellipticity(np.eye(3)))
-        return C[firm], stiffness[firm]
+        stable = stiffness > _MARGINAL * abs(self.model.ellipticity(np.eye(3)))
+        return C[stable], stiffness[stable]
 
     @cached_property
-    def _states(self) -> tuple[Array, Array]:
-        """Where a draw is checked: a part of the survey's states, and others around the data."""
+    def _check_states(self) -> tuple[Array, Array]:
+        """The C at which draws are checked, from the survey and around the data, as by `_stable`."""
         model, C = self.model, self.model.data.C
         surveyed = survey.surveyed_states(C, model.symmetry, is_isochoric(model), model.voigt)
         around = next(check_states.around(C, 2.5, np.random.default_rng(0)))
         if is_isochoric(model):
             around /= np.cbrt(np.linalg.det(around))[:, None, None]
-        if model.symmetry.frames() is None:  # Its states have only two or three dimensions.
-            around, surveyed = around[:: 1 + 4 * is_isochoric(model)], surveyed[::3]
-        return self._firm(np.concatenate([around, surveyed]))
+        if model.symmetry.frames() is None:  # Two or three invariants fix a state, so fewer do.
+            around, surveyed = around[:: 5 if is_isochoric(model) else 1], surveyed[::3]
+        return self._stable(np.concatenate([around, surveyed]))
 
     @cached_property
-    def _freedom(self) -> Array:
-        """The factor, made stiff against changes that show in the stress at the data."""
+    def _penalised_factor(self) -> Array:
+        """The factor of the metric that also penalises changes of the stress at the data."""
         C = self.model.data.C[:: 1 + len(self.model.data) // 60]
         y, gradients = self.inputs.gradients(States.of(self.model.symmetry, C))
         stress = self.basis.slopes(y, gradients.T).reshape(-1, len(self.basis)) @ self.factor
         size = np.linalg.norm(stress, axis=1, keepdims=True)
         stress /= np.maximum(size, 1e-6 * size.max() + 1e-300) * np.sqrt(len(stress))
-        return narrowed(self.factor, _RELUCTANCE * stress)
+        return narrowed(self.factor, _PENALTY * stress)
 
     @cached_property
     def _horizon(self) -> float:
         return survey.horizon(self.model.data.C)
 
     @cached_property
-    def _grade(self) -> int:
+    def _model_rank(self) -> int:
+        """The position of the model's own grade in `_GRADES`."""
         return _GRADES.index(survey.grade(survey.survey(self.model, self._horizon)))
-
-
-class _Cuts:
-    """Inequalities G ξ ≥ h, and the weights `start + factor ξ` for the shortest such ξ."""
-
-    def __init__(self, start: Array, factor: Array) -> None:
-        self.weights, self._start, self._factor = start, start, factor
-        self._G, self._h = np.empty((0, factor.shape[1])), np.empty(0)
-
-    def add(self, rows: Array, rise: Array) -> None:
-        """Require rows · weights to rise by this much."""
-        white = rows @ self._factor
-        spread = np.maximum(np.linalg.norm(white, axis=1), 1e-100)
-        G = np.concatenate([self._G, white / spread[:, None]])
-        h = np.concatenate([self._h, (rise + rows @ (self.weights - self._start)) / spread])
-        shift = shortest(G, h)
-        close = G @ shift - h < 0.3
-        self.weights, self._G, self._h = self._start + self._factor @ shift, G[close], h[close]

@@ -65,7 +65,7 @@ def extend(
     for scale in reversed(scales):
         around = stabiliser(scale)
         if around.enforce(check_states.around(tuning.C, 2 * scale, random)):
-            around.reach_out(judged)
+            around.enforce_on_survey(judged)
             return result(around, scale)
     return result(inside, scales[-1])
 

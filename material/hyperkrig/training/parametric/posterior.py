@@ -159,7 +159,9 @@ class FormsFit:
         stabiliser = Stabiliser(
             sizes.inputs, self.basis, self.mean, self.factor, least, isochoric, affordable, 30.0
         )
-        if not stabiliser.reach_out(judged) and not stabiliser.reach_out(judged, near=True):
+        if not stabiliser.enforce_on_survey(judged) and not stabiliser.enforce_on_survey(
+            judged, near=True
+        ):
             stabiliser.enforce(check_states.among(sizes.readings.data.C, np.random.default_rng(0)))
         return stabiliser.weights
 
