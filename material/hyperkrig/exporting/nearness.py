@@ -13,9 +13,9 @@ from hyperkrig.mechanics.symmetry import I1, I2, I3, ISOTROPIC, Symmetry
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
-from hyperkrig.symbolic.axes import frame, turned
-from hyperkrig.symbolic.expansions import total
-from hyperkrig.symbolic.pieces import evaluate
+from hyperkrig.symbolic.algebra import pairwise_sum
+from hyperkrig.symbolic.axes import frame, rotated
+from hyperkrig.symbolic.piecewise import evaluate
 
 _STRIDE = 8
 """The points are sorted, and the window to search is looked up to within so many of them."""
@@ -40,7 +40,7 @@ class Nearness:
         """For the x of `routines.response`."""
         program, inputs = Program(), Inputs(symmetry)
         x = program.inputs(6 + len(own_fibres(symmetry)))
-        strain = turned(x[:6], frame(program, x[6:])) if x[6:] else x
+        strain = rotated(x[:6], frame(program, x[6:])) if x[6:] else x
         C = [e + float(v < 3) for v, e in enumerate(strain)]
         volume = evaluate(I3, C)
         root = program.power(volume, -1 / 3)
@@ -90,6 +90,8 @@ def _extremes(program: Program, first: Value, second: Value) -> list[Value]:
         cosine = (mean**3 - 0.5 * mean * b + 0.5) * program.power(size**3, -1)
         clipped = program.call("max", program.call("min", cosine, 1.0), -1.0)
         s = program.power(0.5 + 0.5 * clipped, 0.5)
-        return mean + 2.0 * size * total([c * s**k for k, c in enumerate(_THIRD) if k]) + size
+        return (
+            mean + 2.0 * size * pairwise_sum([c * s**k for k, c in enumerate(_THIRD) if k]) + size
+        )
 
     return [0.5 * program.log(largest(first, second)), -0.5 * program.log(largest(second, first))]

@@ -14,10 +14,10 @@ from hyperkrig.laws.law import volumetric
 from hyperkrig.mechanics.polynomials import Polynomial, polynomial, variables
 from hyperkrig.mechanics.symmetry import I1, I2, I3, Symmetry
 from hyperkrig.mechanics.tensors import DC_DE
-from hyperkrig.symbolic.algebra import Algebra, Scalar
+from hyperkrig.symbolic.algebra import Algebra, Scalar, pairwise_sum
 from hyperkrig.symbolic.description import Description
-from hyperkrig.symbolic.expansions import Expanding, Expansion, staged, total
-from hyperkrig.symbolic.pieces import evaluate
+from hyperkrig.symbolic.jets import Jet, JetAlgebra, preaccumulated
+from hyperkrig.symbolic.piecewise import evaluate
 
 _LARGEST_COSINE = 0.2
 """Between two axes, as `Symmetry.frames` allows."""
@@ -39,8 +39,8 @@ def with_bulk_modulus(description: Description, kappa: float) -> Description:
 def response(description: Description) -> Routine:
     program = Program()
     x = program.inputs(6 + len(own_fibres(description.symmetry)))
-    fibres = [Expansion(component) for component in x[6:]]
-    psi = description.energy(Expanding(program), Expansion.variables(x[:6]) + fibres)
+    fibres = [Jet(component) for component in x[6:]]
+    psi = description.energy(JetAlgebra(program), Jet.variables(x[:6]) + fibres)
     scale = DC_DE.tolist()
     S = [psi.gradient.get(v, 0.0) * scale[v] for v in range(6)]
     D = [
@@ -59,7 +59,7 @@ def soundness(symmetry: Symmetry) -> Routine:
     x = program.inputs(len(own_fibres(symmetry)))
 
     def dot(i: int, j: int) -> Value:
-        return total([x[i + k] * x[j + k] for k in range(3)])
+        return pairwise_sum([x[i + k] * x[j + k] for k in range(3)])
 
     margin: Value | float = dot(0, 0) if x else 1.0
     if len(x) > 3:
@@ -72,15 +72,15 @@ def by_invariants(description: Description, incompressible: bool) -> Routine:
     """UHYPER's U, UI1, UI2 and UI3. An expansion of expansions in J gives the third derivatives."""
     program = Program()
     first, second, volume = program.inputs(3)
-    J = Expansion(program.value(1.0)) if incompressible else Expansion.variables([volume])[0]
-    x = Expansion.variables([Expansion(first), Expansion(second), J])
+    J = Jet(program.value(1.0)) if incompressible else Jet.variables([volume])[0]
+    x = Jet.variables([Jet(first), Jet(second), J])
     if incompressible:
-        x[2] = Expansion(J)
-    psi = _of_invariants(Expanding(Expanding(program)), description, x)
+        x[2] = Jet(J)
+    psi = _of_invariants(JetAlgebra(JetAlgebra(program)), description, x)
     swelling = _of_invariants(program, description, [*[program.value(3.0)] * 2, J.value])
 
-    def lifted(y: Expansion[Value] | float) -> Expansion[Value]:
-        return y if isinstance(y, Expansion) else Expansion(program.value(y))
+    def lifted(y: Jet[Value] | float) -> Jet[Value]:
+        return y if isinstance(y, Jet) else Jet(program.value(y))
 
     U = psi.value.value
     UI1 = [lifted(psi.gradient.get(i, 0.0)).value for i in range(3)]
@@ -96,7 +96,7 @@ def _of_invariants[T: Scalar](algebra: Algebra[T], description: Description, x: 
     root = algebra.power(x[2], 2 / 3)
     principal = [x[0] * root, x[1] * root**2, x[2] ** 2]
     values = [evaluate(_in_principal(p), principal) for p in description.invariants]
-    return staged(lambda I: description.formula(algebra, *I), values)
+    return preaccumulated(lambda I: description.formula(algebra, *I), values)
 
 
 def _in_principal(p: Polynomial) -> Polynomial:

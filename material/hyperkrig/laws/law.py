@@ -12,9 +12,9 @@ from hyperkrig.mechanics.polynomials import Polynomial
 from hyperkrig.mechanics.symmetry import I1, I2, I3, ISOTROPIC, Isotropic, Symmetry
 from hyperkrig.mechanics.tensors import Array, as_floats
 from hyperkrig.models.material import Material, States, chunks
-from hyperkrig.symbolic import jets
 from hyperkrig.symbolic.algebra import Functions, Scalar
 from hyperkrig.symbolic.description import Description
+from hyperkrig.symbolic.jets import ARRAY_JETS, Jet
 
 
 class Law(Material):
@@ -51,9 +51,15 @@ class InvariantLaw(Law):
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
         for part in chunks(len(states), 2048):
             points = self._invariants, states[part].C, states[part].frames
-            energy = self._formula(jets, *jets.Jet.variables(blocks.invariant_values(*points)))
+            energy = self._formula(ARRAY_JETS, *Jet.variables(blocks.invariant_values(*points)))
             psi[part] = energy.value
-            blocks.from_derivatives(*points, energy.gradient, energy.hessian, S[part], D[part])
+            k = self._invariants.k
+            derivatives = np.zeros((1 + k, k, len(energy.value)))
+            for i, slope in energy.gradient.items():
+                derivatives[0, i] = slope
+            for (i, j), curvature in energy.hessian.items():
+                derivatives[1 + i, j] = derivatives[1 + j, i] = curvature
+            blocks.from_derivatives(*points, derivatives[0], derivatives[1:], S[part], D[part])
 
 
 def volumetric[T: Scalar](fn: Functions[T], kappa: float, I3: T) -> T:

@@ -11,7 +11,7 @@ from hyperkrig.mechanics.polynomials import Polynomial
 from hyperkrig.mechanics.symmetry import ISOTROPIC, C, Invariant, Symmetry
 from hyperkrig.mechanics.tensors import Array, Indices, from_voigt, to_voigt
 from hyperkrig.models.material import States
-from hyperkrig.symbolic.jets import Jet, log
+from hyperkrig.symbolic.jets import ARRAY_JETS, Jet
 
 LOG_J, J, I1, I1_BAR, I2, I2_BAR = range(6)
 """The inputs that every symmetry starts with."""
@@ -118,15 +118,15 @@ class Inputs:
     def _compiled(self) -> blocks.Invariants:
         return blocks.differentiate([invariant.polynomial for invariant in self.invariants])
 
-    def of(self, c: list[Jet]) -> list[Jet]:
+    def of(self, c: list[Jet[Array]]) -> list[Jet[Array]]:
         """The inputs, from the six components of C in material axes."""
         I = [invariant.polynomial(c) for invariant in self.invariants]
-        roots = {b: I[2] ** (-b / 6) for b in set(self.table[:, 1])}
+        roots = {b: ARRAY_JETS.power(I[2], -b / 6) for b in set(self.table[:, 1])}
         others = (
             I[a] * roots[b] - rest
             for (a, b), rest in zip(self.table[1:], self.rest[1:], strict=True)
         )
-        y = [0.5 * log(I[2]), *others]
+        y = [0.5 * ARRAY_JETS.log(I[2]), *others]
         return y + [blend(y) for blend in self.extras.blends]
 
     def values(self, states: States) -> Array:

@@ -3,6 +3,10 @@
 from collections.abc import Sequence
 from typing import Protocol, Self
 
+import numpy as np
+
+from hyperkrig.mechanics.tensors import Array
+
 
 class Scalar(Protocol):
     """A number that has arithmetic with its like and with floats."""
@@ -35,3 +39,24 @@ class Algebra[T: Scalar](Functions[T], Protocol):
 
     def lookup(self, x: T, edges: Sequence[float], /, *columns: Sequence[float]) -> list[T]:
         """Entry k of each column, where x is at or above k of the rising edges. Their slope is 0."""
+
+
+class ArrayAlgebra:
+    """The `Algebra` of NumPy arrays, which hold a number for each of many points."""
+
+    log, expm1 = np.log, np.expm1
+
+    def power(self, x: Array, exponent: float) -> Array:
+        return x**exponent
+
+    def positive_part(self, x: Array) -> Array:
+        return np.maximum(x, 0)
+
+    def lookup(self, x: Array, edges: Sequence[float], *columns: Sequence[float]) -> list[Array]:
+        return [np.take(column, np.searchsorted(edges, x, side="right")) for column in columns]
+
+
+def pairwise_sum[T: Scalar](terms: Sequence[T]) -> T:
+    """Return the sum of one or more terms, added by halves, which keeps an expression shallow."""
+    middle = len(terms) // 2
+    return pairwise_sum(terms[:middle]) + pairwise_sum(terms[middle:]) if middle else terms[0]

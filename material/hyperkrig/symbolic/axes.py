@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 from hyperkrig.mechanics.tensors import COLUMN, ROW, VOIGT
-from hyperkrig.symbolic.algebra import Algebra, Scalar
-from hyperkrig.symbolic.expansions import total
+from hyperkrig.symbolic.algebra import Algebra, Scalar, pairwise_sum
 
 
 def frame[T: Scalar](algebra: Algebra[T], fibres: Sequence[T]) -> list[list[T]]:
@@ -21,14 +20,14 @@ def frame[T: Scalar](algebra: Algebra[T], fibres: Sequence[T]) -> list[list[T]]:
     return [[x, y, z], second, third]
 
 
-def turned[T: Scalar](strain: Sequence[T], axes: Sequence[Sequence[T | float]]) -> list[T]:
+def rotated[T: Scalar](strain: Sequence[T], axes: Sequence[Sequence[T | float]]) -> list[T]:
     """The six components of a symmetric tensor along the rows of `axes`."""
     images = [[_dot([strain[v] for v in row], axis) for row in VOIGT] for axis in axes]
     return [_dot(images[i], axes[j]) for i, j in zip(ROW, COLUMN, strict=True)]
 
 
 def _dot[T: Scalar](a: Sequence[T], b: Sequence[T | float]) -> T:
-    return total([x * y for x, y in zip(a, b, strict=True)])
+    return pairwise_sum([x * y for x, y in zip(a, b, strict=True)])
 
 
 def _unit[T: Scalar](algebra: Algebra[T], a: Sequence[T]) -> list[T]:

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 from hyperkrig.mechanics.polynomials import Polynomial, variables
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.symbolic.algebra import Algebra, Scalar
-from hyperkrig.symbolic.axes import frame, turned
-from hyperkrig.symbolic.expansions import Expanding, Expansion, Pair, staged
-from hyperkrig.symbolic.pieces import evaluate
+from hyperkrig.symbolic.axes import frame, rotated
+from hyperkrig.symbolic.jets import Jet, JetAlgebra, Pair, preaccumulated
+from hyperkrig.symbolic.piecewise import evaluate
 
 _C = [e + float(v < 3) for v, e in enumerate(variables(6))]
 
 
-class Formula(Protocol):
+class InvariantEnergy(Protocol):
     def __call__[T: Scalar](self, algebra: Algebra[T], /, *invariants: T) -> T: ...
 
 
@@ -31,26 +31,26 @@ class Description:
     symmetry: Symmetry
     invariants: Sequence[Polynomial]
     """Of the components of C in material axes."""
-    formula: Formula
+    formula: InvariantEnergy
 
     def energy[T: Scalar](
         self, algebra: Algebra[T], x: Sequence[T], fibres: ArrayLike | None = None
     ) -> T:
         strain = x[:6]
         if len(x) > 6:
-            strain = turned(strain, frame(algebra, x[6:]))
+            strain = rotated(strain, frame(algebra, x[6:]))
         elif (axes := self.symmetry.frames(fibres)) is not None:
-            strain = turned(strain, axes.tolist())
-        return staged(lambda strain: self._in_material_axes(algebra, strain), strain)
+            strain = rotated(strain, axes.tolist())
+        return preaccumulated(lambda strain: self._in_material_axes(algebra, strain), strain)
 
     def derivatives[T: Scalar](
         self, algebra: Algebra[T], x: Sequence[T], fibres: ArrayLike | None = None
     ) -> tuple[T, dict[int, T], dict[Pair, T]]:
         """ψ, its gradient by x, and the upper triangle of its Hessian. An absent entry is zero."""
-        psi = self.energy(Expanding(algebra), Expansion.variables(x), fibres)
+        psi = self.energy(JetAlgebra(algebra), Jet.variables(x), fibres)
         return psi.value, psi.gradient, psi.hessian
 
     def _in_material_axes[T: Scalar](self, algebra: Algebra[T], strain: Sequence[T]) -> T:
         # As polynomials of C − I they are exact at rest, where a fibre switches on.
         values = [evaluate(p(_C), strain) for p in self.invariants]
-        return staged(lambda I: self.formula(algebra, *I), values)
+        return preaccumulated(lambda I: self.formula(algebra, *I), values)

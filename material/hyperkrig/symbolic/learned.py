@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from hyperkrig.kernels.energy import Energy
 from hyperkrig.mechanics.polynomials import Monomial, Polynomial, Table
 from hyperkrig.mechanics.symmetry import Symmetry
-from hyperkrig.symbolic.algebra import Algebra, Scalar
+from hyperkrig.symbolic.algebra import Algebra, Scalar, pairwise_sum
 from hyperkrig.symbolic.description import Description
-from hyperkrig.symbolic.expansions import staged, total
-from hyperkrig.symbolic.pieces import Piecewise, evaluate
+from hyperkrig.symbolic.jets import preaccumulated
+from hyperkrig.symbolic.piecewise import Piecewise, evaluate
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,14 @@ class Learned:
         y = [0.5 * algebra.log(I[0])]
         for a, b, rest in self.inputs:
             y.append((I[a] * algebra.power(I[0], -b / 6) if b else I[a]) - rest)
-        return staged(lambda y: self._of_inputs(algebra, y), y)
+        return preaccumulated(lambda y: self._of_inputs(algebra, y), y)
 
     def _of_inputs[T: Scalar](self, algebra: Algebra[T], y: Sequence[T]) -> T:
         x = [evaluate(blend, [y[j] for j in self.blended]) for blend in self.blends]
         terms = [f(algebra, argument) for f, argument in zip(self.splines, [*y, *x], strict=True)]
         if self.fades:
             terms.append(evaluate(self.series, [fade(algebra, y[j]) for j, fade in self.fades]))
-        return total(terms)
+        return pairwise_sum(terms)
 
 
 def described(symmetry: Symmetry, energy: Energy) -> Description:

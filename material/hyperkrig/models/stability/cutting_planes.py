@@ -77,7 +77,7 @@ class LinearEnergy:
         """
         F, dF = waves.F, waves.dF
         path = (to_voigt(x).T for x in (F.mT @ F, F.mT @ dF + dF.mT @ F, 2 * dF.mT @ dF))
-        C = [Jet(c, dc[None], ddc[None, None]) for c, dc, ddc in zip(*path, strict=True)]
+        C = [Jet(c, {0: dc}, {(0, 0): ddc}) for c, dc, ddc in zip(*path, strict=True)]
         y = self.inputs.of(C)
         return self.basis.curvatures(
             np.array([x.value for x in y]),

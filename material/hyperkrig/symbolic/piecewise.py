@@ -10,8 +10,8 @@ from numpy.polynomial.polynomial import polyder, polyval
 
 from hyperkrig.mechanics.polynomials import Monomial, Polynomial
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.symbolic.algebra import Algebra, Scalar
-from hyperkrig.symbolic.expansions import staged, total
+from hyperkrig.symbolic.algebra import Algebra, Scalar, pairwise_sum
+from hyperkrig.symbolic.jets import preaccumulated
 
 _ROUNDING = 200 * np.finfo(float).eps
 _NEGLIGIBLE = 2e-10
@@ -79,13 +79,13 @@ class Piecewise:
                 value = value * t + coefficient
             return value
 
-        return staged(horner, [x])
+        return preaccumulated(horner, [x])
 
 
 def evaluate[T: Scalar](p: Polynomial, x: Sequence[T]) -> T:
     """A polynomial that is not constant, by Horner's rule."""
     own = p.renamed(p.variables)
-    return staged(lambda x: cast(T, _horner(own.terms, x)), [x[i] for i in p.variables])
+    return preaccumulated(lambda x: cast(T, _horner(own.terms, x)), [x[i] for i in p.variables])
 
 
 def _horner[T: Scalar](terms: dict[Monomial, float], x: Sequence[T]) -> T | float:
@@ -96,4 +96,4 @@ def _horner[T: Scalar](terms: dict[Monomial, float], x: Sequence[T]) -> T | floa
     constant = float(terms.get((), 0.0))
     if not groups:
         return constant
-    return total([x[i] * _horner(group, x) for i, group in groups.items()]) + constant
+    return pairwise_sum([x[i] * _horner(group, x) for i, group in groups.items()]) + constant
