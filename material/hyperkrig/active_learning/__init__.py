@@ -1,1 +1,1 @@
-"""Asking an expensive source for only the stresses that a model needs."""
+"""Active learning: querying an expensive source of stresses only where the model needs them."""

@@ -15,10 +15,15 @@ from hyperkrig.files.read import read_numbers
 from hyperkrig.mechanics.tensors import Array
 
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "PRTE_", "HYDRA_", "MPI_LOCAL")
+"""The prefixes of the environment variables that MPI launchers set for their ranks."""
 
 
 def call_function[T](function: Callable[[Array], T], F: Array, timeout: float | None) -> T:
-    """An alarm interrupts Python code. Compiled code is interrupted when it next returns."""
+    """Return function(F), or raise TimeoutError after `timeout` seconds.
+
+    The limit is a SIGALRM, so it works on the main thread only, and interrupts compiled code only
+    when that returns to Python.
+    """
     if timeout is None or threading.current_thread() is not threading.main_thread():
         return function(F)
 
@@ -37,7 +42,11 @@ def call_function[T](function: Callable[[Array], T], F: Array, timeout: float | 
 def call_program(
     command: Sequence[str], F: Array, timeout: float | None, cwd: Path | None, scratch: Path
 ) -> Array:
-    """Run a program that reads F from one file and writes the stress to another."""
+    """Run a program that reads F from one file and writes the stress (3, 3) to another.
+
+    The files are in a temporary folder under `scratch`. On a timeout or an interrupt, the program
+    is killed together with its children.
+    """
     with tempfile.TemporaryDirectory(
         prefix="call-", dir=scratch, ignore_cleanup_errors=True
     ) as name:

@@ -1,4 +1,4 @@
-"""An expensive source of stresses, whose every answer is kept."""
+"""The oracle of active learning: an expensive source of stresses, with every result cached on disk."""
 
 import hashlib
 import json
@@ -22,7 +22,7 @@ from hyperkrig.mechanics.tensors import Array, as_tensors
 
 
 class OracleCall(TypedDict):
-    """One call, as its file holds it."""
+    """The record of one call, as its JSON file holds it. It has either a stress or a failure."""
 
     label: str
     measure: str
@@ -33,8 +33,10 @@ class OracleCall(TypedDict):
 
 
 class Oracle:
-    """A function or program from F to stress. Each answer goes to disk as it arrives, and no state
-    is ever asked twice. A call that fails or times out is recorded and skipped.
+    """A function or program from F to stress, whose answers are cached in a folder.
+
+    Each answer goes to disk as it arrives, and no state is computed twice. A call that fails or
+    times out is recorded and skipped.
 
     Args:
         source: A function from one F (3, 3) to its stress (3, 3); or a program as a list of
@@ -66,18 +68,17 @@ class Oracle:
         self._cwd = None if cwd is None else Path(cwd)
         if timeout is not None and not 0 < timeout < 1e8:
             raise InputError(f"timeout is {timeout!r}; it must be a positive number of seconds.")
-        self._source = source if callable(source) else self._command(source)
-        self.records: list[OracleCall] = self._ranks.root(self._recall)
+        self._source = source if callable(source) else self._checked_command(source)
+        self.records: list[OracleCall] = self._ranks.root(self._load_records)
 
     def ask(self, F: ArrayLike) -> Data:
-        """The stresses at these states, (..., 3, 3), without those that failed."""
+        """Return the data at these F, (..., 3, 3), computing any that are new. Failed states are left out."""
         states = as_tensors("F", F).reshape(-1, 3, 3)
         wanted = {_key(f): f for f in Data(F=states, S=0 * states).F}
         known = {_key(record["F"]) for record in self.records}
-        own = [f for key, f in wanted.items() if key not in known][
-            self._ranks.rank :: self._ranks.size
-        ]
-        shares = self._ranks.each(lambda: [self._call(f) for f in own])
+        new = [f for key, f in wanted.items() if key not in known]
+        local = new[self._ranks.rank :: self._ranks.size]
+        shares = self._ranks.each(lambda: [self._call(f) for f in local])
         self.records += [record for share in shares for record in share]
         return self._data([record for record in self.records if _key(record["F"]) in wanted])
 
@@ -87,22 +88,22 @@ class Oracle:
         return self._data(sorted(self.records, key=lambda record: _key(record["F"])))
 
     def _data(self, records: list[OracleCall]) -> Data:
+        """Return the successful calls among these as `Data`."""
         answers = [record for record in records if "stress" in record]
         F = np.reshape([answer["F"] for answer in answers], (-1, 3, 3))
         stress = np.reshape([answer["stress"] for answer in answers], (-1, 3, 3))
         return Data(F=F, name="oracle", **{self._measure: stress})
 
-    def _command(self, source: Sequence[str]) -> list[str]:
+    def _checked_command(self, source: Sequence[str]) -> list[str]:
+        """Check that the program exists, and append "{input}" and "{output}" if its arguments lack them."""
         if not isinstance(source, list | tuple) or not source:
             raise InputError(
                 'An oracle is a function, or a list of arguments such as ["./rve", "{input}", "{output}"].'
             )
         command = list(map(str, source))
-        program = (
-            str((self._cwd or Path()).absolute() / command[0])
-            if os.sep in command[0]
-            else command[0]
-        )
+        program = command[0]
+        if os.sep in program:
+            program = str((self._cwd or Path()).absolute() / program)
         if not self._ranks.root(lambda: shutil.which(program)):
             raise InputError(
                 f"The oracle's program {command[0]!r} is not found, or is not executable."
@@ -112,6 +113,7 @@ class Oracle:
         ]
 
     def _call(self, F: Array) -> OracleCall:
+        """Call the source at one F, and save and return the record, whether or not the call succeeds."""
         record: OracleCall = {"label": self._label, "measure": self._measure, "F": F.tolist()}
         start = time.perf_counter()
         try:
@@ -126,13 +128,13 @@ class Oracle:
         except Exception as error:  # Whatever the user's source raises.
             record["failure"] = f"{type(error).__name__}: {error}"
         record["seconds"] = round(time.perf_counter() - start, 3)
-        with write_atomically(
-            self.folder / f"{'answer' if 'stress' in record else 'failure'}-{_key(F)}.json"
-        ) as file:
+        outcome = "answer" if "stress" in record else "failure"
+        with write_atomically(self.folder / f"{outcome}-{_key(F)}.json") as file:
             file.write(json.dumps(record).encode())
         return record
 
-    def _recall(self) -> list[OracleCall]:
+    def _load_records(self) -> list[OracleCall]:
+        """Create the folder if need be, and return its records. Damaged or foreign ones are refused."""
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
@@ -143,9 +145,8 @@ class Oracle:
         ):
             try:
                 record = json.loads(path.read_bytes())
-                np.reshape(
-                    [record["F"], record["F" if "failure" in record else "stress"]], (2, 3, 3)
-                )
+                tensors = [record["F"], record["F" if "failure" in record else "stress"]]
+                np.reshape(tensors, (2, 3, 3))  # Raises if either has another size.
                 same = (record["label"], record["measure"]) == (self._label, self._measure)
             except (OSError, ValueError, KeyError, TypeError):
                 raise InputError(
@@ -160,9 +161,10 @@ class Oracle:
 
 
 def ranks_of(oracle: Oracle) -> Ranks:
-    """The ranks that share its calls."""
+    """Return the ranks that share the oracle's calls."""
     return oracle._ranks  # noqa: SLF001
 
 
 def _key(F: ArrayLike) -> str:
+    """Return a hash of F rounded to 12 decimals, for its file's name. Adding 0.0 turns −0.0 into 0.0."""
     return hashlib.sha256((np.asarray(F).round(12) + 0.0).astype("<f8").tobytes()).hexdigest()[:20]

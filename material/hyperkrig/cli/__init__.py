@@ -11,6 +11,10 @@ from hyperkrig.cli import check, export, predict, sample, train
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command. Return the exit status: 0, 2 for bad input, or 130 if interrupted.
+
+    Each command is a module with `add_arguments` and `run`, whose docstring is its help text.
+    """
     parser = argparse.ArgumentParser(
         prog="hyperkrig",
         description="Learn a hyperelastic material from stress data.",
@@ -24,9 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         command = commands.add_parser(name, help=summary.splitlines()[0], description=summary)
         module.add_arguments(command)
         command.set_defaults(run=module.run)
-    if isinstance(
-        sys.stdout, io.TextIOWrapper
-    ):  # The locale may lack a symbol or a name's letters.
+    # The locale's encoding may lack a symbol, or the letters of a file's name.
+    if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = parser.parse_args(argv)
     with warnings.catch_warnings():

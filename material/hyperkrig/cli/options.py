@@ -12,6 +12,7 @@ from hyperkrig.mechanics.tensors import Array
 
 
 def add_symmetry(parser: ArgumentParser) -> None:
+    """Add --symmetry, --fibre and --axes."""
     group = parser.add_argument_group("symmetry")
     group.add_argument(
         "--symmetry",
@@ -23,6 +24,7 @@ def add_symmetry(parser: ArgumentParser) -> None:
 
 
 def add_directions(group: _ActionsContainer) -> None:
+    """Add --fibre and --axes."""
     group.add_argument(
         "--fibre",
         type=float,
@@ -40,14 +42,15 @@ def add_directions(group: _ActionsContainer) -> None:
 
 
 def directions(arguments: Namespace, name: str) -> dict[str, Array]:
-    """The fibre or the axes, as the keyword that the symmetry of this name takes."""
+    """Return --fibre or --axes as a keyword argument for the symmetry of this name."""
     given = {key: getattr(arguments, key) for key in ("fibre", "axes") if getattr(arguments, key)}
-    for key in given.keys() - vars(SYMMETRIES[name]()).keys():
-        raise hk.InputError(f"--{key} does not apply to the symmetry {name}.")
+    if foreign := given.keys() - vars(SYMMETRIES[name]()).keys():
+        raise hk.InputError(f"--{min(foreign)} does not apply to the symmetry {name}.")
     return {key: np.reshape(value, SYMMETRIES[name].fibre_shape) for key, value in given.items()}
 
 
 def symmetry(arguments: Namespace) -> Symmetry:
+    """Return the symmetry that the options describe."""
     name = arguments.symmetry or "isotropic"
     return SYMMETRIES[name](**directions(arguments, name))
 

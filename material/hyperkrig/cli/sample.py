@@ -40,7 +40,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar=("LOW", "HIGH"),
         help="with --stretch, bounds of J: 0.98 1.02",
     )
-    parser.add_argument("--seed", type=int, default=0, help="of the random numbers (default: 0)")
+    parser.add_argument("--seed", type=int, default=0, help="the random seed (default: 0)")
     parser.add_argument(
         "--design",
         help="joint, annealed, lhs or tplhd (default: annealed if isotropic without --stretch, else joint)",
@@ -78,16 +78,17 @@ def run(arguments: Namespace) -> None:
 
 
 def _law(arguments: Namespace) -> hk.Material:
+    """Build the closed-form law of `--law NAME KEY=VALUE ...`."""
     name, *pairs = arguments.law
     name = name.replace("-", "_")
-    usual = hk.laws.named(name)
-    parameters: dict[str, object] = {**options.directions(arguments, usual.symmetry.name)}
+    default = hk.laws.named(name)
+    parameters: dict[str, object] = {**options.directions(arguments, default.symmetry.name)}
     for pair in pairs:
         key, _, text = pair.partition("=")
         try:
             values = [float(value) for value in text.split(",")]
         except ValueError:
             raise hk.InputError(f"--law has {pair!r}; write KEY=NUMBER, such as mu=0.5.") from None
-        listed = isinstance(getattr(usual, key, None), list) or len(values) > 1
+        listed = isinstance(getattr(default, key, None), list) or len(values) > 1
         parameters[key] = values if listed else values[0]
     return hk.laws.named(name, **parameters)

@@ -1,4 +1,4 @@
-"""The data files of a command, each with its own options or the command's."""
+"""The data files of a command, each with its own options or else the command's."""
 
 from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
@@ -14,11 +14,12 @@ from hyperkrig.files.read import DataFile, read_sources
 from hyperkrig.files.tables.quantities import ReadOptions
 from hyperkrig.mechanics.tensors import Array
 
-_OWN = ("columns", "measure", "area", "length", "sheet", "shear", "prestretch")
+_FILE_KEYS = ("columns", "measure", "area", "length", "sheet", "shear", "prestretch")
+"""The options that may follow one file as KEY=VALUE."""
 
 
 class _Once(Action):
-    """An option for all files. Given twice, it would seem to be for one and yet count for all."""
+    """An option for all files. Two different values are refused, as the user meant one for each file."""
 
     def __call__(
         self,
@@ -36,6 +37,7 @@ class _Once(Action):
 
 
 def add_columns(parser: ArgumentParser) -> None:
+    """Add --columns and --shear."""
     parser.add_argument(
         "--columns",
         action=_Once,
@@ -49,6 +51,7 @@ def add_columns(parser: ArgumentParser) -> None:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
+    """Add the data files and all the options for reading them."""
     parser.add_argument("data", nargs="*", help="CSV, TSV, text, xlsx or npz files")
     parser.add_argument(
         "--curve",
@@ -58,7 +61,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar=("MODE FILE", "KEY=VALUE"),
         help="a lab curve: uniaxial, equibiaxial, biaxial, pure_shear, simple_shear, confined or "
         "volumetric, with its axes if they are not x and y, as in uniaxial:z. Repeat it for each "
-        f"curve. The keys are for this file alone: {', '.join(_OWN)}",
+        f"curve. The keys are for this file alone: {', '.join(_FILE_KEYS)}",
     )
     parser.add_argument(
         "--file",
@@ -85,11 +88,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def sources(arguments: Namespace) -> list[DataFile]:
-    plain, own = [_source(arguments, path, "", {}) for path in arguments.data], []
-    for test, words in [
-        *(("", words) for words in arguments.file),
-        *((w[0], w[1:]) for w in arguments.curve),
-    ]:
+    """Return the command's files: those without keys, then those of --file, then those of --curve."""
+    plain, keyed = [_source(arguments, path, "", {}) for path in arguments.data], []
+    files = [("", words) for words in arguments.file]
+    curves = [(words[0], words[1:]) for words in arguments.curve]
+    for test, words in files + curves:
         if not words:
             raise hk.InputError(
                 f"--curve {test} lacks its mode or its file: write --curve MODE FILE."
@@ -97,16 +100,17 @@ def sources(arguments: Namespace) -> list[DataFile]:
         keys = {}
         for word in words[1:]:
             key, equals, value = word.partition("=")
-            if equals and key.isidentifier() and (key in _OWN or not Path(word).exists()):
-                keys[one_of(f"A key of {words[0]}", key, _OWN)] = value
-            else:  # A further file of the command's.
+            if equals and key.isidentifier() and (key in _FILE_KEYS or not Path(word).exists()):
+                keys[one_of(f"A key of {words[0]}", key, _FILE_KEYS)] = value
+            else:  # A positional file, which argparse took for part of this option.
                 plain.append(_source(arguments, word, "", {}))
-        own.append(_source(arguments, words[0], test, keys))
-    return plain + own
+        keyed.append(_source(arguments, words[0], test, keys))
+    return plain + keyed
 
 
 def _source(arguments: Namespace, path: str, test: str, keys: dict[str, str]) -> DataFile:
-    given = {key: keys.get(key, getattr(arguments, key, None)) for key in _OWN}
+    """Return one file, with `keys` overriding the command's options. `test` is MODE[:AXES], or ""."""
+    given = {key: keys.get(key, getattr(arguments, key, None)) for key in _FILE_KEYS}
     mode, _, axes = test.replace("-", "_").partition(":")
     options = ReadOptions(
         mode or None, axes or None, given["measure"], given["area"], given["length"]
@@ -127,7 +131,7 @@ def paths(files: Sequence[DataFile]) -> list[str]:
 
 
 def read(files: Sequence[DataFile]) -> hk.Data:
-    """Read them, and print what was understood of each."""
+    """Read the files, and print what was understood of each."""
     data = read_sources(files)
     for line in _described(data):
         print(line, flush=True)
@@ -135,16 +139,17 @@ def read(files: Sequence[DataFile]) -> hk.Data:
 
 
 def _described(data: hk.Data) -> Iterator[str]:
+    """Yield a line for each curve or table: its rows, range of stretch and largest stress."""
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
         rows = data[(data.name == name) & (data.mode == code)]
         if code:
             test = HomogeneousTest.from_code(code)
             kind = "shear" if test.mode == "simple_shear" else "stretch"
-            held = test.components[: 1 + (test.mode == "biaxial")]
+            held = test.components[: 2 if test.mode == "biaxial" else 1]
             spans = f"{kind} " + " and ".join(_span(rows.F[:, *c]) for c in held)
             if test.measured:
-                side = test.measured[0]
-                spans += f", free sides {_span(rows.F[:, side, side])}"
+                axis = test.measured[0]
+                spans += f", lateral stretch {_span(rows.F[:, axis, axis])}"
             elif test.mode == "simple_shear" and (rows.F.diagonal(0, 1, 2) != 1).any():
                 spans += f", held at {rows.F[0, test.first, test.first]:.4g}"
             name = name if test.label in name else f"{name}, {test.label}"

@@ -43,7 +43,7 @@ class Data:
         measure: (n,), "S", "P" or "cauchy".
         name: (n,), the label of each row.
         mode: (n,), the test that a row of a lab curve comes from, and "" for other rows.
-        unit: Of the stress, or "" if no file gave one. Joining converts to the first one's.
+        unit: The unit of the stress, or "" if no file gave one. Joining converts to the first unit.
     """
 
     __slots__ = ("__dict__", "unit")  # So `vars` holds the arrays of the rows, and only those.
@@ -116,7 +116,7 @@ class Data:
         prestretch: ArrayLike | None = None,
         name: str | None = None,
     ) -> Data:
-        """A lab test. Sides that it does not hold are free of stress.
+        """Return the data of a lab test. Faces that the test does not hold are traction-free.
 
         Args:
             mode: "uniaxial", "equibiaxial", "biaxial", "pure_shear", "simple_shear", "confined" or
@@ -128,7 +128,7 @@ class Data:
             strain: The engineering strain, instead of the stretch.
             axes: The directions of the test, such as "y" or "yz"; by default x, then y. The simple
                 shear "xy" moves the faces normal to x along y.
-            lateral: The measured stretch of the free sides, (n,), or (n, 2) for each of a uniaxial
+            lateral: The measured lateral stretch, (n,), or (n, 2) for both of a uniaxial
                 test's. It gives the volume, so the curve can train a compressible material.
             prestretch: For "simple_shear", the stretch across the sheared faces, or three along
                 the test's axes.
@@ -172,7 +172,7 @@ class Data:
         return joined([self, other]) if isinstance(other, Data) else NotImplemented
 
     def __radd__(self, other: int) -> Data:
-        """Lets `sum` join a list of data."""
+        """Let `sum`, which starts from 0, join a list of data."""
         return self if other == 0 else NotImplemented
 
     def __repr__(self) -> str:
@@ -180,7 +180,7 @@ class Data:
 
 
 def data_from_arrays[D: Data](kind: type[D], fields: Mapping[str, np.ndarray], unit: str = "") -> D:
-    """Data from the arrays of their rows, unchecked."""
+    """Build a `Data`, or a subclass, from its arrays by attribute name, without checking or copying."""
     data = kind.__new__(kind)
     vars(data).update(fields)
     data.unit = unit
@@ -188,12 +188,13 @@ def data_from_arrays[D: Data](kind: type[D], fields: Mapping[str, np.ndarray], u
 
 
 def joined(parts: Sequence[Data]) -> Data:
-    """All their rows, in the first unit that any of them has."""
+    """Concatenate data, converting the stresses to the first unit that any part has."""
     named = {part.unit: part.name[0] for part in reversed(parts) if part.unit and len(part)}
     first = next((part for part in parts if part.unit and len(part)), parts[0])
-    for part in (part for part in parts if len(part) and not part.unit and len(named) > 1):
+    unitless = [part for part in parts if len(part) and not part.unit]
+    if unitless and len(named) > 1:
         raise InputError(
-            f"{part.name[0]} gives no unit of stress, and the others are in different units: "
+            f"{unitless[0].name[0]} gives no unit of stress, and the others are in different units: "
             f"{', '.join(named)}. Add its unit to its column's name, as in stress[MPa]."
         )
     parts = [in_unit(part, first.unit, str(first.name[0]) if len(first) else "") for part in parts]
@@ -202,7 +203,10 @@ def joined(parts: Sequence[Data]) -> Data:
 
 
 def in_unit(data: Data, unit: str, owner: str) -> Data:
-    """With its stress in the unit that `owner` has. It says so if that changes or assumes anything."""
+    """Return the data with the stress in `unit`, and warn if that converts or assumes anything.
+
+    `owner` names the data or model that has this unit, for the warning.
+    """
     if unit in ("", data.unit) or not len(data):
         return data
     name, stress = data.name[0], data.stress
@@ -214,6 +218,7 @@ def in_unit(data: Data, unit: str, owner: str) -> Data:
 
 
 def _only(**choices: ArrayLike | None) -> tuple[str, Array]:
+    """Return the name and tensors of the one argument that is not None."""
     given = {name: value for name, value in choices.items() if value is not None}
     if len(given) != 1:
         raise InputError(f"Data needs exactly one of {', '.join(choices)}; it got {len(given)}.")
@@ -222,6 +227,7 @@ def _only(**choices: ArrayLike | None) -> tuple[str, Array]:
 
 
 def _mask(measured: ArrayLike | None, shape: tuple[int, ...]) -> Mask:
+    """Broadcast the user's mask of measured components to `shape`. By default all are measured."""
     try:
         return np.broadcast_to(
             np.asarray(True if measured is None else measured, dtype=bool), shape

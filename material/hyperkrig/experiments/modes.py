@@ -1,4 +1,4 @@
-"""The homogeneous tests of a materials lab."""
+"""The homogeneous tests of a materials lab: their kinematics, and the stresses that they measure."""
 
 from __future__ import annotations
 
@@ -27,21 +27,29 @@ _POWERS = {
     "confined": (0, 0),
     "volumetric": (1, 1),
 }
-"""The second and third stretches as powers of the first, if no side that is free changes the volume."""
+"""The second and third stretches as powers of the first, for an incompressible, isotropic specimen.
+
+The confined and volumetric tests prescribe all three.
+"""
 
 
 @dataclass(frozen=True)
 class HomogeneousTest:
-    """A mode, loaded along the axis `first`."""
+    """A test mode with its axes, which are numbered 0, 1, 2 for x, y, z.
+
+    The load acts along `first`, and `second` is the other axis that the mode names. Simple shear
+    moves the faces normal to `first` along `second`.
+    """
 
     mode: str
     first: int
     second: int
     measured: tuple[int, ...] = ()
-    """The free axes whose stretch was measured."""
+    """The lateral axes whose stretch was measured, and so is not solved for."""
 
     @classmethod
     def of(cls, mode: str, axes: str | None = None) -> HomogeneousTest:
+        """Check a user's mode and axes, which may be spelled with xyz, 123 or fsn (fibre, sheet, normal)."""
         one_of("mode", mode, MODES)
         letters = str(axes or "xy").lower().translate(str.maketrans("123fsn", "xyzxyz"))
         if len(letters) == 1 and mode in ("uniaxial", "confined"):
@@ -55,6 +63,7 @@ class HomogeneousTest:
 
     @classmethod
     def from_code(cls, code: str) -> HomogeneousTest:
+        """Return the test that has this `code`."""
         mode, axes, measured, *_ = f"{code}::".split(":")
         return replace(cls.of(mode, axes), measured=tuple(map("xyz".index, measured)))
 
@@ -64,15 +73,16 @@ class HomogeneousTest:
 
     @property
     def code(self) -> str:
-        """The test as `Data.mode` holds it, such as "uniaxial:xy"; then any measured sides, as ":y"."""
+        """The test as `Data.mode` stores it: "uniaxial:xy", or "uniaxial:xy:y" with y's stretch measured."""
         measured = "".join("xyz"[axis] for axis in self.measured)
         return f"{self.mode}:{self.axes}:{measured}".removesuffix(":")
 
     @property
     def label(self) -> str:
-        plain = (self.first, self.second) == (0, 1) and self.mode != "simple_shear"
+        """The test's name for users, such as "pure shear" or "uniaxial z"."""
+        usual_axes = (self.first, self.second) == (0, 1) and self.mode != "simple_shear"
         axes = self.axes[0] if self.mode in ("uniaxial", "confined") else self.axes
-        return self.mode.replace("_", " ") + f" {axes}" * (not plain)
+        return self.mode.replace("_", " ") + ("" if usual_axes else f" {axes}")
 
     @property
     def third(self) -> int:
@@ -80,13 +90,14 @@ class HomogeneousTest:
 
     @property
     def free(self) -> list[int]:
-        """The axes whose faces are free of stress."""
+        """The axes whose faces are traction-free."""
         if self.mode in ("confined", "volumetric"):
             return []
         return [self.second, self.third] if self.mode == "uniaxial" else [self.third]
 
     @property
     def knows_volume(self) -> bool:
+        """Whether the test determines J, by prescribing or by measuring the lateral stretches."""
         return bool(self.measured) or not self.free
 
     @property
@@ -98,11 +109,15 @@ class HomogeneousTest:
         return [(i, i) for i in ([self.first] if one else [self.first, self.second])]
 
     def amount(self, F: Array) -> Array:
-        """The strain that the test sets: the first stretch less one, or the amount of shear."""
+        """Return the prescribed strain (n,): the first stretch less one, or the amount of shear."""
         return F[:, *self.components[0]] - (self.mode != "simple_shear")
 
     def deformation(self, stretch: ArrayLike | None, strain: ArrayLike | None = None) -> Array:
-        """F, (n, 3, 3), with the free sides as an incompressible, isotropic specimen has them."""
+        """Return F, (n, 3, 3), with the lateral stretches of an incompressible, isotropic specimen.
+
+        Give either the stretch or the engineering strain: (n,), or (n, 2) for a biaxial test. In
+        simple shear, either is the amount of shear.
+        """
         if (stretch is None) == (strain is None):
             raise InputError("A curve needs either its stretch or its engineering strain.")
         name, given = ("stretch", stretch) if strain is None else ("strain", strain)
@@ -127,7 +142,11 @@ class HomogeneousTest:
         return F
 
     def prestretch(self, F: Array, stretch: ArrayLike | None, isochoric: bool) -> None:
-        """Hold a sheared specimen at one stretch along `first`, or at three along the test's axes."""
+        """Write into F the stretch at which a specimen is held during simple shear, if there is one.
+
+        Three stretches lie along the test's axes. A single one lies along `first`; the other two
+        then keep the volume if `isochoric`, and are 1 otherwise.
+        """
         if stretch is None:
             return
         if self.mode != "simple_shear":
@@ -139,7 +158,11 @@ class HomogeneousTest:
         F[:, order, order] = x if x.ndim else x ** (np.array([2, -isochoric, -isochoric]) / 2)
 
     def with_lateral(self, F: Array, lateral: ArrayLike) -> HomogeneousTest:
-        """Put measured stretches of the free sides into F, and return the test that they make it."""
+        """Write measured lateral stretches into F, and return this test with those axes as measured.
+
+        Where two axes are lateral, one column serves for both. A uniaxial test whose lateral
+        stretches equal the axial one is returned as a volumetric test.
+        """
         if not self.free:
             raise InputError(
                 f"A {self.mode} test sets all three stretches, so it takes no lateral."
@@ -148,21 +171,25 @@ class HomogeneousTest:
         x = np.full(len(F), x) if x.ndim == 0 else x
         most = 2 if self.mode in ("uniaxial", "simple_shear") else 1
         if x.shape not in ((len(F),), *((len(F), k + 1) for k in range(most))):
-            shapes = f"({len(F)},)" + f" or ({len(F)}, 2)" * (most - 1)
+            shapes = f"({len(F)},) or ({len(F)}, 2)" if most == 2 else f"({len(F)},)"
             raise InputError(f"lateral has shape {x.shape}; this {self.mode} test needs {shapes}.")
         x = x.reshape(len(F), -1)
         refuse(
             "lateral", ~((x > 0) & np.isfinite(x)).all(axis=1), "is no stretch, which is 1 at rest."
         )
-        sides = [self.second, self.third][-most:]
-        F[:, sides, sides] = x
+        axes = [self.second, self.third][-most:]
+        F[:, axes, axes] = x
         along = F[:, self.first, self.first, None]
         if self.mode == "uniaxial" and np.allclose(x - 1, along - 1, rtol=1e-3, atol=1e-9):
-            return replace(self, mode="volumetric")  # No free side follows the load in full.
-        return replace(self, measured=tuple(sides[: x.shape[1]]))
+            return replace(self, mode="volumetric")
+        return replace(self, measured=tuple(axes[: x.shape[1]]))
 
     def operator(self, F: Array, measure: str | Labels) -> Array:
-        """Like `stress_operator`, but after adding the pressure that frees the free faces."""
+        """Return the matrices (n, 9, 6) from S in Voigt form to `measure`, with the pressure eliminated.
+
+        A multiple of C⁻¹ is added to S so that the mean normal true stress on the free faces
+        vanishes. Without free faces, this is `stress_operator`.
+        """
         operator = stress_operator(F, measure)
         if not self.free:
             return operator
@@ -171,14 +198,17 @@ class HomogeneousTest:
         return operator - operator @ pressure @ face / (face @ pressure)
 
     def place(self, stress: Array, n: int) -> Array:
-        """A curve's stresses in tensors (n, 3, 3): zero on the measured sides, and NaN for all else."""
+        """Return a curve's stresses, (n,) or (n, 2), as tensors (n, 3, 3) with NaN where unmeasured.
+
+        Along a free axis whose stretch was measured, the zero normal stress is an observation too.
+        """
         columns = stress.reshape(-1, 1) if stress.ndim < 2 else stress
         if (
             columns.ndim != 2
             or len(columns) != n
             or not 1 <= columns.shape[1] <= len(self.components)
         ):
-            shapes = f"({n},)" + f" or ({n}, 2)" * (len(self.components) - 1)
+            shapes = f"({n},) or ({n}, 2)" if len(self.components) == 2 else f"({n},)"
             raise InputError(
                 f"stress has shape {stress.shape}; this {self.mode} test needs {shapes}."
             )

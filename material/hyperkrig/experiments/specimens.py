@@ -1,4 +1,7 @@
-"""Which rows of the data were measured together, and how far repeats of one test lie apart."""
+"""Grouping data into runs and repeated tests, and estimating the scatter between specimens.
+
+A run is one specimen taken along one path. A test is a path, with all the runs that follow it.
+"""
 
 from dataclasses import dataclass
 
@@ -8,21 +11,24 @@ from hyperkrig.experiments.data import Data
 from hyperkrig.mechanics.tensors import Array, Indices, spectral
 
 LARGE_SCATTER = 0.1
-"""More than this is worth a warning."""
+"""A relative scatter between specimens above this gets a warning."""
 _FEWEST_ROWS = 3
+"""A curve is not cut into runs if any of them would have fewer rows than this."""
 _SAME_PATH = 0.03
-"""Two runs repeat a test if their strains point the same way to within this."""
+"""Two runs follow one path if their log strains differ by at most this share of the largest."""
 
 
 def log_strain(C: Array) -> Array:
-    """ln U, flattened to (n, 9)."""
+    """Return the logarithmic strain ln U of C (n, 3, 3), flattened to (n, 9)."""
     return spectral(np.log, C).reshape(-1, 9) / 2
 
 
 def runs(data: Data) -> list[Indices]:
-    """The rows of each run: one specimen taken along one path.
+    """Return the row numbers of each run.
 
-    Rows of one name and mode are cut wherever the strain jumps, unless they are in no order.
+    Rows of one name and mode are cut where the strain jumps: where a step is about twice both its
+    neighbours and 30 % of the strain itself, and the strain falls back or changes direction. Rows
+    that are in no order stay together.
     """
     strain, found = log_strain(data.C), []
     for name, mode in dict.fromkeys(zip(data.name, data.mode, strict=True)):
@@ -50,13 +56,15 @@ class Specimens:
     """The runs of some data, grouped into tests."""
 
     runs: list[Indices]
+    """The row numbers of each run."""
     test: Indices
     """For each run, the number of the test that it is a specimen of."""
     factor: Array
-    """For each run, its stress over the mean of that test's specimens."""
+    """For each run, its stress relative to the mean of that test's specimens."""
 
     @classmethod
     def of(cls, data: Data) -> "Specimens":
+        """Group the runs. Each, from the furthest-reaching down, collects the others that follow its path."""
         found, strain = runs(data), log_strain(data.C)
         stress = data.stress.reshape(-1, 9).copy()
         true = (data.measure == "cauchy") & (data.mode != "")  # As nominal, to compare the two.
@@ -93,34 +101,39 @@ class Specimens:
 
     @property
     def repeats(self) -> int:
-        """How many runs there are beyond one for each test."""
+        """The number of runs beyond one for each test: the degrees of freedom of `scatter`."""
         return len(self.runs) - int(self.test.max()) - 1
 
     @property
     def scatter(self) -> float:
-        """The standard deviation of a specimen's stiffness, over the mean. Zero without repeats."""
+        """The pooled standard deviation of the specimens' `factor`. It is zero without repeats."""
         return float(np.sqrt(np.sum((self.factor - 1) ** 2) / max(self.repeats, 1)))
 
 
 def _ratio(strain: Array, stress: Array, other_strain: Array, other_stress: Array) -> float:
-    """One run's stress over another's at the same states, or 0 if it does not follow that path."""
+    """Return the least-squares ratio of one run's stress to another's, interpolated to the same states.
+
+    The result is 0 unless at least half of the run lies within the other's range, and on its path.
+    All arguments are (rows, 9).
+    """
     size = np.linalg.norm(strain, axis=1)
-    ahead = other_strain[np.linalg.norm(other_strain, axis=1).argmax()]
-    order = np.argsort(other_strain @ ahead)
-    along, other = strain @ ahead, other_strain[order] @ ahead
+    direction = other_strain[np.linalg.norm(other_strain, axis=1).argmax()]
+    order = np.argsort(other_strain @ direction)
+    along, other = strain @ direction, other_strain[order] @ direction
     common = (other[0] <= along) & (along <= other[-1]) & (size > 0)
-    path, there = (
+    path, other_there = (
         np.column_stack([np.interp(along[common], other, column) for column in values[order].T])
         for values in (other_strain, other_stress)
     )
     off = np.linalg.norm(strain[common] - path, axis=1)
     if 2 * common.sum() < len(strain) or off.max(initial=0) > _SAME_PATH * size.max():
         return 0.0
-    products = stress[common] * there
-    return float(np.nansum(products) / max(np.sum(there[~np.isnan(products)] ** 2), 1e-300))
+    products = stress[common] * other_there
+    return float(np.nansum(products) / max(np.sum(other_there[~np.isnan(products)] ** 2), 1e-300))
 
 
 def scatter_note(scatter: float, repeats: int) -> str:
+    """Return the sentence that tells a user of the scatter between specimens."""
     what = "Specimens of one test" if repeats else "The tests disagree, as if their specimens"
     size = f"{100 * scatter:.0f}" if scatter >= 0.1 else f"{100 * scatter:.2g}"
     return (

@@ -8,29 +8,30 @@ from hyperkrig.errors import InputError
 _POUND, _INCH, _GRAM = 4.4482216152605, 25.4, 9.80665e-3
 FORCES = {"N": 1.0, "kN": 1e3, "mN": 1e-3, "cN": 1e-2, "daN": 10.0, "lbf": _POUND, "lb": _POUND}
 FORCES |= {"kip": 1e3 * _POUND, "gf": _GRAM, "g": _GRAM, "kgf": 1e3 * _GRAM, "kg": 1e3 * _GRAM}
-"""In newtons."""
+"""The size of each unit of force in newtons."""
 LENGTHS = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "in": _INCH, "inch": _INCH}
-"""In millimetres."""
+"""The size of each unit of length in millimetres. `AREAS` has their squares."""
 AREAS = {f"{name}2": size**2 for name, size in LENGTHS.items()}
 STRESSES = {"Pa": 1e-6, "kPa": 1e-3, "MPa": 1.0, "GPa": 1e3, "bar": 0.1, "mmHg": 133.322387e-6}
 STRESSES |= {"psi": _POUND / _INCH**2, "ksi": 1e3 * _POUND / _INCH**2, "dyn/cm2": 1e-7}
 STRESSES |= {f"{f}/{a}": FORCES[f] / AREAS[a] for f in FORCES for a in AREAS}
-"""In megapascals."""
+"""The size of each unit of stress in megapascals."""
 RATIOS = {"": 1.0, "%": 0.01, "ue": 1e-6} | {
     f"{a}/{b}": LENGTHS[a] / LENGTHS[b] for a in LENGTHS for b in LENGTHS
 }
+"""The size of each unit of strain. "ue" is microstrain."""
 _KNOWN = [*FORCES, *LENGTHS, *AREAS, *STRESSES, *RATIOS]
-_SAME = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
-_SAME |= {"lbs": "lbf"}
-_BY_LETTERS = {name.casefold(): name for name in _KNOWN} | _SAME
+_SYNONYMS = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
+_SYNONYMS |= {"lbs": "lbf"}
+_BY_LOWER_CASE = {name.casefold(): name for name in _KNOWN} | _SYNONYMS
 
 
 def standard(text: str) -> str:
-    """A unit in the spelling of the tables here; or as it is, if they do not have it."""
+    """Return a unit as the tables here spell it. An unknown one only loses its spaces and brackets."""
     text = re.sub(r"[\s^()\[\]]|\*\*", "", unicodedata.normalize("NFKC", text))
     text = text.translate(str.maketrans("μ−–", "u--"))
     # One letter's case makes these a billion times larger or smaller, so it is not guessed.
-    return text if text in ("mPa", "MN") else _BY_LETTERS.get(text.casefold(), text)
+    return text if text in ("mPa", "MN") else _BY_LOWER_CASE.get(text.casefold(), text)
 
 
 def is_known(unit: str) -> bool:
@@ -38,7 +39,10 @@ def is_known(unit: str) -> bool:
 
 
 def conversion(unit: str, name: str, wanted: str, other: str) -> float:
-    """The factor that takes the stresses of `name` to the unit that `other` has."""
+    """Return the factor from the stress unit `unit` to `wanted`.
+
+    `name` and `other` say which data have these two units, for the error message.
+    """
     if unit == wanted:
         return 1.0
     if unit not in STRESSES or wanted not in STRESSES:
@@ -50,7 +54,10 @@ def conversion(unit: str, name: str, wanted: str, other: str) -> float:
 
 
 def measure(name: str, given: float | str, table: dict[str, float]) -> tuple[float, bool]:
-    """A positive number, or text such as "0.5 in", in the table's unit; and whether it had its own."""
+    """Parse a positive size, such as 12 or "0.5 in", for the option `name`.
+
+    Return it in the base unit of `table`, and whether it came with a unit.
+    """
     match = re.fullmatch(r"\s*([\d.]+(?:[eE][+-]?\d+)?)(.*)", str(given))
     try:
         value, unit = (float(match[1]), standard(match[2])) if match else (0.0, "")

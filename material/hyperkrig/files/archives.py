@@ -18,11 +18,12 @@ MOST_BYTES = 512 * 2**20
 """The limit on any input, both as it lies on disk and unpacked."""
 
 type Source = str | os.PathLike[str] | BinaryIO
+"""A path, or a file that is already open."""
 
 
 @contextmanager
 def opened(source: Source) -> Iterator[BinaryIO]:
-    """Open for reading. Every InputError raised inside gets the file's name in front."""
+    """Open a file for reading, within the size limit. Errors raised inside get its name in front."""
     name = source if isinstance(source, str | os.PathLike) else getattr(source, "name", "The file")
     try:
         if not isinstance(source, str | os.PathLike):
@@ -33,7 +34,7 @@ def opened(source: Source) -> Iterator[BinaryIO]:
             raise InputError(
                 "this is not a regular file." if path.exists() else "there is no such file."
             )
-        _limit(path.stat().st_size, "is")
+        _check_size(path.stat().st_size, "is")
         with path.open("rb") as file:
             yield file
     except OSError as error:
@@ -44,28 +45,27 @@ def opened(source: Source) -> Iterator[BinaryIO]:
 
 @contextmanager
 def unzipped(file: BinaryIO, kind: str) -> Iterator[zipfile.ZipFile]:
-    """Open a zip archive, after checking what it would unpack to."""
+    """Open a zip archive, after checking its unpacked size. `kind` says what it should be, for errors."""
     zipped = file.read(2) == b"PK"
     file.seek(0)
     if not zipped:
         raise InputError(f"this is not {kind}.")
     try:
         with zipfile.ZipFile(file) as archive:
-            _limit(sum(member.file_size for member in archive.infolist()), "unpacks to")
+            _check_size(sum(member.file_size for member in archive.infolist()), "unpacks to")
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError, OSError):
         raise InputError("the file is truncated or damaged. Copy it or make it again.") from None
 
 
 def read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    """One array of an npz archive. Its header is checked before any memory is set aside."""
+    """Read one array of an npz archive. Its header is checked before any memory is allocated."""
     member = archive.getinfo(f"{name}.npy")
     with archive.open(member) as stream:
         try:
-            first = npy.read_magic(stream) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
-                stream
-            )
+            version_1 = npy.read_magic(stream) == (1, 0)
+            read_header = npy.read_array_header_1_0 if version_1 else npy.read_array_header_2_0
+            shape, _, dtype = read_header(stream)
             if dtype.hasobject:
                 raise ValueError("it holds Python objects, which are never loaded")
             if math.prod(shape) * dtype.itemsize > member.file_size:
@@ -84,7 +84,7 @@ def write_arrays(file: BinaryIO, arrays: Mapping[str, np.ndarray]) -> None:
     np.savez_compressed(file, allow_pickle=False, **arrays)
 
 
-def _limit(size: int, verb: str) -> None:
+def _check_size(size: int, verb: str) -> None:
     if size > MOST_BYTES:
         raise InputError(
             f"the file is too large: it {verb} {size / 2**20:,.0f} MiB, "

@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or as it was."""
+"""Writing a file atomically: a reader finds either the old contents or all of the new."""
 
 import os
 import secrets

@@ -1,4 +1,4 @@
-"""Users' data files as `Data`."""
+"""Reading users' data files into `Data`."""
 
 import os
 import warnings
@@ -14,11 +14,11 @@ from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.data import Data, joined
 from hyperkrig.files.archives import array_names, opened, read_array, unzipped
 from hyperkrig.files.tables import cells, numbers, sheets
-from hyperkrig.files.tables.columns import DEFORMATIONS, STRESSES, TENSORS, declared
+from hyperkrig.files.tables.columns import DEFORMATIONS, STRESSES, TENSORS, declared_header
 from hyperkrig.files.tables.curve_tables import curves_of
 from hyperkrig.files.tables.quantities import ReadOptions
 from hyperkrig.files.tables.table import DataTable, read_table
-from hyperkrig.files.tables.tensor_tables import rows_named, tensors_of, unit_of
+from hyperkrig.files.tables.tensor_tables import errors_by_row, tensors_of, unit_of
 from hyperkrig.mechanics.tensors import Array
 
 type PathLike = str | os.PathLike[str]
@@ -26,7 +26,7 @@ type PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class DataFile:
-    """A file, with all that the user says of it."""
+    """A file, with all the options that the user gave for it."""
 
     path: PathLike
     options: ReadOptions
@@ -68,62 +68,60 @@ def read(
 
 
 def read_sources(sources: Sequence[DataFile]) -> Data:
+    """Read and join files that each have their own options. An option that nothing uses is refused."""
     if not sources:
         raise InputError("Name at least one data file.")
     parts: list[Data] = []
-    met: set[str] = set()
+    quantities: set[str] = set()
     for source in sources:
         with opened(source.path) as file:
             for label, mode, table in _contents(file, _label(source, sources), source):
                 options = replace(source.options, mode=source.options.mode or mode or None)
                 if isinstance(table, DataTable) and table.is_curve:
                     parts += curves_of(table, label, options)
-                    met |= {own.column.name for own in table.numbers}
+                    quantities |= {entry.column.name for entry in table.numbers}
                 elif source.options.mode is not None:
                     raise InputError(
                         "a curve needs the columns stretch and nominal_stress, or their like."
                     )
                 else:
-                    with rows_named(table):
+                    with errors_by_row(table):
                         parts.append(Data(**_tensors(table, source.shear, STRESSES), name=label))
                     if isinstance(table, DataTable):
                         parts[-1].unit = unit_of(table, parts[-1].measure[0])
                     _mention_gaps(parts[-1], source.path)
     for option, column in (("area", "force"), ("length", "displacement")):
-        for source in (
-            s for s in sources if getattr(s.options, option) is not None and column not in met
-        ):
+        given = [source for source in sources if getattr(source.options, option) is not None]
+        if given and column not in quantities:
             raise InputError(
-                f"{source.path}: `{option}` is given, but no column is a {column}. Declare it with "
+                f"{given[0].path}: `{option}` is given, but no column is a {column}. Declare it with "
                 f"`columns`, or leave `{option}` out."
             )
-    if not any(code.startswith("simple_shear") for part in parts for code in set(part.mode)):
-        for source in (s for s in sources if s.options.prestretch is not None):
-            raise InputError(f"{source.path}: `prestretch` is for simple shear only. Leave it out.")
+    given = [source for source in sources if source.options.prestretch is not None]
+    if given and not any(code.startswith("simple_shear") for p in parts for code in set(p.mode)):
+        raise InputError(f"{given[0].path}: `prestretch` is for simple shear only. Leave it out.")
     return joined(parts)
 
 
 def _label(source: DataFile, among: Sequence[DataFile]) -> str:
-    """A file's name; with what tells it from the others of that name, if there are any."""
+    """Return a file's name, with its folder or its columns if they tell it from another of that name."""
     path = Path(source.path)
     namesakes = [other for other in among if Path(other.path).name == path.name]
     label = str(path) if any(Path(other.path) != path for other in namesakes) else path.name
-    again = [
-        s
-        for s in namesakes
-        if replace(s, columns=source.columns) == source and s.columns != source.columns
-    ]
-    return label + f", columns {source.columns}" * bool(again)
+    twins = [other for other in namesakes if replace(other, columns=source.columns) == source]
+    if any(other.columns != source.columns for other in twins):
+        return f"{label}, columns {source.columns}"
+    return label
 
 
 def read_states(path: PathLike, columns: str | None = None, shear: str | None = None) -> Data:
-    """Read only the deformations of a file."""
+    """Read only the deformations of a file. The stresses of the result are zero."""
     parts = []
     with opened(path) as file:
         for label, _, table in _contents(
             file, Path(path).name, DataFile(path, ReadOptions(), columns)
         ):
-            with rows_named(table):
+            with errors_by_row(table):
                 tensors = _tensors(table, shear, ())
                 [deformation] = tensors.values()
                 parts.append(Data(**tensors, S=np.zeros(deformation.shape), name=label))
@@ -131,15 +129,13 @@ def read_states(path: PathLike, columns: str | None = None, shear: str | None = 
 
 
 def read_numbers(path: PathLike, names: Sequence[str] = ()) -> Array:
-    """A text table of plain numbers, (rows, columns), without its titles and header.
+    """Read a text table of plain numbers, (rows, columns), without its titles and header.
 
     If the header has the first of `names`, the result holds those of them that it has, in this order.
     """
     with opened(path) as file:
         rows, delimiter = cells.text_rows(file.read())
-        body = list(
-            dropwhile(lambda row: 2 * sum(map(numbers.looks_numeric, row[1])) <= len(row[1]), rows)
-        )
+        body = list(dropwhile(_is_mostly_text, rows))
         if not body:
             raise InputError("there are no rows of numbers.")
         titles = [row for _, row in rows[: len(rows) - len(body)]]
@@ -160,8 +156,15 @@ def read_numbers(path: PathLike, names: Sequence[str] = ()) -> Array:
         )
 
 
+def _is_mostly_text(row: cells.Row) -> bool:
+    return 2 * sum(map(numbers.looks_numeric, row[1])) <= len(row[1])
+
+
 def _mention_gaps(data: Data, path: PathLike) -> None:
-    """Components may be left out on purpose, but a lost column looks the same."""
+    """Warn of stress components that have no column, unless they are just the six shears.
+
+    They may be left out on purpose, but a lost column looks the same.
+    """
     absent = np.isnan(data.stress).all(axis=0)
     if absent.diagonal().any() or absent.sum() not in (0, 6):
         names = ", ".join(f"{data.measure[0]}{i + 1}{j + 1}" for i, j in np.argwhere(absent))
@@ -171,11 +174,11 @@ def _mention_gaps(data: Data, path: PathLike) -> None:
 def _contents(
     file: BinaryIO, label: str, source: DataFile
 ) -> Iterator[tuple[str, str, DataTable | dict[str, Array]]]:
-    """The tables or arrays of a file, each with its label and any mode that its title names.
+    """Yield the tables or arrays of a file, each with its label and any mode that its title names.
 
     The file's kind is told by its bytes and not by its name.
     """
-    header = None if source.columns is None else declared(source.columns)
+    header = None if source.columns is None else declared_header(source.columns)
     magic = file.read(4)
     file.seek(0)
     if magic == b"\xd0\xcf\x11\xe0":
@@ -194,7 +197,7 @@ def _contents(
 def _tensors(
     table: DataTable | dict[str, Array], shear: str | None, stresses: Sequence[str]
 ) -> dict[str, np.ndarray]:
-    """The arguments of `Data`."""
+    """Return the arguments for `Data` from a table, or from the arrays of an npz file."""
     if shear is not None:
         one_of("shear", shear, ("tensor", "engineering"))
     if isinstance(table, DataTable):

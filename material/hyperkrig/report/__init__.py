@@ -1,1 +1,1 @@
-"""Checking a model: the findings, their plots, and the page that shows them."""
+"""Checking a model: the findings, their plots, and the HTML page that shows them."""

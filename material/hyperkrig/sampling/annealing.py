@@ -13,14 +13,15 @@ from hyperkrig.sampling.attainability import invariants, rebuild
 from hyperkrig.sampling.farthest import farthest
 
 _COOLING = 0.9995
+"""The paper's factor on the step size from one sweep to the next."""
 _PAIRS = 2.5e9
-"""The most distances a stage may measure. Beyond it, the same cooling takes fewer sweeps."""
+"""The most distances that a stage may compute. Beyond it, the same cooling takes fewer sweeps."""
 _PAPER_EXTENT = 5.3
 """The diagonal of the hull's bounding box at δ = 0.175, where the paper's first step is 1."""
 
 
 def spans_a_volume(pool: Array) -> bool:
-    """Whether (I1, I2, I3) have a hull. In plane strain, for one, they lie in a plane."""
+    """Return whether the (I1, I2, I3) of these C have a 3D convex hull. In plane strain they do not."""
     spread = np.linalg.svd(invariants(pool) - [3, 3, 1], compute_uv=False)
     return bool(spread[2] > 1e-9 * spread[0])
 
@@ -28,7 +29,11 @@ def spans_a_volume(pool: Array) -> bool:
 def anneal_stretches(
     pool: Array, existing: Array, count: int, random: np.random.Generator, progress: bool
 ) -> Array:
-    """Diagonal C whose (I1, I2, I3) fill the physical part of the hull of the pool's."""
+    """Return `count` diagonal C whose (I1, I2, I3) fill the attainable part of the pool's convex hull.
+
+    They start as farthest-point picks from `pool`. A random step is kept if it takes a point
+    further from its nearest neighbour, which may be one of the fixed states `existing`.
+    """
     cloud, fixed = invariants(pool), invariants(existing)
     planes = ConvexHull(cloud).equations
     start = cloud[farthest(cloud[None], fixed[None], count, progress)]
@@ -42,7 +47,7 @@ def anneal_stretches(
 def anneal_rotations(
     diagonal: Array, existing: Array, fibre: Array, random: np.random.Generator, progress: bool
 ) -> Array:
-    """Turn each diagonal C so that (I4, I5) spread, which leaves (I1, I2, I3) as they are."""
+    """Rotate each diagonal C so that (I4, I5) spread out, which leaves (I1, I2, I3) as they are."""
     count, fixed = len(diagonal), len(existing)
     squares = np.diagonal(diagonal, axis1=1, axis2=2).copy()
     angles = random.uniform(0, 2 * np.pi, (count, 3))
@@ -57,7 +62,10 @@ def anneal_rotations(
 def _steps(
     free: int, total: int, published: int, size: float, random: np.random.Generator, progress: bool
 ) -> Iterator[Array]:
-    """Batches (sweeps, free, 3) of steps in uniform directions, with lengths that cool."""
+    """Yield batches (sweeps, free, 3) of random steps, whose greatest length cools from `size`.
+
+    `free` of the `total` points move, and `published` is the paper's number of sweeps.
+    """
     sweeps = min(published, int(_PAIRS / (free * total)))
     sizes = size * _COOLING ** np.linspace(0, published, sweeps, endpoint=False)
     for start in track(range(0, sweeps, 50), "Annealing", progress):

@@ -11,17 +11,17 @@ from hyperkrig.mechanics.tensors import Array, Mask, as_floats, from_voigt, refu
 
 
 def invariants(C: ArrayLike, fibre: ArrayLike | None = None) -> Array:
-    """(I1, I2, I3) along the last axis, and with a fibre also I4 = a · C a and I5 = a · C² a."""
+    """Return (I1, I2, I3) along the last axis, and with a fibre a also I4 = a · C a and I5 = a · C² a."""
     return _invariants(checked_C(C), None if fibre is None else TransverselyIsotropic(fibre).fibre)
 
 
 def attainable(values: ArrayLike) -> Mask:
-    """Whether some deformation has these three or five invariants, (..., 3 or 5) → (...)."""
+    """Return whether some deformation has these three or five invariants, (..., 3 or 5) → (...)."""
     return _closest(values)[1]
 
 
 def rebuild(values: ArrayLike, fibre: ArrayLike = (1, 0, 0)) -> Array:
-    """A C with these invariants: diagonal for three, and turned to suit `fibre` for five."""
+    """Return a C with these invariants: diagonal for three, and oriented to `fibre` for five."""
     C, reached = _closest(values)
     refuse("values", ~reached, "belongs to no deformation. `attainable` tells which do.")
     if np.shape(values)[-1] == 3:
@@ -39,7 +39,7 @@ def _invariants(C: Array, a: Array | None) -> Array:
 
 
 def _closest(values: ArrayLike) -> tuple[Array, Mask]:
-    """A real C for any values, and whether it is positive definite and has them, to rounding."""
+    """Return a real C for any invariants, and whether it is positive definite and reproduces them."""
     I = as_floats("values", values)
     if I.shape[-1:] not in ((3,), (5,)):
         raise InputError(f"values has shape {I.shape}; it must be (..., 3) or (..., 5).")
@@ -52,6 +52,10 @@ def _closest(values: ArrayLike) -> tuple[Array, Mask]:
 
 
 def _diagonal(I1: Array, I2: Array, I3: Array) -> Array:
+    """Return the diagonal C of the roots of λ³ − I1 λ² + I2 λ − I3, by the trigonometric formula.
+
+    Where the roots are complex, clipping gives real ones that do not reproduce the invariants.
+    """
     H, G = cubic(I1, I2, I3)
     H = np.maximum(H, 0)
     beta = np.arccos(np.clip(np.nan_to_num(-G / (2 * H**1.5)), -1, 1))
@@ -61,7 +65,7 @@ def _diagonal(I1: Array, I2: Array, I3: Array) -> Array:
 
 
 def _tridiagonal(I1: Array, I2: Array, I3: Array, I4: Array, I5: Array) -> Array:
-    """C with the fibre along axis 1, turned about it until C13 = 0.
+    """Return the C of five invariants with the fibre along axis 1, rotated about it until C13 = 0.
 
     The invariants then give the components one after another. Unlike a construction in the
     eigenbasis, this needs no separate treatment of repeated stretches.

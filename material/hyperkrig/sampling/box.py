@@ -19,6 +19,7 @@ class Box:
 
     @classmethod
     def of(cls, delta: float | None, bounds: ArrayLike | None) -> "Box":
+        """Check and build the box I ± `delta`, or the one with these (lower, upper) `bounds`."""
         if delta is not None:
             size = as_floats("delta", delta)
             if size.ndim or not 0 < size < 1:
@@ -45,19 +46,19 @@ class Box:
         return cls(lower, upper)
 
     def states(self, unit: Array) -> Array:
-        """C for points (n, 9) of the unit cube, without those whose F is inverted or nearly flat."""
+        """Map points (n, 9) of the unit cube to C, dropping those whose F is inverted or nearly flat."""
         F = self.lower + (self.upper - self.lower) * unit.reshape(-1, 3, 3)
         return cauchy_green(F[np.linalg.det(F) > 1e-3])
 
 
 def latin_hypercube(n: int, random: np.random.Generator) -> Array:
-    """n points in the unit cube of nine dimensions, one in each n-th of every axis."""
+    """Return a random Latin hypercube (n, 9): one point in each n-th of every axis of the unit cube."""
     strata = random.permuted(np.tile(np.arange(n), (9, 1)), axis=1).T
     return (strata + random.random((n, 9))) / n
 
 
 def propagated_hypercube(n: int, random: np.random.Generator) -> Array:
-    """A Latin hypercube by translational propagation of one point (Viana et al. 2010).
+    """Return a Latin hypercube (n, 9) by translational propagation of one point (Viana et al. 2010).
 
     The design is deterministic. `random` only decides which axis is which component of F.
     """

@@ -1,4 +1,4 @@
-"""`sample`, which checks a request and hands it to a design."""
+"""Space-filling designs: `sample` checks a request, and chooses the method."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,7 @@ from hyperkrig.sampling.stretches import Stretches
 DESIGNS = ("joint", "annealed", "lhs", "tplhd")
 MOST_SAMPLES = 1_000_000
 _POOL = 100_000
+"""The least number of random states that a design chooses from."""
 
 
 def sample(
@@ -60,8 +61,8 @@ def sample(
     n = whole_number("n", n, least=1)
     if n > MOST_SAMPLES:
         raise InputError(f"n is {n:,}; a design holds at most {MOST_SAMPLES:,} states.")
-    box = _region(delta, bounds, stretch, volume)
-    if isinstance(box, Stretches) and design == "annealed":
+    region = _region(delta, bounds, stretch, volume)
+    if isinstance(region, Stretches) and design == "annealed":
         raise InputError(
             'The annealed design fills a hull that exceeds stretch. Use design="joint".'
         )
@@ -74,35 +75,33 @@ def sample(
             "The annealed design and the duplicate rule are defined for isotropy and transverse "
             'isotropy only. Use design="joint", with no duplicates.'
         )
-    kept = _kept(extend, n)
-    count = n - len(kept)
+    pinned = _pinned_states(extend, n)
+    count = n - len(pinned)
     if count == 0:
-        return kept
+        return pinned
 
     if design in ("lhs", "tplhd"):
-        new = _hypercube(box, design, count, random)
-    elif isinstance(box, Stretches):
+        new = _hypercube(region, design, count, random)
+    elif isinstance(region, Stretches):
         # The farthest states are all far from rest, so small strains get a share of their own.
-        new = kept[:0]
-        for region, number in ((box.core, count // 5), (box, count - count // 5)):
-            pool, known = (
-                _hypercube(region, "lhs", max(_POOL, 4 * count), random),
-                np.concatenate([kept, new]),
-            )
+        new = pinned[:0]
+        for part, number in ((region.inner_quarter, count // 5), (region, count - count // 5)):
+            pool = _hypercube(part, "lhs", max(_POOL, 4 * count), random)
+            known = np.concatenate([pinned, new])
             new = np.concatenate([new, fill_jointly(symmetry, pool, known, number, progress, True)])
     else:
-        pool = _hypercube(box, "lhs", max(_POOL, 4 * count), random)
+        pool = _hypercube(region, "lhs", max(_POOL, 4 * count), random)
         wanted = design == "annealed" or (design is None and symmetry == Isotropic())
         if wanted and annealing.spans_a_volume(pool):
-            new = annealing.anneal_stretches(pool, kept, count, random, progress)
+            new = annealing.anneal_stretches(pool, pinned, count, random, progress)
             if fibre is not None:
-                new = annealing.anneal_rotations(new, kept, fibre, random, progress)
+                new = annealing.anneal_rotations(new, pinned, fibre, random, progress)
         elif design == "annealed":
             raise InputError('These bounds leave I1, I2 and I3 no hull. Use design="joint".')
         else:
-            new = fill_jointly(symmetry, pool, kept, count, progress, False)
-    C = np.concatenate([kept, (new + new.mT) / 2])
-    return _without_duplicates(C, len(kept), fibre, duplicates) if duplicates > 0 else C
+            new = fill_jointly(symmetry, pool, pinned, count, progress, False)
+    C = np.concatenate([pinned, (new + new.mT) / 2])
+    return _without_duplicates(C, len(pinned), fibre, duplicates) if duplicates > 0 else C
 
 
 def _region(
@@ -111,6 +110,7 @@ def _region(
     stretch: ArrayLike | None,
     volume: ArrayLike | None,
 ) -> Box | Stretches:
+    """Return the region of deformations that the arguments of `sample` describe."""
     if sum(given is not None for given in (delta, bounds, stretch)) != 1:
         raise InputError("Give either delta or bounds or stretch, to say how far F may go.")
     if stretch is not None:
@@ -120,8 +120,8 @@ def _region(
     return Box.of(delta, bounds)
 
 
-def _kept(extend: ArrayLike | None, n: int) -> Array:
-    """The states that are pinned: those of `extend`, and the rest state."""
+def _pinned_states(extend: ArrayLike | None, n: int) -> Array:
+    """Return the states that a design starts with: those of `extend`, and the rest state if it fits."""
     kept = np.empty((0, 3, 3)) if extend is None else checked_C(extend, "extend").reshape(-1, 3, 3)
     if len(kept) > n:
         raise InputError(
@@ -133,7 +133,7 @@ def _kept(extend: ArrayLike | None, n: int) -> Array:
 
 
 def _hypercube(box: Box | Stretches, design: str, count: int, random: np.random.Generator) -> Array:
-    """`count` states from a hypercube. Random ones replace any whose F is inverted."""
+    """Return `count` states from a Latin hypercube. Random ones replace any whose F is inverted."""
     C = box.states((latin_hypercube if design == "lhs" else propagated_hypercube)(count, random))
     while len(C) < count:
         C = np.concatenate([C, box.states(latin_hypercube(count, random))])
@@ -141,6 +141,7 @@ def _hypercube(box: Box | Stretches, design: str, count: int, random: np.random.
 
 
 def _without_duplicates(C: Array, pinned: int, fibre: Array | None, gap: float) -> Array:
+    """Drop each state whose invariants are all within `gap` of an earlier one's, but no pinned state."""
     points = invariants(C, fibre)
     tree, keep = KDTree(points), np.ones(len(C), dtype=bool)
     for i, point in enumerate(points):

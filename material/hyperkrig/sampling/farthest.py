@@ -1,4 +1,4 @@
-"""Filling a space by taking the farthest candidate next. Earlier points never move."""
+"""Farthest-point sampling: the greedy maximin design, in which earlier points never move."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,27 +11,30 @@ from hyperkrig.models.material import States
 from hyperkrig.progress import track
 
 _BATCH = 500
+"""The number of picks between two searches for each candidate's nearest point."""
 _CANDIDATES = 100_000
+"""The most candidates that a batch considers."""
 
 
 def farthest(candidates: Array, existing: Array, count: int, progress: bool = False) -> Indices:
-    """Pick `count` of the candidates (images, n, d), given the existing points (images, m, d).
+    """Return the indices of `count` of the candidates (images, n, d), given points (images, m, d).
 
-    The first thousands look at every candidate. Later batches each look at a slice of their own,
-    so the cost grows about linearly.
+    The first axis holds each point's images under the material's symmetry, which count as the same
+    point. The first four batches consider up to `_CANDIDATES` candidates. Each later one considers
+    a slice of its own, so the cost grows about linearly.
     """
     n, d = candidates.shape[1:]
     picks = np.empty(count, dtype=np.int64)
     used = np.zeros(n, dtype=bool)
     for start in track(range(0, count, _BATCH), "Sampling", progress):
-        looked_at = np.flatnonzero(~used)[:_CANDIDATES]
+        considered = np.flatnonzero(~used)[:_CANDIDATES]
         if start >= 4 * _BATCH:
-            looked_at = np.roll(np.flatnonzero(~used), -8 * start)[: 8 * _BATCH]
+            considered = np.roll(np.flatnonzero(~used), -8 * start)[: 8 * _BATCH]
         placed = np.concatenate([existing, candidates[:, picks[:start]]], axis=1).reshape(-1, d)
-        gaps = KDTree(placed, balanced_tree=False).query(candidates[0, looked_at])[0] ** 2
+        gaps = KDTree(placed, balanced_tree=False).query(candidates[0, considered])[0] ** 2
         batch = picks[start : start + _BATCH]
-        pick_farthest(np.ascontiguousarray(candidates[:, looked_at].mT), gaps, batch)
-        batch[:] = looked_at[batch]
+        pick_farthest(np.ascontiguousarray(candidates[:, considered].mT), gaps, batch)
+        batch[:] = considered[batch]
         used[batch] = True
     return picks
 
@@ -39,7 +42,7 @@ def farthest(candidates: Array, existing: Array, count: int, progress: bool = Fa
 def fill_jointly(
     symmetry: Symmetry, pool: Array, existing: Array, count: int, progress: bool, large: bool
 ) -> Array:
-    """The states of `pool` that fill all the invariants at once.
+    """Return `count` states of `pool` that fill all the invariants at once.
 
     Distances are between whitened invariants. Raw ones all follow the volume, and filling them
     would spread the points along that one direction. For `large` stretches their logarithms are

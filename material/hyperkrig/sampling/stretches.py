@@ -19,45 +19,46 @@ class Stretches:
 
     @classmethod
     def of(cls, stretch: ArrayLike, volume: ArrayLike | None) -> "Stretches":
-        own = _logarithms("stretch", stretch, "(0.3, 6)")
-        if own[0] == own[1]:
+        """Check the user's bounds, which must leave the stretches half of their range at these volumes."""
+        logs = _logarithms("stretch", stretch, "(0.3, 6)")
+        if logs[0] == logs[1]:
             raise InputError("stretch leaves no room to vary; widen it, as in (0.3, 6).")
-        J = 3 * own if volume is None else _logarithms("volume", volume, "(0.98, 1.02)")
-        J = J.clip(*3 * own)
-        least, most = max(own[0], J[0] - 2 * own[1]), min(own[1], J[1] - 2 * own[0])
-        if most - least < 0.5 * (own[1] - own[0]):
+        J = 3 * logs if volume is None else _logarithms("volume", volume, "(0.98, 1.02)")
+        J = J.clip(*3 * logs)
+        least, most = max(logs[0], J[0] - 2 * logs[1]), min(logs[1], J[1] - 2 * logs[0])
+        if most - least < 0.5 * (logs[1] - logs[0]):
             raise InputError(
                 "At this volume one stretch can grow only as the others shrink, so they would stay "
                 f"within ({np.exp(least):.3g}, {np.exp(most):.3g}). Widen stretch on both sides of 1, "
                 "as in (0.3, 6)."
             )
-        return cls(own, J)
+        return cls(logs, J)
 
     @property
-    def core(self) -> "Stretches":
-        """The quarter of the strains that is nearest to rest."""
+    def inner_quarter(self) -> "Stretches":
+        """The region around rest in which the logarithmic strains are a quarter as large."""
         return Stretches(self.stretch / 4, self.volume.clip(*(3 * self.stretch / 4)))
 
     def states(self, unit: Array) -> Array:
-        """C for points (n, 9) of the unit cube, of which six numbers are used.
+        """Map points (n, 9) of the unit cube to C, using the first six coordinates.
 
-        The volume is even in its logarithm. Each stretch is drawn from what the earlier ones leave.
+        ln J is uniform. Each log stretch is then uniform in the range that the earlier ones leave,
+        and the principal axes are a uniformly random rotation.
         """
         (low, high), logs = self.stretch, []
-        left = self.volume[0] + unit[:, 0] * (self.volume[1] - self.volume[0])
+        remaining = self.volume[0] + unit[:, 0] * (self.volume[1] - self.volume[0])
         for others in (2, 1):
-            least, most = (
-                np.maximum(low, left - others * high),
-                np.minimum(high, left - others * low),
-            )
+            least = np.maximum(low, remaining - others * high)
+            most = np.minimum(high, remaining - others * low)
             logs.append(least + unit[:, others] * (most - least))
-            left = left - logs[-1]
+            remaining = remaining - logs[-1]
         angles = [2 * np.pi * unit[:, 3], np.arccos(2 * unit[:, 4] - 1), 2 * np.pi * unit[:, 5]]
         R = Rotation.from_euler("zyz", np.column_stack(angles)).as_matrix()
-        return (R * np.exp(2 * np.column_stack([*logs, left]))[:, None]) @ R.mT
+        return (R * np.exp(2 * np.column_stack([*logs, remaining]))[:, None]) @ R.mT
 
 
 def _logarithms(name: str, pair: ArrayLike, example: str) -> Array:
+    """Check a (lower, upper) pair around 1, and return its logarithms."""
     ends = as_floats(name, pair)
     if ends.shape != (2,) or not 1e-3 <= ends[0] <= 1 <= ends[1] <= 1e3:
         raise InputError(

@@ -1,1 +1,5 @@
-"""What real curves contain besides the material, and what a careful engineer does about it."""
+"""Preparing measured curves for training.
+
+`pipeline` removes the artefacts that `detectors` finds. `volume` makes the lateral stretches
+consistent with the declared compressibility.
+"""

@@ -1,4 +1,4 @@
-"""Curves without their cycles, failure, preload and slack, and a line on each thing that was done."""
+"""Removing cycles, spikes, holds, failure, preload and slack from curves, with a note on each step."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,68 +6,79 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hyperkrig.errors import InputError, one_of
-from hyperkrig.experiments.cleaning import detectors, events
+from hyperkrig.experiments.cleaning import detectors
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import runs
 from hyperkrig.mechanics.tensors import Array, Indices, Mask, cauchy_green
 
 BRANCHES = ("auto", "first", "last", "unloading", "mean", "all")
+"""The choices for the part of a cyclic test to train on; see docs/data.md."""
 FEATURES = ("preload", "slack", "failure", "spikes", "holds")
-_EVENTS = (
-    ("spikes", events.spikes, "the stress jumps and comes back"),
-    ("failure", events.snap, "the stress vanishes, as at failure,"),
-    ("holds", events.holds, "the strain is held while the stress relaxes"),
+"""The artefacts that are removed unless the user lists them in `keep`."""
+_INTERRUPTIONS = (
+    ("spikes", detectors.spikes, "the stress jumps and comes back"),
+    ("failure", detectors.snap_back, "the stress vanishes, as at failure,"),
+    ("holds", detectors.holds, "the strain is held while the stress relaxes"),
 )
-_ELASTIC = 0.005
+"""What is removed before a run is split into branches: its name in `keep`, detector and wording."""
+_ELASTIC_LOOP = 0.005
+"""Cycles that lose less than this share of the work, beyond the noise, count as elastic."""
 _MOST_DRAWN = 300
+"""The most left-out rows of a curve that are stored for the report's plot."""
 
 
 @dataclass
 class Cleaning:
-    """What to do, and then what was done."""
+    """The user's choices for cleaning and, once it has been called on data, the record of what it did."""
 
     branch: str = "auto"
     keep: tuple[str, ...] = ()
     notes: list[str] = field(default_factory=list)
+    """One sentence for each thing that was done."""
     left_out: dict[str, list[list[float]]] = field(default_factory=dict)
-    """For each curve's name, some of the rows that went, as read: the stretch or shear, and the stress."""
+    """For each curve's name, a sample of the removed rows as read: [stretch or shear, stress]."""
 
     @classmethod
     def of(cls, branch: str, keep: str | Iterable[str]) -> "Cleaning":
+        """Check the user's choices. `keep` may be one string, with commas or spaces between its items."""
         names = keep.replace(",", " ").split() if isinstance(keep, str) else keep
         kept = tuple(one_of("An item of keep", name, FEATURES) for name in names)
         return cls(one_of("branch", branch, BRANCHES), kept)
 
     def __call__(self, data: Data) -> Data:
+        """Return the data with each run of a lab curve cleaned. Other rows pass unchanged."""
         curves = np.flatnonzero(data.mode != "")
         if not len(curves):
             return data
         clean, used = data[:], data.mode == ""
-        found = _with_their_ends(data, [curves[rows] for rows in runs(data[curves])])
-        for number, whole in enumerate(found):
-            same = [
-                i for i, other in enumerate(found) if data.name[other[0]] == data.name[whole[0]]
-            ]
-            name = data.name[whole[0]] + f", run {same.index(number) + 1}" * (len(same) > 1)
-            rows = whole[_Run(self, name, data[whole]).uninterrupted()]
-            run = _Run(self, name, data[rows])
-            used[rows] = run.cleaned()
-            clean.F[rows], clean.C[rows], clean.stress[rows] = (
-                run.data.F,
-                run.data.C,
-                run.data.stress,
-            )
+        all_runs = _rejoin_broken_ends(data, [curves[rows] for rows in runs(data[curves])])
+        for number, whole in enumerate(all_runs):
+            name = data.name[whole[0]]
+            namesakes = [i for i, other in enumerate(all_runs) if data.name[other[0]] == name]
+            if len(namesakes) > 1:
+                name += f", run {namesakes.index(number) + 1}"
+            rows = whole[_RunCleaner(self, name, data[whole]).uninterrupted_rows()]
+            run = _RunCleaner(self, name, data[rows])
+            used[rows] = run.clean_and_select()
+            clean.F[rows], clean.C[rows] = run.data.F, run.data.C
+            clean.stress[rows] = run.data.stress
         for name in dict.fromkeys(data.name[~used]):
-            gone = data[~used & (data.name == name)]
-            gone = gone[:: 1 + len(gone) // _MOST_DRAWN]
-            at = (slice(None), *HomogeneousTest.from_code(gone.mode[0]).components[0])
-            self.left_out[str(name)] = np.nan_to_num([gone.F[at], gone.stress[at]]).T.tolist()
+            removed = data[~used & (data.name == name)]
+            removed = removed[:: 1 + len(removed) // _MOST_DRAWN]
+            component = (slice(None), *HomogeneousTest.from_code(removed.mode[0]).components[0])
+            self.left_out[str(name)] = np.nan_to_num(
+                [removed.F[component], removed.stress[component]]
+            ).T.tolist()
         return clean[used]
 
 
-def _with_their_ends(data: Data, found: list[Indices]) -> list[Indices]:
-    """The runs, where one that bears nothing and has no loading belongs to the specimen that broke."""
+def _rejoin_broken_ends(data: Data, found: list[Indices]) -> list[Indices]:
+    """Append to its predecessor each run that is only the record after that specimen broke.
+
+    Such a run has the same name and test, bears under 5 % of its predecessor's stress, and has no
+    loading of its own.
+    """
     joined, size = found[:1], np.abs(np.nan_to_num(data.stress)).max(axis=(1, 2))
     for rows in found[1:]:
         last = joined[-1]
@@ -86,8 +97,16 @@ def _with_their_ends(data: Data, found: list[Indices]) -> list[Indices]:
     return joined
 
 
-class _Run:
-    """One specimen on one path. It changes its own copy of the data."""
+class _RunCleaner:
+    """The cleaning of one run: one specimen on one path. It changes the data that it is given.
+
+    Attributes:
+        x: (n,), the engineering strain or amount of shear. In a biaxial test it is the projection
+            of the strains on the direction of the furthest state, scaled to that state's larger
+            strain.
+        components: The stress components that every row has, the main one first. It is empty if the
+            run cannot be cleaned, as on a biaxial path that is not straight.
+    """
 
     def __init__(self, cleaning: Cleaning, name: str, data: Data) -> None:
         self.cleaning, self.name, self.data = cleaning, name, data
@@ -96,35 +115,36 @@ class _Run:
         self.components = known
         self.x = test.amount(data.F)
         if test.mode == "biaxial":
-            # Along the way to its furthest state, by the axis that goes furthest.
             strains = np.column_stack([data.F[:, i, i] - 1 for i, _ in test.components])
             furthest = strains[np.linalg.norm(strains, axis=1).argmax()]
             self.x = strains @ furthest / max(furthest[np.abs(furthest).argmax()], 1e-300, key=abs)
-            off = strains - np.outer(strains @ furthest, furthest) / max(
-                furthest @ furthest, 1e-300
-            )
-            straight = np.abs(off).max() <= 0.1 * np.abs(furthest).max()
-            self.components = sorted(known, key=lambda c: -np.abs(data.stress[:, *c]).max()) * bool(
-                straight
-            )
+            on_ray = np.outer(strains @ furthest, furthest) / max(furthest @ furthest, 1e-300)
+            straight = np.abs(strains - on_ray).max() <= 0.1 * np.abs(furthest).max()
+            by_size = sorted(known, key=lambda c: -np.abs(data.stress[:, *c]).max())
+            self.components = by_size if straight else []
 
-    def uninterrupted(self) -> Indices:
+    def uninterrupted_rows(self) -> Indices:
+        """Return the rows that remain without spikes, holds and the snap-back after a break."""
         rows = np.arange(len(self.data))
         if not self.components or not detectors.branches(self.x):
             return rows
-        for kind, find, what in _EVENTS:
+        for kind, find, what in _INTERRUPTIONS:
             found = find(self.x[rows], self.y[rows])
             if found.any() and not found.all() and kind not in self.cleaning.keep:
                 last = rows[max(int(found.argmax()) - 1, 0)]
-                self._say(
-                    f"{what} at {self._at(self.x[last])}. Left out {found.sum()} such rows; "
+                self._note(
+                    f"{what} at {self._describe_strain(self.x[last])}. Left out {found.sum()} such rows; "
                     f"`keep {kind}` keeps them."
                 )
                 rows = rows[~found]
         return rows
 
-    def cleaned(self) -> Mask:
-        """Which rows to use."""
+    def clean_and_select(self) -> Mask:
+        """Correct the data for preload and slack, and mark the rows to train on.
+
+        Tension and compression are treated in turn, each if it reaches a tenth of the largest
+        strain. Preload and slack are corrected only in a run that goes one way from rest.
+        """
         used = np.ones(len(self.data), dtype=bool)
         if not self.components or len(self.data) < 4 or not np.ptp(self.x):
             return used
@@ -134,70 +154,78 @@ class _Run:
                 f"{self.name}: the stress opposes the strain. Tension is positive, with a stretch "
                 "above 1; compression is negative, with a stretch below 1."
             )
-        pieces = detectors.branches(self.x)
+        branches = detectors.branches(self.x)
         for sign in (1, -1):
-            own = np.flatnonzero(sign * self.x >= 0)
+            signed = np.flatnonzero(sign * self.x >= 0)
             if (sign * self.x).max() < 0.1 * np.abs(self.x).max():
                 continue
-            rows = self._branch(sign, own, [p for p in pieces if (sign * self.x[p]).max() > 0])
-            again = rows is not own and rows.min() >= pieces[0][-1]
-            if rows is own:  # One branch, however its rows are listed.
+            rows = self._chosen_branch(
+                sign, signed, [p for p in branches if (sign * self.x[p]).max() > 0]
+            )
+            reloaded = rows is not signed and rows.min() >= branches[0][-1]
+            if rows is signed:  # One branch, however its rows are listed.
                 rows = rows[np.argsort(sign * self.x[rows], kind="stable")]
             rows = self._before_failure(sign, rows)
             if (-sign * self.x).max() < 0.1 * np.abs(self.x).max():
-                self._without_preload(sign, pieces[0] if again else rows)
-                rows = self._without_slack(sign, rows, again)
-                own = own if len(rows) == len(own) else np.arange(len(used))
-            used[np.setdiff1d(own, rows)] = False
+                self._subtract_preload(sign, branches[0] if reloaded else rows)
+                rows = self._remove_slack(sign, rows, reloaded)
+                signed = signed if len(rows) == len(signed) else np.arange(len(used))
+            used[np.setdiff1d(signed, rows)] = False
         return used
 
-    def _say(self, text: str) -> None:
+    def _note(self, text: str) -> None:
         self.cleaning.notes.append(f"{self.name}: {text}")
 
-    def _to_nominal(self, component: tuple[int, int]) -> Array:
+    def _nominal_factor(self, component: tuple[int, int]) -> Array:
+        """Return the factor (n,) from a stored stress component to the nominal one: J / Fjj, or 1."""
         F, true = self.data.F, self.data.measure == "cauchy"
         return np.where(true, np.linalg.det(F) / F[:, component[1], component[1]], 1.0)
 
     @property
     def y(self) -> Array:
-        return self.data.stress[:, *self.components[0]] * self._to_nominal(self.components[0])
+        """The nominal stress (n,) of the main component."""
+        return self.data.stress[:, *self.components[0]] * self._nominal_factor(self.components[0])
 
-    def _at(self, x: float) -> str:
+    def _describe_strain(self, x: float) -> str:
         return (
             f"a shear of {x:.3g}"
             if self.test.mode == "simple_shear"
             else f"a stretch of {1 + x:.4g}"
         )
 
-    def _branch(self, sign: int, own: Indices, pieces: list[Indices]) -> Indices:
+    def _chosen_branch(self, sign: int, signed: Indices, branches: list[Indices]) -> Indices:
+        """Return the rows of the branch that the user's `branch` selects, and note the hysteresis.
+
+        `signed` holds all rows with this sign of strain. That very array is returned if there is
+        one branch only, if the cycles are elastic, or for "all". For "mean", the stresses of the
+        last loading are moved halfway to those of its unloading.
+        """
         x, y, choice = sign * self.x, sign * self.y, self.cleaning.branch
-        up = [rows for rows in pieces if x[rows[-1]] > x[rows[0]]]
-        down = [rows for rows in pieces if x[rows[-1]] < x[rows[0]]]
-        if not up or len(up) + len(down) < 2:
-            return own
-        full = [rows for rows in up if x[rows].max() > 0.95 * x.max()] or up
+        loadings = [rows for rows in branches if x[rows[-1]] > x[rows[0]]]
+        unloadings = [rows for rows in branches if x[rows[-1]] < x[rows[0]]]
+        if not loadings or len(loadings) + len(unloadings) < 2:
+            return signed
+        full = [rows for rows in loadings if x[rows].max() > 0.95 * x.max()] or loadings
         last = full[-1]
-        back = next((rows for rows in down if rows[0] >= last[-1]), down[-1] if down else last)
-        size = detectors.loop(x[last], y[last], x[back], y[back])
-        softening = detectors.loop(x[up[0]], y[up[0]], x[last], y[last])
-        if max(abs(size), abs(softening)) < _ELASTIC + 2 * detectors.noise(y[last]) / np.abs(
-            y
-        ).max() / np.sqrt(len(last)):
-            return own
-        choice = choice if choice != "auto" else "last" if len(full) > 1 else "first"
+        later = (rows for rows in unloadings if rows[0] >= last[-1])
+        back = next(later, unloadings[-1] if unloadings else last)
+        loop = detectors.hysteresis(x[last], y[last], x[back], y[back])
+        softening = detectors.hysteresis(x[loadings[0]], y[loadings[0]], x[last], y[last])
+        margin = 2 * detectors.noise(y[last]) / np.abs(y).max() / np.sqrt(len(last))
+        if max(abs(loop), abs(softening)) < _ELASTIC_LOOP + margin:
+            return signed
+        if choice == "auto":
+            choice = "last" if len(full) > 1 else "first"
         # The first loading is every row that goes further than all before it.
-        loading = np.unique(np.concatenate(up))
-        before = [max((x[r].max() for r in up[:i]), default=-np.inf) for i in range(len(up))]
-        virgin = np.concatenate([r[x[r] > most] for r, most in zip(up, before, strict=True)])
+        before = np.maximum.accumulate([-np.inf, *(x[r].max() for r in loadings[:-1])])
+        virgin = np.concatenate([r[x[r] > most] for r, most in zip(loadings, before, strict=True)])
+        reloaded = len(np.unique(np.concatenate(loadings))) > len(virgin)
         rows, what = {
-            "first": (
-                virgin,
-                "the first loading" if len(loading) > len(virgin) else "the loading branch",
-            ),
+            "first": (virgin, "the first loading" if reloaded else "the loading branch"),
             "last": (last, "the last loading"),
             "unloading": (back[::-1], "the last unloading"),
             "mean": (last, "the mean of the last loading and unloading"),
-            "all": (own, "all rows"),
+            "all": (signed, "all rows"),
         }[choice]
         if choice == "mean":
             order = back[np.argsort(x[back])]
@@ -205,67 +233,69 @@ class _Run:
                 column = self.data.stress[:, *c]
                 gap = np.interp(x[order], x[last], column[last]) - column[order]
                 column[last] -= np.interp(x[last], np.append(0, x[order]), np.append(0, gap)) / 2
-        cycles = f" in {len(up)} cycles, which soften it by {100 * softening:.0f} %" * (len(up) > 1)
-        self._say(
-            f"hysteresis of {100 * size:.0f} % of the work{cycles}. Used {what}, {len(rows)} of "
-            f"{len(own)} rows; `branch` chooses otherwise."
+        cycles = ""
+        if len(loadings) > 1:
+            cycles = f" in {len(loadings)} cycles, which soften it by {100 * softening:.0f} %"
+        self._note(
+            f"hysteresis of {100 * loop:.0f} % of the work{cycles}. Used {what}, {len(rows)} of "
+            f"{len(signed)} rows; `branch` chooses otherwise."
         )
         return rows
 
     def _before_failure(self, sign: int, rows: Indices) -> Indices:
+        """Return those of a branch's rows that come before the specimen fails."""
         count = detectors.failure(sign * self.x[rows], sign * self.y[rows])
         if count == len(rows) or "failure" in self.cleaning.keep or self.cleaning.branch == "all":
             return rows
-        self._say(
-            f"the stress drops after {self._at(self.x[rows[count - 1]])}, as at failure. Left out "
-            f"the {len(rows) - count} rows after that; `keep failure` keeps them."
+        self._note(
+            f"the stress drops after {self._describe_strain(self.x[rows[count - 1]])}, as at "
+            f"failure. Left out the {len(rows) - count} rows after that; `keep failure` keeps them."
         )
         return rows[:count]
 
-    def _without_preload(self, sign: int, rows: Indices) -> None:
+    def _subtract_preload(self, sign: int, rows: Indices) -> None:
+        """Subtract from the whole run the nominal stress that the branch `rows` has at rest."""
         if "preload" in self.cleaning.keep:
             return
         for component in self.components:
-            factor, column = self._to_nominal(component), self.data.stress[:, *component]
+            factor, column = self._nominal_factor(component), self.data.stress[:, *component]
             if offset := detectors.preload(sign * self.x[rows], (column * factor)[rows]):
                 column -= offset / factor
-                self._say(
+                self._note(
                     f"a preload: the stress at rest is {f'{offset:.3g} {self.data.unit}'.strip()}. "
                     "Subtracted that offset; `keep preload` keeps it."
                 )
 
-    def _without_slack(self, sign: int, rows: Indices, again: bool) -> Indices:
-        """`again` is whether the specimen was loaded before these rows."""
+    def _remove_slack(self, sign: int, rows: Indices, reloaded: bool) -> Indices:
+        """Measure the strain from where the specimen takes up the load, and return the rows beyond that.
+
+        The nominal stress is kept. A `reloaded` specimen was loaded before these rows, and may have
+        a permanent set.
+        """
         test, data = self.test, self.data
         if "slack" in self.cleaning.keep or test.mode == "biaxial":
             return rows
         x, y = sign * self.x[rows], sign * self.y[rows]
-        start = sign * ((again and detectors.permanent_set(x, y)) or detectors.slack(x, y))
-        if abs(start) <= min(
-            4 * detectors.noise(self.x), 0.01 * np.ptp(self.x)
-        ):  # A gauge's jitter.
+        start = sign * ((reloaded and detectors.permanent_set(x, y)) or detectors.slack(x, y))
+        gauge_jitter = min(4 * detectors.noise(self.x), 0.01 * np.ptp(self.x))
+        if abs(start) <= gauge_jitter:
             return rows
-        before = [self._to_nominal(component) for component in self.components]
+        old_factors = [self._nominal_factor(component) for component in self.components]
         if test.mode == "simple_shear":
             data.F[:, test.second, test.first] -= start
         else:
             F = test.deformation((1 + self.x) / (1 + start))
             F[:, test.measured, test.measured] = data.F[:, test.measured, test.measured]
-            data.F = (
-                F if len(test.measured) != 1 or test.mode != "uniaxial" else _equal_sides(test, F)
-            )
+            if test.mode == "uniaxial" and len(test.measured) == 1:
+                F[:, test.third, test.third] = F[:, test.second, test.second]
+            data.F = F
         data.C = cauchy_green(data.F)
-        for component, factor in zip(self.components, before, strict=True):
-            data.stress[:, *component] *= factor / self._to_nominal(component)
+        for component, factor in zip(self.components, old_factors, strict=True):
+            data.stress[:, *component] *= factor / self._nominal_factor(component)
         loaded = rows[sign * self.x[rows] > sign * start]
-        self._say(
-            f"{'a permanent set' if again else 'slack'}: it bears no load up to {self._at(start)}. "
-            "Measured the strain from there, and "
+        self._note(
+            f"{'a permanent set' if reloaded else 'slack'}: it bears no load up to "
+            f"{self._describe_strain(start)}. Measured the strain from there, and "
             f"left out {len(rows) - len(loaded)} rows; `keep slack` keeps them."
         )
         return loaded
-
-
-def _equal_sides(test: HomogeneousTest, F: Array) -> Array:
-    F[:, test.third, test.third] = F[:, test.second, test.second]
-    return F

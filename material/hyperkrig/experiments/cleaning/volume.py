@@ -1,4 +1,4 @@
-"""Squaring what curves say of their sides with what the material is declared to be."""
+"""Reconciling the curves' lateral stretches with the declared compressibility of the material."""
 
 import warnings
 from dataclasses import replace
@@ -11,58 +11,70 @@ from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Mask, cauchy_green
 
-_MOST_CHANGE = 0.05
+_MOST_VOLUME_CHANGE = 0.05
+"""The largest |J − 1| that is put down to measurement in a material declared incompressible."""
 
 
 def as_declared(data: Data, symmetry: Symmetry, incompressible: bool) -> Data:
+    """Return a copy of the data, made consistent with an incompressible or a compressible material."""
     return _as_incompressible(data, symmetry) if incompressible else _as_compressible(data)
 
 
 def _as_incompressible(data: Data, symmetry: Symmetry) -> Data:
-    """With J = 1 in every curve. A fibred specimen keeps the lateral stretch that was measured."""
+    """Return a copy with J = 1 in every lab curve. Data that clearly change their volume are refused.
+
+    An anisotropic specimen in a uniaxial test contracts unequally, so one measured lateral stretch
+    stays as an observation. In all other curves, the lateral stretches no longer count as measured.
+    """
     data = data[:]
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
         rows = (data.name == name) & (data.mode == code)
         test, F = HomogeneousTest.from_code(code) if code else None, data.F[rows]
-        directed = (
+        unequal = (
             test and test.measured and test.mode == "uniaxial" and symmetry.frames() is not None
         )
-        if test and directed and len(test.measured) == 1:
+        if test and unequal and len(test.measured) == 1:
             F[:, test.third, test.third] /= np.linalg.det(F)
         J = np.linalg.det(F)
         worst = J[np.abs(J - 1).argmax()]
-        if abs(worst - 1) > _MOST_CHANGE or (test and not test.free):
+        if abs(worst - 1) > _MOST_VOLUME_CHANGE or (test and not test.free):
             raise InputError(
                 f"{name} changes its volume, to {worst:.3g} times, so it is not incompressible. "
                 "Leave incompressible out."
             )
         if test and test.measured:
-            sides = test.free if test.mode != "simple_shear" else [test.second, test.third]
-            F[:, sides, sides] /= J[:, None] ** (1 / len(sides))
-            if test.mode == "uniaxial" and not directed:
+            lateral = test.free if test.mode != "simple_shear" else [test.second, test.third]
+            F[:, lateral, lateral] /= J[:, None] ** (1 / len(lateral))
+            if test.mode == "uniaxial" and not unequal:
                 F = test.deformation(F[:, test.first, test.first])
             data.F[rows], data.C[rows] = F, cauchy_green(F)
-            _recode(data, rows, replace(test, measured=test.measured[: bool(directed)]))
+            _set_test(data, rows, replace(test, measured=test.measured[: bool(unequal)]))
     return data
 
 
 def _as_compressible(data: Data) -> Data:
-    """With sides that do not move taken as held, if another test shows that free ones do move."""
-    data, ratios = data[:], {}
+    """Return a copy in which uniaxial tests with no lateral strain are taken as confined, if need be.
+
+    That is done if another test has a Poisson's ratio above 0.1 with the same sign of strain, or
+    above 0.4 with the opposite sign: a foam may well have none in compression, and some in tension.
+    """
+    data, poisson = data[:], {}
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
         if code and (test := HomogeneousTest.from_code(code)).mode == "uniaxial" and test.measured:
             F = data.F[(data.name == name) & (data.mode == code)]
             along, across = (np.log(F[:, i, i]) for i in (test.first, test.second))
-            ratios[name, code] = -(along @ across) / max(along @ along, 1e-300), along.sum() < 0
-    for (name, code), (ratio, shortened) in ratios.items():
-        others = (own for own, side in ratios.values() if own > (0.1 if side == shortened else 0.4))
+            poisson[name, code] = -(along @ across) / max(along @ along, 1e-300), along.sum() < 0
+    for (name, code), (ratio, shortened) in poisson.items():
+        others = (
+            nu for nu, its_sign in poisson.values() if nu > (0.1 if its_sign == shortened else 0.4)
+        )
         if ratio == 0 and (other := next(others, None)):
             rows = (data.name == name) & (data.mode == code)
-            _recode(
+            _set_test(
                 data, rows, replace(HomogeneousTest.from_code(code), mode="confined", measured=())
             )
             warnings.warn(
-                f"{name}: its sides do not move, though another test has a Poisson's ratio of "
+                f"{name}: its lateral stretch stays at 1, though another test has a Poisson's ratio of "
                 f"{other:.2g}. Took it as confined.",
                 stacklevel=6,
             )
@@ -70,6 +82,7 @@ def _as_compressible(data: Data) -> Data:
 
 
 def require_volume(data: Data) -> None:
+    """Refuse data that are all lab curves with no record of the volume: they lack the bulk response."""
     if not any(not code or HomogeneousTest.from_code(code).knows_volume for code in set(data.mode)):
         raise InputError(
             "These curves do not record the change of volume, so they can only train an "
@@ -78,8 +91,8 @@ def require_volume(data: Data) -> None:
         )
 
 
-def _recode(data: Data, rows: Mask, test: HomogeneousTest) -> None:
-    """Make the rows this test, and forget the zero stress of sides that it has not measured."""
+def _set_test(data: Data, rows: Mask, test: HomogeneousTest) -> None:
+    """Relabel the rows as this test, dropping the zero stress on axes whose stretch it does not measure."""
     for axis in set(HomogeneousTest.from_code(data.mode[rows][0]).measured) - set(test.measured):
         data.stress[rows, axis, axis] = np.nan
     data.mode = np.where(rows, test.code, data.mode)

@@ -1,4 +1,4 @@
-"""Text files and spreadsheets as rows of cells, however they were saved."""
+"""Splitting text files and spreadsheets into rows of text cells, however they were saved."""
 
 import codecs
 import csv
@@ -13,7 +13,7 @@ from hyperkrig.files.tables.numbers import looks_numeric
 type Row = tuple[int, list[str]]
 """The number of a row as an editor shows it, and its cells."""
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,8 +25,12 @@ _TOKEN = re.compile(r'(?:"[^"]*"|\S+)(?:\s+(?:\([^)]*\)|\[[^\]]*\]))?')
 
 
 def decode(raw: bytes) -> str:
-    """Text from bytes. Names and numbers are ASCII, so the code page need not be known."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    """Decode a text file: by its byte-order mark, as UTF-16 if it is full of zeros, or as UTF-8.
+
+    Whatever fails is read as Windows-1252. The right code page need not be known, since numbers and
+    most names are ASCII.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8")
     head = raw[:2000]
     if encoding == "utf-8" and head.count(0) > len(head) / 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -40,11 +44,11 @@ def decode(raw: bytes) -> str:
 
 
 def text_rows(raw: bytes) -> tuple[list[Row], str]:
-    """The rows that are not empty, and the delimiter."""
+    """Return the non-empty rows of a text file, and the delimiter, which is guessed from 200 lines."""
     lines = re.split(r"\r\n|\r|\n", decode(raw))
     filled = [line for line in lines if line.strip()]
     some = [line[:10_000] for line in filled[:: 1 + len(filled) // 200]]
-    delimiter = max(_DELIMITERS, key=lambda candidate: _score(some, candidate))
+    delimiter = max(_DELIMITERS, key=lambda candidate: _delimiter_score(some, candidate))
     rows = [
         (number, [cell.strip() for cell in cells]) for number, cells in _split(lines, delimiter)
     ]
@@ -52,7 +56,7 @@ def text_rows(raw: bytes) -> tuple[list[Row], str]:
 
 
 def sheets(file: BinaryIO) -> dict[str, list[Row]]:
-    """The rows of each visible sheet of a workbook, with the saved values of its formulas."""
+    """Return the rows of each visible sheet of a workbook, with the saved values of its formulas."""
     import openpyxl
 
     try:
@@ -62,7 +66,7 @@ def sheets(file: BinaryIO) -> dict[str, list[Row]]:
             for sheet in book.worksheets:
                 sheet.reset_dimensions()
                 rows = (
-                    (number, [_shown(cell.value, cell.number_format or "") for cell in row])
+                    (number, [_cell_text(cell.value, cell.number_format or "") for cell in row])
                     for number, row in enumerate(sheet.iter_rows(), start=1)
                 )
                 if sheet.sheet_state == "visible":
@@ -74,8 +78,8 @@ def sheets(file: BinaryIO) -> dict[str, list[Row]]:
     return {title: rows for title, rows in tables.items() if rows}
 
 
-def _shown(value: object, number_format: str) -> str:
-    """A cell formatted as a percentage holds a hundredth of what it shows."""
+def _cell_text(value: object, number_format: str) -> str:
+    """Return a spreadsheet cell as text. One formatted as a percentage stores a hundredth of its text."""
     if isinstance(value, int | float) and "%" in re.sub(r'"[^"]*"|[\\_*].', "", number_format):
         return f"{100 * value:.15g}%"
     if isinstance(value, int | float) and "%" in re.sub(r"[_*].", "", number_format):
@@ -84,6 +88,7 @@ def _shown(value: object, number_format: str) -> str:
 
 
 def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
+    """Split lines into numbered rows. The delimiter " " stands for any run of white space."""
     if delimiter == " ":
         for number, line in enumerate(lines, start=1):
             tokens = _TOKEN.findall(line) if re.search(r'["(\[]', line) else line.split()
@@ -97,14 +102,13 @@ def _split(lines: list[str], delimiter: str) -> Iterator[Row]:
         raise InputError(f"row {reader.line_num}: {error}. Look for an unclosed quote.") from None
 
 
-def _score(lines: list[str], delimiter: str) -> float:
-    """The share of numbers among the cells, summed over the lines that the delimiter splits."""
+def _delimiter_score(lines: list[str], delimiter: str) -> float:
+    """Rate a delimiter: the share of numbers among the cells, summed over the lines that it splits."""
     rows = [cells for line in lines for _, cells in _split([line], delimiter) if len(cells) > 1]
     shares = (
         sum(map(looks_numeric, cells)) / max(sum(bool(c.strip()) for c in cells), 1)
         for cells in rows
     )
-    # Spaces also split titles, and whatever tabs do.
-    return (sum(s for s in shares if s > 0.5 or delimiter != " ") + 1e-3 * len(rows)) * (
-        0.97 if delimiter == " " else 1
-    )
+    if delimiter == " ":  # White space also splits titles and tabbed lines, so it must lose a tie.
+        return 0.97 * (sum(share for share in shares if share > 0.5) + 1e-3 * len(rows))
+    return sum(shares) + 1e-3 * len(rows)

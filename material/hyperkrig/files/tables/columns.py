@@ -1,4 +1,4 @@
-"""What the name of a column means."""
+"""Interpreting the titles of columns: the quantity, its unit, its direction and its test."""
 
 import re
 import unicodedata
@@ -20,6 +20,7 @@ TENSORS = {
     "sigma": "cauchy",
     "σ": "cauchy",
 }
+"""The tensor that each spelling means, in lower case."""
 DEFORMATIONS, STRESSES = ("F", "C", "E"), ("S", "P", "cauchy")
 AMOUNTS = (
     "stretch",
@@ -30,7 +31,9 @@ AMOUNTS = (
     "volume",
     "displacement",
 )
+"""The quantities that can give a curve's deformation, in order of preference."""
 LOADS = ("nominal_stress", "true_stress", "stress", "pressure", "force")
+"""The quantities that can give a curve's stress, in order of preference."""
 _CURVES = {
     "stretch": "stretch stretchratio extensionratio lambda lam λ",
     "engineering_strain": "engineeringstrain engstrain nominalstrain tensilestrain contraction",
@@ -46,6 +49,7 @@ _CURVES = {
     "pressure": "pressure",
     "force": "force load standardforce tensileforce tensileload shearforce",
 }
+"""The spellings of each quantity, in lower case and without spaces or punctuation."""
 _CURVE_NAMES = {word: name for name, words in _CURVES.items() for word in words.split()}
 _DIRECTIONS = {"axial": "1", "longitudinal": "1", "thickness": "3"} | dict.fromkeys(
     ("lateral", "transverse", "width", "radial"), "side"
@@ -59,24 +63,34 @@ _MODES = {
     "confined": "confined",
     "volumetric": "volumetric hydrostatic",
 }
+"""The words and abbreviations that name each test mode."""
 _MODE_NAMES = {word: name for name, words in _MODES.items() for word in words.split()}
 _TENSOR = re.compile(f"({'|'.join(TENSORS)})([0-3][0-3]|[xyz][xyz])")
+"""A tensor's component, such as "f12" or "sxy"."""
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*(?:[^\d\s,()\[\]][^()\[\]]*)|1)[)\]]")
+"""A name and a unit in brackets, as in "Load (kN)". Indices such as [0,1] are no unit, but (1) is."""
 _MEASURE = re.compile(r"(?i)(.*?)[(\[](true|cauchy|engineering|eng\.?|nominal|log\w*)[)\]](.*)")
+"""A title with its measure in brackets, as in "Stress (true) [MPa]"."""
 _GAUGE = re.compile(r"(?i)(?<=strain) ?\((extension|displacement|strain ?\d?)\)")
-"""What a machine measured its strain with."""
+"""The sensor that a machine names after a strain, as in "Tensile strain (Extension)". It is ignored."""
 _SPECIMEN = re.compile(r"(specimen|sample|test|run|batch) ?(\d+|[a-z])\b")
+"""A specimen's number or letter, as in "sample 2". It is ignored."""
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnMeaning:
+    """What a column holds, according to its title."""
+
     name: str
     """A tensor's component such as "S12", one of `AMOUNTS` or `LOADS`, "mode" or "axes"."""
     unit: str = ""
     direction: str = "1"
-    """In a curve: "1", "2" or "3" in the order of its axes; "x", "y" or "z"; or "side"."""
+    """In a curve: "1", "2" or "3" in the order of the test's axes; "x", "y" or "z"; "side" or "shear".
+
+    "side" is a lateral direction, whose axis depends on the test mode.
+    """
     mode: str = ""
-    """The test that its name says that it belongs to."""
+    """The test mode that the title names, or ""."""
     compressive: bool = False
     """Whether compression may be written as positive."""
 
@@ -86,60 +100,65 @@ class Column:
 
 
 def mode_in(text: str) -> str:
-    """The test that some words name, such as a sheet's title; or ""."""
+    """Return the one test mode that a text such as a sheet's title names, or "".
+
+    "Tension" and "compression" mean uniaxial only if no other mode is named.
+    """
     words = _words(text)
     found = {_MODE_NAMES[word] for word in words if word in _MODE_NAMES}
-    found -= {"uniaxial"} if len(found) > 1 and "uniaxial" not in words else set()
+    if len(found) > 1 and "uniaxial" not in words:
+        found.discard("uniaxial")
     return found.pop() if len(found) == 1 else ""
 
 
-def under(title: str, column: Column) -> Column:
-    """The column, if it stands under the title of a sheet or test that may say "compression"."""
+def signed_by_title(title: str, column: ColumnMeaning) -> ColumnMeaning:
+    """Mark an axial column as compressive if the title of its sheet or test says "compression"."""
     words = _words(title)
     squeezed = "compression" in words and "tension" not in words and column.direction == "1"
     return replace(column, compressive=column.compressive or squeezed)
 
 
-def meaning(cell: str) -> Column | None:
+def parse_title(cell: str) -> ColumnMeaning | None:
+    """Return what a column's title means, or None if it names no known quantity."""
     cell = _GAUGE.sub("", unicodedata.normalize("NFKC", cell[:200]).strip())
     if match := _MEASURE.fullmatch(cell):
         cell = f"{match[2]} {re.sub('(?i)tensile', '', match[1])} {match[3]}".strip()
-    if column := _named(cell, ""):
-        return (
-            replace(column, unit="%" * ("%" in cell))
-            if not _BRACKETED.fullmatch(cell)
-            else _with_unit(cell) or column
-        )
-    return _with_unit(cell)
+    column = _parse_name(cell, "")
+    if column and not _BRACKETED.fullmatch(cell):
+        return replace(column, unit="%" if "%" in cell else "")
+    return _parse_with_unit(cell) or column
 
 
-def _with_unit(cell: str) -> Column | None:
+def _parse_with_unit(cell: str) -> ColumnMeaning | None:
+    """Parse a title that ends in a unit: "Load (kN)", "stress/MPa", "stress_kPa" or "Load in N"."""
     if match := _BRACKETED.fullmatch(cell):
-        return _named(match[1], units.standard(match[2]))
+        return _parse_name(match[1], units.standard(match[2]))
     for cut in (i for i, letter in enumerate(cell) if letter in "_/, "):
         unit = units.standard(cell[cut + 1 :].strip().removeprefix("in "))
-        if unit and units.is_known(unit) and (column := _named(cell[:cut], unit)):
+        if unit and units.is_known(unit) and (column := _parse_name(cell[:cut], unit)):
             return column
     return None
 
 
 def _words(text: str) -> list[str]:
+    """Split a text into lower-case words, keeping "pure shear" and the like as one."""
     text = re.sub(r"[\W_]+", " ", text.casefold())
     return re.sub(
         r"\b(pure|simple) (?=shear)|\bequi (?=biaxial)", lambda m: m[0].strip(), text
     ).split()
 
 
-def _named(text: str, unit: str) -> Column | None:
+def _parse_name(text: str, unit: str) -> ColumnMeaning | None:
+    """Parse a title without its unit: a tensor's component, "mode", "axes" or a curve's quantity."""
     words = _SPECIMEN.sub("", " ".join(_words(text))).split()
     whole = "".join(words)
     if match := _TENSOR.fullmatch(whole):
         indices = match[2].translate(str.maketrans("xyz", "123"))
-        return Column(TENSORS[match[1]] + indices, unit, match[2][0].replace("0", "1"))
+        return ColumnMeaning(TENSORS[match[1]] + indices, unit, match[2][0].replace("0", "1"))
     if whole in ("mode", "axes"):
-        return Column(whole)
+        return ColumnMeaning(whole)
     if whole in ("p", "p1", "p2") and unit in units.STRESSES:
-        return Column("nominal_stress", unit, whole[1:] or "1")
+        return ColumnMeaning("nominal_stress", unit, whole[1:] or "1")
     compressive = "compressive" in words
     directions = [_DIRECTIONS[word] for word in words if word in _DIRECTIONS]
     rest = (w for w in words if w not in _DIRECTIONS and w not in _MODE_NAMES)
@@ -155,24 +174,22 @@ def _named(text: str, unit: str) -> Column | None:
         name = "engineering_strain"
     direction = directions[0] if directions else index or "1"
     compressive = compressive or bool({"compression", "contraction"} & set(words))
-    return Column(name, unit, direction, mode_in(text), compressive)
+    return ColumnMeaning(name, unit, direction, mode_in(text), compressive)
 
 
-def meanings(cells: Sequence[str]) -> dict[int, Column]:
-    """The known columns of a header, by position."""
-    found = {at: column for at, cell in enumerate(cells) if (column := meaning(cell))}
+def parse_header(cells: Sequence[str]) -> dict[int, ColumnMeaning]:
+    """Return the known columns of a header, by position. Tensors indexed from 0 are renumbered from 1."""
+    found = {at: column for at, cell in enumerate(cells) if (column := parse_title(cell))}
     from_zero = {c.name[:-2] for c in found.values() if "0" in c.name}
     shift = str.maketrans("012", "123")
-    return {
-        at: replace(c, name=c.name[:-2] + c.name[-2:].translate(shift))
-        if c.name[:-2] in from_zero
-        else c
-        for at, c in found.items()
-    }
+    for at, column in found.items():
+        if (tensor := column.name[:-2]) in from_zero:
+            found[at] = replace(column, name=tensor + column.name[-2:].translate(shift))
+    return found
 
 
-def declared(columns: str | Sequence[str]) -> list[str]:
-    """A header from the user's list, where a tensor's bare name stands for its nine, by rows."""
+def declared_header(columns: str | Sequence[str]) -> list[str]:
+    """Return the header that the user's `columns` declare. A bare tensor expands to nine, by rows."""
     header = []
     names = (
         re.findall(r"[^,\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", columns)
@@ -182,7 +199,7 @@ def declared(columns: str | Sequence[str]) -> list[str]:
     for name in names:
         if name.casefold() in TENSORS:
             header += [f"{name}{i}{j}" for i in "123" for j in "123"]
-        elif name in ("-", "_") or meaning(name):
+        elif name in ("-", "_") or parse_title(name):
             header.append(name)
         else:
             raise InputError(
@@ -193,8 +210,8 @@ def declared(columns: str | Sequence[str]) -> list[str]:
 
 
 def unit_in(cell: str) -> str:
-    """The unit in the name of a column that may itself be unknown."""
-    if column := meaning(cell):
+    """Return the unit in a column's title, even if its quantity is unknown; or ""."""
+    if column := parse_title(cell):
         return column.unit
     cell = unicodedata.normalize("NFKC", cell[:200]).strip()
     if match := _BRACKETED.fullmatch(cell):

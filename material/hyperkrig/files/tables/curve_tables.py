@@ -1,4 +1,4 @@
-"""Finding the lab tests in a table: one, several side by side, or several under each other."""
+"""Finding the lab tests in a table: one, several side by side, or several one below another."""
 
 import re
 from dataclasses import replace
@@ -9,90 +9,101 @@ from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.files.tables.columns import AMOUNTS, LOADS
-from hyperkrig.files.tables.curve_columns import curve_of, say
+from hyperkrig.files.tables.curve_columns import curve_of, warn
 from hyperkrig.files.tables.quantities import ReadOptions
 from hyperkrig.files.tables.table import DataTable, NumericColumn
-from hyperkrig.files.tables.tensor_tables import rows_named
+from hyperkrig.files.tables.tensor_tables import errors_by_row
 from hyperkrig.mechanics.tensors import Mask
 
 _COMPONENT = re.compile(r"(P|cauchy)([123])([123])")
 
 
 def curves_of(table: DataTable, label: str, options: ReadOptions) -> list[Data]:
-    """One `Data` for each test in the table."""
-    blocks = _blocks([_as_curve(own) for own in table.numbers])
-    modes = [next((own.column.mode for own in block if own.column.mode), "") for block in blocks]
+    """Return one `Data` for each test in the table."""
+    blocks = _side_by_side([_as_curve(entry) for entry in table.numbers])
+    modes = [
+        next((entry.column.mode for entry in block if entry.column.mode), "") for block in blocks
+    ]
     if options.mode and len(blocks) > 1 and any(modes):
         if options.mode not in modes:
             raise InputError(
                 f"its tests are {', '.join(filter(None, modes))}, and none is {options.mode}."
             )
         blocks = [block for block, mode in zip(blocks, modes, strict=True) if mode == options.mode]
-        say(label, f"of its {len(modes)} tests side by side, read only the {options.mode} one.")
+        warn(label, f"of its {len(modes)} tests side by side, read only the {options.mode} one.")
         modes = [options.mode] * len(blocks)
     elif options.mode and len(blocks) > 1:
-        say(
+        warn(
             label,
             f"read its {len(blocks)} tests side by side as specimens of one {options.mode} test.",
         )
     elif options.mode and modes[0] not in ("", "uniaxial", options.mode):
-        say(label, f"its columns are called {modes[0]}, but it was read as {options.mode}.")
+        warn(label, f"its columns are called {modes[0]}, but it was read as {options.mode}.")
     curves = []
     for number, (block, mode) in enumerate(zip(blocks, modes, strict=True)):
-        name = label + f", test {modes[: number + 1].count(mode)}" * (modes.count(mode) > 1)
-        filled = ~np.isnan([own.values for own in block]).all(axis=0)
-        for test, rows in _tests(
-            table, replace(options, mode=options.mode or mode), filled
-        ).items():
-            with rows_named(replace(table, rows=np.array(table.rows)[rows].tolist())):
-                some = [replace(own, values=own.values[rows]) for own in block]
+        ordinal = modes[: number + 1].count(mode)
+        name = f"{label}, test {ordinal}" if modes.count(mode) > 1 else label
+        filled = ~np.isnan([entry.values for entry in block]).all(axis=0)
+        tests = _rows_by_test(table, replace(options, mode=options.mode or mode), filled)
+        for test, rows in tests.items():
+            with errors_by_row(replace(table, rows=np.array(table.rows)[rows].tolist())):
+                some = [replace(entry, values=entry.values[rows]) for entry in block]
                 curves.append(curve_of(some, test, name, options))
     return curves
 
 
-def _as_curve(own: NumericColumn) -> NumericColumn:
-    """A component of a stress tensor, as the stress of a curve."""
-    column = own.column
+def _as_curve(entry: NumericColumn) -> NumericColumn:
+    """Reinterpret a component of P or of the Cauchy stress as a curve's nominal or true stress."""
+    column = entry.column
     if column.is_curve:
-        return own
+        return entry
     if not (match := _COMPONENT.fullmatch(column.name)):
         raise InputError(
-            f"the column {own.title!r} has no place in a curve. Declare what it is with `columns`, "
+            f"the column {entry.title!r} has no place in a curve. Declare what it is with `columns`, "
             "or skip it there with _."
         )
     direction = column.direction if match[2] == match[3] else "shear"
     name = "nominal_stress" if match[1] == "P" else "true_stress"
-    return replace(own, column=replace(column, name=name, direction=direction))
+    return replace(entry, column=replace(column, name=name, direction=direction))
 
 
-def _blocks(numbers: list[NumericColumn]) -> list[list[NumericColumn]]:
-    """The columns of each test. The next starts where a whole one is followed by a repeat."""
+def _side_by_side(numbers: list[NumericColumn]) -> list[list[NumericColumn]]:
+    """Split the columns into tests.
+
+    A new test starts once the current one has a deformation and a load, at a column that repeats a
+    quantity or names another mode.
+    """
     blocks: list[list[NumericColumn]] = [[]]
-    for own in numbers:
-        met = [n.column for n in blocks[-1]]
-        whole = any(c.name in AMOUNTS for c in met) and any(c.name in LOADS for c in met)
-        again = any((c.name, c.direction) == (own.column.name, own.column.direction) for c in met)
-        other = own.column.mode and any(c.mode not in ("", own.column.mode) for c in met)
-        if whole and (again or other):
+    for entry in numbers:
+        seen = [n.column for n in blocks[-1]]
+        complete = any(c.name in AMOUNTS for c in seen) and any(c.name in LOADS for c in seen)
+        repeats = any(
+            (c.name, c.direction) == (entry.column.name, entry.column.direction) for c in seen
+        )
+        other_mode = entry.column.mode and any(c.mode not in ("", entry.column.mode) for c in seen)
+        if complete and (repeats or other_mode):
             blocks.append([])
-        blocks[-1].append(own)
-    amounts = [own for own in blocks[0] if own.column.name in AMOUNTS]
+        blocks[-1].append(entry)
+    amounts = [entry for entry in blocks[0] if entry.column.name in AMOUNTS]
     for block in blocks[1:]:
-        if not any(own.column.name in LOADS for own in block):
+        if not any(entry.column.name in LOADS for entry in block):
             return [numbers]  # It is one test that has a quantity twice.
-        if not any(own.column.name in AMOUNTS for own in block):
+        if not any(entry.column.name in AMOUNTS for entry in block):
             block += amounts  # Specimens that share one column of stretches.
     return blocks
 
 
-def _tests(table: DataTable, options: ReadOptions, filled: Mask) -> dict[HomogeneousTest, Mask]:
+def _rows_by_test(
+    table: DataTable, options: ReadOptions, filled: Mask
+) -> dict[HomogeneousTest, Mask]:
+    """Mark the rows of each test among `filled`, by the columns "mode" and "axes" or else the options."""
     if not options.mode and "mode" not in table.texts:
         raise InputError(
             'say which test this curve is, with `mode` or a column: "uniaxial", for one.'
         )
     blank, found = [""] * len(table.rows), dict[HomogeneousTest, Mask]()
     keys = list(zip(table.texts.get("mode", blank), table.texts.get("axes", blank), strict=True))
-    for mode, axes in dict.fromkeys(key for key, own in zip(keys, filled, strict=True) if own):
+    for mode, axes in dict.fromkeys(key for key, used in zip(keys, filled, strict=True) if used):
         rows = filled & np.array([key == (mode, axes) for key in keys])
         try:
             test = HomogeneousTest.of(

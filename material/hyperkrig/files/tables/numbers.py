@@ -1,4 +1,4 @@
-"""Numbers as people, spreadsheets and Fortran write them."""
+"""Parsing numbers as people, spreadsheets and Fortran write them."""
 
 import re
 
@@ -10,23 +10,30 @@ from hyperkrig.mechanics.tensors import Array
 _SPELLING = str.maketrans({"−": "-", "–": "-", "D": "e", "d": "e", "E": "e", "’": "'"})
 _NUMBER = re.compile(r"[+-]?(?=[.,]?\d)[\d.,]+(e[+-]?\d+)?", re.ASCII)
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\xa0\u202f\u2009]\d{3})+([.,]\d*)?")
+"""A number with spaces or apostrophes between its thousands, as in 1 234,5."""
 _LONG_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})$")  # Fortran drops the letter to fit it.
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+"""For each mark, a whole number with that mark between its thousands, as in 1,234,567."""
 _OTHER = {".": ",", ",": "."}
 
 
 def _tidy(cell: str) -> str:
+    """Normalise a cell's minus sign and exponent, and remove the spaces between its thousands."""
     cell = _LONG_EXPONENT.sub(r"\1e\2", cell.strip().removeprefix("'").translate(_SPELLING))
     return re.sub(r"[\s']", "", cell) if _SPACED.fullmatch(cell) else cell
 
 
 def looks_numeric(cell: str) -> bool:
+    """Return whether a cell is a number with either decimal mark, or a percentage."""
     cell = _tidy(cell.strip().removesuffix("%"))
     return _NUMBER.fullmatch(cell) is not None and min(cell.count(","), cell.count(".")) <= 1
 
 
 def parse(cells: list[list[str]], rows: list[int], names: list[str], delimiter: str) -> Array:
-    """The numbers of a table, with NaN for empty cells. `rows` and `names` locate an error."""
+    """Return the cells as numbers (rows, columns), with NaN for empty ones.
+
+    `rows` and `names` give the row numbers and column titles for error messages.
+    """
     try:
         values = np.array(cells, dtype=np.float64)
         if np.isfinite(values).all() and not any("_" in "".join(row) for row in cells):
@@ -49,6 +56,7 @@ def parse(cells: list[list[str]], rows: list[int], names: list[str], delimiter: 
 
 
 def _number(cell: str, decimal: str) -> float:
+    """Return a tidied cell's value under this decimal mark, or NaN if it is no such number."""
     whole, mark, fraction = cell.partition(decimal)
     if _GROUPED[_OTHER[decimal]].fullmatch(whole):
         whole = whole.replace(_OTHER[decimal], "")
@@ -59,20 +67,24 @@ def _number(cell: str, decimal: str) -> float:
 
 
 def _decimal_mark(cells: list[list[str]], rows: list[int], delimiter: str) -> str:
-    """The one mark that the table uses. 1,234 alone could be either, so it proves nothing."""
-    proofs: dict[str, str] = {}
-    doubt = None
+    """Return the decimal mark that the table uses, or raise if it is mixed or cannot be told.
+
+    A cell such as 1,234 could be read either way. If there are only such cells, semicolons as
+    delimiters imply a decimal comma.
+    """
+    examples: dict[str, str] = {}
+    ambiguous = None
     for number, row in zip(rows, cells, strict=True):
         for cell in filter(_NUMBER.fullmatch, row):
             mark = max(".,", key=cell.rfind)
             if _GROUPED[mark].fullmatch(cell):
-                doubt = doubt or (f"row {number}: {cell!r}" if mark == "," else None)
+                ambiguous = ambiguous or (f"row {number}: {cell!r}" if mark == "," else None)
             elif mark in cell:
-                proofs.setdefault(mark, f"row {number} has {cell!r}")
-    if len(proofs) == 2:
-        raise InputError(f"{' but '.join(proofs.values())}. Use one decimal mark throughout.")
-    if doubt and not proofs and delimiter != ";":
+                examples.setdefault(mark, f"row {number} has {cell!r}")
+    if len(examples) == 2:
+        raise InputError(f"{' but '.join(examples.values())}. Use one decimal mark throughout.")
+    if ambiguous and not examples and delimiter != ";":
         raise InputError(
-            f"{doubt} could have a decimal comma or a thousands separator. Write decimal points."
+            f"{ambiguous} could have a decimal comma or a thousands separator. Write decimal points."
         )
-    return next(iter(proofs), "," if doubt else ".")
+    return next(iter(examples), "," if ambiguous else ".")

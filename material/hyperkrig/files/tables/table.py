@@ -7,41 +7,48 @@ from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
 from hyperkrig.files.tables import columns, numbers
 from hyperkrig.files.tables.cells import Row
-from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, Column
+from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, ColumnMeaning
 from hyperkrig.mechanics.tensors import Array
 
 _TEXTS = ("mode", "axes")
+"""The columns that hold text and not numbers."""
 _COMMENTS = ("#", "%", "!", "//")
 _NO_VALUE = ("nan", "inf", "-inf", "#n/a", "#div/0!", "#value!", "#num!", "#ref!")
+"""What programs and spreadsheets write where a number is missing."""
 
 
 @dataclass(frozen=True)
 class NumericColumn:
-    """One column."""
+    """One column of numbers, with its title as written and the meaning of that title."""
 
     title: str
-    column: Column
+    column: ColumnMeaning
     values: Array
-    """With NaN for empty cells."""
+    """The numbers, with NaN for empty cells."""
 
 
 @dataclass(frozen=True)
 class DataTable:
+    """The known columns of a file or sheet."""
+
     rows: list[int]
     """The number of each row in the file."""
     numbers: list[NumericColumn]
     texts: dict[str, list[str]]
+    """The cells of the columns "mode" and "axes", if it has them."""
     is_curve: bool
+    """Whether it holds lab curves, and not the components of tensors."""
 
 
 def find_header(rows: list[Row]) -> int | None:
-    """The index of the row that names the most known columns above the first numbers under it.
+    """Return the index of the header, or None if no row names at least two known columns.
 
-    Titles and notes may come before it, and so may a machine's table of results.
+    It is the first such row with numbers in two of the four rows below it, or failing that the
+    first such row. So titles, notes and a machine's summary of results may come before it.
     """
     found = None
     for index, (_, cells) in enumerate(rows[:1000]):
-        known = columns.meanings(cells[:1000])
+        known = columns.parse_header(cells[:1000])
         if len(known) >= 2:
             found = index if found is None else found
             below = (c for _, c in rows[index + 1 : index + 5] if len(c) > max(known))
@@ -53,7 +60,10 @@ def find_header(rows: list[Row]) -> int | None:
 def read_table(
     rows: list[Row], delimiter: str, declared: list[str] | None, label: str
 ) -> DataTable:
-    """The table under the file's own header, or under a declared one."""
+    """Return the table under the file's own header, or under the `declared` one.
+
+    `delimiter` is "" for a spreadsheet, and `label` names the file in warnings.
+    """
     header, above, width = declared, [], None
     if header is None:
         index = find_header(rows)
@@ -65,7 +75,7 @@ def read_table(
         header, above, rows = rows[index][1], rows[index - 1][1] if index else [], rows[index + 1 :]
         header = _uncommented(header, delimiter)
         width = len(header)
-    known = columns.meanings(header)
+    known = columns.parse_header(header)
     numeric = [at for at, column in known.items() if column.name not in _TEXTS]
     names = {column.name for column in known.values()}
     is_curve = not names & {f"{t}11" for t in DEFORMATIONS} and bool(names & {*AMOUNTS})
@@ -73,25 +83,25 @@ def read_table(
     if declared:
         _check_declared(known, titles, header, label)
     for number, cells in enumerate(titles[-2:]):
-        _add_units(known, cells, bool(declared), under=bool(number) or not declared)
+        _add_units(known, cells, bool(declared), below_names=bool(number) or not declared)
     if is_curve and not declared:
         _add_modes(known, above)
 
-    numbered = [number for number, _ in body]
-    of_numbers = set(numbered)
+    row_numbers = [number for number, _ in body]
+    in_body = set(row_numbers)
     for number, cells in rows:
-        if numbered[0] < number < numbered[-1] and number not in of_numbers:
+        if row_numbers[0] < number < row_numbers[-1] and number not in in_body:
             _check_repeated(known, number, _uncommented(cells, delimiter), bool(declared))
     texts = [[cells[at] for at in numeric] for _, cells in body]
     for k, at in enumerate(numeric):
-        if _strip_percent(texts, k, numbered, header[at]):
+        if _strip_percent(texts, k, row_numbers, header[at]):
             known[at] = replace(known[at], unit="%")
-    values = numbers.parse(texts, numbered, [header[at] for at in numeric], delimiter)
+    values = numbers.parse(texts, row_numbers, [header[at] for at in numeric], delimiter)
     return DataTable(
-        numbered,
+        row_numbers,
         [
-            NumericColumn(header[at], known[at], own)
-            for at, own in zip(numeric, values.T, strict=True)
+            NumericColumn(header[at], known[at], column_values)
+            for at, column_values in zip(numeric, values.T, strict=True)
         ],
         {c.name: [cells[at] for _, cells in body] for at, c in known.items() if c.name in _TEXTS},
         is_curve,
@@ -99,6 +109,7 @@ def read_table(
 
 
 def _uncommented(cells: list[str], delimiter: str) -> list[str]:
+    """Drop the comment sign before a header, which white space would make a column of its own."""
     return cells[1:] if cells[0] in _COMMENTS and delimiter == " " and len(cells) > 2 else cells
 
 
@@ -110,9 +121,16 @@ def _body(
     width: int | None,
     padded: bool,
 ) -> tuple[list[list[str]], list[Row]]:
-    """The rows of text before the numbers, and the rows of numbers.
+    """Return the rows of text before the numbers, and the rows of numbers.
 
-    Curves may be `padded`: a column that has ended may go on with NaN or infinity.
+    Args:
+        rows: The rows below the header, or all rows if the columns were declared.
+        delimiter: The file's delimiter, or "" for a spreadsheet.
+        numeric: The positions of the known numeric columns.
+        needed: The number of cells that reaches the last known column. Shorter rows are filled up.
+        width: The header's number of cells, or None to take that of the first row of numbers.
+        padded: Whether a column may end early, as those of curves side by side do. Any NaN,
+            infinity or dash after its end is blanked.
     """
     titles: list[list[str]] = []
     body: list[Row] = []
@@ -123,7 +141,8 @@ def _body(
         title = not body and width is None and 2 * count < len(picked[:12])
         # A unit of "1" is the one number that a row of units may hold.
         if count == 0 or comment or title or (not body and _are_units(picked)):
-            titles += [] if body else [_uncommented(cells, delimiter) if cells[0] != "%" else cells]
+            if not body:  # A leading % may be a unit, so it stays.
+                titles.append(cells if cells[0] == "%" else _uncommented(cells, delimiter))
             continue
         width = width or len(cells)
         short = min(numeric) + 2 if padded and delimiter != " " and len(numeric) > 3 else needed
@@ -135,7 +154,7 @@ def _body(
         body.append((number, cells + [""] * (needed - len(cells))))
     if not body:
         raise InputError("there are no rows of numbers.")
-    for at in numeric * padded:
+    for at in numeric if padded else []:
         for _, cells in reversed(body):
             if cells[at].lower() not in ("", "-", "--", *_NO_VALUE):
                 break
@@ -144,25 +163,34 @@ def _body(
 
 
 def _are_units(cells: list[str]) -> bool:
+    """Return whether all cells are known units, and at least one has a dimension or a scale."""
     spelled = [units.standard(cell) for cell in cells]
     return all(map(units.is_known, spelled)) and any(spelled)
 
 
 def _is_ragged(cells: list[str], delimiter: str, needed: int, width: int) -> bool:
-    """Whether cells may have slid into other columns. Spaces leave no trace of an empty one."""
+    """Return whether cells may have slid into other columns. White space does not show an empty cell."""
     return len(cells) < (max(width, needed) if delimiter == " " else needed) or any(cells[width:])
 
 
-def _add_units(known: dict[int, Column], cells: list[str], named: bool, under: bool) -> None:
-    """From a row of units, which may be `under` names; or from the names, if others were declared."""
-    own = {at: cells[at] for at in known if at < len(cells) and known[at].name not in _TEXTS}
-    bare = {at: units.standard(cell) for at, cell in own.items()}
-    like = [units.is_known(bare[at]) or cell[:1] in "([" for at, cell in own.items() if cell]
-    is_row_of_units = (all(like) or (any(like) and under)) and not any(
-        map(columns.meaning, own.values())
-    )
-    for at, cell in own.items():
-        unit = bare[at] if is_row_of_units else columns.unit_in(cell) if named else ""
+def _add_units(
+    known: dict[int, ColumnMeaning], cells: list[str], declared: bool, below_names: bool
+) -> None:
+    """Add to `known` the units in one row of text above the numbers.
+
+    The row counts as a row of units if all its cells look like units, or if any does and the row is
+    `below_names`. Otherwise, if the columns were `declared`, it may be the file's own header, and
+    the units in its titles are taken.
+    """
+    texts = {at: cells[at] for at in known if at < len(cells) and known[at].name not in _TEXTS}
+    bare = {at: units.standard(cell) for at, cell in texts.items()}
+    looks_like_unit = [
+        units.is_known(bare[at]) or cell[:1] in "([" for at, cell in texts.items() if cell
+    ]
+    enough = all(looks_like_unit) or (any(looks_like_unit) and below_names)
+    is_row_of_units = enough and not any(map(columns.parse_title, texts.values()))
+    for at, cell in texts.items():
+        unit = bare[at] if is_row_of_units else columns.unit_in(cell) if declared else ""
         if unit and known[at].unit not in ("", unit):
             raise InputError(
                 f"column {at + 1} has two units, {known[at].unit} and {unit}. Remove the wrong one."
@@ -170,9 +198,11 @@ def _add_units(known: dict[int, Column], cells: list[str], named: bool, under: b
         known[at] = replace(known[at], unit=known[at].unit or unit)
 
 
-def _check_repeated(known: dict[int, Column], row: int, cells: list[str], declared: bool) -> None:
-    """A header or a row of units that comes again among the numbers must say what the first did."""
-    names = columns.meanings(cells)
+def _check_repeated(
+    known: dict[int, ColumnMeaning], row: int, cells: list[str], declared: bool
+) -> None:
+    """Refuse a header or a row of units among the numbers that contradicts the first one."""
+    names = columns.parse_header(cells)
     for at, cell in ((at, cells[at]) for at in known if at < len(cells)):
         unit = names[at].unit if at in names else units.standard(cell)
         other_unit = unit and units.is_known(unit) and unit != known[at].unit
@@ -184,29 +214,32 @@ def _check_repeated(known: dict[int, Column], row: int, cells: list[str], declar
             )
 
 
-def _add_modes(known: dict[int, Column], above: list[str]) -> None:
-    """From titles that stand over tests side by side, each over its first column."""
+def _add_modes(known: dict[int, ColumnMeaning], above: list[str]) -> None:
+    """Add to `known` the modes named in the row above the header, each over its test's first column."""
     titled = {at: columns.mode_in(cell) for at, cell in enumerate(above) if cell}
     if sum(map(bool, titled.values())) > 1:
         for at, column in known.items():
             over = max((start for start in titled if start <= at), default=None)
             known[at] = replace(column, mode=column.mode or ("" if over is None else titled[over]))
-            known[at] = columns.under("" if over is None else above[over], known[at])
+            known[at] = columns.signed_by_title("" if over is None else above[over], known[at])
 
 
 def _check_declared(
-    known: dict[int, Column], titles: list[list[str]], header: list[str], label: str
+    known: dict[int, ColumnMeaning], titles: list[list[str]], header: list[str], label: str
 ) -> None:
-    """What is declared holds. But the file's own names may know the sign, or show a slip."""
+    """Compare the declared columns with the file's own titles.
+
+    The declaration holds, but a title that says "compressive" sets the sign, and one that names
+    another quantity gets a warning. `vague` lists what a less specific title is compatible with.
+    """
     vague = {"stress": LOADS[:2], "strain": AMOUNTS[1:5], "P11": LOADS[:1], "cauchy11": LOADS[1:2]}
     for cells in titles[-2:]:
-        for at, own in columns.meanings(cells).items():
-            if at in known and known[at].is_curve and (own.is_curve or own.name in vague):
-                known[at] = replace(known[at], compressive=known[at].compressive or own.compressive)
-                if (
-                    known[at].name not in (own.name, *vague.get(own.name, ()))
-                    and known[at].name not in vague
-                ):
+        for at, titled in columns.parse_header(cells).items():
+            if at in known and known[at].is_curve and (titled.is_curve or titled.name in vague):
+                known[at] = replace(
+                    known[at], compressive=known[at].compressive or titled.compressive
+                )
+                if known[at].name not in (titled.name, *vague.get(titled.name, ()), *vague):
                     warnings.warn(
                         f"{label}: read the column {cells[at]!r} as {header[at]}, as declared.",
                         stacklevel=5,
@@ -214,7 +247,7 @@ def _check_declared(
 
 
 def _strip_percent(texts: list[list[str]], k: int, rows: list[int], title: str) -> bool:
-    """Whether the cells of column k end in %, which they then lose."""
+    """Remove the % from the cells of column k, and return whether they had one. Zeros need none."""
     if not any(row[k].endswith("%") for row in texts):
         return False
     for number, row in zip(rows, texts, strict=True):

@@ -1,4 +1,4 @@
-"""Tables whose columns are the components of tensors."""
+"""Reading tables whose columns are the components of tensors."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -15,8 +15,8 @@ _SHEARS = ~np.eye(3, dtype=bool)
 
 
 @contextmanager
-def rows_named(table: object) -> Iterator[None]:
-    """Turn an error's array index, as in `F[3] is ...`, into the row of the file."""
+def errors_by_row(table: object) -> Iterator[None]:
+    """Replace the array index in an error raised inside, as in `F[3] is ...`, by the file's row number."""
     try:
         yield
     except InputError as error:
@@ -30,7 +30,12 @@ def rows_named(table: object) -> Iterator[None]:
 def tensors_of(
     table: DataTable, shear: str | None, stresses: Sequence[str]
 ) -> dict[str, np.ndarray]:
-    """One deformation and, if `stresses` offers any, one stress with its mask."""
+    """Return arguments for `Data`: the deformation and, unless `stresses` is empty, a stress and its mask.
+
+    `stresses` lists the measures to look for. Symmetric tensors are completed from one triangle. If
+    no tensor has a shear column, the deformation is taken as diagonal. `shear` says whether the
+    shears of E are "tensor" or "engineering" components.
+    """
     kind, deformation, given = _fullest(table, DEFORMATIONS)
     arguments: dict[str, np.ndarray] = {kind: deformation}
     principal = not given[_SHEARS].any()
@@ -43,14 +48,14 @@ def tensors_of(
     if principal:
         deformation[:, _SHEARS], given = 0, given | _SHEARS
     if kind != "F":
-        halved = given & ~given.T
-        if kind == "E" and np.nan_to_num(deformation[:, halved]).any():
+        one_sided = given & ~given.T
+        if kind == "E" and np.nan_to_num(deformation[:, one_sided]).any():
             if shear is None:
                 raise InputError(
                     'E has shear components. Say whether they are "tensor" (E12) or '
                     '"engineering" (2 E12) with `shear`.'
                 )
-            deformation[:, halved] /= 2 if shear == "engineering" else 1
+            deformation[:, one_sided] /= 2 if shear == "engineering" else 1
         elif kind == "E" and shear == "engineering":
             deformation[:, _SHEARS] /= 2
         deformation[:] = np.where(given, deformation, deformation.mT)
@@ -62,7 +67,8 @@ def tensors_of(
         raise InputError(
             f"these columns are missing: {missing}. Add them, even if they are constant."
         )
-    for row, i, j in np.argwhere(np.isnan(deformation))[:1]:
+    if np.isnan(deformation).any():
+        row, i, j = np.argwhere(np.isnan(deformation))[0]
         raise InputError(f"row {table.rows[row]}: {kind}{i + 1}{j + 1} is empty. Fill it in.")
     if kind == "E" and "%" in _components(table)["E11"].column.unit:
         deformation /= 100
@@ -70,9 +76,9 @@ def tensors_of(
 
 
 def unit_of(table: DataTable, measure: str) -> str:
-    """The one unit of a stress tensor's columns."""
-    own = (n.column for name, n in _components(table).items() if name[:-2] == measure)
-    found = list(dict.fromkeys(column.unit for column in own if column.unit))
+    """Return the unit that a stress tensor's columns share, or "" if they give none."""
+    columns = (n.column for name, n in _components(table).items() if name[:-2] == measure)
+    found = list(dict.fromkeys(column.unit for column in columns if column.unit))
     if len(found) > 1:
         raise InputError(
             f"its stresses are in different units: {' and '.join(found)}. Convert them to one."
@@ -81,18 +87,19 @@ def unit_of(table: DataTable, measure: str) -> str:
 
 
 def _components(table: DataTable) -> dict[str, NumericColumn]:
+    """Return the table's tensor columns by name, such as "F12"."""
     found: dict[str, NumericColumn] = {}
-    for own in (own for own in table.numbers if not own.column.is_curve):
-        if (other := found.setdefault(own.column.name, own)) is not own:
+    for entry in (entry for entry in table.numbers if not entry.column.is_curve):
+        if (other := found.setdefault(entry.column.name, entry)) is not entry:
             raise InputError(
-                f"two columns mean {own.column.name}: {other.title!r} and {own.title!r}."
+                f"two columns mean {entry.column.name}: {other.title!r} and {entry.title!r}."
             )
     return found
 
 
 def _fullest(table: DataTable, names: Sequence[str]) -> tuple[str, Array, Mask]:
-    """Of these tensors, the one with the most columns: its name, values, and which are there."""
-    values = {name: own.values for name, own in _components(table).items()}
+    """Of these tensors, return the one with the most columns: its name, values (n, 3, 3) and mask (3, 3)."""
+    values = {name: entry.values for name, entry in _components(table).items()}
 
     def given(name: str) -> Mask:
         return np.array([[f"{name}{i}{j}" in values for j in "123"] for i in "123"])
