@@ -1,4 +1,4 @@
-"""Faults of a mesh on which DOLFINx would abort, or solve another problem."""
+"""Checks for the faults of a mesh on which DOLFINx would abort, or solve another problem."""
 
 from collections.abc import Callable
 
@@ -7,22 +7,25 @@ import numpy as np
 from basix.finite_element import FiniteElement
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.shapes import SIDES, numbered
+from hyperkrig_fem.meshing.shapes import SIDES, number_node_sets
 from hyperkrig_fem.runtime.arrays import Array, Labels, point
 
 type Namer = Callable[[Labels], str]
-"""Names the cells in these rows, for a message."""
+"""A function that names the cells with these indices, for a message."""
 
 _CHUNK = 20_000
+"""The number of cells whose Jacobians are in memory at once."""
 
 
 def lagrange(shape: str, order: int) -> FiniteElement:
+    """Return the Lagrange element of a cell's geometry."""
     return basix.create_element(
         basix.ElementFamily.P, basix.CellType[shape], order, basix.LagrangeVariant.equispaced
     )
 
 
 def require_plane(points: Array, dimension: int) -> None:
+    """Refuse nodes that are not finite, have too few coordinates, or leave a 2D mesh's x–y plane."""
     if not np.isfinite(points).all():
         raise hk.InputError("a node has a coordinate that is NaN or infinite.")
     if points.shape[1] < dimension:
@@ -35,7 +38,10 @@ def require_plane(points: Array, dimension: int) -> None:
 
 
 def orientations(element: FiniteElement, cells: Labels, points: Array, name: Namer) -> Array:
-    """±1 for each cell, by the way it is numbered. Flat and tangled cells are refused."""
+    """Return the sign of each cell's Jacobian determinant. Flat and tangled cells are refused.
+
+    The determinant is sampled on a lattice. A cell is tangled if it takes both signs.
+    """
     dim = points.shape[1]
     samples = basix.create_lattice(
         element.cell_type, 2 * element.degree - 1, basix.LatticeType.equispaced, True
@@ -64,13 +70,17 @@ def orientations(element: FiniteElement, cells: Labels, points: Array, name: Nam
 
 
 def require_neighbours(shape: str, cells: Labels, signs: Array, name: Namer) -> None:
-    """A face has at most two cells, one on each side. The cells are in VTK's order."""
+    """Refuse a face that has more than two cells, or two on the same side. The cells are in VTK's order.
+
+    Cells on opposite sides go round their shared face in opposite directions, once corrected by
+    their orientations `signs`.
+    """
     local = np.array(SIDES[shape][1])
     sides = cells[:, local].reshape(-1, local.shape[1])
-    numbers, _ = numbered(sides)
-    for face in np.flatnonzero(np.bincount(numbers) > 2)[:1]:
+    numbers, _ = number_node_sets(sides)
+    if len(crowded := np.flatnonzero(np.bincount(numbers) > 2)):
         raise hk.InputError(
-            f"{name(np.flatnonzero(numbers == face) // len(local))} share one face, so they "
+            f"{name(np.flatnonzero(numbers == crowded[0]) // len(local))} share one face, so they "
             "overlap. Mesh it again there."
         )
     rows, least = np.arange(len(sides)), sides.argmin(axis=1)
@@ -88,36 +98,40 @@ def require_neighbours(shape: str, cells: Labels, signs: Array, name: Namer) -> 
 
 
 def require_shared_nodes(element: FiniteElement, cells: Labels, name: Namer) -> None:
-    """Each edge and face has one middle node, which is nothing else's."""
-    taken = np.zeros(cells.max() + 1, dtype=np.int64)
-    for corners, own in zip(basix.topology(element.cell_type), element.entity_dofs, strict=True):
-        if not own[0]:
+    """Refuse an edge or face whose cells disagree on its middle node, or a node that has two roles."""
+    roles = np.zeros(cells.max() + 1, dtype=np.int64)
+    for corners, interior_dofs in zip(
+        basix.topology(element.cell_type), element.entity_dofs, strict=True
+    ):
+        if not interior_dofs[0]:
             continue
-        nodes = cells[:, np.ravel(own)].ravel()
-        numbers, first = numbered(cells[:, corners].reshape(len(nodes), -1))
-        if len(odd := np.flatnonzero(nodes != nodes[first[numbers]])):
-            pair = np.array([first[numbers[odd[0]]], odd[0]]) // len(own)
+        nodes = cells[:, np.ravel(interior_dofs)].ravel()
+        numbers, first = number_node_sets(cells[:, corners].reshape(len(nodes), -1))
+        if len(mismatched := np.flatnonzero(nodes != nodes[first[numbers]])):
+            pair = np.array([first[numbers[mismatched[0]]], mismatched[0]]) // len(interior_dofs)
             raise hk.InputError(
                 f"{name(pair)} share corners, but not the mid-side node between them. "
                 "Merge the coincident nodes."
             )
-        taken += np.bincount(nodes[first], minlength=len(taken))
-    for node in np.flatnonzero(taken > 1)[:1]:
+        roles += np.bincount(nodes[first], minlength=len(roles))
+    if (roles > 1).any():
+        node = (roles > 1).argmax()
         raise hk.InputError(
             f"a mid-side node is also a corner, or the middle of another edge, in "
             f"{name(np.flatnonzero((cells == node).any(axis=1)))}. Make the cells meet face to face."
         )
 
 
-def seams(boundary: Array) -> list[str]:
-    """A note if vertices of the boundary lie on each other: a crack, or parts that were not merged."""
+def coincident_nodes(boundary: Array) -> list[str]:
+    """Return a note if boundary vertices coincide, as at a crack or between parts that were not merged."""
     from scipy.spatial import KDTree
 
     reach = 1e-7 * np.ptp(boundary, axis=0).max()
     gaps = KDTree(boundary).query(boundary, k=2, distance_upper_bound=reach)[0][:, 1]
     twins = boundary[np.isfinite(gaps)]
+    if not len(twins):
+        return []
     return [
-        f"{len(twins)} nodes lie on other nodes, as at {point(x)}. The cells are not joined "
+        f"{len(twins)} nodes lie on other nodes, as at {point(twins[0])}. The cells are not joined "
         "there: merge the nodes if they should be."
-        for x in twins[:1]
     ]

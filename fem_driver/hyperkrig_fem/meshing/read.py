@@ -1,4 +1,4 @@
-"""The mesh that a case asks for."""
+"""Building the mesh that a case asks for, from a file or as a box."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,13 +20,13 @@ from hyperkrig_fem.meshing.formats.grids import Contents, elements_of
 from hyperkrig_fem.meshing.formats.via_meshio import read_other
 from hyperkrig_fem.meshing.formats.xdmf import SUFFIXES, read_xdmf
 from hyperkrig_fem.meshing.formats.xdmf_parallel import read_in_parallel, wants_parallel
-from hyperkrig_fem.meshing.selection import remarks
+from hyperkrig_fem.meshing.selection import group_notes
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.runtime.collective import on_root, together
 
 
 def read_mesh(comm: MPI.Comm, source: MeshSource, dimension: int) -> TaggedMesh:
-    """Collective."""
+    """Return the case's distributed mesh, with the file's groups and its [regions]. This is collective."""
     path = source.file or Path()
     xdmf = path.suffix.lower() in SUFFIXES
     if source.box:
@@ -49,7 +49,7 @@ def read_mesh(comm: MPI.Comm, source: MeshSource, dimension: int) -> TaggedMesh:
 def read_body(
     path: Path, dimension: int, tags: Sequence[Path] = (), split: bool = False
 ) -> tuple[Elements, Body]:
-    """Read and check a mesh on this rank alone."""
+    """Read and check a mesh on this rank alone, choosing the reader by the file's suffix."""
     try:
         if path.suffix.lower() == ".inp":
             elements = read_abaqus(path, dimension)
@@ -62,13 +62,14 @@ def read_body(
         body = body_of(elements, dimension, split)
     except hk.InputError as error:
         raise hk.InputError(f"{path}: {error}") from None
-    notes = dict.fromkeys([*elements.notes, *remarks(body, elements.groups)])
+    notes = dict.fromkeys([*elements.notes, *group_notes(body, elements.groups)])
     elements.notes = [f"{path.name}: {note}" for note in notes]
     elements.files = list(dict.fromkeys(elements.files))
     return elements, body
 
 
 def _tags(path: Path) -> Contents:
+    """Read a further XDMF file of tags."""
     try:
         return read_xdmf(path)
     except hk.InputError as error:
@@ -76,16 +77,11 @@ def _tags(path: Path) -> Contents:
 
 
 def _box(comm: MPI.Comm, box: BoxMesh, ghost_mode: str) -> TaggedMesh:
+    """Return a box or rectangle from the origin, with the groups xmin, xmax, ymin and so on."""
     create = meshes.create_box if len(box.size) == 3 else meshes.create_rectangle
     corners = [np.zeros(len(box.size)), np.array(box.size, dtype=float)]
-    mesh = create(
-        comm,
-        corners,
-        box.cells,
-        meshes.to_type(box.cell_type),
-        ghost_mode=meshes.GhostMode[ghost_mode],
-    )
-    tagged = TaggedMesh(mesh)
+    cell_type, ghosts = meshes.to_type(box.cell_type), meshes.GhostMode[ghost_mode]
+    tagged = TaggedMesh(create(comm, corners, box.cells, cell_type, ghost_mode=ghosts))
     for axis, length in zip("xyz", box.size, strict=False):
         for end, value in (("min", 0), ("max", length)):
             tagged.add_region(axis + end, Formula(f"{axis} == {value}", "", condition=True))

@@ -1,4 +1,4 @@
-"""Kinds of element, by meshio's names and in VTK's node order."""
+"""The kinds of element, by meshio's names and in VTK's node order, and helpers for arrays of nodes."""
 
 import numpy as np
 
@@ -15,6 +15,7 @@ _SHAPES = {
     "wedge": ("prism", 3, 6),
     "pyramid": ("pyramid", 3, 5),
 }
+"""DOLFINx's name, the dimension and the number of corners of each kind."""
 SIDES = {
     "triangle": ("line", [[0, 1], [1, 2], [2, 0]]),
     "quadrilateral": ("line", [[0, 1], [1, 2], [2, 3], [3, 0]]),
@@ -24,7 +25,7 @@ SIDES = {
         [[0, 1, 2, 3], [4, 7, 6, 5], [0, 4, 5, 1], [1, 5, 6, 2], [2, 6, 7, 3], [3, 7, 4, 0]],
     ),
 }
-"""The kind and the corners of a shape's sides, in Abaqus's order. All turn the same way."""
+"""The kind and the corners of each shape's sides, in Abaqus's order. All have the same orientation."""
 FACES_OF_20 = np.array(
     [
         [0, 3, 7, 4, 11, 19, 15, 16],
@@ -39,18 +40,19 @@ FACES_OF_20 = np.array(
 
 
 def shape_of(kind: str) -> tuple[str, int, int]:
-    """DOLFINx's name, the dimension and the number of corners."""
+    """Return DOLFINx's name for a kind of any order, its dimension, and its number of corners."""
     if (shape := _SHAPES.get(kind.rstrip("0123456789"))) is None:
         raise unsupported(kind)
     return shape
 
 
 def dimension_of(kind: str) -> int:
-    """Also of the polygons and polyhedra that a file of fields may have."""
+    """Return a kind's dimension, also for the polygons and polyhedra that a file of fields may have."""
     return {"polyg": 2, "polyh": 3}.get(kind[:5]) or shape_of(kind)[1]
 
 
 def unsupported(kind: str) -> hk.InputError:
+    """Return the error for a kind of cell that cannot be used."""
     return hk.InputError(
         f"it has cells of the type {kind}. Use triangles, quadrilaterals, tetrahedra or "
         "hexahedra of order 1 or 2."
@@ -58,13 +60,19 @@ def unsupported(kind: str) -> hk.InputError:
 
 
 def centres(x: Array) -> Array:
-    """The middle of each 8-node face or 20-node hexahedron, from its nodes (..., nodes, 3)."""
+    """Return the centre of each 8-node face or 20-node hexahedron, from its nodes (..., nodes, 3).
+
+    The weights are the serendipity shape functions at the centre.
+    """
     face = x.shape[-2] == 8
     return x.mT @ (np.repeat([-0.25, 0.5], 4) if face else np.repeat([-0.25, 0.25], [8, 12]))
 
 
-def numbered(rows: Labels) -> tuple[Labels, Labels]:
-    """A number for each row, equal for rows of the same nodes; and each number's first row."""
+def number_node_sets(rows: Labels) -> tuple[Labels, Labels]:
+    """Number the distinct sets of nodes among `rows`, whatever their order within a row.
+
+    Return each row's number, and for each number the index of its first row.
+    """
     rows = np.sort(rows, axis=1)
     order = np.lexsort(rows.T[::-1])
     new = np.ones(len(rows), dtype=bool)
@@ -75,11 +83,11 @@ def numbered(rows: Labels) -> tuple[Labels, Labels]:
 
 
 def positions(labels: Labels, wanted: Labels) -> Labels:
-    """Where each wanted node is among the labels of a file's nodes."""
+    """Return the index of each wanted label among the labels of a file's nodes."""
     order = np.argsort(labels)
     ordered = labels[order]
-    for twice in ordered[1:][ordered[1:] == ordered[:-1]][:1]:
-        raise hk.InputError(f"the node {twice} is defined twice.")
-    for missing in wanted[~np.isin(wanted, ordered)][:1]:
-        raise hk.InputError(f"an element has the node {missing}, which is not defined.")
+    if len(twice := ordered[1:][ordered[1:] == ordered[:-1]]):
+        raise hk.InputError(f"the node {twice[0]} is defined twice.")
+    if len(missing := wanted[~np.isin(wanted, ordered)]):
+        raise hk.InputError(f"an element has the node {missing[0]}, which is not defined.")
     return order[np.searchsorted(ordered, wanted)]

@@ -20,16 +20,19 @@ from hyperkrig_fem.runtime.arrays import Array, Indices, Mask
 type Entities = list[tuple[int, Indices]]
 """This rank's entities, with their dimensions."""
 type Finder = Callable[[Use], Entities]
-"""Gives what a group means for a use. It is collective, so it runs only when needed."""
+"""A function that gives a group's entities for a use. It is collective, so it runs only when needed."""
 
 
 @dataclass
 class TaggedMesh:
-    """All methods are collective."""
+    """A distributed mesh with its groups. All methods are collective.
+
+    An argument `where` is the place in the case file that names the group, for error messages.
+    """
 
     mesh: Mesh
     groups: dict[str, Finder] = field(default_factory=dict)
-    """By name, or by number as text."""
+    """The groups by name, or by number as text."""
     notes: list[str] = field(default_factory=list)
     """What was left out or assumed, a line each, for the job to print."""
     files: list[Path] = field(default_factory=list)
@@ -54,10 +57,11 @@ class TaggedMesh:
 
     @property
     def size(self) -> float:
+        """The diagonal of the mesh's bounding box."""
         return float(np.linalg.norm(self.bounds[1] - self.bounds[0]))
 
     def add_region(self, name: str, condition: Formula) -> None:
-        """Cells by their midpoints, and parts of the boundary by all their vertices."""
+        """Add a group: the cells whose midpoint, and boundary entities whose vertices, meet a condition."""
         tolerance, mesh = 1e-7 * self.size, self.mesh
 
         def holds(x: Array) -> Mask:
@@ -72,7 +76,10 @@ class TaggedMesh:
         self.groups[name] = self.first_of(find)
 
     def first_of(self, find: Callable[[int], Indices]) -> Finder:
-        """A group of the entities that `find` gives, in the first dimension that suits and has any."""
+        """Return a group of the entities `find(dim)`, in the first dimension that suits a use and has any.
+
+        A support tries facets, then edges and vertices, and cells last.
+        """
         top = self.tdim
         dims = {"cells": [top], "load": [top - 1], "support": [*range(top - 1, -1, -1), top]}
 
@@ -85,12 +92,13 @@ class TaggedMesh:
         return finder
 
     def cells(self, group: str | int | None, where: str) -> Indices:
+        """Return this rank's cells in a group, ghosts included; or all of them for None."""
         if group is None:
             return self._all(self.tdim)
         return self._find(group, where, "cells", "cells")[0][1]
 
     def facets(self, group: str | int, where: str) -> Indices:
-        """The boundary facets of a group that this rank owns."""
+        """Return the boundary facets of a group that this rank owns. Interior facets are refused."""
         facets = self._find(group, where, "load", "boundary faces to load")[0][1]
         owned = facets[facets < self.mesh.topology.index_map(self.tdim - 1).size_local]
         outer = np.intersect1d(owned, meshes.exterior_facet_indices(self.mesh.topology))
@@ -102,10 +110,11 @@ class TaggedMesh:
         return outer
 
     def closure(self, group: str | int, where: str) -> Entities:
-        """The entities that a support on this group holds, with their dimensions."""
+        """Return the entities that a support on this group holds, with their dimensions."""
         return self._find(group, where, "support", "parts")
 
     def _find(self, group: str | int, where: str, use: Use, noun: str) -> Entities:
+        """Look a group up in any letter case, and return its entities. `noun` says what an empty one lacks."""
         matches = [key for key in self.groups if key.casefold() == str(group).casefold()]
         finder = self.groups.get(matches[0] if len(matches) == 1 else str(group))
         if finder is None:
@@ -125,8 +134,10 @@ class TaggedMesh:
         return [(dim, np.unique(entities).astype(np.int32)) for dim, entities in found]
 
     def _all(self, dim: int) -> Indices:
+        """Return all of this rank's entities of a dimension, ghosts included."""
         index_map = self.mesh.topology.index_map(dim)
         return np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
 
     def _anywhere(self, entities: Indices) -> bool:
+        """Return whether any rank has some of these entities."""
         return self.mesh.comm.allreduce(len(entities)) > 0

@@ -1,5 +1,6 @@
-"""The report's figures."""
+"""The figures of the report, of experimental design and of active learning."""
 
+import math
 import textwrap
 
 import numpy as np
@@ -29,16 +30,19 @@ _COLOURS = (
     "#8b6d3f",
     "#7b3fa0",
 )
+"""Nine colours, one for each component of a stress."""
 _STRESS_NAMES = {
     "S": "second Piola–Kirchhoff stress",
     "P": "nominal stress",
     "cauchy": "true stress",
 }
 MOST_PANELS = 24
+"""The most sets of data that are plotted against the model."""
 
 
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    rows = -(-count // 3)
+    """Return a figure with this many panels, three to a line."""
+    rows = math.ceil(count / 3)
     figure = Figure((10.5, 3.0 * rows), layout="constrained")
     panels = [figure.add_subplot(rows, 3, i + 1) for i in range(count)]
     for axes in panels:
@@ -50,6 +54,7 @@ def _panels(count: int) -> tuple[Figure, list[Axes]]:
 def _band(
     axes: Axes, x: Array, mean: Array, deviation: Array, colour: str, label: str | None = None
 ) -> None:
+    """Plot a mean with its 95 % band."""
     axes.plot(x, mean, color=colour, label=label, linewidth=1.3)
     axes.fill_between(
         x, mean - 1.96 * deviation, mean + 1.96 * deviation, color=colour, alpha=0.2, linewidth=0
@@ -57,7 +62,7 @@ def _band(
 
 
 def against_data(findings: Findings) -> Figure:
-    """A panel for each name in the data: a lab curve, a load path, or scattered states."""
+    """Plot the model against each set of data: a lab curve, a load path, or scattered states."""
     scores = [score for score in findings.scores if score.role != AGAIN]
     scores = sorted(scores, key=lambda score: score.role == TRAINING)[:MOST_PANELS]
     figure, panels = _panels(len(scores))
@@ -71,20 +76,19 @@ def against_data(findings: Findings) -> Figure:
         else:
             _parity(axes, score)
         name = "\n".join(textwrap.wrap(score.name, 34, max_lines=2))
-        axes.set_title(
-            f"{name}\n{score.role}, error {percent(score.error)}",
-            parse_math=False,
-            fontsize=10,
-        )
+        title = f"{name}\n{score.role}, error {percent(score.error)}"
+        axes.set_title(title, parse_math=False, fontsize=10)
     return figure
 
 
 def _is_path(data: Data) -> bool:
+    """Return whether successive states are close together, compared with the spread of all of them."""
     steps = np.linalg.norm(np.diff(data.C, axis=0), axis=(1, 2))
     return len(data) > 2 and bool(np.median(steps) < 0.4 * np.linalg.norm(data.C.std(axis=0)))
 
 
 def _lab_curve(axes: Axes, score: Score, left_out: dict[str, list[list[float]]]) -> None:
+    """Plot stress against stretch: the data, the points that cleaning left out, and the model's band."""
     data = score.data
     test = HomogeneousTest.from_code(data.mode[0])
     sheared, component = test.mode == "simple_shear", test.components[0]
@@ -93,7 +97,7 @@ def _lab_curve(axes: Axes, score: Score, left_out: dict[str, list[list[float]]])
         return _load_path(axes, score)
     gone = np.reshape(left_out.get(score.name, []), (-1, 2))
     axes.plot(*gone.T, "x", color="#999999", markersize=3, label="left out" if len(gone) else None)
-    if sheared or test.measured:  # The states are the specimen's own.
+    if sheared or test.measured:  # Predict at the specimen's own states.
         order = np.argsort(x)
         fine, mean, deviation = x[order], score.predicted[order], score.deviation[order]
     else:
@@ -116,15 +120,14 @@ def _lab_curve(axes: Axes, score: Score, left_out: dict[str, list[list[float]]])
 
 
 def _name_stress(axes: Axes, name: str, model: Model) -> None:
-    axes.set_ylabel(name + f" [{model.data.unit}]" * bool(model.data.unit), parse_math=False)
+    axes.set_ylabel(f"{name} [{model.data.unit}]" if model.data.unit else name, parse_math=False)
 
 
 def _load_path(axes: Axes, score: Score) -> None:
+    """Plot the larger stress components against the row number, shading states outside the domain."""
     rows, sizes = np.arange(float(len(score.data))), np.abs(score.measured).max(axis=0)
-    symbol, thinned = (
-        score.data.measure[0].replace("cauchy", "σ"),
-        slice(None, None, 1 + len(rows) // 30),
-    )
+    symbol = score.data.measure[0].replace("cauchy", "σ")
+    marked = slice(None, None, 1 + len(rows) // 30)
     for k in np.flatnonzero(sizes > 0.02 * sizes.max()):
         if symbol == "P" or k // 3 <= k % 3:
             _band(
@@ -136,7 +139,7 @@ def _load_path(axes: Axes, score: Score) -> None:
                 f"{symbol}{k // 3 + 1}{k % 3 + 1}",
             )
             axes.plot(
-                rows[thinned], score.measured[thinned, k], "o", color=_COLOURS[k], markersize=2.5
+                rows[marked], score.measured[marked, k], "o", color=_COLOURS[k], markersize=2.5
             )
     axes.fill_between(
         rows,
@@ -157,6 +160,7 @@ def _load_path(axes: Axes, score: Score) -> None:
 
 
 def _parity(axes: Axes, score: Score) -> None:
+    """Plot the residuals of scattered states against the measured stress, with 95 % error bars."""
     known = ~np.isnan(score.data.stress.reshape(-1, 9))
     some = slice(None, None, 1 + known.sum() // 600)
     x, y, deviation = (a[known][some] for a in (score.measured, score.predicted, score.deviation))
@@ -168,14 +172,14 @@ def _parity(axes: Axes, score: Score) -> None:
 
 
 def standard_paths(findings: Findings) -> Figure:
-    """The model alone in the standard tests, into and beyond its data."""
+    """Plot the model alone in three standard tests, through its data and beyond, where it is shaded."""
     model = findings.model
     figure, panels = _panels(3)
     third = "pure_shear" if model.symmetry.frames() is None else "simple_shear"
     for axes, mode in zip(panels, ("uniaxial", "equibiaxial", third), strict=True):
         test, end = HomogeneousTest.of(mode), 0.85 * np.log(survey.reach(model.data.C))
         end *= 0.75 if mode == "equibiaxial" else 1
-        t = np.linspace(-min(end, 0.7) * (mode == "uniaxial"), end, 121)
+        t = np.linspace(-min(end, 0.7) if mode == "uniaxial" else 0, end, 121)
         x = 2 * np.sinh(t) if mode == "simple_shear" else np.exp(t)
         axes.set_title(test.label, fontsize=10)
         try:
@@ -188,6 +192,7 @@ def standard_paths(findings: Findings) -> Figure:
         outside = ~model.in_domain(curve.C)
         limits = axes.get_ylim()
         axes.fill_between(x, *limits, where=outside, color="black", alpha=0.07, linewidth=0)
+        # The far end of the curve may soar, so it does not set the scale.
         peak = 1.5 * np.abs(mean[: 100 if mode != "uniaxial" else 108]).max() + 1e-300
         axes.set_ylim(max(limits[0], -peak), min(limits[1], peak))
         axes.set(
@@ -198,35 +203,27 @@ def standard_paths(findings: Findings) -> Figure:
 
 
 def _strain_planes(model: Model, inputs: Inputs) -> tuple[list[str], list[tuple[int, int]]]:
-    """The names of the domain's coordinates, and the pairs of them to plot."""
+    """Return the names of the domain's strain coordinates, and the pairs of them to plot."""
     names = ["ln J", "largest deviatoric log-stretch", "smallest deviatoric log-stretch"]
-    own = inputs.table[inputs.isochoric[2:], 0]
-    names += [f"strain in {model.symmetry.invariants[a].name}" for a in own]
-    pairs = [
-        (1, 2),
-        *[(0, 1)] * (not is_isochoric(model)),
-        *((3 + i, 3 + i + len(own) // 2) for i in range(len(own) // 2)),
-    ]
-    return names, pairs
+    anisotropic = inputs.table[inputs.isochoric[2:], 0]
+    names += [f"strain in {model.symmetry.invariants[a].name}" for a in anisotropic]
+    pairs = [(1, 2)] if is_isochoric(model) else [(1, 2), (0, 1)]
+    half = len(anisotropic) // 2
+    return names, pairs + [(3 + i, 3 + i + half) for i in range(half)]
 
 
 def coverage(findings: Findings) -> Figure:
+    """Plot where the training and held-out states lie in the planes of strain."""
     model, inputs = findings.model, Inputs(findings.model.symmetry)
     names, pairs = _strain_planes(model, inputs)
     figure, panels = _panels(len(pairs))
     held = [score for score in findings.scores if score.role == HELD_OUT]
     sets = [("training", model.data.C, _COLOURS[0])]
     if held:
-        sets.append(
-            (
-                "held out, near the data",
-                np.concatenate([s.data.C[s.inside] for s in held]),
-                _COLOURS[2],
-            )
-        )
-        sets.append(
-            ("held out, outside", np.concatenate([s.data.C[~s.inside] for s in held]), _COLOURS[1])
-        )
+        near = np.concatenate([score.data.C[score.inside] for score in held])
+        far = np.concatenate([score.data.C[~score.inside] for score in held])
+        sets.append(("held out, near the data", near, _COLOURS[2]))
+        sets.append(("held out, outside", far, _COLOURS[1]))
     for label, C, colour in sets:
         x = strains(inputs, States.of(model.symmetry, C[:: 1 + len(C) // 1000]))
         for axes, (i, j) in zip(panels, pairs, strict=True):
@@ -239,11 +236,11 @@ def coverage(findings: Findings) -> Figure:
 
 
 def advice(model: Model, visited: Array, advised: Array, title: str) -> Figure:
-    """The states C that a part visits, over those of the data and of one more test."""
+    """Plot the states C that a part visits, with those of the data and of the recommended next test."""
     inputs = Inputs(model.symmetry)
     names, pairs = _strain_planes(model, inputs)
     columns = min(len(pairs), 3)
-    rows = -(-len(pairs) // columns)
+    rows = math.ceil(len(pairs) / columns)
     figure = Figure((2.5 + 4 * columns, 0.9 + 3.7 * rows), layout="constrained")
     tested, part, path = (
         strains(inputs, States.of(model.symmetry, C))
@@ -267,7 +264,7 @@ def advice(model: Model, visited: Array, advised: Array, title: str) -> Figure:
 
 
 def stable_ranges(findings: Findings) -> Figure:
-    """A bar for each path: how far the data reach, and where it is unstable."""
+    """Plot a bar for each standard path: how far the data reach, and where strong ellipticity is lost."""
     limits, end = findings.limits, np.log(findings.furthest)
     figure = Figure((10.5, 1 + 0.24 * len(limits)), layout="constrained")
     axes, t = figure.add_subplot(), np.linspace(0, end, 150)
@@ -303,6 +300,7 @@ def stable_ranges(findings: Findings) -> Figure:
 
 
 def learning(history: list[tuple[int, float]], tolerance: float, status: str) -> Figure:
+    """Plot active learning's error estimate against the number of oracle calls."""
     figure = Figure((6, 4), layout="constrained")
     axes = figure.add_subplot(
         title=status, xlabel="oracle calls", ylabel="error estimate", yscale="log"

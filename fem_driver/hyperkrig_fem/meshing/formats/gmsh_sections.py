@@ -11,20 +11,26 @@ from hyperkrig_fem.runtime.arrays import Array, Labels
 
 _START = re.compile(rb"\$(\w+)[ \t]*\r?\n")
 _ONCE = ("Nodes", "Elements", "Entities", "PartitionedEntities")
+"""The sections that a file may have only once."""
 
 
 @dataclass
 class NumberStream:
-    """Each method takes the next numbers, or raises ValueError."""
+    """The numbers of one section, in text or binary. Each method consumes the next ones.
+
+    It raises ValueError if there are too few.
+    """
 
     raw: bytes
     binary: bool = False
     endian: str = "<"
     size_type: str = "u8"
+    """The dtype of the file's size_t."""
     _at: int = 0
+    """The position: in bytes if the file is binary, and in numbers if it is text."""
 
     def count(self) -> int:
-        """The line that opens a section of version 2, which is always text."""
+        """Read the count that opens a section of version 2, which is a line of text even in binary."""
         line, _, self.raw = self.raw.lstrip().partition(b"\n")
         return int(line)
 
@@ -41,11 +47,13 @@ class NumberStream:
         return int(self.sizes(1)[0])
 
     def rest(self) -> Labels:
+        """Read all the remaining numbers as integers."""
         return self.ints(
             (len(self.raw) - self._at) // 4 if self.binary else len(self._text) - self._at
         )
 
     def labelled_points(self, count: int, width: int = 3) -> tuple[Labels, Array]:
+        """Read `count` nodes, each a label and `width` coordinates."""
         if not self.binary:
             rows = self.floats(count * (width + 1)).reshape(count, width + 1)
             return rows[:, 0].astype(np.int64), rows[:, 1:]
@@ -55,6 +63,7 @@ class NumberStream:
         return records["label"].astype(np.int64), records["x"].astype(float)
 
     def finish(self) -> None:
+        """Raise if any numbers are left over."""
         if self.raw[self._at :].strip() if self.binary else self._at != len(self._text):
             raise ValueError("a section holds more numbers than it says")
 
@@ -74,7 +83,7 @@ class NumberStream:
 
 
 def sections(raw: bytes) -> tuple[float, dict[str, NumberStream]]:
-    """The file's version, and its sections by name."""
+    """Return the file's version, and its sections by name."""
     if not raw[:200].lstrip().startswith(b"$") or b"$MeshFormat" not in raw:
         raise hk.InputError("this is not a Gmsh file: it does not start with $MeshFormat.")
     if b"\n" not in raw:

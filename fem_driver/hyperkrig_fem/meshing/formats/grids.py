@@ -1,4 +1,4 @@
-"""Meshes that come as arrays, from XDMF or through meshio, and the groups that their data make."""
+"""Meshes that come as arrays, from XDMF or through meshio, and the groups that their data define."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,11 +14,12 @@ from hyperkrig_fem.runtime.arrays import Array, Labels
 
 _PHYSICAL = "gmsh:physical"
 _MOST_VALUES = 10_000
+"""An array with more distinct values than this is taken for a field, and not for tags."""
 
 
 @dataclass
 class Grid:
-    """As a `meshio.Mesh`: what belongs to cells is a list, with an entry for each block."""
+    """Points and blocks of cells, as in `meshio.Mesh`. Cell data and cell sets have an entry per block."""
 
     points: Array
     cells: list[tuple[str, Labels]]
@@ -30,15 +31,17 @@ class Grid:
 
 @dataclass
 class Contents:
+    """The grids of one file, with all the files that they were read from, and notes for the user."""
+
     grids: list[Grid]
     files: list[Path]
     notes: list[str] = field(default_factory=list)
     first_array_leads: bool = False
-    """Whether a bare number is a value of each grid's first integer array."""
+    """Whether a group named by a bare number is a value of each grid's first integer array."""
 
 
 def elements_of(mesh: Contents, tags: list[Contents]) -> Elements:
-    """The cells of `mesh`, with the groups of all these files."""
+    """Return the elements of `mesh`, with the groups that it and the files of `tags` define."""
     grids = [grid for grid in mesh.grids if grid.cells]
     if not grids:
         raise hk.InputError("the mesh has no elements. Export it again.")
@@ -63,12 +66,16 @@ def _dimension(grid: Grid) -> int:
 
 
 def _add_groups(elements: Elements, grid: Grid, contents: Contents) -> None:
-    place = _places(grid.points, elements.points)
-    if any(n.size and (n.min() < 0 or n.max() >= len(place)) for _, n in grid.cells):
-        raise hk.InputError(f"a cell refers to a node that {contents.files[0].name} does not have.")
-    cells = [(kind, place[nodes]) for kind, nodes in grid.cells]
+    """Add a grid's sets as groups, and a group "array=value" for each value of its whole-number data.
 
-    arrays = {name: data for name, data in grid.cell_data.items() if all(map(_is_whole, data))}
+    The values of the arrays in `bare` also make groups named by the number alone.
+    """
+    node_of = _matching_nodes(grid.points, elements.points)
+    if any(n.size and (n.min() < 0 or n.max() >= len(node_of)) for _, n in grid.cells):
+        raise hk.InputError(f"a cell refers to a node that {contents.files[0].name} does not have.")
+    cells = [(kind, node_of[nodes]) for kind, nodes in grid.cells]
+
+    arrays = {name: data for name, data in grid.cell_data.items() if all(map(_can_be_tags, data))}
     integers = [name for name, data in arrays.items() if all(a.dtype.kind in "iub" for a in data)]
     bare = integers or list(arrays)
     if contents.first_array_leads or _PHYSICAL in bare:
@@ -77,18 +84,20 @@ def _add_groups(elements: Elements, grid: Grid, contents: Contents) -> None:
             elements.notes.append(
                 f"A group's bare number is a value of {bare[0]}. Name other arrays as 'array=1'."
             )
-    meanings: dict[int, set[str]] = defaultdict(set)
+    full_names: dict[int, set[str]] = defaultdict(set)
     for name, data in arrays.items():
         signed = np.concatenate([np.zeros(0), *map(np.unique, data)]).astype(np.int64)
-        for value in np.intersect1d(signed[signed > 0], -signed)[:1] if name != _PHYSICAL else []:
-            elements.notes.append(f"In {name}, {value} and {-value} are taken as different groups.")
+        both = np.intersect1d(signed[signed > 0], -signed)
+        if len(both) and name != _PHYSICAL:
+            note = f"In {name}, {both[0]} and {-both[0]} are taken as different groups."
+            elements.notes.append(note)
         for (kind, nodes), values in zip(cells, data, strict=True):
             for value, rows in _by_value(np.abs(values) if name == _PHYSICAL else values):
                 elements.groups[f"{name}={value}"].add(kind, nodes[rows])
                 if name in bare:
                     elements.groups[str(value)].add(kind, nodes[rows])
-                    meanings[value].add(f"'{name}={value}'")
-    for value, names in meanings.items():
+                    full_names[value].add(f"'{name}={value}'")
+    for value, names in full_names.items():
         if len(names) > 1:
             flaw = f"is in several arrays. Write {' or '.join(sorted(names))}."
             elements.groups[str(value)].elements = Members(flaw=flaw)
@@ -99,38 +108,42 @@ def _add_groups(elements: Elements, grid: Grid, contents: Contents) -> None:
     point_sets = {
         f"{name}={value}": rows
         for name, values in grid.point_data.items()
-        if _is_whole(values)
+        if _can_be_tags(values)
         for value, rows in _by_value(values)
     }
     for name, rows in (point_sets | grid.point_sets).items():
-        nodes = place[_checked(rows, len(place), name)]
-        flaw = "has nodes that the mesh does not have." * bool((nodes < 0).any())
+        nodes = node_of[_checked(rows, len(node_of), name)]
+        flaw = "has nodes that the mesh does not have." if (nodes < 0).any() else ""
         elements.groups[name].nodes = Members(nodes=nodes[nodes >= 0], flaw=flaw)
 
 
 def _checked(rows: Labels, count: int, name: str) -> Labels:
+    """Return the indices of the set `name`, or raise if any is outside range(count)."""
     if len(rows) and (rows.min() < 0 or rows.max() >= count):
         raise hk.InputError(f"the set {name} refers to a node or cell that the file does not have.")
     return rows
 
 
-def _places(points: Array, own: Array) -> Labels:
-    """The mesh's node at each of these points, or −1. A file of tags may number them otherwise."""
+def _matching_nodes(points: Array, nodes: Array) -> Labels:
+    """Return the index of the one mesh node at each point, or −1 if there is none or several.
+
+    A file of tags may number the nodes differently from the mesh.
+    """
     from scipy.spatial import KDTree
 
-    if points is own:
-        return np.arange(len(own))
-    width = min(points.shape[1], own.shape[1])
-    points, own = np.nan_to_num(points[:, :width]), np.nan_to_num(own[:, :width])
-    reach = 1e-6 * np.ptp(own, axis=0).max()
-    if points.shape == own.shape and np.abs(points - own).max() <= reach:
-        return np.arange(len(own))
-    gaps, nearest = KDTree(own).query(points, k=2)
-    return np.where((gaps[:, 0] <= reach) & (gaps[:, 1] > reach), nearest[:, 0], -1)
+    if points is nodes:
+        return np.arange(len(nodes))
+    width = min(points.shape[1], nodes.shape[1])
+    points, nodes = np.nan_to_num(points[:, :width]), np.nan_to_num(nodes[:, :width])
+    tolerance = 1e-6 * np.ptp(nodes, axis=0).max()
+    if points.shape == nodes.shape and np.abs(points - nodes).max() <= tolerance:
+        return np.arange(len(nodes))
+    gaps, nearest = KDTree(nodes).query(points, k=2)
+    return np.where((gaps[:, 0] <= tolerance) & (gaps[:, 1] > tolerance), nearest[:, 0], -1)
 
 
-def _is_whole(values: Array) -> bool:
-    """Whether an array can be tags. Some programs write them as floats."""
+def _can_be_tags(values: Array) -> bool:
+    """Return whether an array holds one whole number per item. Some programs write tags as floats."""
     if values.size != len(values) or values.dtype.kind not in "iubf":
         return False
     whole = values.dtype.kind != "f" or np.all((values == np.round(values)) & (abs(values) < 2**53))
@@ -138,6 +151,7 @@ def _is_whole(values: Array) -> bool:
 
 
 def _by_value(values: Array) -> Iterator[tuple[int, Labels]]:
+    """Return each distinct value with the indices at which it occurs."""
     order = np.argsort(values.ravel(), kind="stable")
     distinct, starts = np.unique(values.ravel()[order], return_index=True)
     return zip(map(int, distinct), np.split(order, starts[1:]), strict=False)

@@ -1,10 +1,10 @@
-"""The text of a mesh file, however an editor saved it."""
+"""Decoding the text of a mesh file, however an editor saved it."""
 
 import codecs
 
 
-def unmarked(raw: bytes) -> bytes:
-    """Without a byte-order mark, and with wide characters as UTF-8. Other bytes stay as they are."""
+def without_byte_order_mark(raw: bytes) -> bytes:
+    """Remove any byte-order mark, and convert UTF-16 and UTF-32 to UTF-8. Other bytes are unchanged."""
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return raw.decode("utf-32", "replace").encode()
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -16,7 +16,11 @@ def unmarked(raw: bytes) -> bytes:
 
 
 def decoded(raw: bytes) -> str:
-    """Only names depend on the code page, and a name that is misread is not found."""
+    """Decode as UTF-8, or else as Windows-1252.
+
+    A wrong guess is safe: only names depend on the code page, and a misread name is simply not
+    found.
+    """
     try:
         return raw.decode()
     except UnicodeDecodeError:

@@ -1,6 +1,5 @@
-"""Any further format that meshio reads."""
+"""Reading all further mesh formats through meshio."""
 
-import pickle
 import re
 from pathlib import Path
 
@@ -19,6 +18,7 @@ _LAGRANGE = {
     "TETRAHEDRON": ("tetra", 4),
     "HEXAHEDRON": ("hexahedron", 8),
 }
+"""meshio's usual name and the number of corners for each of VTK's Lagrange cells."""
 _MISREAD = {
     (".vtu",): (rb"(?s)<Piece\b.*<Piece\b", "several pieces. Merge them into one"),
     (".bdf", ".fem", ".nas"): (
@@ -27,16 +27,18 @@ _MISREAD = {
         "which are not read. Export it without them",
     ),
 }
-"""What meshio would pass over without a word."""
+"""What meshio would silently ignore. For each set of suffixes: a pattern that finds it, and its name."""
 
 
 def is_known(path: Path) -> bool:
+    """Return whether meshio has a reader for this file's suffix."""
     import meshio
 
     return path.name.lower().endswith(tuple(meshio.extension_to_filetypes))
 
 
 def read_other(path: Path) -> Contents:
+    """Read a file with meshio, refusing any that meshio would read only in part."""
     if not is_known(path):
         raise hk.InputError(
             "its format is unknown. Use a .msh, .xdmf or .inp file, or one that meshio reads."
@@ -45,12 +47,11 @@ def read_other(path: Path) -> Contents:
         if path.suffix.lower() in suffixes and re.search(pattern, path.read_bytes()):
             raise hk.InputError(f"it has {fault}.")
     try:
-        result, said = isolated.run("mesh", path)
+        (mesh, opened), printed = isolated.run(isolated.read_with_meshio, path)
     except isolated.Unreadable as error:
         raise hk.InputError(f"it cannot be read ({error}). Export it again.") from None
-    if re.search(r"cannot handle|(skip|unsupported|unknown).*(cell|element)", said, re.I):
-        raise hk.InputError(f"meshio cannot read all its cells ({said}). Use other cell types.")
-    mesh, opened = pickle.loads(result)
+    if re.search(r"cannot handle|(skip|unsupported|unknown).*(cell|element)", printed, re.I):
+        raise hk.InputError(f"meshio cannot read all its cells ({printed}). Use other cell types.")
     if any(block.type.startswith("polyhedron") for block in mesh.cells):
         raise hk.InputError("it has polyhedra. Use tetrahedra or hexahedra.")
     grid = Grid(
@@ -67,13 +68,16 @@ def read_other(path: Path) -> Contents:
     )
     _name_families(grid, getattr(mesh, "point_tags", {}), getattr(mesh, "cell_tags", {}))
     name_physical_groups(grid, mesh.field_data)
-    _mind_reversed_entities(grid)
-    notes = [f"meshio says: {line}" for line in said.splitlines()[:5]]
+    _restore_reversed_entities(grid)
+    notes = [f"meshio says: {line}" for line in printed.splitlines()[:5]]
     return Contents([grid], list(dict.fromkeys([path, *opened])), notes)
 
 
 def name_physical_groups(grid: Grid, names: dict[str, Array]) -> None:
-    """A mesh that was converted from Gmsh may keep each name with its number and dimension."""
+    """Add a cell set for each named physical group of a mesh that was converted from Gmsh.
+
+    `names` maps each name to the group's number and dimension.
+    """
     tags = grid.cell_data.get("gmsh:physical")
     for name, entry in names.items():
         if tags and np.shape(entry) == (2,) and name not in grid.cell_sets:
@@ -83,8 +87,11 @@ def name_physical_groups(grid: Grid, names: dict[str, Array]) -> None:
             ]
 
 
-def _mind_reversed_entities(grid: Grid) -> None:
-    """Gmsh negates the group of a reversed entity. In VTK files, −1 also stands for no group."""
+def _restore_reversed_entities(grid: Grid) -> None:
+    """Put reversed entities back into their groups, or refuse the file if that cannot be done.
+
+    Gmsh negates the group number of a reversed entity. In VTK files, −1 also stands for no group.
+    """
     if tags := grid.cell_data.get("CellEntityIds"):
         grid.cell_data["CellEntityIds"] = [np.where(t < -1, -t, t) for t in tags]
     for name in grid.cell_sets:
@@ -95,15 +102,21 @@ def _mind_reversed_entities(grid: Grid) -> None:
 
 
 def _name_families(grid: Grid, points: dict[int, list[str]], cells: dict[int, list[str]]) -> None:
-    """MED puts each node and cell in one numbered family, and each family in named groups."""
+    """Add the named groups of a MED file as sets.
+
+    MED puts each node and cell in one numbered family, and each family in any number of named
+    groups.
+    """
 
     def members(values: Array, families: dict[int, list[str]], name: str) -> Labels:
         return np.flatnonzero(np.isin(values, [k for k in families if name in families[k]]))
 
-    for name in sorted(set().union(*points.values())) if "point_tags" in grid.point_data else []:
-        grid.point_sets[name] = members(grid.point_data["point_tags"], points, name)
-    for name in sorted(set().union(*cells.values())) if "cell_tags" in grid.cell_data else []:
-        grid.cell_sets[name] = [members(tags, cells, name) for tags in grid.cell_data["cell_tags"]]
+    if (point_tags := grid.point_data.get("point_tags")) is not None:
+        for name in sorted(set().union(*points.values())):
+            grid.point_sets[name] = members(point_tags, points, name)
+    if (cell_tags := grid.cell_data.get("cell_tags")) is not None:
+        for name in sorted(set().union(*cells.values())):
+            grid.cell_sets[name] = [members(tags, cells, name) for tags in cell_tags]
 
 
 def _rows(rows: Labels | None) -> Labels:
@@ -111,9 +124,10 @@ def _rows(rows: Labels | None) -> Labels:
 
 
 def _block(kind: str, nodes: Labels) -> tuple[str, Labels]:
+    """Return a block of cells under meshio's usual name, converting VTK's pixels and Lagrange cells."""
     if kind == "pixel":
         return "quad", nodes[:, [0, 1, 3, 2]]
     if shape := _LAGRANGE.get(kind.removeprefix("VTK_LAGRANGE_")):
         name, corners = shape
-        return name + str(nodes.shape[1]) * (nodes.shape[1] > corners), nodes
+        return f"{name}{nodes.shape[1]}" if nodes.shape[1] > corners else name, nodes
     return kind, nodes

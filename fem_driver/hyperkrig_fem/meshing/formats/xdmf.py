@@ -1,9 +1,9 @@
-"""XDMF files, read whole on one rank.
+"""Reading XDMF files whole, on one rank.
 
-meshio takes one grid only, which DOLFINx's own files exceed; DOLFINx takes one kind of cell only.
+Neither library's reader will do: meshio takes only one grid, though DOLFINx writes several, and
+DOLFINx takes only one kind of cell.
 """
 
-import pickle
 import re
 from collections import defaultdict
 from dataclasses import dataclass
@@ -34,14 +34,17 @@ _NAMES = {
     "wedge": "wedge",
     "pyr": "pyramid",
 }
+"""meshio's name for each TopologyType, by the start of its name."""
 _MIXED = {
     **{1: "vertex", 2: "line", 4: "triangle", 5: "quad", 6: "tetra", 7: "pyramid", 8: "wedge"},
     **{9: "hexahedron", 34: "line3", 35: "quad9", 36: "triangle6", 37: "quad8", 38: "tetra10"},
     **{48: "hexahedron20", 50: "hexahedron27"},
 }
+"""meshio's name for each cell type's number in a mixed topology."""
 
 
 def parse(path: Path) -> Element:
+    """Return the root of the file's XML."""
     try:
         return ElementTree.fromstring(path.read_bytes().lstrip())
     except (ElementTree.ParseError, ValueError, LookupError) as error:
@@ -49,13 +52,14 @@ def parse(path: Path) -> Element:
 
 
 def data_files(path: Path) -> list[Path]:
-    """The HDF5 files that an XDMF file refers to."""
-    return list(_wanted(path, parse(path)))
+    """Return the HDF5 files that an XDMF file refers to."""
+    return list(_datasets_by_file(path, parse(path)))
 
 
 def read_xdmf(path: Path) -> Contents:
-    file = _File(path, parse(path))
-    files = [path, *file.heavy]
+    """Read every grid of an XDMF file, with its data and sets."""
+    file = _XdmfFile(path, parse(path))
+    files = [path, *file.heavy_data]
     try:
         grids = [file.grid(grid) for grid in file.root.iter("Grid") if grid.find("Grid") is None]
     except hk.InputError:
@@ -68,11 +72,13 @@ def read_xdmf(path: Path) -> Contents:
 
 
 def _address(path: Path, item: Element) -> tuple[Path, str]:
+    """Return the file and the dataset that an HDF DataItem points to, as in "mesh.h5:/points"."""
     file, _, name = (item.text or "").strip().rpartition(":")
     return path.parent / file, name
 
 
-def _wanted(path: Path, root: Element) -> dict[Path, list[str]]:
+def _datasets_by_file(path: Path, root: Element) -> dict[Path, list[str]]:
+    """Return the names of the datasets that the XML refers to, for each HDF5 file."""
     wanted = defaultdict(list)
     for item in root.iterfind(".//DataItem[@Format='HDF']"):
         file, name = _address(path, item)
@@ -83,21 +89,25 @@ def _wanted(path: Path, root: Element) -> dict[Path, list[str]]:
 
 
 @dataclass
-class _File:
+class _XdmfFile:
+    """An XDMF file: its XML, and the HDF5 arrays that it refers to."""
+
     path: Path
     root: Element
 
     @cached_property
-    def heavy(self) -> dict[Path, dict[str, Array]]:
-        heavy = {}
-        for file, names in _wanted(self.path, self.root).items():
+    def heavy_data(self) -> dict[Path, dict[str, Array]]:
+        """The HDF5 arrays, by file and dataset."""
+        heavy_data = {}
+        for file, names in _datasets_by_file(self.path, self.root).items():
             try:
-                heavy[file] = pickle.loads(isolated.run("datasets", file, *set(names))[0])
+                heavy_data[file] = isolated.run(isolated.read_datasets, file, *set(names))[0]
             except isolated.Unreadable as error:
                 raise hk.InputError(f"{file} cannot be read as HDF5 ({error}).") from None
-        return heavy
+        return heavy_data
 
     def grid(self, node: Element) -> Grid:
+        """Read one <Grid>: its points, cells, attributes and sets."""
         geometry = self._part(node, "Geometry")
         layout = geometry.get("GeometryType", geometry.get("Type", "XYZ")).upper()
         if layout in ("X_Y", "X_Y_Z"):
@@ -116,11 +126,13 @@ class _File:
                 values = self._array(attribute).reshape(starts[-1], -1)
                 grid.cell_data[name] = np.split(values, starts[1:-1])
         for chosen in node.iterfind("Set"):
-            name, of = chosen.get("Name", ""), chosen.get("SetType", chosen.get("Type"))
-            rows = self._array(chosen).astype(np.int64).ravel() if of in ("Node", "Cell") else None
-            if rows is not None and of == "Node":
+            name, set_type = chosen.get("Name", ""), chosen.get("SetType", chosen.get("Type"))
+            if set_type not in ("Node", "Cell"):
+                continue
+            rows = self._array(chosen).astype(np.int64).ravel()
+            if set_type == "Node":
                 grid.point_sets[name] = rows
-            elif rows is not None:
+            else:
                 block = np.searchsorted(starts[1:-1], rows, side="right")
                 grid.cell_sets[name] = [rows[block == i] - at for i, at in enumerate(starts[:-1])]
         for information in node.iterfind("Information"):
@@ -129,7 +141,7 @@ class _File:
         return grid
 
     def _part(self, grid: Element, tag: str) -> Element:
-        """A grid's geometry or topology: its own, or that of the grid that it points to."""
+        """Return a grid's <Geometry> or <Topology>: its own, or that of the grid that it points to."""
         own = grid.find(tag)
         if own is not None and len(own):
             return own
@@ -145,16 +157,18 @@ class _File:
         return others[0].findall(tag)[0]
 
     def _array(self, parent: Element) -> Array:
+        """Return the array of an element's first <DataItem>."""
         return self._item(parent.findall("DataItem")[0])
 
     def _item(self, item: Element) -> Array:
+        """Return the array of a <DataItem>, which is inline, in HDF5, or a reference to another."""
         if reference := item.get("Reference"):
             target = (item.text or "").strip() if reference == "XML" else reference
             return self._item(self.root.findall(target.removeprefix("/Xdmf/"))[0])
         form = item.get("Format", "XML"), item.get("ItemType", "Uniform")
         if form == ("HDF", "Uniform"):
             file, name = _address(self.path, item)
-            return self.heavy[file][name]
+            return self.heavy_data[file][name]
         if form != ("XML", "Uniform"):
             raise hk.InputError(f"it has {' '.join(form)} data. Export them as plain XML or HDF.")
         values = np.array((item.text or "").split(), dtype=float)
@@ -163,13 +177,14 @@ class _File:
         return values.astype(int) if whole and np.all(values == np.round(values)) else values
 
     def _cells(self, topology: Element) -> list[tuple[str, Labels]]:
+        """Return the cells of a <Topology>, as blocks of a kind and its nodes."""
         name = topology.get("TopologyType", topology.get("Type", "")).lower()
         nodes = self._array(topology).astype(np.int64)
         if "Order" in topology.attrib:
             raise hk.InputError("its topology has an Order. Export it with the standard one.")
         offset = int(topology.get("BaseOffset", 0))
         if name == "mixed":
-            return [(kind, rows - offset) for kind, rows in _unmixed(nodes.ravel().tolist())]
+            return [(kind, rows - offset) for kind, rows in _split_mixed(nodes.ravel().tolist())]
         kind = next((kind for start, kind in _NAMES.items() if name.startswith(start)), None)
         if kind is None:
             raise unsupported(name)
@@ -177,10 +192,11 @@ class _File:
         count = int(name.partition("_")[2] or topology.get("NodesPerElement") or corners)
         if nodes.ndim == 2 and nodes.shape[1] > corners:
             count = nodes.shape[1]
-        return [(kind + str(count) * (count > corners), nodes.reshape(-1, count) - offset)]
+        return [(f"{kind}{count}" if count > corners else kind, nodes.reshape(-1, count) - offset)]
 
 
-def _unmixed(values: list[int]) -> list[tuple[str, Labels]]:
+def _split_mixed(values: list[int]) -> list[tuple[str, Labels]]:
+    """Split a mixed topology, where each cell is its type's number and its nodes, into blocks."""
     cells, at = [], 0
     while at < len(values):
         if (kind := _MIXED.get(values[at])) is None:

@@ -1,6 +1,7 @@
-"""XDMF through DOLFINx's reader, where every rank reads its own share of the heavy data.
+"""Reading XDMF through DOLFINx, where every rank reads its own share of the arrays.
 
-It takes fewer files than `xdmf` and allows fewer checks, so it is for meshes that one rank cannot read.
+It accepts fewer files than `xdmf` and allows fewer checks, so it is only for meshes that one rank
+cannot read.
 """
 
 import importlib.util
@@ -20,27 +21,28 @@ import hyperkrig as hk
 from hyperkrig_fem.case.schema import MeshSource
 from hyperkrig_fem.meshing import checks
 from hyperkrig_fem.meshing.distribute import create
-from hyperkrig_fem.meshing.formats.unpack import unpacked
+from hyperkrig_fem.meshing.formats import isolated
 from hyperkrig_fem.meshing.formats.xdmf import data_files, parse
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.runtime.arrays import Indices, Labels, point
 from hyperkrig_fem.runtime.collective import on_root, together
 
 LARGE = 2_000_000
-"""Cells."""
+"""A mesh with more cells than this is read in parallel."""
 _DIMENSIONS = {"polyv": 0, "polyl": 1, "edge_": 1, "trian": 2, "quadr": 2, "tetra": 3, "hexah": 3}
+"""The dimension of each TopologyType, by the first five letters of its name."""
 
-type Grid = tuple[str, int, list[str]]
+type GridHeader = tuple[str, int, list[str]]
 """A grid's name, the dimension of its cells, and the names of the tags on them."""
 
 
 def wants_parallel(paths: list[Path]) -> bool:
-    """Whether the mesh is large and DOLFINx can read it, or only DOLFINx can."""
+    """Return whether the mesh is large and DOLFINx can read it, or only DOLFINx can, for lack of h5py."""
     try:
         if not importlib.util.find_spec("h5py") and any(map(data_files, paths)):
             return True
         for path in paths:
-            _grids(path)
+            _grid_headers(path)
         shapes = [
             [int(n) for n in item.get("Dimensions", "").split()]
             for item in parse(paths[0]).iterfind("Domain/Grid/Topology/DataItem")
@@ -51,7 +53,12 @@ def wants_parallel(paths: list[Path]) -> bool:
 
 
 def read_in_parallel(comm: MPI.Comm, source: MeshSource, path: Path, dimension: int) -> TaggedMesh:
-    grids = {file: on_root(comm, partial(_grids, file)) for file in (path, *source.tags)}
+    """Read the mesh and its tags. This is collective.
+
+    Each value of integer cell data becomes the group "name=value", and for a grid's first array
+    also "value".
+    """
+    grids = {file: on_root(comm, partial(_grid_headers, file)) for file in (path, *source.tags)}
     name, top, _ = max(grids[path], key=lambda grid: grid[1])
     if top != dimension:
         raise hk.InputError(f"{path}: the mesh is {top}D, but the analysis is {dimension}D.")
@@ -66,17 +73,19 @@ def read_in_parallel(comm: MPI.Comm, source: MeshSource, path: Path, dimension: 
             checks.require_plane(points, dimension)
         _require_used(comm, cells, comm.allreduce(len(points)))
         mesh = create(comm, shape.name, order, cells, points[:, :dimension], source.ghost_mode)
-        _require_sound(mesh, shape.name, order)
+        _require_valid_cells(mesh, shape.name, order)
         tagged, tags = TaggedMesh(mesh), []
         for current, found in grids.items():
             with _open(comm, current) as file:
                 for name, _, attributes in found:
                     for i, attribute in enumerate(attributes):
                         read = file.read_meshtags(mesh, name, attribute)
-                        tags += [(prefix, read) for prefix in (f"{attribute}=", "")[: 1 + (i == 0)]]
+                        tags.append((f"{attribute}=", read))
+                        if i == 0:
+                            tags.append(("", read))
     except (RuntimeError, hk.InputError) as error:
         raise hk.InputError(f"{current}: it cannot be read as an XDMF mesh: {error}") from None
-    _add(tagged, tags)
+    _add_groups(tagged, tags)
     tagged.files = on_root(comm, lambda: [f for file in grids for f in (file, *data_files(file))])
     tagged.notes.append(
         f"{path.name}: Read in parallel, so not checked for duplicate or overlapping cells, nor "
@@ -86,6 +95,7 @@ def read_in_parallel(comm: MPI.Comm, source: MeshSource, path: Path, dimension: 
 
 
 def _require_used(comm: MPI.Comm, cells: Labels, count: int) -> None:
+    """Refuse unknown nodes, and unused ones among all `count`, on which DOLFINx would abort."""
     with together(comm):
         if cells.size and (cells.min() < 0 or cells.max() >= count):
             raise hk.InputError("a cell refers to a node that the file does not have.")
@@ -96,7 +106,8 @@ def _require_used(comm: MPI.Comm, cells: Labels, count: int) -> None:
         raise hk.InputError(f"no cell uses its node {used.argmin()}. Remove the unused nodes.")
 
 
-def _require_sound(mesh: Mesh, shape: str, order: int) -> None:
+def _require_valid_cells(mesh: Mesh, shape: str, order: int) -> None:
+    """Run the checks that need only this rank's cells."""
     cells, x = mesh.geometry.dofmaps[0].astype(np.int64), mesh.geometry.x[:, : mesh.geometry.dim]
     element = checks.lagrange(shape, order)
 
@@ -111,7 +122,8 @@ def _require_sound(mesh: Mesh, shape: str, order: int) -> None:
 
 @contextmanager
 def _open(comm: MPI.Comm, path: Path) -> Iterator[XDMFFile]:
-    plain, heavy = on_root(comm, lambda: (unpacked(path), path.with_suffix(".h5").exists()))
+    """Open an XDMF file with DOLFINx, through a temporary copy if its data are compressed."""
+    plain, heavy = on_root(comm, lambda: (_uncompressed(path), path.with_suffix(".h5").exists()))
     try:
         encoding = XDMFFile.Encoding.HDF5 if heavy else XDMFFile.Encoding.ASCII
         with XDMFFile(comm, plain, "r", encoding) as file:
@@ -121,7 +133,19 @@ def _open(comm: MPI.Comm, path: Path) -> Iterator[XDMFFile]:
             shutil.rmtree(plain.parent, ignore_errors=True)
 
 
-def _add(tagged: TaggedMesh, tags: list[tuple[str, MeshTags]]) -> None:
+def _uncompressed(path: Path) -> Path:
+    """Return the file itself, or an uncompressed copy in a new folder, which the caller removes."""
+    heavy = path.with_suffix(".h5")
+    if not heavy.is_file() or not importlib.util.find_spec("h5py"):
+        return path
+    try:
+        return isolated.run(isolated.copy_if_compressed, path)[0]
+    except isolated.Unreadable as error:
+        raise OSError(0, f"it cannot be read as HDF5 ({error})", str(heavy)) from None
+
+
+def _add_groups(tagged: TaggedMesh, tags: list[tuple[str, MeshTags]]) -> None:
+    """Add a group for each value of these tags, named by their prefix and the value."""
     groups: dict[str, list[tuple[int, Indices]]] = {}
     for prefix, found in tags:
         values = tagged.mesh.comm.allgather(set(np.unique(found.values).tolist()))
@@ -135,7 +159,8 @@ def _add(tagged: TaggedMesh, tags: list[tuple[str, MeshTags]]) -> None:
     tagged.groups |= {name: tagged.first_of(partial(find, name)) for name in groups}
 
 
-def _grids(path: Path) -> list[Grid]:
+def _grid_headers(path: Path) -> list[GridHeader]:
+    """Return what the XML says of each grid, or raise if DOLFINx could not read the file."""
     try:
         root, files = parse(path), data_files(path)
     except hk.InputError as error:

@@ -20,10 +20,11 @@ _FAMILIES = (
     (re.compile(r"(?:CPS|CPEG?|CG?AX|DC2D|DCAX|S|STRI|SFM3D|M3D|R3D)(\d)"), _FLAT),
     (re.compile(r"T[23]D(\d)"), _LINE),
 )
+"""A pattern for each family's type names, which captures the number of nodes; and its kinds."""
 
 
 def kind_of(name: str) -> tuple[str | None, int]:
-    """meshio's name for a type and its number of nodes, or None if it can be no part of a mesh."""
+    """Return meshio's name for an element type and its number of nodes; (None, 0) for springs and such."""
     if name.startswith("CAXA") or re.match(r"CCL\d|C3D15V", name):
         raise hk.InputError(f"{name} elements are solids that cannot be read. Use C3D or CAX ones.")
     if beam := re.match(r"B[23]([123])", name):
@@ -37,7 +38,10 @@ def kind_of(name: str) -> tuple[str | None, int]:
 
 
 def rows_of(keyword: Keyword, kind: str | None, count: int) -> Iterator[list[str]]:
-    """Each element's label and nodes, in VTK's order. Of an element without a kind, only the label."""
+    """Yield each element's label and `count` nodes, in VTK's order. Without a kind, yield only labels.
+
+    An element may continue over several lines, and a line may hold several elements.
+    """
     if kind is None:
         continued = False
         for line in keyword.lines:
@@ -50,7 +54,7 @@ def rows_of(keyword: Keyword, kind: str | None, count: int) -> Iterator[list[str
     for fields in keyword.rows:
         row += [text for text in fields if text]
         if len(row) == count + 2 and kind.startswith("line"):
-            row.pop()  # A beam's further node only turns its section.
+            row.pop()  # A beam's further node only orients its section.
         while len(row) > count and len(row) % (count + 1) == 0:
             yield [row[i] for i in (0, 1, 3, 2)] if kind == "line3" else row[: count + 1]
             row = row[count + 1 :]
@@ -60,11 +64,15 @@ def rows_of(keyword: Keyword, kind: str | None, count: int) -> Iterator[list[str
         raise hk.InputError(f"the element {row[0]} does not have the {count} nodes of its type.")
 
 
-def centred(nodes: Labels, points: Array) -> Labels:
-    """27-node bricks in VTK's order. Programs differ on the last seven nodes, so go by their places."""
+def ordered_27_node_bricks(nodes: Labels, points: Array) -> Labels:
+    """Return 27-node bricks in VTK's order.
+
+    Programs order the last seven nodes differently, so each is matched to the nearest centre of a
+    face or of the brick.
+    """
     x = points[nodes]
-    due = np.concatenate([centres(x[:, FACES_OF_20]), centres(x[:, None, :20])], axis=1)
-    nearest = np.linalg.norm(due[:, :, None] - x[:, None, 20:], axis=3).argmin(axis=2)
+    expected = np.concatenate([centres(x[:, FACES_OF_20]), centres(x[:, None, :20])], axis=1)
+    nearest = np.linalg.norm(expected[:, :, None] - x[:, None, 20:], axis=3).argmin(axis=2)
     if (np.sort(nearest, axis=1) != np.arange(7)).any():
         raise hk.InputError("a C3D27 element's last nodes are not at its centre and its faces'.")
     return np.column_stack([nodes[:, :20], np.take_along_axis(nodes[:, 20:], nearest, axis=1)])

@@ -1,4 +1,4 @@
-"""The syntax of a deck: keywords with their parameters and data, through its included files."""
+"""The syntax of a deck: its keywords with their parameters and data lines, across included files."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing.formats.text import decoded, unmarked
+from hyperkrig_fem.meshing.formats.text import decoded, without_byte_order_mark
 
 _PARAMETERS = {
     "include": "input",
@@ -22,33 +22,42 @@ _PARAMETERS = {
     "surface": "name type combine crop internal trim property definition filletradius maxratio "
     "nooffset nothick scalethick regiontype input",
 }
-"""Of the keywords that make the mesh. Any other parameter might change it, and is refused."""
+"""The known parameters of each keyword that defines the mesh. Any other might change it, so is refused."""
 GENERATORS = (
     "ngen nfill ncopy nmap elgen elcopy imperfection adjust import modelchange "
     "symmetricmodelgeneration"
 ).split()
+"""The keywords that generate or alter nodes and elements. They are refused."""
 CONSTRAINTS = "tie equation mpc rigidbody embeddedelement".split()
+"""The keywords that tie nodes together. They are refused if they act within the body."""
 _OTHERS = "endpart endinstance endassembly end solidsection step endstep heading preprint".split()
 _KNOWN = [*_PARAMETERS, *GENERATORS, *CONSTRAINTS, *_OTHERS]
+"""The keywords that an abbreviation may stand for."""
 _FIELD = re.compile(r'(?:^|,)((?:"[^"]*"|[^,])*)')
 
 
 @dataclass
 class Keyword:
+    """A keyword line, with the data lines below it."""
+
     name: str
-    """In full if it is a known one, in lower case and without blanks."""
+    """The keyword in lower case and without blanks, and spelled in full if it is a known one."""
     spelling: str
+    """The keyword for messages, such as "*SOLID SECTION"."""
     options: dict[str, str]
+    """The value of each parameter, or "" for one without a value."""
     place: str
+    """Where it stands, for messages: its line, and its file if that is an included one."""
     lines: list[str] = field(default_factory=list)
 
     @property
     def rows(self) -> Iterator[list[str]]:
-        """The fields of each data line. Blank ones are kept, but for those at its end."""
+        """The fields of each data line. Blank fields are kept, except at the end of a line."""
         return (row for line in self.lines if (row := _fields(line.rstrip(", \t"))) != [""])
 
     @contextmanager
     def located_errors(self) -> Iterator[None]:
+        """Turn errors in parsing this keyword into an InputError that says where it stands."""
         try:
             yield
         except hk.InputError as error:
@@ -63,13 +72,14 @@ class Keyword:
 
 
 def read_keywords(path: Path) -> tuple[list[Keyword], list[Path]]:
-    """The keywords of a deck, and the files that they came from."""
+    """Return the keywords of a deck, with includes expanded, and all the files that were read."""
     keywords: list[Keyword] = []
     files: list[Path] = []
 
     def read(chain: list[Path]) -> None:
+        """Read the last file of a chain of includes that starts at the main deck."""
         files.append(chain[-1])
-        raw = unmarked(chain[-1].read_bytes()).rstrip(b"\x1a")
+        raw = without_byte_order_mark(chain[-1].read_bytes()).rstrip(b"\x1a")
         lines = [line.strip() for line in re.split(r"\r\n?|\n", decoded(raw))]
         todo = [(n, line) for n, line in enumerate(lines, 1) if line and line[:2] != "**"][::-1]
         while todo:
@@ -95,29 +105,34 @@ def read_keywords(path: Path) -> tuple[list[Keyword], list[Path]]:
 
 
 def number(text: str) -> float:
-    """As Fortran reads it. A blank field is zero."""
+    """Parse a number as Fortran does. A blank field is zero."""
     return float(text.lower().replace("d", "e") or 0)
 
 
 def _fields(line: str) -> list[str]:
+    """Split a line at the commas that are outside quotes."""
     if '"' not in line:
         return [text.strip() for text in line.split(",")]
     return [text.strip().replace('"', "") for text in _FIELD.findall(line)]
 
 
-def _squeezed(text: str) -> str:
+def _normalised(text: str) -> str:
     return "".join(text.split()).lower()
 
 
 def _continues(line: str, following: str) -> bool:
-    """Some programs end a keyword line with a comma though data follow."""
-    first = _squeezed(_fields(following)[0])
+    """Return whether a keyword line that ends in a comma continues on the following line.
+
+    Some programs end it with a comma even though data follow.
+    """
+    first = _normalised(_fields(following)[0])
     flags = ("generate", "internal", "unsorted") if "set" in line.lower() else ("internal",)
     flagged = len(first) > 2 and any(flag.startswith(first) for flag in flags)
     return following[0] != "*" and ("=" in following or flagged)
 
 
 def _in_full(word: str, known: Collection[str]) -> str:
+    """Expand an abbreviation of one of the known words. An unknown word is returned as it is."""
     matches = [name for name in known if name.startswith(word)]
     if word in known or not matches:
         return word
@@ -129,8 +144,9 @@ def _in_full(word: str, known: Collection[str]) -> str:
 
 
 def _keyword(line: str, place: str) -> Keyword:
+    """Parse a keyword line."""
     spelling, *fields = _fields(line[1:])
-    name = _squeezed(spelling).replace("surfacedefinition", "surface")
+    name = _normalised(spelling).replace("surfacedefinition", "surface")
     keyword = Keyword(name, "*" + " ".join(spelling.upper().split()), {}, place)
     with keyword.located_errors():
         if re.match(rf"({'|'.join(_KNOWN)})\b.*[=;]", spelling, re.I):
@@ -138,7 +154,7 @@ def _keyword(line: str, place: str) -> Keyword:
         keyword.name = _in_full(name, _KNOWN) if name else ""
         known = _PARAMETERS.get(keyword.name, "input elset nset pinnset tienset").split()
         for key, _, value in (text.partition("=") for text in fields if text):
-            key = _squeezed(key)
+            key = _normalised(key)
             if keyword.name in (*_PARAMETERS, *CONSTRAINTS):
                 key = _in_full(key, known)
             if keyword.name in _PARAMETERS and key not in known:
@@ -151,7 +167,10 @@ def _keyword(line: str, place: str) -> Keyword:
 
 
 def _find(name: str, chain: list[Path]) -> Path:
-    """Abaqus looks beside the main deck, and other programs beside the file that includes."""
+    """Return the path of an included file, refusing a missing, ambiguous or circular one.
+
+    Abaqus looks beside the main deck, and other programs beside the file that includes it.
+    """
     tried = [file.parent / name.replace("\\", "/") for file in (chain[-1], chain[0])]
     found = {path.resolve(): path for path in tried if path.is_file()}
     if not found:

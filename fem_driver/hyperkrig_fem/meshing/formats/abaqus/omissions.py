@@ -11,14 +11,17 @@ from hyperkrig_fem.meshing.formats.abaqus.sets import DeckSets
 _READ = (
     "node element nset elset surface system part endassembly heading preprint end endstep"
 ).split()
+"""The keywords that need no note, because they are read or mean nothing to a job."""
 _THEORIES = {
     "CPEG": "generalised plane strain, whose strain out of the plane is not modelled",
     "CGAX": "axisymmetry with twist, which is not modelled",
     "CAX": "axisymmetry",
 }
+"""What the element types with each prefix assume. The case's analysis kind overrides it."""
 
 
 def omissions(deck: Deck, sets: DeckSets, dimension: int) -> Iterator[str]:
+    """Yield a note on each thing that is left out, and raise for constraints within the body."""
     types = Counter(cell.type for cell in deck.cells.values() if not sets.is_solid(cell))
     left_out = ", ".join(f"{count} {name}" for name, count in types.items())
     if types and not any(cell.kind for cell in deck.cells.values()):
@@ -34,7 +37,7 @@ def omissions(deck: Deck, sets: DeckSets, dimension: int) -> Iterator[str]:
     unread: dict[str, None] = {}
     for keyword, scope, _ in deck.entries:
         with keyword.located_errors():
-            if keyword.name in CONSTRAINTS and _binds(keyword, scope, deck, sets, body):
+            if keyword.name in CONSTRAINTS and _constrains_body(keyword, scope, deck, sets, body):
                 raise hk.InputError(
                     f"{keyword.spelling} joins or stiffens the body, and cannot be honoured. Merge "
                     "the parts' nodes, or take it out of the deck if the job is right without it."
@@ -60,8 +63,10 @@ def _is_one(text: str) -> bool:
         return False
 
 
-def _binds(keyword: Keyword, scope: LabelScope, deck: Deck, sets: DeckSets, body: set[int]) -> bool:
-    """Whether a constraint acts between nodes of the body. One that is not understood may."""
+def _constrains_body(
+    keyword: Keyword, scope: LabelScope, deck: Deck, sets: DeckSets, body: set[int]
+) -> bool:
+    """Return whether a constraint acts between nodes of the body, or might, as its sets are unresolved."""
     options, rows = keyword.options, list(keyword.rows)
     if keyword.name == "embeddedelement":
         return True

@@ -7,16 +7,17 @@ from hyperkrig_fem.meshing.formats.abaqus.keywords import Keyword, number
 from hyperkrig_fem.runtime.arrays import Array
 
 type Frame = tuple[Array, Array]
-"""An origin, and axes in rows: a point x is at origin + x @ axes."""
+"""An origin, and axes in rows: the local point x lies at origin + x @ axes."""
 GLOBAL: Frame = np.zeros(3), np.eye(3)
 
 
 def padded(fields: list[str], count: int) -> list[float]:
+    """Return the first `count` fields as numbers, with zeros for any that are missing."""
     return [*map(number, fields[:count]), *[0.0] * (count - len(fields))]
 
 
 def rectangular(x: Array, system: str) -> Array:
-    """The coordinates of *NODE, SYSTEM=..."""
+    """Convert the coordinates (n, 3) of *NODE, SYSTEM=R or C to rectangular ones."""
     if system.upper() in ("R", "RECTANGULAR"):
         return x
     if system.upper() not in ("C", "CYLINDRICAL"):
@@ -26,7 +27,10 @@ def rectangular(x: Array, system: str) -> Array:
 
 
 def local_system(keyword: Keyword) -> Frame:
-    """*SYSTEM gives the origin a, a point b on the x axis, and a point c in the x–y plane."""
+    """Return the frame of *SYSTEM, which gives the origin a, b on the x axis, and c in the x–y plane.
+
+    Without c, the z axis is the global one. Without b too, the frame is only shifted.
+    """
     lines = [line.split(",") for line in keyword.lines]
     if not lines:
         return GLOBAL
@@ -44,7 +48,7 @@ def local_system(keyword: Keyword) -> Frame:
 
 
 def position(keyword: Keyword) -> Frame:
-    """*INSTANCE gives a translation, and then a turn about the axis from a to b."""
+    """Return the frame of *INSTANCE: a translation, and then a rotation about the axis from a to b."""
     from scipy.spatial.transform import Rotation
 
     rows = list(keyword.rows)
