@@ -32,10 +32,11 @@ COLOURS = {
     ("coefficients", "joint"): "#56b4e9",
     ("energy", "default"): "#009e73",
 }
+"""The pairs of a method and a design that are compared, each with its colour."""
 
 
 def models(name, count, seed):
-    """Each method on each design, from `count` samples of F.
+    """Yield a trained model for each method and design, from `count` samples of F.
 
     As in the paper, the component map gets them all, and the invariant maps get as many as the
     duplicate rule leaves. The paper uses exact kriging only for the isotropic invariant map.
@@ -47,19 +48,16 @@ def models(name, count, seed):
     )
     for method, design in COLOURS:
         if design in ("lhs", "tplhd"):
-            gap = 0.01 * (method != "components")
-            C = hk.sample(symmetry, count, DELTA, design=design, seed=seed, duplicates=gap)[
-                : n if gap else None
-            ]
+            gap = 0.0 if method == "components" else 0.01
+            C = hk.sample(symmetry, count, DELTA, design=design, seed=seed, duplicates=gap)
+            C = C[:n] if gap else C
         else:
             C = hk.sample(
                 symmetry, n, DELTA, design=None if design == "default" else design, seed=seed
             )
         local = method == "components" or (method == "coefficients" and fibre is not None)
-        yield (
-            (method, design),
-            hk.train(hk.Data(C=C, S=law(C)), symmetry, method, local="nearest" if local else None),
-        )
+        data = hk.Data(C=C, S=law(C))
+        yield (method, design), hk.train(data, symmetry, method, local="nearest" if local else None)
 
 
 def label(key):
@@ -67,7 +65,7 @@ def label(key):
 
 
 def convergence(axes, name, counts, seeds, test):
-    """Plot and print the median errors. Returns the models of the middle size and the first seed."""
+    """Plot and print the median errors. Return the models of the middle size and the first seed."""
     errors, sizes, kept = defaultdict(list), defaultdict(list), {}
     for count, seed in tqdm([(c, s) for c in counts for s in range(seeds)], name):
         for key, model in models(name, count, seed):
@@ -90,6 +88,7 @@ def convergence(axes, name, counts, seeds, test):
 
 
 def error_map(figure, kept, test):
+    """Plot the error of three models of Mooney–Rivlin's law over the plane of I1 and I3."""
     law = LAWS["Mooney–Rivlin"][0]
     x, true = invariants(test), law(test)
     keys = [("coefficients", "lhs"), ("coefficients", "annealed"), ("energy", "default")]
@@ -107,6 +106,7 @@ def error_map(figure, kept, test):
 
 
 def designs(figure, kept, test):
+    """Plot each design's samples over the test states, in a plane of two invariants."""
     panels = [("Mooney–Rivlin", d, 0, 2) for d in ("lhs", "annealed", "joint")]
     panels += [("Bonet–Burton", d, 3, 4) for d in ("lhs", "annealed", "joint")]
     for axes, (name, design, i, j) in zip(
@@ -123,6 +123,7 @@ def designs(figure, kept, test):
 
 
 def far_paths(figure, kept):
+    """Plot the stresses and errors along a path far beyond each law's data, and print the errors."""
     errors = defaultdict(list)
     for row, name, (j, reach) in zip(
         figure.subplots(2, 3), LAWS, [(0, 0.8), (1, 1.0)], strict=True

@@ -5,14 +5,16 @@ import numpy as np
 import hyperkrig as hk
 
 _SECOND = {"uniaxial": -0.5, "equibiaxial": 1, "pure_shear": 0}
+"""The second stretch of each mode, as a power of the first."""
 
 
 def ogden(*terms):
+    """Return Ogden's energy for these pairs (μ, α)."""
     return lambda x, y, l: sum(mu / alpha * (l**alpha).sum(axis=0) for mu, alpha in terms)
 
 
 def tube(Gc, Ge, delta2, beta):
-    """The extended tube of Kaliske & Heinrich (1999)."""
+    """Return the energy of the extended tube model of Kaliske & Heinrich (1999)."""
 
     def energy(x, y, l):
         chains = (1 - delta2) * x / (1 - delta2 * x) + np.log(1 - delta2 * x)
@@ -43,11 +45,11 @@ LAWS = {
     "Ogden, α = 8": (ogden((1, 8)), 1.5),
     "Ogden, α = −6": (ogden((-1, -6)), 1.3),
 }
-"""ψ of I1 − 3, I2 − 3 and the stretches; and the length of its tensile test."""
+"""Each law's energy ψ(I1 − 3, I2 − 3, principal stretches), and the end stretch of its tensile test."""
 
 
 def nominal(energy, mode, stretch):
-    """By a complex step along the test."""
+    """Return the nominal stress in a mode, by complex-step differentiation of the energy."""
     z = np.asarray(stretch) + 1e-30j
     l = np.array([z, z ** _SECOND[mode], z ** (-1 - _SECOND[mode])])
     work = energy((l**2).sum(axis=0) - 3, (l**-2).sum(axis=0) - 3, l).imag / 1e-30
@@ -55,13 +57,14 @@ def nominal(energy, mode, stretch):
 
 
 def stretches(mode, tensile, count=20):
-    """Even steps to the I1 of a tensile test of this length."""
+    """Return even steps of stretch in a mode, up to the I1 of uniaxial tension to the stretch `tensile`."""
     x = np.linspace(1, tensile, 10_000)
     I1 = x**2 + x ** (2 * _SECOND[mode]) + x ** (-2 - 2 * _SECOND[mode])
     return np.linspace(1, np.interp(tensile**2 + 2 / tensile, I1, x), count + 1)[1:]
 
 
 def curve(name, mode, noise=0.01, seed=0, factor=1.0, **options):
+    """Return a law's curve in a mode, with relative `noise` and its stress scaled by `factor`."""
     energy, tensile = LAWS[name]
     x = stretches(mode, tensile)
     scatter = 1 + noise * np.random.default_rng([seed, len(mode)]).normal(size=len(x))
@@ -70,12 +73,12 @@ def curve(name, mode, noise=0.01, seed=0, factor=1.0, **options):
 
 
 def predicted(model, name, modes):
-    """The error of a model in these modes, and the share of the true stresses in its 95 % band."""
+    """Return a model's error in these modes, and the share of the true stresses within its 95 % band."""
     energy, tensile = LAWS[name]
-    asked = [(mode, stretches(mode, tensile)) for mode in modes]
-    true = np.concatenate([nominal(energy, *test) for test in asked])
+    tests = [(mode, stretches(mode, tensile)) for mode in modes]
+    true = np.concatenate([nominal(energy, *test) for test in tests])
     mean, spread = (
-        np.concatenate([f(*test, measure="nominal") for test in asked])
+        np.concatenate([f(*test, measure="nominal") for test in tests])
         for f in (model.curve, model.curve_std)
     )
     error = np.linalg.norm(mean - true) / np.linalg.norm(true)

@@ -36,6 +36,8 @@ TWO = ONE + "*Instance, name=J, part=Bar\n0, 0, 5\n*End Instance\n"
 
 
 class Read:
+    """A mesh file, written first if its text is given, as the serial readers see it."""
+
     def __init__(self, path, text=None, dimension=3, **options):
         if text is not None:
             path.write_text(text)
@@ -43,7 +45,7 @@ class Read:
         self.notes = "\n".join(self.elements.notes)
 
     def centres(self, name, use, dim=None):
-        """Of the entities that a group means, by default those of its highest dimension."""
+        """Return the centres of a group's entities, by default of those of its highest dimension."""
         key = next(key for key in self.elements.groups if key.lower() == name.lower())
         found = select(self.body, key, self.elements.groups[key], use)
         dim = max(d for d in found if len(found[d])) if dim is None else dim
@@ -56,7 +58,7 @@ def deck(tmp_path):
 
 
 def spelled(seed, folder):
-    """The bar, with the sets Root, Tip and Far, in one of a deck's many legal spellings."""
+    """Return the bar, with the sets Root, Tip and Far, in a random one of a deck's legal spellings."""
     rng, count = random.Random(seed), itertools.count()
 
     def maybe():
@@ -141,6 +143,7 @@ def test_every_spelling_of_a_deck_gives_the_same_body(tmp_path, deck, seed):
 
 
 def tip(folder, text, on, ranks=1):
+    """Solve a deck that is fixed on the group `on` and pressed on its tip, and return the probes."""
     (folder / "a.inp").write_text(text)
     case = f"""
     mesh = {{ file = "a.inp" }}
@@ -285,7 +288,7 @@ def test_the_last_nodes_of_a_27_node_brick_may_come_in_any_order(deck):
 
 
 def gmsh(names, first, second, partitioned=""):
-    """Two triangles in no group, and two curves with these physical tags."""
+    """Return a Gmsh file of two triangles in no group, and two curves with these physical tags."""
     return f"""$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$PhysicalNames\n2\n{names}\n$EndPhysicalNames
 $Entities\n0 2 1 0\n1 0 0 0 1 1 0 {first} 0\n2 0 0 0 1 1 0 {second} 0\n1 0 0 0 1 1 0 0 0\n$EndEntities
 {partitioned}$Nodes\n1 4 1 9\n2 1 0 4\n1 2 3 9\n0 0 0 1 0 0 1 1 0 0 1 0\n$EndNodes\n$Elements\n3 4 1 4
@@ -359,6 +362,22 @@ def test_large_xdmf_is_read_in_parallel(tmp_path, monkeypatch):
     assert len(tagged.cells(5, "")) == len(tagged.cells("part=4", "")) == 1
     with pytest.raises(hk.InputError, match="no cell uses its node 12"):
         read_mesh(MPI.COMM_SELF, dataclasses.replace(source, file=tmp_path / "b.xdmf"), 3)
+
+
+def test_compressed_xdmf_is_read_in_parallel_through_a_copy_that_is_removed(tmp_path, monkeypatch):
+    script = f"""
+import meshio
+cells = [("hexahedron", {BRICKS.tolist()})]
+meshio.Mesh({POINTS.tolist()}, cells).write("a.xdmf", compression="gzip")"""
+    run(sys.executable, "-c", script, cwd=tmp_path)  # h5py clashes with the binary DOLFINx's HDF5.
+    monkeypatch.setattr(xdmf_parallel, "LARGE", 1)
+    source = MeshSource("", tmp_path / "a.xdmf", [], None, False, "none", {})
+    tagged = read_mesh(MPI.COMM_SELF, source, 3)
+    assert "in parallel" in tagged.notes[0] and tagged.bounds.tolist() == [[0, 0, 0], [2, 1, 1]]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.h5", "a.xdmf"]
+    (tmp_path / "a.h5").write_text("damaged")
+    with pytest.raises(hk.InputError, match=r"a\.h5.*cannot be read as HDF5"):
+        read_mesh(MPI.COMM_SELF, source, 3)
 
 
 def test_a_support_holds_all_of_an_element_set(deck):

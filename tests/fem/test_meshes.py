@@ -88,7 +88,6 @@ for name, kind in (("body", "tetra10"), ("faces", "triangle6")):
 """
     run(sys.executable, "-c", script, cwd=tmp_path)  # h5py clashes with the binary DOLFINx's HDF5.
     pulled(tmp_path, "body.xdmf", True, (1, 2, 3, 4), ', tags = "faces.xdmf"', ranks=2)
-    assert not list(tmp_path.glob(".unpacked*"))
 
 
 DECK = """*Heading

@@ -1,4 +1,4 @@
-"""A specimen with free sides gives back the curve that its model was trained on. The curves are synthetic."""
+"""A specimen with traction-free lateral faces reproduces its model's synthetic training curve."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ FIBRED = hk.laws.Guccione(kappa=1e7)
 
 
 def pulled(folder, model, axis, stretch):
-    """The nominal stress of a unit cube that is held only on its three planes of symmetry."""
+    """Return the nominal stress of a stretched unit cube, held otherwise only on its planes of symmetry."""
     model.save(folder / "model.npz")
     fibres = ", fibres = [1, 0, 0]" * (model.symmetry.frames() is not None)
     fixes = ", ".join(f'{{ on = "{c}min", components = "{c}" }}' for c in "xyz")

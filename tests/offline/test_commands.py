@@ -21,7 +21,7 @@ def test_sample_train_predict(suffix):
     np.testing.assert_allclose(out.S, reference.ogden(out.C), atol=1e-6)
 
 
-@pytest.mark.parametrize("command", ["sample", "train", "check", "predict"])
+@pytest.mark.parametrize("command", ["sample", "train", "check", "predict", "export"])
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([command, "--help"])
@@ -44,7 +44,7 @@ def test_help(command, capsys):
     ],
 )
 def test_bad_input_gets_one_line(command, message, capsys):
-    main("sample -n 5 --delta 0.1 --design lhs --law neo_hooke -o data.csv".split())
+    assert main("sample -n 5 --delta 0.1 --design lhs --law neo_hooke -o data.csv".split()) == 0
     assert main(command.split()) == 2
     [line] = capsys.readouterr().err.splitlines()
     assert line.startswith("error: ")

@@ -22,7 +22,7 @@ def scratch(tmp_path, monkeypatch):
 
 
 def written(name, titles, *columns):
-    """`titles` are lines of text."""
+    """Write a CSV file of these columns under the lines of text `titles`, and return its name."""
     rows = (",".join(map(str, row)) for row in zip(*columns, strict=True))
     with open(name, "w", encoding="utf-8") as file:  # noqa: PTH123
         file.write("\n".join([*titles.splitlines(), *rows]))
@@ -30,6 +30,7 @@ def written(name, titles, *columns):
 
 
 def workbook(name, sheets, formats=()):
+    """Write sheets of rows, with a number format for each column, and return the file's name."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     for title, rows in sheets.items():
@@ -43,6 +44,7 @@ def workbook(name, sheets, formats=()):
 
 
 def is_the_curve(data, unit=None, factor=1.0):
+    """Assert that the data are X and `factor` P, and return whether they have this unit."""
     np.testing.assert_allclose(data.F[:, 0, 0], X, rtol=1e-9)
     np.testing.assert_allclose(data.stress[:, 0, 0], factor * P, rtol=1e-9, atol=1e-12)
     return unit in (None, data.unit)
@@ -257,8 +259,8 @@ def test_any_spelling_gives_the_same_curve_or_an_error_that_names_the_cause(tmp_
     def pick(*choices):
         return data.draw(st.sampled_from(choices))
 
-    own = [pick(*AMOUNTS), pick(*LOADS), *pick([], [("Time", "s", np.arange(6.0))])]
-    columns = data.draw(st.permutations(own))
+    chosen = [pick(*AMOUNTS), pick(*LOADS), *pick([], [("Time", "s", np.arange(6.0))])]
+    columns = data.draw(st.permutations(chosen))
     style, case = (
         pick("{} ({})", "{} [{}]", "{}/{}", "row", "(row)"),
         pick(str, str.upper, str.lower),
@@ -289,8 +291,8 @@ def test_any_spelling_gives_the_same_curve_or_an_error_that_names_the_cause(tmp_
             numbers = [[repr(x).replace(".", mark) for x in row] for row in table]
             csv.writer(file, delimiter=delimiter).writerows(rows + numbers)
 
-    is_length, is_force = own[0][1] in ("mm", "in", "m"), own[1][0] in ("Load", "Force")
-    true = own[1][0] in ("True stress", "σxx")
+    is_length, is_force = chosen[0][1] in ("mm", "in", "m"), chosen[1][0] in ("Load", "Force")
+    true = chosen[1][0] in ("True stress", "σxx")
     options = {
         "length": pick(20, "20 mm", "2 cm", None) if is_length else None,
         "area": pick(12, "12 mm²", None) if is_force else None,
@@ -300,7 +302,15 @@ def test_any_spelling_gives_the_same_curve_or_an_error_that_names_the_cause(tmp_
         read = hk.read(path, mode="uniaxial", **options)
     except hk.InputError as error:
         assert any(cause in str(error) for cause in ("`length`", "`area`", "`measure`")), error
-        assert None in options.values() or 20 in options.values() or 12 in options.values()
+        (amount, amount_unit, _), (load, load_unit, _) = chosen[:2]
+        # A size without a unit is enough only beside a metric column.
+        unclear = [
+            is_length and options["length"] in (None, None if amount_unit == "mm" else 20),
+            is_force and options["area"] in (None, 12 if load_unit == "lbf" else None),
+            amount == "Strain" and options["measure"] != "nominal",
+            load == "Stress" and options["measure"] is None,
+        ]
+        assert any(unclear), error
         return
     size = {"MPa": 1, "N/mm2": 1, "kPa": 1e-3, "psi": 1 / 145.03773773}[read.unit]
     np.testing.assert_allclose(read.F[:, 0, 0], X, rtol=1e-9)
@@ -349,7 +359,7 @@ def test_a_crossheads_position_is_counted_from_its_start():
     np.testing.assert_allclose(data.F[:, 0, 0], 1 + x / 20)
 
 
-def test_what_is_probably_not_meant_is_told():
+def test_a_probable_mistake_gets_a_warning_or_an_error():
     path = written("a.csv", "Deformation (mm),Load (lbs)", X - 1, P)
     with pytest.warns(UserWarning, match="read as tension"):
         hk.read(path, mode="confined", area="1 mm2", length=5)

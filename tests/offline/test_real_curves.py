@@ -1,4 +1,4 @@
-"""What real curves contain, and sides that are free. All the data here are synthetic."""
+"""The artefacts of real curves, and traction-free lateral stretches. All the data are synthetic."""
 
 import warnings
 
@@ -28,6 +28,7 @@ def noisy(y, level, seed=0):
 
 
 def cleaned(data, branch="auto", keep=()):
+    """Return the cleaned data, and the notes on what was done as one string."""
     cleaning = Cleaning.of(branch, keep)
     return cleaning(data), " ".join(cleaning.notes)
 
@@ -39,7 +40,7 @@ def is_the_rubber(data, tolerance):
 
 
 def cycles(tops, rows=30):
-    """Each loading is 10 % softer than the first, where it has been before; unloading is 30 % softer."""
+    """Return cycles to these stretches. Reloading is 10 % softer than loading, and unloading 30 %."""
     x, y, reached = [], [], 1
     for top in tops:
         up = np.linspace(1, top, rows)
@@ -56,9 +57,9 @@ SIZES = [(15, 0), (300, 0), (3000, 0.002)]
 @pytest.mark.parametrize("measure", ["nominal", "true"])
 def test_a_preload_is_subtracted(rows, noise, measure):
     x = np.linspace(1, 2.5, rows)
-    data, said = cleaned(tension(x, noisy(rubber(x) + 0.07, noise), measure))
-    assert "preload" in said
-    assert "slack" not in said
+    data, notes = cleaned(tension(x, noisy(rubber(x) + 0.07, noise), measure))
+    assert "preload" in notes
+    assert "slack" not in notes
     assert is_the_rubber(data, 1e-4 + 2.5 * noise)
 
 
@@ -67,8 +68,8 @@ def test_a_preload_is_subtracted(rows, noise, measure):
 def test_slack_is_taken_up(rows, noise, start):
     x = np.linspace(1, 2.5 if start > 1 else 0.5, rows)
     own = (np.maximum if start > 1 else np.minimum)(x / start, 1)
-    data, said = cleaned(tension(x, noisy(rubber(own), noise)))
-    assert "slack" in said
+    data, notes = cleaned(tension(x, noisy(rubber(own), noise)))
+    assert "slack" in notes
     assert is_the_rubber(data, 0.005 + 4 * noise)
 
 
@@ -76,8 +77,8 @@ def test_slack_is_taken_up(rows, noise, start):
 @pytest.mark.parametrize("left", [0.0, 0.6])
 def test_the_rows_after_failure_are_left_out(rows, noise, left):
     x = np.linspace(1, 4, rows)
-    data, said = cleaned(tension(x, noisy(rubber(x) * np.where(x > 3.7, left, 1), noise)))
-    assert "failure" in said
+    data, notes = cleaned(tension(x, noisy(rubber(x) * np.where(x > 3.7, left, 1), noise)))
+    assert "failure" in notes
     assert 3.5 < data.F[:, 0, 0].max() <= 3.7
     assert is_the_rubber(data, 1e-12 + 3 * noise)
 
@@ -93,9 +94,9 @@ def test_the_rows_after_failure_are_left_out(rows, noise, left):
         ([2], "mean", 0.85, "the mean"),
     ],
 )
-def test_of_cycles_one_branch_is_used_and_named(tops, branch, factor, words):
-    data, said = cleaned(cycles(tops), branch)
-    assert words in said
+def test_one_branch_of_cycles_is_used_and_named(tops, branch, factor, words):
+    data, notes = cleaned(cycles(tops), branch)
+    assert words in notes
     assert data.F[:, 0, 0].max() == max(tops)
     inner = data[(1.05 < data.F[:, 0, 0]) & (data.F[:, 0, 0] < max(tops))]
     np.testing.assert_allclose(inner.stress[:, 0, 0], factor * rubber(inner.F[:, 0, 0]))
@@ -156,7 +157,7 @@ def fibred(C):
     return (I1 / J ** (2 / 3) - 3) / 2 + 2.5 * (C[..., 0, 0] / J ** (2 / 3) - 1) ** 2
 
 
-def test_a_fibred_specimen_shrinks_as_its_free_sides_let_it():
+def test_a_fibred_specimen_takes_its_traction_free_lateral_stretches():
     C = hk.sample(hk.TransverselyIsotropic(), 150, stretch=(0.65, 1.45), volume=(1, 1))
     data = hk.Data(C=C, S=reference.stress_of(fibred)(C))
     model = hk.train(data, hk.TransverselyIsotropic(), incompressible=True)
@@ -166,25 +167,25 @@ def test_a_fibred_specimen_shrinks_as_its_free_sides_let_it():
 
 
 def across(x):
-    """The fibre's stretch and the stress of `fibred` when it is pulled along y, by the least energy."""
+    """Return the fibre's stretch and the stress of `fibred` pulled along y, by minimising the energy."""
 
     def energy(fibre, x):
         return fibred(np.diag([fibre, x, 1 / (fibre * x)]) ** 2)
 
-    sides = [minimize_scalar(energy, (0.9, 1), args=(own,), tol=1e-12).x for own in x]
-    return np.array(sides), np.array(
-        [energy(f, own + 1e-30j).imag / 1e-30 for f, own in zip(sides, x, strict=True)]
+    laterals = [minimize_scalar(energy, (0.9, 1), args=(own,), tol=1e-12).x for own in x]
+    return np.array(laterals), np.array(
+        [energy(f, own + 1e-30j).imag / 1e-30 for f, own in zip(laterals, x, strict=True)]
     )
 
 
 @pytest.mark.parametrize("measured", [False, True])
 def test_curves_along_and_across_a_fibre_are_fitted_at_the_states_that_the_specimen_had(measured):
     x = np.linspace(1.025, 1.3, 12)
-    side, stress = across(x)
+    lateral, stress = across(x)
     along = x - x**-2 + 10 * x * (x * x - 1)
     both = np.c_[along + x**-2 - x**-5, x - x**-5]
     data = hk.Data.from_curve(
-        "uniaxial", x, stress, measure="nominal", axes="y", lateral=side if measured else None
+        "uniaxial", x, stress, measure="nominal", axes="y", lateral=lateral if measured else None
     )
     data += tension(x, along) + hk.Data.from_curve("equibiaxial", x, both, measure="nominal")
     model = hk.train(data, hk.TransverselyIsotropic(), incompressible=True)
@@ -192,10 +193,10 @@ def test_curves_along_and_across_a_fibre_are_fitted_at_the_states_that_the_speci
         assert np.linalg.norm(
             model.curve("uniaxial", x, measure="nominal", axes=axes) - true
         ) < 0.005 * np.linalg.norm(true)
-    assert model.data.F[11, 0, 0] == pytest.approx(side[-1], abs=0.02)
+    assert model.data.F[11, 0, 0] == pytest.approx(lateral[-1], abs=0.02)
 
 
-def test_the_sides_of_a_specimen_with_fibres_at_an_angle_also_shear():
+def test_a_specimen_with_fibres_at_an_angle_also_shears_laterally():
     law = hk.laws.Guccione(fibre=(1, 1, 0.5), kappa=30)
     S = law.stress(Curve.of(law, False, "uniaxial", 1.2, "nominal").C)[0]
     assert 1.2 * S[0, 0] == pytest.approx(law.curve("uniaxial", 1.2, measure="nominal"))
@@ -203,7 +204,7 @@ def test_the_sides_of_a_specimen_with_fibres_at_an_angle_also_shear():
 
 
 def foam(x):
-    """Hill's, with no lateral strain."""
+    """Return the nominal stress of Hill's foam with no lateral strain."""
     return 0.02 * (x**7 - 1 / x) + 0.01 * (x - 1 / x)
 
 
@@ -235,7 +236,7 @@ def test_a_foam_from_tension_and_compression_predicts_shear_under_a_prestretch()
 
 
 @pytest.mark.parametrize("given", ["confined", "volumetric", "as lateral"])
-def test_a_curve_without_its_sides_joins_one_that_gives_the_volume(given):
+def test_a_curve_without_lateral_stretches_joins_one_that_gives_the_volume(given):
     law, x, pressed = (
         hk.laws.NeoHooke(mu=1, kappa=8),
         np.linspace(1.05, 2, 15),
@@ -254,9 +255,9 @@ def test_a_curve_without_its_sides_joins_one_that_gives_the_volume(given):
     assert model.voigt(np.eye(3))[2][:3, :3].mean() == pytest.approx(8, rel=0.15)
 
 
-def test_still_sides_are_confined_where_free_ones_move():
+def test_no_lateral_strain_means_confined_if_another_test_has_some():
     law, x = hk.laws.NeoHooke(mu=1, kappa=4), np.linspace(0.98, 0.7, 12)
-    side = np.sqrt(Curve.of(law, False, "uniaxial", x, "nominal").C[:, 1, 1])
+    lateral = np.sqrt(Curve.of(law, False, "uniaxial", x, "nominal").C[:, 1, 1])
     data = sum(
         hk.Data.from_curve(
             "uniaxial",
@@ -266,7 +267,7 @@ def test_still_sides_are_confined_where_free_ones_move():
             lateral=own,
             name=mode,
         )
-        for mode, own in (("uniaxial", side), ("confined", 1))
+        for mode, own in (("uniaxial", lateral), ("confined", 1))
     )
     with pytest.warns(UserWarning, match="Took it as confined"):
         assert hk.train(data, hk.Isotropic()).info["error"] < 0.01
@@ -279,21 +280,21 @@ DENSE = np.linspace(1, 2, 1000)
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_jitter_of_a_strain_gauge_changes_nothing_that_is_found(seed):
-    def said(x, y):
+    def notes(x, y):
         return cleaned(tension(noisy(x, 0.001, seed), noisy(y, 0.003, seed + 99)))[1]
 
-    assert said(DENSE, rubber(DENSE)) == ""
-    assert "slack" in said(DENSE, rubber(np.maximum(DENSE / 1.05, 1)))
+    assert notes(DENSE, rubber(DENSE)) == ""
+    assert "slack" in notes(DENSE, rubber(np.maximum(DENSE / 1.05, 1)))
     x = np.tile(DENSE[::5], 3)
-    three = said(x, rubber(x) * (x < 1.95))
+    three = notes(x, rubber(x) * (x < 1.95))
     assert three.count("as at failure") == 3
     assert "hysteresis" not in three
 
 
 def test_slack_that_is_taken_up_gradually():
     own = 1 + 0.01 * np.logaddexp(0, (DENSE / 1.05 - 1) / 0.01)
-    data, said = cleaned(tension(DENSE, rubber(own)))
-    assert "slack" in said
+    data, notes = cleaned(tension(DENSE, rubber(own)))
+    assert "slack" in notes
     assert is_the_rubber(data, 0.01)
 
 
@@ -301,8 +302,8 @@ def test_slack_that_is_taken_up_gradually():
 def test_a_spike_is_no_failure(noise):
     y = noisy(rubber(DENSE), noise)
     y[[300, 700, 701]] = 3, 0, 0
-    data, said = cleaned(tension(DENSE, y))
-    assert "failure" not in said
+    data, notes = cleaned(tension(DENSE, y))
+    assert "failure" not in notes
     assert len(data) == len(y) - 3
     assert is_the_rubber(data, 1e-12 + 2 * noise)
 
@@ -316,8 +317,8 @@ def test_a_spike_is_no_failure(noise):
     ],
 )
 def test_nothing_after_a_break_is_taken_for_compression(x, y):
-    data, said = cleaned(tension(np.append(DENSE, x), np.append(rubber(DENSE), y)))
-    assert "failure" in said
+    data, notes = cleaned(tension(np.append(DENSE, x), np.append(rubber(DENSE), y)))
+    assert "failure" in notes
     assert len(data) == len(DENSE)
 
 
@@ -326,9 +327,9 @@ def test_nothing_after_a_break_is_taken_for_compression(x, y):
 def test_a_hold_is_left_out(at, noise):
     relaxed = rubber(DENSE[at - 1]) * (0.7 + 0.3 * np.exp(-np.linspace(0, 5, 400)))
     x, y = np.insert(DENSE, at, [DENSE[at - 1]] * 400), np.insert(rubber(DENSE), at, relaxed)
-    data, said = cleaned(tension(noisy(x, noise / 2, 1), noisy(y, noise)))
-    assert "held" in said
-    assert "failure" not in said
+    data, notes = cleaned(tension(noisy(x, noise / 2, 1), noisy(y, noise)))
+    assert "held" in notes
+    assert "failure" not in notes
     assert is_the_rubber(data, 1e-12 + 4 * noise)
 
 
@@ -337,7 +338,7 @@ def test_a_later_loading_is_measured_from_its_permanent_set(back_to):
     first, x = DENSE[::5], np.linspace(back_to, 2, 200)
     y = rubber(x / 1.1)
     both = np.concatenate([first, *[x[::-1], x] * 2]), [rubber(first), *[0.9 * y[::-1], y] * 2]
-    data, said = cleaned(tension(both[0], np.concatenate(both[1])))
-    assert "permanent set" in said
-    assert "preload" not in said
+    data, notes = cleaned(tension(both[0], np.concatenate(both[1])))
+    assert "permanent set" in notes
+    assert "preload" not in notes
     assert is_the_rubber(data, 0.005)

@@ -7,13 +7,13 @@ import hyperkrig as hk
 import reference
 from reference import I, error, noisy, random_C
 
-THINNING = {"uniaxial": 0.5, "equibiaxial": 2, "pure_shear": 1}
+THICKNESS_POWER = {"uniaxial": 0.5, "equibiaxial": 2, "pure_shear": 1}
 
 
 def nominal(mode, stretch):
-    """ψ = f(I1) + g(I2) of Pucci & Saccomandi. For such a sum, two curves fix the third."""
-    thin = stretch ** -THINNING[mode]
-    squares = np.array([stretch, thin, 1 / (stretch * thin)]) ** 2
+    """Return the stress of Pucci & Saccomandi's ψ = f(I1) + g(I2), for which two curves fix the third."""
+    thickness = stretch ** -THICKNESS_POWER[mode]
+    squares = np.array([stretch, thickness, 1 / (stretch * thickness)]) ** 2
     slopes = 0.12 / (1 - (squares.sum(axis=0) - 3) / 78), 0.1 / (1 / squares).sum(axis=0)
     return 2 * (squares[0] - squares[1]) * (slopes[0] + slopes[1] * squares[2]) / stretch
 
@@ -57,7 +57,7 @@ def test_a_bulk_modulus_adds_only_a_volumetric_energy(rubber):
     )
 
 
-def test_a_compressible_curve_frees_its_sides():
+def test_a_compressible_curve_has_traction_free_lateral_faces():
     law = hk.laws.NeoHooke(mu=1, kappa=2)
     assert law.curve("uniaxial", 1 + 1e-6, measure="true") == pytest.approx(
         1e-6 * 9 * 2 / 7, rel=1e-4

@@ -10,6 +10,7 @@ from reference import FIBRE, I, random_C
 
 
 def gaps(points):
+    """Return each point's distance to its nearest neighbour."""
     return KDTree(points).query(points, k=2)[0][:, 1]
 
 

@@ -14,6 +14,7 @@ from rubbers import curve
 
 
 def written(path, data):
+    """Write a curve as a CSV file, and return the command's arguments for it."""
     path.parent.mkdir(exist_ok=True)
     table = np.c_[data.F[:, 0, 0], data.stress[:, 0, 0]]
     np.savetxt(path, table, delimiter=",", header="stretch,nominal_stress", comments="")
@@ -22,6 +23,8 @@ def written(path, data):
 
 @pytest.fixture
 def check(tmp_path, capsys):
+    """Return a function that trains on some curves, checks on others, and returns what check printed."""
+
     def run(training, others=()):
         model = str(tmp_path / "model.npz")
         files = [written(tmp_path / f"own{i}.csv", data) for i, data in enumerate(training)]
@@ -83,7 +86,7 @@ def test_a_model_from_the_first_format_is_told_to_train_again(tmp_path, capsys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("law", ["ogden", "gent", "exponential_fibre", "bonet_burton"])
-def test_the_three_judges_of_stability_agree(trained, law):
+def test_the_verdict_the_limits_and_info_agree_on_stability(trained, law):
     model = trained(law)
     good, text = Findings.of(
         model, model.data[:5] + hk.Data(C=1.1 * np.eye(3), S=np.eye(3))

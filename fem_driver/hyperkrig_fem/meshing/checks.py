@@ -30,10 +30,7 @@ def require_plane(points: Array, dimension: int) -> None:
         raise hk.InputError("a node has a coordinate that is NaN or infinite.")
     if points.shape[1] < dimension:
         raise hk.InputError(f"its nodes have {points.shape[1]} coordinates, not {dimension}.")
-    if (
-        len(points)
-        and np.ptp(points[:, dimension:], axis=0).sum() > 1e-9 * np.ptp(points, axis=0).max()
-    ):
+    if len(points) and np.ptp(points[:, dimension:], 0).sum() > 1e-9 * np.ptp(points, 0).max():
         raise hk.InputError("a plane mesh must lie in the x–y plane.")
 
 
@@ -88,9 +85,8 @@ def require_neighbours(shape: str, cells: Labels, signs: Array, name: Namer) -> 
     turns = np.where(least == 0 if local.shape[1] == 2 else forward, 1, -1)
     folded = np.abs(np.bincount(numbers, turns * np.repeat(signs, len(local)))) > 1
     if folded.any():
-        culprits, faces = np.unique(
-            np.flatnonzero(folded[numbers]) // len(local), return_counts=True
-        )
+        cells_at_folds = np.flatnonzero(folded[numbers]) // len(local)
+        culprits, faces = np.unique(cells_at_folds, return_counts=True)
         raise hk.InputError(
             f"a cell is inverted: {name(culprits[np.argsort(-faces, kind='stable')])} fold over "
             "each other. Move the misplaced node, or mesh it again there."
@@ -100,9 +96,8 @@ def require_neighbours(shape: str, cells: Labels, signs: Array, name: Namer) -> 
 def require_shared_nodes(element: FiniteElement, cells: Labels, name: Namer) -> None:
     """Refuse an edge or face whose cells disagree on its middle node, or a node that has two roles."""
     roles = np.zeros(cells.max() + 1, dtype=np.int64)
-    for corners, interior_dofs in zip(
-        basix.topology(element.cell_type), element.entity_dofs, strict=True
-    ):
+    topology = basix.topology(element.cell_type)
+    for corners, interior_dofs in zip(topology, element.entity_dofs, strict=True):
         if not interior_dofs[0]:
             continue
         nodes = cells[:, np.ravel(interior_dofs)].ravel()

@@ -51,13 +51,11 @@ def distribute(comm: MPI.Comm, read: tuple[Elements, Body] | None, ghost_mode: s
                 found = select(body, name, elements.groups[name], use)
                 chosen = {dim: renumbered[rows] for dim, rows in found.items() if len(rows)}
         empty = comm.bcast({dim: rows[:0] for dim, rows in chosen.items()})
-        return [
-            (dim, _local_entities(mesh, dim, chosen.get(dim, rows))) for dim, rows in empty.items()
-        ]
+        corners = empty | chosen
+        return [(dim, _local_entities(mesh, dim, rows)) for dim, rows in corners.items()]
 
-    names, notes, files = comm.bcast(
-        (list(elements.groups), elements.notes, elements.files) if read else None
-    )
+    shared = (list(elements.groups), elements.notes, elements.files) if read else None
+    names, notes, files = comm.bcast(shared)
     return TaggedMesh(mesh, {name: partial(find, name) for name in names}, notes, files)
 
 
@@ -66,6 +64,5 @@ def _local_entities(mesh: Mesh, dim: int, corners: Labels) -> Indices:
     local, marks = dolfinx.io.distribute_entity_data(
         mesh, dim, np.ascontiguousarray(corners), np.ones(len(corners), dtype=np.int32)
     )
-    return meshes.meshtags_from_entities(
-        mesh, dim, dolfinx.graph.adjacencylist(local), marks
-    ).indices
+    adjacency = dolfinx.graph.adjacencylist(local)
+    return meshes.meshtags_from_entities(mesh, dim, adjacency, marks).indices

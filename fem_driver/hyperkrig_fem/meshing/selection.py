@@ -60,12 +60,8 @@ def group_notes(body: Body, groups: dict[str, Group]) -> Iterator[str]:
         if node_set and 0 < (off := np.sum(~body.used[node_set.nodes])) < len(node_set.nodes):
             yield f"The set {name!r} is used without its {off} node(s) that are not on the body."
         # A name with "=" is a value of an array, which the user need not have meant as a set.
-        if (
-            node_set
-            and body.order == 2
-            and "=" not in name
-            and _lacks_mid_side_nodes(body, node_set)
-        ):
+        second_order_set = body.order == 2 and "=" not in name
+        if node_set and second_order_set and _lacks_mid_side_nodes(body, node_set):
             yield f"The set {name!r} has no mid-side nodes, so a support on it holds only corners."
         if node_set and group.surface and not _same_vertices(body, node_set, group.surface):
             yield (
@@ -91,12 +87,8 @@ def _members_for(body: Body, group: Group, use: Use) -> Members | None:
     if nodes and not nodes.flaw:
         # Faces or cells with just these nodes also say what lies between the nodes.
         for other in (surface, elements):
-            if (
-                other
-                and len(other.dims) == 1
-                and not other.flaw
-                and _same_vertices(body, nodes, other)
-            ):
+            usable = other and len(other.dims) == 1 and not other.flaw
+            if other and usable and _same_vertices(body, nodes, other):
                 return other
     return nodes or surface or elements
 
@@ -190,9 +182,8 @@ def _spanned_entities(body: Body, chosen: Mask) -> CornersByDimension:
             # Without mid-side nodes to tell, a chord between nodes of the boundary is not meant.
             entities = entities[~outer[entities].all(axis=1) | _on_boundary(body, entities, dim)]
         held[dim] = entities
-    _require_all(
-        body, chosen, list(held.values()), "in the middle of edges or faces whose corners it lacks"
-    )
+    reason = "in the middle of edges or faces whose corners it lacks"
+    _require_all(body, chosen, list(held.values()), reason)
     return {dim: entities[:, : body.corners(dim)] for dim, entities in held.items()}
 
 

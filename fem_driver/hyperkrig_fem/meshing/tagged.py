@@ -114,13 +114,12 @@ class TaggedMesh:
         return self._find(group, where, "support", "parts")
 
     def _find(self, group: str | int, where: str, use: Use, noun: str) -> Entities:
-        """Look a group up in any letter case, and return its entities. `noun` says what an empty one lacks."""
+        """Look up a group in any letter case, and return its entities. `noun` is what an empty one lacks."""
         matches = [key for key in self.groups if key.casefold() == str(group).casefold()]
         finder = self.groups.get(matches[0] if len(matches) == 1 else str(group))
         if finder is None:
-            known = ", ".join(
-                sorted(self.groups, key=lambda key: (key.isdecimal(), len(key), key))[:40]
-            )
+            names = sorted(self.groups, key=lambda key: (key.isdecimal(), len(key), key))
+            known = ", ".join(names[:40])
             raise hk.InputError(
                 f"{where} names the unknown group {group!r}.{suggestion(group, self.groups)} "
                 f"The mesh has {known or 'no groups'}. [regions] defines more by coordinates."

@@ -50,9 +50,8 @@ def call_program(
     with tempfile.TemporaryDirectory(
         prefix="call-", dir=scratch, ignore_cleanup_errors=True
     ) as name:
-        source, answer, log = (
-            Path(name).resolve() / file for file in ("F.txt", "stress.txt", "log")
-        )
+        folder = Path(name).resolve()
+        source, answer, log = folder / "F.txt", folder / "stress.txt", folder / "log"
         np.savetxt(source, F, "%.17g")
         arguments = [
             word.replace("{input}", str(source)).replace("{output}", str(answer))

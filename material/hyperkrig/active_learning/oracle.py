@@ -108,9 +108,8 @@ class Oracle:
             raise InputError(
                 f"The oracle's program {command[0]!r} is not found, or is not executable."
             )
-        return command + [
-            slot for slot in ("{input}", "{output}") if not any(slot in word for word in command)
-        ]
+        missing = (slot for slot in ("{input}", "{output}") if all(slot not in w for w in command))
+        return [*command, *missing]
 
     def _call(self, F: Array) -> OracleCall:
         """Call the source at one F, and save and return the record, whether or not the call succeeds."""
@@ -140,9 +139,8 @@ class Oracle:
         except OSError as error:
             raise InputError(f"{self.folder}: cannot make this folder. {error.strerror}.") from None
         records = []
-        for path in sorted(
-            [*self.folder.glob("answer-*.json"), *self.folder.glob("failure-*.json")]
-        ):
+        paths = [*self.folder.glob("answer-*.json"), *self.folder.glob("failure-*.json")]
+        for path in sorted(paths):
             try:
                 record = json.loads(path.read_bytes())
                 tensors = [record["F"], record["F" if "failure" in record else "stress"]]

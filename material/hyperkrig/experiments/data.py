@@ -88,18 +88,15 @@ class Data:
             refuse("F", np.linalg.det(deformation) <= 0, "is inverted or flat: det F must be > 0.")
             self.F, self.C = deformation.copy(), checked_C(cauchy_green(deformation))
         else:
-            given = (
-                checked_C(deformation)
-                if kind == "C"
-                else checked_C(np.eye(3) + 2 * deformation, "(I + 2 E)")
-            )
+            C = deformation if kind == "C" else np.eye(3) + 2 * deformation
+            given = checked_C(C, "C" if kind == "C" else "(I + 2 E)")
             self.C = (given + given.mT) / 2
             self.F = spectral(np.sqrt, self.C)
         self.C, self.F = self.C.reshape(-1, 3, 3), self.F.reshape(-1, 3, 3)
         self.stress = np.where(known, stress, np.nan).reshape(-1, 3, 3)
-        self.measure, self.name, self.mode = (
-            np.full(len(self), text) for text in (measure, str(name), "")
-        )
+        self.measure = np.full(len(self), measure)
+        self.name = np.full(len(self), str(name))
+        self.mode = np.full(len(self), "")
         self.unit = ""
 
     @classmethod
@@ -164,9 +161,8 @@ class Data:
 
     def __getitem__(self, rows: int | slice | Indices | Mask) -> Self:
         index = np.atleast_1d(np.arange(len(self))[rows])
-        return data_from_arrays(
-            type(self), {key: value[index] for key, value in vars(self).items()}, self.unit
-        )
+        arrays = {key: value[index] for key, value in vars(self).items()}
+        return data_from_arrays(type(self), arrays, self.unit)
 
     def __add__(self, other: Data) -> Data:
         return joined([self, other]) if isinstance(other, Data) else NotImplemented
@@ -229,8 +225,7 @@ def _only(**choices: ArrayLike | None) -> tuple[str, Array]:
 def _mask(measured: ArrayLike | None, shape: tuple[int, ...]) -> Mask:
     """Broadcast the user's mask of measured components to `shape`. By default all are measured."""
     try:
-        return np.broadcast_to(
-            np.asarray(True if measured is None else measured, dtype=bool), shape
-        )
+        mask = np.asarray(True if measured is None else measured, dtype=bool)
+        return np.broadcast_to(mask, shape)
     except ValueError:
         raise InputError(f"measured must have the shape (3, 3) or {shape}.") from None

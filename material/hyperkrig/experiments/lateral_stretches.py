@@ -162,10 +162,8 @@ def observation_operator(
     if _is_fully_prescribed(test) or not len(F):
         return test.operator(F, measure)
     linear = _Linearisation.at(cauchy_green(F), test, respond, isochoric)
-    direct, compliance_matrix = (
-        stress_operator(F, measure) @ linear.add_pressure,
-        linear.compliance(),
-    )
+    direct = stress_operator(F, measure) @ linear.add_pressure
+    compliance_matrix = linear.compliance()
     result = direct @ (np.eye(6) + linear.D @ compliance_matrix)
     if measure == "cauchy" and not isochoric:
         result -= direct @ linear.S[..., None] @ (linear.C_inverse[:, None] @ compliance_matrix)

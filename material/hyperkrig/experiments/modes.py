@@ -134,11 +134,10 @@ class HomogeneousTest:
         x = x if strain is None else 1 + x
         refuse(name, x <= 0, "leaves no length. A stretch is 1 at rest, and a strain is 0.")
         order = [self.first, self.second, self.third]
-        F[:, order, order] = (
-            np.column_stack([x, 1 / x.prod(axis=1)])
-            if self.mode == "biaxial"
-            else x[:, None] ** np.array([1, *_POWERS[self.mode]])
-        )
+        if self.mode == "biaxial":
+            F[:, order, order] = np.column_stack([x, 1 / x.prod(axis=1)])
+        else:
+            F[:, order, order] = x[:, None] ** np.array([1, *_POWERS[self.mode]])
         return F
 
     def prestretch(self, F: Array, stretch: ArrayLike | None, isochoric: bool) -> None:
@@ -174,9 +173,8 @@ class HomogeneousTest:
             shapes = f"({len(F)},) or ({len(F)}, 2)" if most == 2 else f"({len(F)},)"
             raise InputError(f"lateral has shape {x.shape}; this {self.mode} test needs {shapes}.")
         x = x.reshape(len(F), -1)
-        refuse(
-            "lateral", ~((x > 0) & np.isfinite(x)).all(axis=1), "is no stretch, which is 1 at rest."
-        )
+        valid = ((x > 0) & np.isfinite(x)).all(axis=1)
+        refuse("lateral", ~valid, "is no stretch, which is 1 at rest.")
         axes = [self.second, self.third][-most:]
         F[:, axes, axes] = x
         along = F[:, self.first, self.first, None]
@@ -203,11 +201,7 @@ class HomogeneousTest:
         Along a free axis whose stretch was measured, the zero normal stress is an observation too.
         """
         columns = stress.reshape(-1, 1) if stress.ndim < 2 else stress
-        if (
-            columns.ndim != 2
-            or len(columns) != n
-            or not 1 <= columns.shape[1] <= len(self.components)
-        ):
+        if columns.shape not in ((n, 1), (n, len(self.components))):
             shapes = f"({n},) or ({n}, 2)" if len(self.components) == 2 else f"({n},)"
             raise InputError(
                 f"stress has shape {stress.shape}; this {self.mode} test needs {shapes}."

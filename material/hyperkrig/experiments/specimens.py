@@ -92,12 +92,8 @@ class Specimens:
     @property
     def tests(self) -> list[Indices]:
         """The rows of each test, from all its specimens."""
-        return [
-            np.concatenate(
-                [rows for rows, t in zip(self.runs, self.test, strict=True) if t == test]
-            )
-            for test in range(self.test.max() + 1)
-        ]
+        members = (np.flatnonzero(self.test == test) for test in range(self.test.max() + 1))
+        return [np.concatenate([self.runs[i] for i in run_numbers]) for run_numbers in members]
 
     @property
     def repeats(self) -> int:

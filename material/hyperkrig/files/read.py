@@ -118,9 +118,8 @@ def read_states(path: PathLike, columns: str | None = None, shear: str | None = 
     """Read only the deformations of a file. The stresses of the result are zero."""
     parts = []
     with opened(path) as file:
-        for label, _, table in _contents(
-            file, Path(path).name, DataFile(path, ReadOptions(), columns)
-        ):
+        source = DataFile(path, ReadOptions(), columns)
+        for label, _, table in _contents(file, Path(path).name, source):
             with errors_by_row(table):
                 tensors = _tensors(table, shear, ())
                 [deformation] = tensors.values()
@@ -151,9 +150,8 @@ def read_numbers(path: PathLike, names: Sequence[str] = ()) -> Array:
                 raise InputError(
                     f"row {number} lacks some of its {len(picks)} numbers. Complete it."
                 )
-        return numbers.parse(
-            [[row[i] for i in picks] for _, row in body], [n for n, _ in body], wanted, delimiter
-        )
+        texts = [[row[i] for i in picks] for _, row in body]
+        return numbers.parse(texts, [number for number, _ in body], wanted, delimiter)
 
 
 def _is_mostly_text(row: cells.Row) -> bool:

@@ -56,9 +56,8 @@ def _band(
 ) -> None:
     """Plot a mean with its 95 % band."""
     axes.plot(x, mean, color=colour, label=label, linewidth=1.3)
-    axes.fill_between(
-        x, mean - 1.96 * deviation, mean + 1.96 * deviation, color=colour, alpha=0.2, linewidth=0
-    )
+    low, high = mean - 1.96 * deviation, mean + 1.96 * deviation
+    axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
 
 
 def against_data(findings: Findings) -> Figure:
@@ -109,9 +108,8 @@ def _lab_curve(axes: Axes, score: Score, left_out: dict[str, list[list[float]]])
         mean, deviation = along.predicted, along.deviation
     for (i, j), colour in zip(test.components, _COLOURS, strict=False):
         if not np.isnan(data.stress[:, i, j]).all():
-            axes.plot(
-                x, data.stress[:, i, j], "o", color="black", markersize=3 if len(x) < 150 else 1
-            )
+            size = 3 if len(x) < 150 else 1
+            axes.plot(x, data.stress[:, i, j], "o", color="black", markersize=size)
             _band(axes, fine, mean[:, 3 * i + j], deviation[:, 3 * i + j], colour)
     if len(gone):
         axes.legend(fontsize=8, frameon=False)
@@ -130,17 +128,9 @@ def _load_path(axes: Axes, score: Score) -> None:
     marked = slice(None, None, 1 + len(rows) // 30)
     for k in np.flatnonzero(sizes > 0.02 * sizes.max()):
         if symbol == "P" or k // 3 <= k % 3:
-            _band(
-                axes,
-                rows,
-                score.predicted[:, k],
-                score.deviation[:, k],
-                _COLOURS[k],
-                f"{symbol}{k // 3 + 1}{k % 3 + 1}",
-            )
-            axes.plot(
-                rows[marked], score.measured[marked, k], "o", color=_COLOURS[k], markersize=2.5
-            )
+            colour, label = _COLOURS[k], f"{symbol}{k // 3 + 1}{k % 3 + 1}"
+            _band(axes, rows, score.predicted[:, k], score.deviation[:, k], colour, label)
+            axes.plot(rows[marked], score.measured[marked, k], "o", color=colour, markersize=2.5)
     axes.fill_between(
         rows,
         0,
@@ -283,12 +273,8 @@ def stable_ranges(findings: Findings) -> Figure:
                 linewidth=0,
                 label=None if row else label,
             )
-        axes.plot(
-            np.exp([0, limit.edge]),
-            [row, row],
-            color="black",
-            label=None if row else "near the data",
-        )
+        legend = None if row else "near the data"
+        axes.plot(np.exp([0, limit.edge]), [row, row], color="black", label=legend)
     axes.set_yticks(range(len(limits)), [limit.path.name for limit in limits], fontsize=9)
     axes.set(
         xlim=(1, findings.furthest),
@@ -305,12 +291,8 @@ def learning(history: list[tuple[int, float]], tolerance: float, status: str) ->
     axes = figure.add_subplot(
         title=status, xlabel="oracle calls", ylabel="error estimate", yscale="log"
     )
-    axes.plot(
-        *np.reshape([pair for pair in history if pair[1] > 0], (-1, 2)).T,
-        "o-",
-        color=_COLOURS[0],
-        markersize=4,
-    )
+    calls, errors = np.reshape([pair for pair in history if pair[1] > 0], (-1, 2)).T
+    axes.plot(calls, errors, "o-", color=_COLOURS[0], markersize=4)
     axes.axhline(tolerance, color="black", linestyle="--", linewidth=1, label="tolerance")
     axes.legend(frameon=False)
     return figure

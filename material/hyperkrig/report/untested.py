@@ -55,9 +55,8 @@ class _StrainSpace:
 
     def images(self, C: Array) -> list[Array]:
         """Return the states' coordinates under each exchange of axes that the symmetry allows."""
-        return [
-            self.coordinates(C, order) for order in self.inputs.exchanges(self.inputs.isochoric)
-        ]
+        orders = self.inputs.exchanges(self.inputs.isochoric)
+        return [self.coordinates(C, order) for order in orders]
 
 
 def untested(model: Model, data: Data) -> list[Untested]:
@@ -65,10 +64,8 @@ def untested(model: Model, data: Data) -> list[Untested]:
 
     Each test is followed until it distorts the material as much as the data do.
     """
-    C, space = (
-        data.C[:: 1 + len(data) // 3000],
-        _StrainSpace(Inputs(model.symmetry), is_isochoric(model)),
-    )
+    C = data.C[:: 1 + len(data) // 3000]
+    space = _StrainSpace(Inputs(model.symmetry), is_isochoric(model))
     seen = np.concatenate(space.images(C))
     sizes, level, found = np.linalg.norm(seen, axis=1), _distortion(C).max(), []
     for kind, axes, test, sign in _distinct_tests(space):
@@ -83,9 +80,8 @@ def untested(model: Model, data: Data) -> list[Untested]:
         length = np.linalg.norm(path, axis=1)
         alike = (seen @ path.T > _SAME_DIRECTION * sizes[:, None] * length).any(axis=1)
         reached = sizes[alike].max(initial=0) / length[-1]
-        same_test = np.char.startswith(data.mode, test.code) & (
-            sign * (data.C[:, test.first, test.first] - 1) > 0
-        )
+        same_sign = sign * (data.C[:, test.first, test.first] - 1) > 0
+        same_test = np.char.startswith(data.mode, test.code) & same_sign
         reached = max(reached, np.sqrt(_distortion(data.C[same_test]).max(initial=0) / level))
         scattered = not is_from_tests(model) and (band < _NARROW_BAND or model.in_domain(along[3]))
         if reached < _ENOUGH and not scattered:

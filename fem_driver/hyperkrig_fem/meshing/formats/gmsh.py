@@ -160,9 +160,7 @@ def _nodes_4(numbers: NumberStream, version_40: bool) -> tuple[Labels, Array]:
 
 def _elements_4(found: dict[str, NumberStream], version_40: bool) -> list[Tagged]:
     """Return the blocks in version 4's $Elements, without ghosts. Missing partitions are refused."""
-    entities = (
-        _entities(found["Entities"], version_40, partitioned=False) if "Entities" in found else {}
-    )
+    entities = _entities(found["Entities"], version_40, False) if "Entities" in found else {}
     partitions, ghosts = 0, []
     if partitioned := found.get("PartitionedEntities"):
         partitions = int(partitioned.ints(1)[0]) if version_40 else partitioned.size()
@@ -173,9 +171,8 @@ def _elements_4(found: dict[str, NumberStream], version_40: bool) -> list[Tagged
         (dim, tag, number), count = numbers.ints(3).tolist(), numbers.size()
         dim, tag = (tag, dim) if version_40 else (dim, tag)
         kind, width = _kind(number)
-        rows = (numbers.ints if version_40 else numbers.sizes)(count * (width + 1)).reshape(
-            -1, width + 1
-        )
+        read = numbers.ints if version_40 else numbers.sizes
+        rows = read(count * (width + 1)).reshape(-1, width + 1)
         if count and ((dim, tag) in entities or tag not in ghosts):
             groups, parts = entities.get((dim, tag), ([], []))
             present[dim].update(parts)

@@ -48,9 +48,8 @@ class NumberStream:
 
     def rest(self) -> Labels:
         """Read all the remaining numbers as integers."""
-        return self.ints(
-            (len(self.raw) - self._at) // 4 if self.binary else len(self._text) - self._at
-        )
+        left = (len(self.raw) - self._at) // 4 if self.binary else len(self._text) - self._at
+        return self.ints(left)
 
     def labelled_points(self, count: int, width: int = 3) -> tuple[Labels, Array]:
         """Read `count` nodes, each a label and `width` coordinates."""

@@ -105,9 +105,8 @@ def hysteresis(x: Array, y: Array, back_x: Array, back_y: Array) -> float:
     Both are integrated over the range of strain that they have in common.
     """
     grid = np.linspace(max(x.min(), back_x.min()), min(x.max(), back_x.max()), 200)
-    there, back = (
-        np.interp(grid, *_sorted_by_strain(*pair)) for pair in ((x, y), (back_x, back_y))
-    )
+    there = np.interp(grid, *_sorted_by_strain(x, y))
+    back = np.interp(grid, *_sorted_by_strain(back_x, back_y))
     return float(np.sum(there - back) / max(np.abs(there).sum(), 1e-300))
 
 
@@ -145,9 +144,8 @@ def preload(x: Array, y: Array) -> float:
         if not at_rest.any() or abs(fitted - offset) < 3 * uncertainty:
             offset, uncertainty = fitted, uncertainty * min(3 / np.sqrt(count), 1)
     rise = abs(np.interp(0.1 * min(x[-1], 1), x, y) - offset)
-    return (
-        offset if abs(offset) > max(4 * uncertainty, 0.03 * rise, 1e-4 * np.abs(y).max()) else 0.0
-    )
+    threshold = max(4 * uncertainty, 0.03 * rise, 1e-4 * np.abs(y).max())
+    return offset if abs(offset) > threshold else 0.0
 
 
 def slack(x: Array, y: Array) -> float:

@@ -67,9 +67,8 @@ class Cleaning:
             removed = data[~used & (data.name == name)]
             removed = removed[:: 1 + len(removed) // _MOST_DRAWN]
             component = (slice(None), *HomogeneousTest.from_code(removed.mode[0]).components[0])
-            self.left_out[str(name)] = np.nan_to_num(
-                [removed.F[component], removed.stress[component]]
-            ).T.tolist()
+            curve = np.nan_to_num([removed.F[component], removed.stress[component]])
+            self.left_out[str(name)] = curve.T.tolist()
         return clean[used]
 
 
@@ -82,16 +81,11 @@ def _rejoin_broken_ends(data: Data, found: list[Indices]) -> list[Indices]:
     joined, size = found[:1], np.abs(np.nan_to_num(data.stress)).max(axis=(1, 2))
     for rows in found[1:]:
         last = joined[-1]
-        x, before = (
-            np.abs(HomogeneousTest.from_code(data.mode[r[0]]).amount(data.F[r]))
-            for r in (rows, last)
-        )
+        test = HomogeneousTest.from_code(data.mode[rows[0]])
+        x, before = np.abs(test.amount(data.F[rows])), np.abs(test.amount(data.F[last]))
         same = all(labels[rows[0]] == labels[last[0]] for labels in (data.name, data.mode))
-        if (
-            same
-            and size[rows].max() < 0.05 * size[last].max()
-            and x.max() - x[0] < 0.02 * before.max()
-        ):
+        unloaded = size[rows].max() < 0.05 * size[last].max()
+        if same and unloaded and x.max() - x[0] < 0.02 * before.max():
             rows = np.append(joined.pop(), rows)
         joined.append(rows)
     return joined
@@ -159,9 +153,8 @@ class _RunCleaner:
             signed = np.flatnonzero(sign * self.x >= 0)
             if (sign * self.x).max() < 0.1 * np.abs(self.x).max():
                 continue
-            rows = self._chosen_branch(
-                sign, signed, [p for p in branches if (sign * self.x[p]).max() > 0]
-            )
+            this_way = [branch for branch in branches if (sign * self.x[branch]).max() > 0]
+            rows = self._chosen_branch(sign, signed, this_way)
             reloaded = rows is not signed and rows.min() >= branches[0][-1]
             if rows is signed:  # One branch, however its rows are listed.
                 rows = rows[np.argsort(sign * self.x[rows], kind="stable")]

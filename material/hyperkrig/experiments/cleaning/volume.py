@@ -30,9 +30,8 @@ def _as_incompressible(data: Data, symmetry: Symmetry) -> Data:
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
         rows = (data.name == name) & (data.mode == code)
         test, F = HomogeneousTest.from_code(code) if code else None, data.F[rows]
-        unequal = (
-            test and test.measured and test.mode == "uniaxial" and symmetry.frames() is not None
-        )
+        anisotropic = symmetry.frames() is not None
+        unequal = anisotropic and test and test.measured and test.mode == "uniaxial"
         if test and unequal and len(test.measured) == 1:
             F[:, test.third, test.third] /= np.linalg.det(F)
         J = np.linalg.det(F)
@@ -70,9 +69,8 @@ def _as_compressible(data: Data) -> Data:
         )
         if ratio == 0 and (other := next(others, None)):
             rows = (data.name == name) & (data.mode == code)
-            _set_test(
-                data, rows, replace(HomogeneousTest.from_code(code), mode="confined", measured=())
-            )
+            confined = replace(HomogeneousTest.from_code(code), mode="confined", measured=())
+            _set_test(data, rows, confined)
             warnings.warn(
                 f"{name}: its lateral stretch stays at 1, though another test has a Poisson's ratio of "
                 f"{other:.2g}. Took it as confined.",

@@ -73,6 +73,8 @@ _MEASURE = re.compile(r"(?i)(.*?)[(\[](true|cauchy|engineering|eng\.?|nominal|lo
 """A title with its measure in brackets, as in "Stress (true) [MPa]"."""
 _GAUGE = re.compile(r"(?i)(?<=strain) ?\((extension|displacement|strain ?\d?)\)")
 """The sensor that a machine names after a strain, as in "Tensile strain (Extension)". It is ignored."""
+_DECLARED_NAME = re.compile(r"[^,\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
+"""One name in the user's list of columns, with any unit in brackets after it."""
 _SPECIMEN = re.compile(r"(specimen|sample|test|run|batch) ?(\d+|[a-z])\b")
 """A specimen's number or letter, as in "sample 2". It is ignored."""
 
@@ -143,9 +145,8 @@ def _parse_with_unit(cell: str) -> ColumnMeaning | None:
 def _words(text: str) -> list[str]:
     """Split a text into lower-case words, keeping "pure shear" and the like as one."""
     text = re.sub(r"[\W_]+", " ", text.casefold())
-    return re.sub(
-        r"\b(pure|simple) (?=shear)|\bequi (?=biaxial)", lambda m: m[0].strip(), text
-    ).split()
+    text = re.sub(r"\b(pure|simple) (?=shear)|\bequi (?=biaxial)", lambda m: m[0].strip(), text)
+    return text.split()
 
 
 def _parse_name(text: str, unit: str) -> ColumnMeaning | None:
@@ -191,11 +192,7 @@ def parse_header(cells: Sequence[str]) -> dict[int, ColumnMeaning]:
 def declared_header(columns: str | Sequence[str]) -> list[str]:
     """Return the header that the user's `columns` declare. A bare tensor expands to nine, by rows."""
     header = []
-    names = (
-        re.findall(r"[^,\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", columns)
-        if isinstance(columns, str)
-        else columns
-    )
+    names = _DECLARED_NAME.findall(columns) if isinstance(columns, str) else columns
     for name in names:
         if name.casefold() in TENSORS:
             header += [f"{name}{i}{j}" for i in "123" for j in "123"]

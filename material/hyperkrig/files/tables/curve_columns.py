@@ -164,9 +164,8 @@ def _convertible[T](
     def rank(entry: NumericColumn) -> tuple[bool, bool, int]:
         name = entry.column.name
         sized = {"force": options.area, "displacement": options.length}.get(name) is not None
-        other = options.measure is not None and name == (
-            "nominal_stress" if measure_of(options.measure) == "cauchy" else "true_stress"
-        )
+        true = options.measure is not None and measure_of(options.measure) == "cauchy"
+        other = options.measure is not None and name == f"{'nominal' if true else 'true'}_stress"
         return not sized, other, (AMOUNTS + LOADS).index(name)
 
     found, reasons = [], []
@@ -196,11 +195,8 @@ def _stress(
     if not found:
         return None
     chosen, (y, measure, unit) = found[0]
-    if (
-        options.measure
-        and measure_of(measure) != measure_of(options.measure)
-        and chosen.column.name.endswith("_stress")
-    ):
+    other_measure = options.measure and measure_of(measure) != measure_of(options.measure)
+    if other_measure and chosen.column.name.endswith("_stress"):
         raise InputError(f"there is no column {options.measure}_stress.")
     for entry, (other, its_measure, its_unit) in found[1:]:
         if measure_of(its_measure) != measure_of(measure):
@@ -217,9 +213,8 @@ def _compare(
     label: str, chosen: NumericColumn, values: Array, other: NumericColumn, other_values: Array
 ) -> None:
     """Check two columns that should agree: refuse if they have one meaning, and otherwise warn."""
-    gap = np.nanmax(np.abs(other_values - values), initial=0) / max(
-        np.nanmax(np.abs(values), initial=0), 1e-300
-    )
+    size = max(np.nanmax(np.abs(values), initial=0), 1e-300)
+    gap = np.nanmax(np.abs(other_values - values), initial=0) / size
     if gap > _TOLERANCE and other.column.name == chosen.column.name:
         raise InputError(
             f"two columns mean {chosen.column.name}: {chosen.title!r} and {other.title!r}. "

@@ -77,9 +77,9 @@ def _side_by_side(numbers: list[NumericColumn]) -> list[list[NumericColumn]]:
     for entry in numbers:
         seen = [n.column for n in blocks[-1]]
         complete = any(c.name in AMOUNTS for c in seen) and any(c.name in LOADS for c in seen)
-        repeats = any(
-            (c.name, c.direction) == (entry.column.name, entry.column.direction) for c in seen
-        )
+        repeats = (entry.column.name, entry.column.direction) in {
+            (c.name, c.direction) for c in seen
+        }
         other_mode = entry.column.mode and any(c.mode not in ("", entry.column.mode) for c in seen)
         if complete and (repeats or other_mode):
             blocks.append([])
@@ -106,9 +106,8 @@ def _rows_by_test(
     for mode, axes in dict.fromkeys(key for key, used in zip(keys, filled, strict=True) if used):
         rows = filled & np.array([key == (mode, axes) for key in keys])
         try:
-            test = HomogeneousTest.of(
-                re.sub(r"[\s-]+", "_", mode.lower()) or str(options.mode), axes or options.axes
-            )
+            spelled = re.sub(r"[\s-]+", "_", mode.lower())
+            test = HomogeneousTest.of(spelled or str(options.mode), axes or options.axes)
         except InputError as error:
             raise InputError(f"row {table.rows[rows.argmax()]}: {error}") from None
         found[test] = rows | found.get(test, False)

@@ -22,11 +22,7 @@ def tables(
     That is the `wanted` sheet, or else all that hold data. If titles name modes, `mode` selects
     among them. `header` holds the declared columns, if there are any.
     """
-    titles = (
-        [_title_of(list(sheets), wanted)]
-        if wanted is not None
-        else _titles_with_data(sheets, header)
-    )
+    titles = _titles_with_data(sheets, header) if wanted is None else [_title_of(sheets, wanted)]
     modes = {title: mode_in(title) for title in titles}
     if len(titles) > 1 and mode and any(modes.values()):
         titles = [title for title in titles if modes[title] == mode]
@@ -70,9 +66,9 @@ def _titles_with_data(sheets: dict[str, list[Row]], header: list[str] | None) ->
     return [title for title, rows in sheets.items() if has_data(rows)] or [next(iter(sheets), "")]
 
 
-def _title_of(titles: list[str], wanted: str | int) -> str:
+def _title_of(sheets: dict[str, list[Row]], wanted: str | int) -> str:
     """Return the sheet's title that `wanted` means: exactly, in any letter case, or by number from 1."""
-    text = str(wanted).strip()
+    titles, text = list(sheets), str(wanted).strip()
     matches = [title for title in titles if title.strip().casefold() == text.casefold()]
     if matches:
         return text if text in matches else matches[0]

@@ -97,15 +97,11 @@ def read_table(
         if _strip_percent(texts, k, row_numbers, header[at]):
             known[at] = replace(known[at], unit="%")
     values = numbers.parse(texts, row_numbers, [header[at] for at in numeric], delimiter)
-    return DataTable(
-        row_numbers,
-        [
-            NumericColumn(header[at], known[at], column_values)
-            for at, column_values in zip(numeric, values.T, strict=True)
-        ],
-        {c.name: [cells[at] for _, cells in body] for at, c in known.items() if c.name in _TEXTS},
-        is_curve,
-    )
+    parsed = [NumericColumn(header[at], known[at], values[:, k]) for k, at in enumerate(numeric)]
+    words = {
+        c.name: [cells[at] for _, cells in body] for at, c in known.items() if c.name in _TEXTS
+    }
+    return DataTable(row_numbers, parsed, words, is_curve)
 
 
 def _uncommented(cells: list[str], delimiter: str) -> list[str]:
@@ -236,9 +232,8 @@ def _check_declared(
     for cells in titles[-2:]:
         for at, titled in columns.parse_header(cells).items():
             if at in known and known[at].is_curve and (titled.is_curve or titled.name in vague):
-                known[at] = replace(
-                    known[at], compressive=known[at].compressive or titled.compressive
-                )
+                if titled.compressive:
+                    known[at] = replace(known[at], compressive=True)
                 if known[at].name not in (titled.name, *vague.get(titled.name, ()), *vague):
                     warnings.warn(
                         f"{label}: read the column {cells[at]!r} as {header[at]}, as declared.",

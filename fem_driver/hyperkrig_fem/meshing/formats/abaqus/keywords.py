@@ -93,9 +93,8 @@ def read_keywords(path: Path) -> tuple[list[Keyword], list[Path]]:
             keyword = _keyword(line, f"{chain[-1].name + ', ' if chain[1:] else ''}line {number}")
             if keyword.name != "include":
                 keywords.append(keyword)
-            if keyword.name == "include" or (
-                "input" in keyword.options and keyword.name in (*_PARAMETERS, *CONSTRAINTS)
-            ):
+            has_input = "input" in keyword.options and keyword.name in (*_PARAMETERS, *CONSTRAINTS)
+            if keyword.name == "include" or has_input:
                 with keyword.located_errors():
                     included = _find(keyword.options["input"], chain)
                 read([*chain, included])

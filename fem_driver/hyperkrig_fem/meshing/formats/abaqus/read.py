@@ -57,9 +57,8 @@ def read_abaqus(path: Path, dimension: int) -> Elements:
             full = f"{deck.scopes[base // SPAN].name}.{spellings[name]}"
             elements.groups[full] = owners[name][full] = group
     for name, spelling in spellings.items():
-        elements.groups[spelling] = _unqualified_group(
-            groups.get((0, name)), owners[name], dimension
-        )
+        outer = groups.get((0, name))
+        elements.groups[spelling] = _unqualified_group(outer, owners[name], dimension)
         if (0, name) in groups and owners[name]:
             elements.notes.append(
                 f"{spelling!r} means the assembly's set; a part's is {next(iter(owners[name]))!r}."
@@ -74,9 +73,8 @@ def _unqualified_group(
     only = next(iter(instances.values())) if len(instances) == 1 else None
     if assembly and not assembly.elements and only and only.elements:
         # A material's region can only mean these cells.
-        return replace(
-            assembly, elements=only.elements if only.elements.dims == {dimension} else None
-        )
+        all_cells = only.elements.dims == {dimension}
+        return replace(assembly, elements=only.elements if all_cells else None)
     unclear = Members(flaw=f"is in several instances. Write {' or '.join(map(repr, instances))}.")
     return assembly or only or Group(unclear, unclear, unclear)
 

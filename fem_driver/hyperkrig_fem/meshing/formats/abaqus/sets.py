@@ -48,13 +48,11 @@ class DeckSets:
             set_type = {"node": "nset", "element": "elset"}.get(keyword.name, keyword.name)
             with keyword.located_errors():
                 if keyword.name in self._defined:
-                    self._get_or_create(set_type, scope, keyword.options[set_type]).include(
-                        self._listed(keyword, scope)
-                    )
+                    named = self._get_or_create(set_type, scope, keyword.options[set_type])
+                    named.include(self._listed(keyword, scope))
                 elif set_type in self._defined and keyword.options.get(set_type):
-                    self._get_or_create(set_type, scope, keyword.options[set_type]).keys.update(
-                        keys
-                    )
+                    named = self._get_or_create(set_type, scope, keyword.options[set_type])
+                    named.keys.update(keys)
         surfaces = [entry for entry in deck.entries if entry.keyword.name == "surface"]
         for keyword, scope, _ in sorted(surfaces, key=lambda e: "combine" in e.keyword.options):
             with keyword.located_errors():
@@ -70,9 +68,8 @@ class DeckSets:
         scope, rest = self._deck.split(item, scope)
         if rest.isdecimal() and set_type in self._defined:
             key = self._scope_of_labels(set_type, scope).base + int(rest)
-            return (
-                DeckSet(keys={key}) if key in self._defined[set_type] else DeckSet(undefined={key})
-            )
+            is_defined = key in self._defined[set_type]
+            return DeckSet(keys={key}) if is_defined else DeckSet(undefined={key})
         only = self._deck.scopes[1:] if len(self._deck.scopes) == 2 else []
         for where in (scope, *only):
             if found := self.named.get((set_type, where.base, rest.casefold())):
@@ -106,9 +103,8 @@ class DeckSets:
             names = [options["elset"], *(item for row in keyword.rows for item in row)]
             for elements in (self.find("elset", name, scope) for name in names if name):
                 cells = [self._deck.cells[key] for key in elements.keys]
-                members.include(
-                    DeckSet(keys={n for c in cells for n in c.nodes}, flaw=elements.flaw)
-                )
+                nodes = {node for cell in cells for node in cell.nodes}
+                members.include(DeckSet(keys=nodes, flaw=elements.flaw))
                 if elements.undefined or not all(cell.kind for cell in cells):
                     members.flaw = "takes its nodes from elements that are left out or not defined."
             return members
@@ -144,11 +140,10 @@ class DeckSets:
             for row in keyword.rows:
                 surface.include(self.find("nset", row[0], scope))
         elif "element".startswith(kind):
-            everything = [[""] for line in keyword.lines if not line.strip(", \t")]
-            for item, side, *_ in ([*row, ""] for row in list(keyword.rows) or everything):
-                every = () if item else (k for k, c in self._deck.cells.items() if self.is_solid(c))
-                local = {key for key in every if not scope.base or 0 <= key - scope.base < SPAN}
-                elements = self.find("elset", item, scope) if item else DeckSet(keys=local)
+            # A blank in place of the element set means all the solids of the scope.
+            blank = [[""] for line in keyword.lines if not line.strip(", \t")]
+            for item, side, *_ in ([*row, ""] for row in list(keyword.rows) or blank):
+                elements = self.find("elset", item, scope) if item else self._solids(scope)
                 surface.include(self._faces(elements, side.upper()))
         else:
             surface.flaw = (
@@ -198,9 +193,7 @@ class DeckSets:
                 )
             elif not side:
                 faces = ((key, i) for i in range(count))
-                found.faces.update(
-                    face for face in faces if self._cells_per_face[self._corners(face)] == 1
-                )
+                found.faces.update(f for f in faces if self._cells_per_face[self._corners(f)] == 1)
             elif side[0] in prefixes and side[1:] in list("123456"[:count]):
                 found.faces.add((key, int(side[1:]) - 1))
             else:
@@ -219,6 +212,5 @@ class DeckSets:
     def _cells_per_face(self) -> Counter[frozenset[int]]:
         """How many solid elements share each face, by its corners. A free face has one."""
         cells = self._deck.cells.items()
-        return Counter(
-            self._corners((key, i)) for key, c in cells for i in range(self._side_count(c))
-        )
+        faces = ((key, i) for key, cell in cells for i in range(self._side_count(cell)))
+        return Counter(map(self._corners, faces))
