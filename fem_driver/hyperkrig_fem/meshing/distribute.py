@@ -45,6 +45,7 @@ def distribute(comm: MPI.Comm, read: tuple[Elements, Body] | None, ghost_mode: s
     mesh = create(comm, shape, order, np.ascontiguousarray(cells), points, ghost_mode)
 
     def find(name: str, use: Use) -> Entities:
+        """Resolve a group on rank 0, and return each rank's share of it."""
         chosen: CornersByDimension = {}
         with together(comm):
             if read:

@@ -106,34 +106,38 @@ def solve(
     order of the test's axes, so the loading axis does not rotate. States that fail keep the given
     F.
     """
-    found = np.ones(len(F), dtype=bool)
+    converged = np.ones(len(F), dtype=bool)
     if _is_fully_prescribed(test):
-        return F, found
+        return F, converged
     C, k, active = cauchy_green(F), test.third, np.arange(len(F))
-    last, damping = np.zeros_like(C), np.ones((len(C), 1, 1))
+    last_step, damping = np.zeros_like(C), np.ones((len(C), 1, 1))
     for _ in range(200):
         if not len(active):
             break
-        c, before = C[active], last[active]
+        c, previous = C[active], last_step[active]
         linear = _Linearisation.at(c, test, respond, isochoric)
         step = from_voigt(DC_DE * (linear.compliance() @ linear.S[..., None])[..., 0])
-        root = np.linalg.inv(np.linalg.cholesky(c))
-        size = np.linalg.norm(root @ step @ root.mT, axis=(1, 2), keepdims=True)
+        inverse_root = np.linalg.inv(np.linalg.cholesky(c))
+        size = np.linalg.norm(inverse_root @ step @ inverse_root.mT, axis=(1, 2), keepdims=True)
         # Damp a step that undoes half of the last: a fibre that switches on can cause a cycle.
-        back = np.sum((step + before / 2) * before, axis=(1, 2), keepdims=True) < 0
-        damping[active] = np.where(back, damping[active] / 2, np.minimum(1.5 * damping[active], 1))
-        last[active] = np.nan_to_num(step * damping[active] / np.maximum(size / _LONGEST_STEP, 1))
-        c += last[active]
+        reverses = np.sum((step + previous / 2) * previous, axis=(1, 2), keepdims=True) < 0
+        damping[active] = np.where(
+            reverses, damping[active] / 2, np.minimum(1.5 * damping[active], 1)
+        )
+        last_step[active] = np.nan_to_num(
+            step * damping[active] / np.maximum(size / _LONGEST_STEP, 1)
+        )
+        c += last_step[active]
         if isochoric:  # det C is linear in each diagonal component, so this restores J = 1 exactly.
             c[:, k, k] += (1 / np.linalg.det(c) - 1) / np.linalg.inv(c)[:, k, k]
         well_posed = np.isfinite(size[:, 0, 0]) & (np.linalg.cond(c) < 1e12)
-        C[active], found[active[~well_posed]] = c, False
+        C[active], converged[active[~well_posed]] = c, False
         active = active[well_posed & (size[:, 0, 0] > 1e-9)]
-    found[active] = False
+    converged[active] = False
     order, F = [test.first, test.second, k], F.copy()
-    upper = np.linalg.cholesky(C[found][:, order][:, :, order]).mT
-    F[found] = upper[:, np.argsort(order)][:, :, np.argsort(order)]
-    return F, found
+    upper = np.linalg.cholesky(C[converged][:, order][:, :, order]).mT
+    F[converged] = upper[:, np.argsort(order)][:, :, np.argsort(order)]
+    return F, converged
 
 
 def solve_or_raise(

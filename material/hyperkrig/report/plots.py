@@ -225,7 +225,7 @@ def coverage(findings: Findings) -> Figure:
     return figure
 
 
-def advice(model: Model, visited: Array, advised: Array, title: str) -> Figure:
+def advice(model: Model, visited: Array, recommended: Array, title: str) -> Figure:
     """Plot the states C that a part visits, with those of the data and of the recommended next test."""
     inputs = Inputs(model.symmetry)
     names, pairs = _strain_planes(model, inputs)
@@ -234,14 +234,14 @@ def advice(model: Model, visited: Array, advised: Array, title: str) -> Figure:
     figure = Figure((2.5 + 4 * columns, 0.9 + 3.7 * rows), layout="constrained")
     tested, part, path = (
         strains(inputs, States.of(model.symmetry, C))
-        for C in (model.data.C, visited, np.concatenate([np.eye(3)[None], advised]))
+        for C in (model.data.C, visited, np.concatenate([np.eye(3)[None], recommended]))
     )
     for number, (i, j) in enumerate(pairs, start=1):
         axes = figure.add_subplot(rows, columns, number, xlabel=names[i], ylabel=names[j])
         axes.spines[["top", "right"]].set_visible(False)
         axes.plot(*tested.T[[i, j]], "o", color=_COLOURS[0], markersize=4, label="tested")
         axes.plot(*part.T[[i, j]], ".", color=_COLOURS[1], markersize=3, label="the part")
-        axes.plot(*path.T[[i, j]], color=_COLOURS[2], linewidth=5, alpha=0.4, label="advised")
+        axes.plot(*path.T[[i, j]], color=_COLOURS[2], linewidth=5, alpha=0.4, label="recommended")
         if (i, j) == (1, 2):
             end = max(x[:, 1].max() for x in (tested, part, path))
             for name, slope in (("uniaxial", 0.5), ("shear", 1), ("equibiaxial", 2)):

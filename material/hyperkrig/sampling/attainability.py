@@ -31,6 +31,7 @@ def rebuild(values: ArrayLike, fibre: ArrayLike = (1, 0, 0)) -> Array:
 
 
 def _invariants(C: Array, a: Array | None) -> Array:
+    """Compute `invariants` without checking C, for a unit fibre a or None."""
     c = np.moveaxis(to_voigt(C), -1, 0)
     columns = [invariant.polynomial(c) for invariant in ISOTROPIC[:3]]
     if a is not None:

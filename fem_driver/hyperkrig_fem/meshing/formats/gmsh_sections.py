@@ -71,6 +71,7 @@ class NumberStream:
         return np.array(self.raw.split(), dtype=float)
 
     def _take(self, kind: str, count: int) -> Array:
+        """Read `count` numbers, which in a binary file have the dtype `kind`."""
         if self.binary:
             values = np.frombuffer(self.raw, self.endian + kind, count, self._at)
         else:

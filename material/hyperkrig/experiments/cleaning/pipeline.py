@@ -143,6 +143,7 @@ class _RunCleaner:
         if not self.components or len(self.data) < 4 or not np.ptp(self.x):
             return used
         rise = self.y - np.median(self.y[np.argsort(np.abs(self.x))[:2]])
+        # The sign is wrong only if the stress falls with the strain by all three measures.
         if max(self.x @ rise, self.x @ self.y, self.x @ rise**3) < 0:
             raise InputError(
                 f"{self.name}: the stress opposes the strain. Tension is positive, with a stretch "
@@ -162,6 +163,7 @@ class _RunCleaner:
             if (-sign * self.x).max() < 0.1 * np.abs(self.x).max():
                 self._subtract_preload(sign, branches[0] if reloaded else rows)
                 rows = self._remove_slack(sign, rows, reloaded)
+                # If rows went, so do any that the gauge's noise put on the other side of rest.
                 signed = signed if len(rows) == len(signed) else np.arange(len(used))
             used[np.setdiff1d(signed, rows)] = False
         return used

@@ -52,7 +52,7 @@ _CURVES = {
 """The spellings of each quantity, in lower case and without spaces or punctuation."""
 _CURVE_NAMES = {word: name for name, words in _CURVES.items() for word in words.split()}
 _DIRECTIONS = {"axial": "1", "longitudinal": "1", "thickness": "3"} | dict.fromkeys(
-    ("lateral", "transverse", "width", "radial"), "side"
+    ("lateral", "transverse", "width", "radial"), "lateral"
 )
 _MODES = {
     "uniaxial": "uniaxial tension compression ut uc",
@@ -87,9 +87,9 @@ class ColumnMeaning:
     """A tensor's component such as "S12", one of `AMOUNTS` or `LOADS`, "mode" or "axes"."""
     unit: str = ""
     direction: str = "1"
-    """In a curve: "1", "2" or "3" in the order of the test's axes; "x", "y" or "z"; "side" or "shear".
+    """The axis in a curve: "1", "2" or "3" of the test's axes, or "x", "y" or "z".
 
-    "side" is a lateral direction, whose axis depends on the test mode.
+    It may also be "shear", or "lateral", whose axis depends on the test mode.
     """
     mode: str = ""
     """The test mode that the title names, or ""."""

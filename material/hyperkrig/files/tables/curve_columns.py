@@ -137,7 +137,7 @@ def _axis_of(entry: NumericColumn, test: HomogeneousTest, entries: list[NumericC
     direction, sheared = entry.column.direction, test.mode == "simple_shear"
     if (direction == "shear" or entry.column.name == "shear") and not sheared:
         raise InputError(f"the column {entry.title!r} is a shear, but the mode is {test.mode}.")
-    if direction == "side":
+    if direction == "lateral":
         return 1 if test.mode in ("uniaxial", "simple_shear", "confined", "volumetric") else 2
     if direction in "xyz":
         lettered = {n.column.direction for n in entries} & set("xyz")

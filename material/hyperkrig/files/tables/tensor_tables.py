@@ -98,7 +98,7 @@ def _components(table: DataTable) -> dict[str, NumericColumn]:
 
 
 def _fullest(table: DataTable, names: Sequence[str]) -> tuple[str, Array, Mask]:
-    """Of these tensors, return the one with the most columns: its name, values (n, 3, 3) and mask (3, 3)."""
+    """Return the name, values (n, 3, 3) and mask (3, 3) of the tensor in `names` with the most columns."""
     values = {name: entry.values for name, entry in _components(table).items()}
 
     def given(name: str) -> Mask:

@@ -98,6 +98,7 @@ class Deck:
         self.entries.append(Entry(keyword, scope, keys))
 
     def _add_nodes(self, keyword: Keyword, scope: LabelScope) -> list[int]:
+        """Add the nodes of one *NODE in global coordinates, and return their keys."""
         rows = list(keyword.rows)
         x = np.reshape([placement.padded(row[1:], 3) for row in rows], (-1, 3))
         x = placement.rectangular(x, keyword.options.get("system", "R"))
@@ -110,6 +111,7 @@ class Deck:
         return keys
 
     def _add_elements(self, keyword: Keyword, scope: LabelScope) -> list[int]:
+        """Add the elements of one *ELEMENT, and return their keys."""
         name = "".join(keyword.options["type"].upper().split())
         if "<" in name:  # A <parameter>, which `located_errors` explains.
             raise ValueError(name)

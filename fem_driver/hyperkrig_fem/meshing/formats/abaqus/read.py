@@ -114,6 +114,7 @@ class _Indexer:
         return [(kind, np.array(rows)) for kind, rows in kinds.items()]
 
     def _nodes(self, keys: list[int]) -> list[int]:
+        """Return the index of each node, or raise if one is not defined."""
         try:
             return [self._rows[key] for key in keys]
         except KeyError as error:
