@@ -72,8 +72,8 @@ def inertia_and_spring(u, degree):
 
 
 def in_a_job(job, tangent):
-    job.update()
-    for form in (*job.internal, *(constraint.residual for constraint in job.constraints)):
+    job.internal.update()
+    for form in (*job.internal.forms, *(constraint.residual for constraint in job.constraints)):
         fem.assemble_vector(form)
     tangent.assemble_forms()
 
@@ -108,10 +108,10 @@ def measure(*mesh):
     u.interpolate(lambda x: 0.05 * np.sin(2 * x[[1, 2, 0]]))
 
     def learned(F):
-        materials.append(QuadratureMaterial(job.regions[0].material.points.model, F, degree))
+        materials.append(QuadratureMaterial(job.regions[0].material.model, F, degree))
         return materials[-1].psi
 
-    A, tangent = petsc.create_matrix(job.tangents[0]), Tangent(job)
+    A, tangent = petsc.create_matrix(job.stiffness_forms[0]), Tangent(job)
 
     def assembly(refresh, residual, jacobian):
         def work():

@@ -34,7 +34,8 @@ def job(cells, **case):
     from mpi4py import MPI
 
     from hyperkrig_fem.cli import main
-    from hyperkrig_fem.output.bands import Bands
+    from hyperkrig_fem.job import Job
+    from hyperkrig_fem.uncertainty.error_bars import ErrorBars
 
     comm, spent = MPI.COMM_WORLD, []
 
@@ -46,7 +47,8 @@ def job(cells, **case):
 
         return call
 
-    Bands.add_to, Bands.conclude = timed(Bands.add_to), timed(Bands.conclude)
+    ErrorBars.add_to = timed(ErrorBars.add_to)
+    Job.assess_uncertainty = timed(Job.assess_uncertainty)
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         path = comm.bcast(blocks.write_case(folder, cells, **case))
         start = time.perf_counter()

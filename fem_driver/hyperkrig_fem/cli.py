@@ -13,7 +13,7 @@ from mpi4py import MPI
 from petsc4py import PETSc
 
 import hyperkrig as hk
-from hyperkrig_fem.run import run
+from hyperkrig_fem.job import run
 from hyperkrig_fem.runtime.errors import OutOfMemory, SolveError
 from hyperkrig_fem.runtime.threads import one_thread
 
@@ -29,6 +29,7 @@ _PETSC_NO_MEMORY = 55
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command on every rank, and return its exit status."""
     comm = MPI.COMM_WORLD
     parser = argparse.ArgumentParser(
         prog="hyperkrig-solve",

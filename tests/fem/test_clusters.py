@@ -84,7 +84,7 @@ def test_no_option_needs_a_new_petsc(tmp_path, monkeypatch):
     assert seen and not {"unlimited", "default", "decide"} & set(seen.values())
 
 
-@pytest.mark.parametrize("place", [(regions, "fibres_of"), (equations, "assembled")], ids=range(2))
+@pytest.mark.parametrize("place", [(regions, "fibres_of"), (regions, "assembled")], ids=range(2))
 def test_running_out_of_memory_gives_one_line(tmp_path, monkeypatch, capsys, place):
     write_inputs(tmp_path)
     monkeypatch.setattr(*place, lambda *_: bytearray(2**60))

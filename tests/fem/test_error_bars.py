@@ -86,7 +86,7 @@ def test_the_adjoint_gives_the_difference_of_two_solves(tmp_path, model, case, r
     assert "probes_std" not in above
 
 
-def test_a_law_has_no_doubt_and_a_model_without_an_energy_no_bars(tmp_path, trained, capsys):
+def test_a_law_has_no_uncertainty_and_a_model_without_an_energy_no_bars(tmp_path, trained, capsys):
     exact = solve(tmp_path, square("plane_strain", PULLED).replace(MODEL, 'law = "neo_hooke"'))
     assert not flat(exact, "_std").any() and "±" not in capsys.readouterr().out
     trained("mooney_rivlin", method="coefficients").save(tmp_path / "model.npz")
@@ -98,7 +98,7 @@ def test_a_law_has_no_doubt_and_a_model_without_an_energy_no_bars(tmp_path, trai
 def test_bands_reach_the_tables_and_a_restart_and_agree_with_draws(tmp_path, capsys):
     doubts.noisy().save(tmp_path / "model.npz")
     first = solve(tmp_path, square("plane_strain", PULLED))
-    assert "the material's doubt only" in capsys.readouterr().out
+    assert "the material's uncertainty only" in capsys.readouterr().out
     header, rows = table(tmp_path, "probes.csv")
     assert header[-2:] == ["ux_std:corner", "uy_std:corner"]
     assert rows[-1, -2:].tolist() == first["probes_std"]["corner"] and rows[1, -1] > 0

@@ -44,8 +44,8 @@ def test_the_two_matrices_and_vectors_are_equal(tmp_path, trained, mesh, analysi
         u.interpolate(
             lambda x, d=structure.case.dimension: 0.06 * np.sin(x[[1, 0, 0]] + x[::-1])[:d]
         )
-        structure.update()
-        vectors.append(fem.assemble_vector(*structure.internal).array)
-        matrices.append(fem.assemble_matrix(*structure.tangents).data)
+        structure.internal.update()
+        vectors.append(fem.assemble_vector(*structure.internal.forms).array)
+        matrices.append(fem.assemble_matrix(*structure.stiffness_forms).data)
     assert twins.difference(*matrices) < 1e-12
     assert twins.difference(*vectors) < 1e-12

@@ -1,10 +1,11 @@
-"""Following the path of equilibrium through limit points, with the load factor as an unknown.
+"""Arc-length control: following the path of equilibrium through limit points.
 
-A step is predicted along the last one, and corrected in the plane normal to it (Riks 1979). Lengths
-are root-mean-square displacements, so the load has no weight, unless there are obstacles.
+The load factor is one more unknown. A step is predicted along the last one, and corrected in the plane
+normal to the predictor (Riks 1979). Lengths along the path are root-mean-square displacements, so the
+load has no weight in them unless there are obstacles.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from mpi4py import MPI
@@ -12,181 +13,192 @@ from mpi4py import MPI
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.analysis.newton import Newton, Path
-from hyperkrig_fem.analysis.record import Record
-from hyperkrig_fem.analysis.stepping import EASY, Heading, Stalled, Step, Stepper
-from hyperkrig_fem.case.schema import Case
+from hyperkrig_fem.analysis.newton import Newton, PathConstraint
+from hyperkrig_fem.analysis.state import Increment
+from hyperkrig_fem.analysis.stepping import Stalled, Step, Stepper
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
 
-_PATIENCE = 50
-"""How many times the nominal number of steps may be taken."""
+_MOST_STEPS = 50
+"""How many times the nominal number of steps a path may take."""
+_LAST_STEP = 1.25
+"""A step is stretched by up to this factor if that takes it to the end."""
+_SHORTEN, _LENGTHEN = 0.3, 0.1
+"""The relative errors of the predictor above which a step is halved, and below which the next doubles."""
 
 
-def progress(case: Case, record: Record) -> float:
-    """It is 1 at the job's end."""
-    if case.control == "load":
-        return record["time"] / (len(case.history) - 1)
-    if case.until is None:
-        return round(record["load_factor"], 9)
-    length = float(np.linalg.norm(record["probes"][case.until.probe]))
-    return round(length / case.until.displacement, 9)
+def arc_length_steps(stepper: Stepper, load_factors: list[float]) -> Iterator[Step]:
+    """Follow the path from the current state, and yield each step once it is committed."""
+    structure, newton, state = stepper.structure, stepper.newton, stepper.state
+    case, arc, loads, cutbacks = structure.case, ArcLength(structure), list(load_factors), 0
+    predictor = _start(newton, arc)
+    stability = _Stability.of(newton, arc, predictor)
+    # Contact puts kinks in the path, which no short step resolves.
+    most_refinements = min(case.solver.cutbacks, 3 if structure.contact else 8)
 
-
-def follow(
-    structure: Structure,
-    newton: Newton,
-    records: list[Record],
-    heading: Heading | None,
-    stop: Callable[[], bool],
-    improve: Callable[[], bool] = bool,
-) -> Iterator[Step]:
-    """Yield each converged step, which the caller adds to `records`. Its time is its number."""
-    case, gauge, load = structure.case, Gauge(structure), records[-1]["load_factor"]
-    x = structure.unknowns.get()
-    try:
-        newton.equations.land(x, 1.0 if heading is None else load)
-    except Inadmissible as error:
-        raise Stalled(str(error), 0) from None
-    tangent = Heading(newton.slope(x, load), 1.0)
-    stepper, cutbacks = Stepper(structure, newton, improve, load), 0
-    if heading is None:
-        if not 0 < gauge.length(tangent) < np.inf:
-            raise hk.InputError(
-                f"{case.path}: arc-length control needs a load that moves the body."
-            )
-        heading = gauge.limited(tangent, np.inf)
-    stability = _Stability.of(newton, gauge, heading)
-    while progress(case, records[-1]) < 1 and not stop():
-        if len(records) > _PATIENCE * case.steps:
+    while not arc.is_at_end(state.x, state.time) and not newton.stop():
+        x, load, largest = state.x, state.time, max(map(abs, loads))
+        if len(loads) > _MOST_STEPS * case.steps:
             raise SolveError(
-                f"The path has not reached its end in {len(records) - 1} steps, and is at load "
+                f"The path has not reached its end in {len(loads) - 1} steps, and is at load "
                 f"factor {load:.6g}. The structure may never get there: set `until` to what it can reach."
             )
-        x = stepper.converged
-        largest = max(abs(record["load_factor"]) for record in records)
-        share = gauge.share_to_end(x, load, heading)
-        trial = heading if share > 1.25 else _scaled(heading, share)
-        for weight in gauge.weights(x, largest):
-            gauge.weight = weight
-            path = gauge.plane(x, load, trial) if share > 1.25 else gauge.end
-            failure = stepper.attempt(trial.step, load + trial.change, path)
-            taken = Heading(structure.unknowns.get() - x, newton.time - load)
-            if not failure and gauge.dot(trial, taken) <= 0:
+        to_end = arc.steps_to_end(x, load, predictor)
+        is_last = not to_end > _LAST_STEP
+        tried = predictor * to_end if is_last else predictor
+        for weight in arc.load_weights(x, largest):
+            arc.load_weight = weight
+            constraint = arc.end if is_last else arc.normal_plane(x, load, tried)
+            failure = stepper.attempt(tried.x, load + tried.load, constraint)
+            taken = Increment(state.x - x, state.time - load)
+            if not failure and arc.dot(tried, taken) <= 0:
                 failure = "The path turned back on itself."
             if not failure:
                 break
-        surprise = 0.0 if failure else gauge.surprise(trial, taken, max(largest, abs(newton.time)))
-        # Contact makes kinks, which no short step resolves.
-        patience = min(case.solver.cutbacks, 3 if structure.contact else 8)
-        if failure or (surprise > 0.3 and cutbacks < patience):
-            stepper.retreat()
-            if not stop() and cutbacks >= case.solver.cutbacks:
-                raise Stalled(failure, load + trial.change)
-            heading, cutbacks = _scaled(trial, 0.5), cutbacks + 1
+        miss = 0.0 if failure else arc.predictor_error(tried, taken, max(largest, abs(state.time)))
+        if failure or (miss > _SHORTEN and cutbacks < most_refinements):
+            state.rollback()
+            if not newton.stop() and cutbacks >= case.solver.cutbacks:
+                raise Stalled(failure, load + tried.load)
+            predictor, cutbacks = tried * 0.5, cutbacks + 1
             continue
-        if share > 1.25 and gauge.share_to_end(x, load, taken) < 1:  # It went past the end.
-            stepper.retreat()
-            heading = taken
+        if not is_last and arc.steps_to_end(x, load, taken) < 1:  # The step went past the end.
+            state.rollback()
+            predictor = taken
             continue
-        reached = _Stability.of(newton, gauge, taken)
-        branched = reached.negative - stability.negative > (reached.rising != stability.rising)
-        if branched and gauge.length(taken) > 0.01 * gauge.length(Heading(x, load)):
-            stepper.retreat()  # It may have leapt a sharp bend, as that of an imperfect column.
-            heading = _scaled(trial, 0.5)
+        reached = _Stability.of(newton, arc, taken)
+        bifurcated = reached.is_past_bifurcation(stability)
+        if bifurcated and arc.length(taken) > 0.01 * arc.length(Increment(x, load)):
+            state.rollback()  # It may have leapt a sharp bend, such as that of an imperfect column.
+            predictor = tried * 0.5
             continue
-        stepper.accept()
-        easy = stepper.iterations <= EASY * (1 + bool(structure.contact)) and not cutbacks
-        heading = gauge.limited(taken, 2 if easy and surprise < 0.1 else 1)
-        load, stability = newton.time, reached
-        yield Step(len(records), load, stepper.iterations, cutbacks, heading, branched)
-        cutbacks = 0
+        growth = 2 if stepper.was_easy(cutbacks) and miss < _LENGTHEN else 1
+        state.predictor = predictor = arc.limited(taken, growth)
+        newton.accept()
+        yield Step(len(loads), state.time, stepper.iterations, cutbacks, bifurcated)
+        loads.append(state.time)
+        stability, cutbacks = reached, 0
+
+
+def _start(newton: Newton, arc: "ArcLength") -> Increment:
+    """Commit the state that the path starts from, and return the first predictor."""
+    state = newton.state
+    x, load = state.x, state.time
+    try:
+        newton.equations.bring_into_contact(x, load if state.predictor else 1.0)
+    except Inadmissible as error:
+        state.rollback()
+        raise Stalled(str(error), 0) from None
+    tangent = Increment(newton.slope(x, load), 1.0)
+    newton.accept()
+    if state.predictor:
+        return state.predictor
+    if not 0 < arc.length(tangent) < np.inf:
+        raise hk.InputError(
+            f"{newton.structure.case.path}: arc-length control needs a load that moves the body."
+        )
+    return arc.limited(tangent, np.inf)
 
 
 class _Stability(NamedTuple):
-    """Along one smooth path, a mode turns unstable only where the load turns round."""
+    """The number of unstable modes at a state, and whether the load rises there along the path."""
 
     negative: int
     rising: bool
 
     @classmethod
-    def of(cls, newton: Newton, gauge: "Gauge", heading: Heading) -> "_Stability":
-        """At the last tangent."""
-        return cls(
-            newton.linear.negative_modes(), gauge.dot(Heading(newton.last_slope, 1), heading) > 0
-        )
+    def of(cls, newton: Newton, arc: "ArcLength", direction: Increment) -> "_Stability":
+        """Judge the last tangent, for a path that goes in this direction."""
+        rising = arc.dot(Increment(newton.last_slope, 1), direction) > 0
+        return cls(newton.linear.negative_modes(), rising)
+
+    def is_past_bifurcation(self, before: "_Stability") -> bool:
+        """Whether more modes have turned unstable than the one that a limit point explains."""
+        return self.negative - before.negative > (self.rising != before.rising)
 
 
-def _scaled(heading: Heading, share: float) -> Heading:
-    return Heading(share * heading.step, share * heading.change)
+class ArcLength:
+    """Lengths along the path, its constraint equations, and its end. Every method is collective.
 
-
-class Gauge:
-    """Lengths along the path, and how far its end is. Collective."""
+    Attributes:
+        load_weight: The weight of the squared load factor in a squared length.
+    """
 
     def __init__(self, structure: Structure) -> None:
-        self._structure, self._unknowns, self._until = (
-            structure,
-            structure.unknowns,
-            structure.case.until,
-        )
-        self._nodes = structure.comm.allreduce(structure.unknowns.owned)
+        self._structure, self._unknowns = structure, structure.unknowns
+        self._until = structure.case.until
+        self._nodes = structure.unknowns.V.dofmap.index_map.size_global
         travels = (float(np.linalg.norm(o.travel(1))) for o in structure.contact.obstacles)
         self._travel = max(travels, default=0.0)
-        self.weight = self._travel**2
+        self.load_weight = self._travel**2
 
-    def weights(self, x: Array, largest_load: float) -> list[float]:
-        """Of the load, to try in turn. Where contact locks a body, only the load goes on; and where
-        it turns the load round, only the displacement does."""
+    def load_weights(self, x: Array, largest_load: float) -> list[float]:
+        """Return the weights of the load to try in turn.
+
+        Where contact locks a body, only the load can advance, which needs a large weight. Where contact
+        turns the load round, only the displacement can, which needs a small one.
+        """
         if not self._structure.contact or not largest_load:
             return [self._travel**2]
-        compliance = self.length(Heading(x, 0)) / largest_load
+        compliance = self.length(Increment(x, 0)) / largest_load
         return sorted({max(self._travel, compliance / 2) ** 2, self._travel**2}, reverse=True)
 
-    def dot(self, a: Heading, b: Heading) -> float:
-        moves = self._unknowns.dot(*(self._unknowns.nodal(h.step) for h in (a, b)))
-        return moves / self._nodes + self.weight * a.change * b.change
+    def dot(self, a: Increment, b: Increment) -> float:
+        moves = self._unknowns.dot(self._unknowns.nodal(a.x), self._unknowns.nodal(b.x))
+        return moves / self._nodes + self.load_weight * a.load * b.load
 
-    def length(self, heading: Heading) -> float:
-        return float(np.sqrt(self.dot(heading, heading)))
+    def length(self, increment: Increment) -> float:
+        return float(np.sqrt(self.dot(increment, increment)))
 
-    def surprise(self, trial: Heading, taken: Heading, largest_load: float) -> float:
-        """How wrong the prediction was."""
-        miss = Heading(taken.step - trial.step, taken.change - trial.change)
-        return max(self.length(miss) / self.length(trial), abs(miss.change) / (largest_load or 1))
+    def predictor_error(self, tried: Increment, taken: Increment, largest_load: float) -> float:
+        """Return the larger of the predictor's relative errors in the displacement and in the load."""
+        miss = Increment(taken.x - tried.x, taken.load - tried.load)
+        return max(self.length(miss) / self.length(tried), abs(miss.load) / (largest_load or 1))
 
-    def limited(self, heading: Heading, growth: float) -> Heading:
-        """Grown, but by no more than a nominal step towards the end, or than the body can take."""
+    def limited(self, increment: Increment, growth: float) -> Increment:
+        """Scale an increment by `growth`, but to no more than one nominal step.
+
+        That is a share 1 / `steps` of the way to the end, and of twice the size of the body.
+        """
         structure, steps = self._structure, self._structure.case.steps
-        farthest = np.linalg.norm(self._unknowns.nodal(heading.step), axis=1).max(initial=0)
+        farthest = np.linalg.norm(self._unknowns.nodal(increment.x), axis=1).max(initial=0)
         shares = [structure.comm.allreduce(farthest, MPI.MAX) / (2 * structure.tagged.size)]
         if self._until is None or self._travel:
-            shares.append(abs(heading.change))
+            shares.append(abs(increment.load))
         if self._until:
-            moved = structure.probes.at(self._until.probe, heading.step)
+            moved = structure.probes.at(self._until.probe, increment.x)
             shares.append(np.linalg.norm(moved) / self._until.displacement)
-        return _scaled(heading, min(growth, 1 / (steps * max(shares))))
+        return increment * min(growth, 1 / (steps * max(shares)))
 
-    def share_to_end(self, x: Array, load: float, heading: Heading) -> float:
-        """How many times this step reaches the end, in a straight line."""
+    def steps_to_end(self, x: Array, load: float, increment: Increment) -> float:
+        """Return the multiple of an increment that reaches the end from this state."""
         if self._until is None:
-            return (1 - load) / heading.change if heading.change > 0 else np.inf
-        at, along = (self._structure.probes.at(self._until.probe, v) for v in (x, heading.step))
+            return (1 - load) / increment.load if increment.load > 0 else np.inf
+        at, along = (self._structure.probes.at(self._until.probe, v) for v in (x, increment.x))
         a, b, c = along @ along, at @ along, at @ at - self._until.displacement**2
         return float((np.sqrt(b * b - a * c) - b) / a) if a else np.inf
 
-    def plane(self, x: Array, load: float, trial: Heading) -> Path:
-        square, normal = self.dot(trial, trial), np.zeros(len(x))
-        self._unknowns.nodal(normal)[:] = self._unknowns.nodal(trial.step) / self._nodes / square
+    def is_at_end(self, x: Array, load: float) -> bool:
+        """Whether the load factor has reached 1, or the probe of `until` its displacement."""
+        if self._until is None:
+            return round(load, 9) >= 1
+        length = float(np.linalg.norm(self._structure.probes.at(self._until.probe, x)))
+        return round(length / self._until.displacement, 9) >= 1
 
-        def path(y: Array, time: float) -> tuple[float, Array, float]:
-            value = self.dot(trial, Heading(y - x, time - load)) / square - 1
-            return value, normal, self.weight * trial.change / square
+    def normal_plane(self, x: Array, load: float, predictor: Increment) -> PathConstraint:
+        """Return the constraint that a step ends in the plane through the predictor's tip, normal to it."""
+        square, normal = self.dot(predictor, predictor), np.zeros(len(x))
+        self._unknowns.nodal(normal)[:] = self._unknowns.nodal(predictor.x) / self._nodes / square
 
-        return path
+        def constraint(y: Array, time: float) -> tuple[float, Array, float]:
+            value = self.dot(predictor, Increment(y - x, time - load)) / square - 1
+            return value, normal, self.load_weight * predictor.load / square
+
+        return constraint
 
     def end(self, x: Array, time: float) -> tuple[float, Array, float]:
+        """The `PathConstraint` that a step stops exactly at the job's end."""
         if self._until is None:
             return time - 1, 0 * x, 1.0
         probes, (name, goal) = self._structure.probes, self._until

@@ -14,10 +14,9 @@ from mpi4py import MPI
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.equations import Equations
 from hyperkrig_fem.analysis.fingerprints import changes, fingerprints
 from hyperkrig_fem.analysis.record import Record
-from hyperkrig_fem.analysis.stepping import Heading
-from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels
 from hyperkrig_fem.runtime.collective import on_root, together
@@ -27,66 +26,58 @@ VERSION = 2
 
 
 class _Header(TypedDict):
+    """The entries of the header that a restart takes over."""
+
     checksum: int
     heading: float
+    """The arc-length predictor's change of load factor."""
     steps: list[Record]
 
 
 class Checkpoint:
-    """The constructor and all methods are collective."""
+    """The file that holds a job's committed state and its records. Every method is collective."""
 
-    def __init__(self, path: Path, structure: Structure) -> None:
-        self._path, self._unknowns = path, structure.unknowns
-        mesh, self._comm = structure.unknowns.mesh, structure.unknowns.mesh.comm
+    def __init__(self, path: Path, equations: Equations) -> None:
+        structure, mesh = equations.structure, equations.structure.unknowns.mesh
+        self._path, self._state, self._comm = path, equations.state, mesh.comm
         self._ids = np.asarray(mesh.topology.original_cell_index)
         self._owned = np.arange(len(self._ids)) < len(on_cells.owned_cells(mesh))
-        self._dofs = [
-            (m.list[..., None] * m.bs + np.arange(m.bs)).reshape(-1, m.list.shape[1] * m.bs)
-            for m in (f.function_space.dofmap for f in self._unknowns.functions)
-        ]
-        self._vectors = 1 + (structure.case.control == "arc_length")
-        width = self._vectors * sum(dofs.shape[1] for dofs in self._dofs)
-        self._shape = [mesh.topology.index_map(mesh.topology.dim).size_global, width]
+        self._arc_length = structure.case.control == "arc_length"
+        width = sum(f.function_space.element.space_dimension for f in structure.unknowns.functions)
+        cell_count = mesh.topology.index_map(mesh.topology.dim).size_global
+        self._shape = [cell_count, width * (2 if self._arc_length else 1)]
         self._identity = on_root(
             self._comm, lambda: fingerprints(structure.case, structure.tagged.files)
         )
 
-    def write(self, steps: list[Record], heading: Heading | None) -> None:
+    def write(self, steps: list[Record]) -> None:
         """Replace the checkpoint with the current state, and the records of the steps so far."""
-        x = self._unknowns.get()
-        vectors = [self._by_cell(v) for v in ([heading.step, x] if heading else [x])]
-        values = np.hstack(vectors[::-1])[self._owned]
+        values, load_change = self._state.serialise()
+        values = values[self._owned]
         header = {"version": VERSION, "shape": self._shape, "case": self._identity, "steps": steps}
-        header |= {"checksum": self._checksum(values), "heading": heading.change if heading else 0}
+        header |= {"checksum": self._checksum(values), "heading": load_change}
         head = _MAGIC + json.dumps(header).encode() + b"\n"
         head, draft = self._comm.bcast(head), self._path.with_suffix(".partial")
         on_root(self._comm, lambda: draft.write_bytes(head))
         self._transfer(draft, len(head), self._ids[self._owned], values, write=True)
         on_root(self._comm, lambda: os.fspath(draft.replace(self._path)))
 
-    def read(self) -> tuple[list[Record], Heading | None]:
-        """Restore the state. Returns the records of the steps that led to it, and the way on."""
+    def read(self) -> list[Record]:
+        """Restore the job's state, and return the records of the steps that led to it."""
         header, offset = on_root(self._comm, self._header)
         values = np.empty((len(self._ids), self._shape[1]))
         self._transfer(self._path, offset, self._ids, values, write=False)
         if self._checksum(values[self._owned]) != header["checksum"]:
             raise self._refusal("is damaged")
-        x, *step = map(self._from_cells, np.hsplit(values, self._vectors))
-        self._unknowns.set(x)
-        return header["steps"], Heading(step[0], header["heading"]) if step else None
-
-    def _by_cell(self, x: Array) -> Array:
-        """It leaves x in the unknowns."""
-        self._unknowns.set(x)
-        pairs = zip(self._unknowns.functions, self._dofs, strict=True)
-        return np.hstack([function.x.array[dofs] for function, dofs in pairs])
-
-    def _from_cells(self, values: Array) -> Array:
-        for function, dofs in zip(self._unknowns.functions, self._dofs, strict=True):
-            function.x.array[dofs], values = np.hsplit(values, [dofs.shape[1]])
-        return self._unknowns.get()
+        last = header["steps"][-1]
+        if self._arc_length:
+            self._state.deserialise(values, header["heading"], last["load_factor"])
+        else:
+            self._state.deserialise(values, None, last["time"])
+        return header["steps"]
 
     def _transfer(self, path: Path, offset: int, ids: Labels, values: Array, write: bool) -> None:
+        """Write or read, with MPI-IO, the rows of the cells that have these numbers in the mesh file."""
         order = np.argsort(ids)
         rows = np.ascontiguousarray(values[order], dtype="<f8")
         row = MPI.BYTE.Create_contiguous(8 * self._shape[1]).Commit()
@@ -108,10 +99,11 @@ class Checkpoint:
         row.Free()
 
     def _checksum(self, values: Array) -> int:
-        """The sum of the values' bit patterns, modulo 2⁶⁴, which no partition changes."""
+        """Return the sum of the values' bit patterns, modulo 2⁶⁴, which no partition changes."""
         return self._comm.allreduce(int(values.view(np.uint64).sum())) % 2**64
 
     def _header(self) -> tuple[_Header, int]:
+        """Return the header and where the values begin, or refuse a file that is not this job's."""
         with self._path.open("rb") as file:
             if file.read(len(_MAGIC)) != _MAGIC:
                 raise self._refusal("is not a hyperkrig checkpoint")

@@ -1,180 +1,132 @@
-"""The equations of a job at one state, in the form that Newton's method solves."""
+"""The equations of a job at one state, in the form that Newton's method and the adjoint need."""
+
+from collections.abc import Sequence
 
 from mpi4py import MPI
 
 import numpy as np
 from dolfinx import fem
 
+from hyperkrig_fem.analysis.state import JobState
 from hyperkrig_fem.analysis.tangent import Tangent
+from hyperkrig_fem.problem.contributions import TrialState
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
-from hyperkrig_fem.runtime.collective import together
-from hyperkrig_fem.runtime.errors import Inadmissible
-from hyperkrig_fem.runtime.vectors import assembled, lifted
+from hyperkrig_fem.runtime.vectors import lifted
 
 
 class Equations:
-    """All is collective. The attributes are those of the last `evaluate`.
+    """The sum of a structure's contributions, with its supports applied. Every method is collective.
 
-    Attributes:
-        firmness: The β of contact, over a node's stiffness.
-        applied: The nodal loads.
-        unbalanced: Internal forces less loads and contact. At a support, the reaction.
-        error: How far the state is from equilibrium, as the norm of forces.
+    Attributes, as of the last `evaluate`:
+        unbalanced: The nodal residual, (owned, dimension). At a support it is the reaction.
+        error: How far the state is from equilibrium, as a norm of forces.
         force: The norm of the internal forces.
-        rounding: What rounding errors alone would make of `error`.
-        in_place: Whether the supports are where they should be.
-        swelling: The change of volume that the supports force on each enclosure.
+        rounding: The `error` that rounding alone would leave.
+        volume_changes: The relative change of volume that the supports force on each enclosure.
     """
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self._unknowns = structure, structure.unknowns
-        self.tangent, self.firmness = Tangent(structure), 1e6
-        self._at_rest = not structure.learners and not structure.loads.tangents
+        self.state, self.tangent = JobState(structure), Tangent(structure)
+        # The tangent is built at rest, and serves the first iteration unless it depends on the load
+        # or on a material that has learned since.
+        self._rest_tangent_serves = not structure.learners and not structure.loads.stiffness_forms
         self._fixed = structure.supports.fixed[: self._unknowns.owned]
-        self._start = self._unknowns.nodal(self._unknowns.get()), 0.0
-        self.applied, self.unbalanced = np.zeros((2, *self._fixed.shape))
-        self.error = self.force = self.rounding = self.time = 0.0
-        self.in_place, self.swelling = True, [0.0 for _ in structure.enclosures]
+        self.unbalanced = np.zeros(self._fixed.shape)
+        self.error = self.force = self.rounding = 0.0
+        self.volume_changes = [0.0 for _ in structure.enclosures]
 
-    def accept(self, time: float) -> None:
-        """Take the unknowns as the state that the next step starts from."""
-        self._start = self._unknowns.nodal(self._unknowns.get()), time
+    def evaluate(self, x: Array, time: float, keep_active_set: bool = False) -> Array:
+        """Move to a trial state, and return the right-hand side b for which Newton's step is −K⁻¹ b."""
+        structure, unknowns = self.structure, self._unknowns
+        u, stiffness, residual = unknowns.nodal(x), self.tangent.stiffness, np.zeros(unknowns.size)
+        self.state.move_to(x, time)
+        for part in structure.contributions:
+            part.update(TrialState(u, time, stiffness, keep_active_set))
+            part.add_residual(residual)
+        self.unbalanced = unknowns.nodal(residual).copy()
+        self.volume_changes = [body.volume_change(residual) for body in structure.enclosures]
+        self._project(residual)
 
-    def evaluate(self, x: Array, time: float, settled: bool = False) -> Array:
-        """The residual, whose solve with the tangent is Newton's step backwards.
-
-        `settled` takes contact forces as they are, even if they pull.
-        """
-        structure, unknowns, contact = self.structure, self._unknowns, self.structure.contact
-        u, stiffness, self.time = unknowns.nodal(x), self.tangent.stiffness, time
-        unknowns.set(x)
-        structure.loads.set_time(time)
-        if contact:
-            with together(structure.comm):
-                contact.guard(self._start, (u, time))
-            contact.look(u, time, settled)
-            contact.stiffen(self.firmness * stiffness)
-        structure.update()
-        internal = assembled(unknowns.V, structure.internal)
-        volumes = [assembled(c.Q, [c.residual]) for c in structure.constraints]
-        residual = np.concatenate([internal, *volumes])
-        forces = unknowns.nodal(residual)
-        self.applied = unknowns.nodal(assembled(unknowns.V, structure.loads.forms))
-        forces -= self.applied
-        self.unbalanced = forces - contact.pushes()
-        self.swelling = [
-            -unknowns.dot(e.constant, residual) / e.volume for e in structure.enclosures
-        ]
-        self._balance(residual)
-
-        # While the supports are not yet in place, Newton's step also carries them there.
-        supports, displaced = structure.supports, unknowns.u.x.array.reshape(-1, u.shape[1])
-        target = supports.values(time)
-        self._lag = target - displaced * supports.fixed
-        sizes = [np.abs(self._lag).max(initial=0), np.abs(target).max(initial=0)]
-        lag, reach = structure.comm.allreduce(np.array(sizes), np.maximum)
-        self.in_place = bool(lag <= 1e-13 * reach)
+        errors = [self.unbalanced[~self._fixed], residual[u.size :]]
+        errors += [part.violations() for part in structure.contributions]
         noise = np.finfo(float).eps * stiffness * (unknowns.spacing + np.linalg.norm(u, axis=1))
-        errors = (
-            self.unbalanced[~self._fixed],
-            residual[forces.size :],
-            contact.violations(stiffness),
-        )
-        squares = [np.vdot(a, a) for a in (np.concatenate(errors), internal, noise)]
+        squares = [np.vdot(a, a) for a in (np.concatenate(errors), structure.internal.nodal, noise)]
         self.error, self.force, self.rounding = np.sqrt(structure.comm.allreduce(np.array(squares)))
-        lag = self._lag[: len(u)] * (not self.in_place)
-        if contact:
-            forces -= contact.spread(contact.predicted(lag))
-        return self._carried(residual, None if self.in_place else self._lag)
+
+        lag = None if structure.supports.in_place else structure.supports.lag
+        for part in structure.contributions:
+            part.add_condensed(residual, 0 * u if lag is None else lag[: len(u)])
+        return self._with_supports(residual, lag)
 
     def rate(self) -> Array:
-        """The residual's derivative by time, for a history of one leg."""
-        structure, unknowns = self.structure, self._unknowns
-        rate, motion = np.zeros(unknowns.size), structure.supports.values(1)
-        structure.loads.set_time(1)
-        rate[unknowns.parts[0]] = -assembled(unknowns.V, structure.loads.forms)
-        structure.loads.set_time(self.time)
-        for i, obstacle in enumerate(structure.contact.obstacles):
-            relative = motion[: unknowns.owned] - obstacle.travel(1)
-            unknowns.nodal(rate)[:] += structure.contact.times(relative, i)
-        return self._carried(
-            rate, motion if structure.comm.allreduce(motion.any(), MPI.LOR) else None
-        )
+        """Return the derivative of that right-hand side by the time, for a history of one leg."""
+        rate, motion = np.zeros(self._unknowns.size), self.structure.supports.values(1)
+        for part in self.structure.contributions:
+            part.add_rate(rate, motion[: self._unknowns.owned])
+        return self._with_supports(rate, motion if self._is_anywhere(motion) else None)
 
     def linearise(self, transposed: bool = False) -> None:
-        """Assemble the tangent. At first it is still the one at rest."""
-        moved = self.structure.comm.allreduce(bool(self._unknowns.get().any()), MPI.LOR)
-        if moved or not self._at_rest:
+        """Assemble the tangent K, or its transpose, at the last evaluation."""
+        if self._is_anywhere(self.state.x) or not self._rest_tangent_serves:
             self.tangent.assemble_forms(transposed)
-        self._at_rest = False
+        self._rest_tangent_serves = False
         self.tangent.complete()
 
+    def complete_step(self, step: Array, change: float = 0.0) -> None:
+        """Let each contribution correct a solved step, and move its variables with it."""
+        for part in self.structure.contributions:
+            part.complete_step(step, change)
+
     def reaction_gradient(self, motion: Array) -> Array:
-        """Of the work of the reactions on a motion of held nodes, ghosts too, by the unknowns."""
-        structure, unknowns = self.structure, self._unknowns
-        if not structure.comm.allreduce(motion.any(), MPI.LOR):
-            return np.zeros(unknowns.size)
-        gradient = self._lifted(structure.transposes, motion)
-        unknowns.nodal(gradient)[:] += structure.contact.times(motion[: unknowns.owned])
+        """Return the gradient by the unknowns of m · R, for a motion m of supported nodes and ghosts."""
+        gradient = np.zeros(self._unknowns.size)
+        if self._is_anywhere(motion):
+            gradient += self._times_motion(self.structure.transposed_forms, motion)
+            for part in self.structure.contributions:
+                if blocks := part.nodal_stiffness():
+                    gradient += self._unknowns.blocks_times(*blocks, motion)
         return gradient
 
     def within_supports(self, gradient: Array) -> Array:
-        """A gradient by the unknowns, for only those changes that the supports allow."""
-        self._balance(gradient)
+        """Restrict a gradient, in place, to the changes of the unknowns that the supports allow."""
+        self._project(gradient)
         self._unknowns.nodal(gradient)[self._fixed] = 0
         return gradient
 
-    def take(self, step: Array, change: float = 0.0) -> None:
-        """Make a solved step, forwards, exact at the supports; and move the contact forces with it."""
+    def bring_into_contact(self, x: Array, time: float) -> None:
+        """Move each body that only obstacles hold along its net load until it touches, in x."""
         structure, unknowns = self.structure, self._unknowns
-        exact = self._lag + (structure.supports.values(change) if change else 0)
-        unknowns.nodal(step)[self._fixed] = exact[: unknowns.owned][self._fixed]
-        for enclosure in structure.enclosures:
-            step -= enclosure.constant * unknowns.dot(enclosure.mean, unknowns.get() + step)
-        if structure.contact:
-            structure.contact.forces = structure.contact.predicted(unknowns.nodal(step), change)
-
-    def land(self, x: Array, time: float) -> None:
-        """Move bodies that only obstacles hold, and that the loads push, until they touch."""
-        unknowns, contact = self._unknowns, self.structure.contact
-        for _ in range(2 * len(self.structure.floating)):
+        for _ in range(2 * len(structure.floating)):
             self.evaluate(x, time)
-            adrift = self.tangent.adrift()
-            net = np.array([unknowns.dot(mode, self.applied) for mode in adrift])
-            if np.linalg.norm(net) <= 1e-8 * self.structure.comm.allreduce(
-                np.abs(self.applied).sum()
-            ):
+            modes, loads = self.tangent.unheld_motions(), structure.loads.nodal
+            net = np.array([unknowns.dot(mode, loads) for mode in modes])
+            if np.linalg.norm(net) <= 1e-8 * structure.comm.allreduce(np.abs(loads).sum()):
                 return
-            motion = np.tensordot(net / np.linalg.norm(net), adrift, 1)
-            closing = -(contact.normals * motion[contact.node]).sum(axis=1)
-            ahead = (closing > 1e-6) & ~contact.active
-            distances = np.append(contact.gaps[ahead] / closing[ahead], np.inf)
-            distance = self.structure.comm.allreduce(distances.min(), MPI.MIN)
-            if distance == np.inf:
-                raise Inadmissible(
-                    "The loads push a body away from the obstacles that should hold it."
-                )
-            unknowns.nodal(x)[:] += distance * motion
-            contact.forces[np.flatnonzero(ahead)[distances[:-1] <= distance]] = np.finfo(float).tiny
+            motion = np.tensordot(net / np.linalg.norm(net), modes, 1)
+            unknowns.nodal(x)[:] += structure.contact.close_first_gap(motion) * motion
 
-    def _carried(self, residual: Array, motion: Array | None) -> Array:
-        """The residual for a step that also moves the supports."""
+    def _with_supports(self, rhs: Array, motion: Array | None) -> Array:
+        """Turn a right-hand side into that of a step which moves the supports by `motion`."""
         unknowns, held = self._unknowns, np.zeros(self._fixed.sum())
         if motion is not None:
-            residual += self._lifted(self.structure.tangents, motion)
+            rhs += self._times_motion(self.structure.stiffness_forms, motion)
             held = -self.tangent.typical * motion[: unknowns.owned][self._fixed]
-            self._balance(residual)
-        unknowns.nodal(residual)[self._fixed] = held
-        return residual
+            self._project(rhs)
+        unknowns.nodal(rhs)[self._fixed] = held
+        return rhs
 
-    def _lifted(self, stiffnesses: list[fem.Form], motion: Array) -> Array:
-        """The tangent, with these forms as its block of displacements, times a motion of held nodes."""
+    def _times_motion(self, forms: Sequence[fem.Form], motion: Array) -> Array:
+        """Multiply a motion of supported nodes by the tangent whose displacement block is `forms`."""
         bcs = self.structure.supports.bcs
         parts = [lifted(c.Q, [c.transposed], bcs, motion) for c in self.structure.constraints]
-        return np.concatenate([lifted(self._unknowns.V, stiffnesses, bcs, motion), *parts])
+        return np.concatenate([lifted(self._unknowns.V, forms, bcs, motion), *parts])
 
-    def _balance(self, residual: Array) -> None:
-        """No displacement can change an enclosure's volume, so only the rest of its equations counts."""
+    def _project(self, rhs: Array) -> None:
         for enclosure in self.structure.enclosures:
-            residual -= enclosure.mean * self._unknowns.dot(enclosure.constant, residual)
+            enclosure.project(rhs)
+
+    def _is_anywhere(self, values: Array) -> bool:
+        """Whether any rank has a value other than zero."""
+        return self.structure.comm.allreduce(bool(values.any()), MPI.LOR)

@@ -13,7 +13,7 @@ _MAY_CHANGE = ("steps", "until", "outside", "ghost_mode", "aim", "budget", "tole
 
 
 def fingerprints(case: schema.Case, mesh_files: list[Path]) -> dict[str, str]:
-    """By what a message calls each part."""
+    """Return a digest of each table and file that defines the job, under its name in messages."""
     prints = {f"[{name}]": _of_table(case.tables.get(name, {})) for name in _PHYSICS}
     files, others = {"mesh file": case.mesh.file}, list(mesh_files)
     for i, material in enumerate(case.materials, start=1):
@@ -36,7 +36,7 @@ def fingerprints(case: schema.Case, mesh_files: list[Path]) -> dict[str, str]:
 
 
 def changes(saved: dict[str, str], current: dict[str, str]) -> list[str]:
-    """A checkpoint of version 1 has no obstacles, and knows of fewer files."""
+    """Return the names of what has changed. A checkpoint of version 1 lists fewer files, and no obstacles."""
     saved = {"[obstacle]": _of_table({})} | saved
     return [name for name, digest in saved.items() if current.get(name) != digest]
 
@@ -48,7 +48,7 @@ def _of_table(table: object) -> str:
 
 
 def _fixed(value: object) -> object:
-    """A case's tables without the keys that may change."""
+    """Return a case's tables without the keys that may change."""
     if isinstance(value, dict):
         return {key: _fixed(item) for key, item in value.items() if key not in _MAY_CHANGE}
     return list(map(_fixed, value)) if isinstance(value, list) else value

@@ -16,20 +16,24 @@ from hyperkrig_fem.solvers.iterative import DIRECT, Iterative
 from hyperkrig_fem.solvers.multigrid import near_null_space
 from hyperkrig_fem.solvers.options import Settings, configure
 
-_OWN_PC: Settings = {
+_WITH_USERS_PC: Settings = {
     "ksp_rtol": 1e-5,
     "ksp_max_it": 1000,
     "ksp_gmres_restart": 100,
     "pc_gamg_reuse_interpolation": True,
     "pc_gamg_coarse_eq_limit": 1000,
 }
-"""For a preconditioner that the user's options choose."""
-_FIRMNESS = 300
-"""Of contact under an iterative solver, whose residual would be all contact if it were higher."""
+"""The defaults that go with a preconditioner which the user's options choose."""
+_ITERATIVE_PENALTY = 300
+"""Contact's penalty factor under an iterative solver. A higher one would swamp the rest of its residual."""
 
 
 def _iterating_wins(structure: Structure) -> bool:
-    """MUMPS's cost goes with the largest cross-section, so it keeps thin parts for longer."""
+    """Whether the iterative solver should be faster than MUMPS.
+
+    MUMPS's cost grows with the largest cross-section, so it wins for longer on slender parts and shells,
+    which have many of their nodes on the surface.
+    """
     unknowns, case = structure.unknowns, structure.case
     if case.dimension == 2:
         return unknowns.count >= 500_000
@@ -41,22 +45,21 @@ def _iterating_wins(structure: Structure) -> bool:
     return unknowns.count >= (20_000 if on_surface < 0.35 * nodes else 150_000)
 
 
-class Linear:
-    """All is collective.
+class LinearSolver:
+    """Solves with the tangent, by MUMPS or iteratively. Every method is collective.
 
     Attributes:
         kind: "direct" or "iterative".
         options: The defaults for the SNES's own KSP.
-        operators: For the SNES.
-        iterations: Of the Krylov method, since this was last set to zero.
+        operators: The matrices to give the SNES.
     """
 
     def __init__(self, equations: Equations, say: Callable[[str], None]) -> None:
         self._equations, structure = equations, equations.structure
-        self._matrix = self._flat = equations.tangent.matrix
+        self._matrix = self._operator = equations.tangent.matrix
         unknowns, asked = structure.unknowns, structure.case.solver.linear
-        self._ours: Iterative | None = None
-        self.iterations = 0
+        self._multigrid: Iterative | None = None
+        self._iterations = 0
         definite = structure.symmetric and structure.case.control == "load"
         chosen = PETSc.Options().getString("pc_type", "")
         if chosen:
@@ -67,66 +70,79 @@ class Linear:
             self.kind = asked
         self.options: Settings = DIRECT
         if self.kind == "iterative":
-            equations.firmness = _FIRMNESS
-            self.options = _OWN_PC | {
+            structure.contact.penalty_factor = _ITERATIVE_PENALTY
+            self.options = _WITH_USERS_PC | {
                 "ksp_type": "cg" if definite and not structure.constraints else "gmres"
             }
         if self.kind == "iterative" and not chosen:
             spaces = [p.function_space for p in unknowns.pressures]
-            self._ours = Iterative(
+            self._multigrid = Iterative(
                 unknowns.u, spaces, definite, lambda text: say(f"warning: {text}")
             )
-            self.options, self._ours.strong = {}, bool(structure.contact)
+            self.options, self._multigrid.strong = {}, bool(structure.contact)
         else:
-            self._flat = self._matrix.convert("aij", PETSc.Mat())
+            self._operator = self._matrix.convert("aij", PETSc.Mat())
             if not structure.constraints:
-                self._flat.setNearNullSpace(near_null_space(unknowns.V, unknowns.u))
-        self.operators = self._flat, self._flat
+                self._operator.setNearNullSpace(near_null_space(unknowns.V, unknowns.u))
+        self.operators = self._operator, self._operator
 
-    def serve(self, snes: PETSc.SNES) -> None:
-        """Once the SNES has read its options."""
-        if self._ours:
-            snes.setKSP(self._ours.as_ksp())
+    def attach(self, snes: PETSc.SNES) -> None:
+        """Become the linear solver of a SNES that has read its options."""
+        if self._multigrid:
+            snes.setKSP(self._multigrid.as_ksp())
         self._ksp = snes.ksp
 
     @property
     def name(self) -> str:
-        return self._ours.name if self._ours else f"{self._ksp.getType()}, {self._ksp.pc.getType()}"
+        return (
+            self._multigrid.name
+            if self._multigrid
+            else f"{self._ksp.getType()}, {self._ksp.pc.getType()}"
+        )
 
     def prepare(self) -> None:
-        """After the tangent has been assembled."""
-        if self._flat is not self._matrix:
-            self._matrix.convert("aij", self._flat)
+        """Take over the tangent, after it has been assembled."""
+        if self._operator is not self._matrix:
+            self._matrix.convert("aij", self._operator)
         self._ksp.setOperators(*self.operators)
 
-    def aim(self, iteration: int, residual: float, goal: float) -> None:
-        """Choose the next tolerance from Newton's residual, whose rows of contact are scaled up."""
-        if self._ours:
-            state = self._equations
-            norm = (
-                max(state.error, residual / state.firmness) if state.structure.contact else residual
-            )
-            self._ours.aim(iteration, norm, goal, min(norm / residual, 1) if residual else 1)
+    def adapt_tolerance(self, iteration: int, residual: float, goal: float) -> None:
+        """Choose the next solve's tolerance from the norm of Newton's right-hand side, and its goal."""
+        if self._multigrid:
+            norm, contact = residual, self._equations.structure.contact
+            if contact:  # The penalty scales up the equations of the nodes that touch.
+                norm = max(self._equations.error, residual / contact.penalty_factor)
+            self._multigrid.aim(iteration, norm, goal, min(norm / residual, 1) if residual else 1)
 
-    def count(self) -> None:
-        self.iterations += self._ksp.its * (self.kind == "iterative")
+    def count_iterations(self) -> None:
+        """Add the Krylov iterations of the last solve to the count."""
+        self._iterations += self._ksp.its if self.kind == "iterative" else 0
 
-    def solve(self, rhs: Array, rtol: float | None = None) -> Array:
-        """NaN if it fails."""
-        x, b = (PETSc.Vec().createMPI((len(rhs), None), comm=self._flat.comm) for _ in range(2))
+    def take_iterations(self) -> int:
+        """Return the count of Krylov iterations, and start it again."""
+        count, self._iterations = self._iterations, 0
+        return count
+
+    def solve(self, rhs: Array, rtol: float | None = None, counted: bool = True) -> Array:
+        """Solve with the last tangent. The solution is NaN if that fails."""
+        x, b = (PETSc.Vec().createMPI((len(rhs), None), comm=self._operator.comm) for _ in range(2))
         b.array[:] = rhs
-        if self._ours and rtol:
-            self._ours.demand(rtol)
+        if self._multigrid and rtol:
+            self._multigrid.demand(rtol)
         self._ksp.solve(b, x)
-        self.count()
+        if counted:
+            self.count_iterations()
         return x.array.copy() if self._ksp.getConvergedReason() > 0 else np.full(len(rhs), np.nan)
 
     def negative_modes(self) -> int:
-        """How many eigenvalues of the last tangent are negative. Only a direct solver can count them."""
+        """Count the negative eigenvalues of the last tangent's symmetric part, or give 0 if iterative."""
         if self.kind != "direct":
             return 0
-        symmetric, ksp = self._flat.transpose(PETSc.Mat()), PETSc.KSP().create(self._flat.comm)
-        symmetric.axpy(1, self._flat)
+        symmetric, ksp = (
+            self._operator.transpose(PETSc.Mat()),
+            PETSc.KSP().create(self._operator.comm),
+        )
+        symmetric.axpy(1, self._operator)
         symmetric.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         ksp.setOptionsPrefix("inertia_")
         ksp.setOperators(symmetric)
@@ -142,10 +158,11 @@ class Linear:
         return count
 
     def failure(self) -> str:
+        """Return the message for a failed solve, or raise if memory ran out."""
         if self._ksp.pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
             raise OutOfMemory
-        advice = ' If the structure is stable, try linear = "direct".' * (self.kind != "direct")
-        return f"The linear solver failed.{advice}"
+        advice = ' If the structure is stable, try linear = "direct".'
+        return "The linear solver failed." + ("" if self.kind == "direct" else advice)
 
     def destroy(self) -> None:
-        self._flat.destroy()
+        self._operator.destroy()

@@ -1,4 +1,4 @@
-"""One step, by PETSc's Newton solver."""
+"""Finding equilibrium at one load, with PETSc's Newton solver."""
 
 from collections.abc import Callable
 
@@ -8,16 +8,16 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.analysis.equations import Equations
-from hyperkrig_fem.analysis.linear_solver import Linear
+from hyperkrig_fem.analysis.linear_solver import LinearSolver
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible
 from hyperkrig_fem.solvers.options import Defaults
 from hyperkrig_fem.solvers.snes import line_search, reason_name
 
-type Path = Callable[[Array, float], tuple[float, Array, float]]
-"""One more equation, of order one, which makes the time an unknown. From the unknowns and the
-time, it gives its value and its derivatives by them."""
+type PathConstraint = Callable[[Array, float], tuple[float, Array, float]]
+"""Arc-length control's further equation c(x, time) = 0, scaled to order one, which makes the time an
+unknown. It returns c, ∂c/∂x and ∂c/∂time."""
 
 _BAD_OPTIONS, _NOT_CONVERGED = (56, 62, 63, 86, 92), 91
 """PETSc's error codes."""
@@ -25,22 +25,22 @@ _Reason = PETSc.SNES.ConvergedReason
 
 
 class Newton:
-    """Everything here is collective.
+    """Newton's method on a structure's equations. Every method is collective.
 
     Attributes:
-        time: Of the last solve.
+        stop: Returns whether the job has been told to stop.
         force: The norm of the largest internal forces so far, which the tolerance is relative to.
-        last_slope: The unknowns' derivative by time, at the last tangent of a solve along a path.
+        last_slope: The unknowns' derivative by time, at the last tangent of a constrained solve.
     """
 
     def __init__(
         self, structure: Structure, stop: Callable[[], bool], say: Callable[[str], None] = print
     ) -> None:
-        self._structure, self._stop = structure, stop
+        self.structure, self.stop = structure, stop
         self.equations = Equations(structure)
-        self.time = self.force = 0.0
+        self.state, self.force = self.equations.state, 0.0
         self.last_slope = np.zeros(structure.unknowns.size)
-        self._path: Path | None = None
+        self._constraint: PathConstraint | None = None
         self._refusal, self._predicted, self._errors = "", False, [0.0]
         # The command line and PETSC_OPTIONS come first, then the case file, then the defaults.
         self._defaults = Defaults()
@@ -51,14 +51,14 @@ class Newton:
             for _ in range(2)
         )
         try:
-            self.linear = Linear(self.equations, say)
+            self.linear = LinearSolver(self.equations, say)
             self.snes.setFunction(self._residual, self._b)
             self.snes.setJacobian(self._jacobian, *self.linear.operators)
             self.snes.setTolerances(max_it=structure.case.solver.iterations)
             # Backtracking on the residual crawls in bending. Full steps and cutbacks do better.
             self._defaults.add({"snes_linesearch_type": "none", **self.linear.options})
             self.snes.setFromOptions()
-            self.linear.serve(self.snes)
+            self.linear.attach(self.snes)
             self.snes.setTolerances(stol=0)
             self.snes.setConvergenceTest(self._converged)
             self.snes.setLineSearchPreCheck(self._complete)
@@ -75,17 +75,22 @@ class Newton:
             )
 
     def solve(
-        self, x: Array, time: float, path: Path | None = None, predicted: bool = False
+        self,
+        x: Array,
+        time: float,
+        constraint: PathConstraint | None = None,
+        predicted: bool = False,
     ) -> str:
-        """Find equilibrium from a guess. Returns why not, or nothing: then the unknowns hold it.
+        """Find equilibrium from a guess. Return why that failed, or "" with the solution in the state.
 
-        A predicted guess needs no iteration if it is as good as rounding allows.
+        A guess that is `predicted` from earlier steps needs no iteration if it is as good as rounding allows.
         """
-        self.time, self._path, self._predicted, self._refusal = time, path, predicted, ""
+        self.state.time, self._constraint = time, constraint
+        self._predicted, self._refusal = predicted, ""
         self._x.array[:] = x
-        PETSc.garbage_cleanup(self._structure.comm)
+        PETSc.garbage_cleanup(self.structure.comm)
         try:
-            self.equations.land(self._x.array, time)
+            self.equations.bring_into_contact(self._x.array, time)
             self.snes.solve(None, self._x)
         except Inadmissible as error:
             return str(error)
@@ -103,12 +108,12 @@ class Newton:
         return ""
 
     def accept(self) -> None:
-        """Make the last solution the start of the next step."""
+        """Commit the last solution, and let its forces count for the tolerance."""
         self.force = max(self.force, self.equations.force)
-        self.equations.accept(self.time)
+        self.state.commit()
 
     def slope(self, x: Array, time: float) -> Array:
-        """The derivative by time of a state in equilibrium."""
+        """Return the derivative of the unknowns by the time, at a state in equilibrium."""
         self.equations.evaluate(x, time)
         self._jacobian()
         self.last_slope = -self.linear.solve(self.equations.rate(), 1e-6)
@@ -116,9 +121,9 @@ class Newton:
 
     def _residual(self, _: PETSc.SNES, x: PETSc.Vec, b: PETSc.Vec) -> None:
         try:
-            if self._stop():
+            if self.stop():
                 raise Inadmissible("The job was told to stop.")
-            b.array[:], self._refusal = self.equations.evaluate(x.array_r, self.time), ""
+            b.array[:], self._refusal = self.equations.evaluate(x.array_r, self.state.time), ""
         except Inadmissible as error:
             self._refusal = str(error)
             b.set(np.inf)
@@ -128,46 +133,48 @@ class Newton:
         self.linear.prepare()
 
     def _complete(self, x: PETSc.Vec, backwards: PETSc.Vec) -> bool:
-        """Add to the solved step what the matrix does not hold."""
-        step, change, dot = -backwards.array, 0.0, self._structure.unknowns.dot
-        self.linear.count()
-        if self._path:
-            value, by_x, by_time = self._path(x.array_r, self.time)
+        """Complete SNES's solved step with the path constraint, and the contributions' own variables."""
+        step, change, dot = -backwards.array, 0.0, self.structure.unknowns.dot
+        self.linear.count_iterations()
+        if self._constraint:
+            value, by_x, by_time = self._constraint(x.array_r, self.state.time)
             self.last_slope = slope = -self.linear.solve(self.equations.rate())
             with np.errstate(all="ignore"):
                 change = float(-np.divide(value + dot(by_x, step), by_time + dot(by_x, slope)))
                 step += change * slope
-        self.equations.take(step, change)
-        backwards.array[:], self.time = -step, self.time + change
+        self.equations.complete_step(step, change)
+        backwards.array[:], self.state.time = -step, self.state.time + change
         return True
 
     def _converged(self, snes: PETSc.SNES, iteration: int, norms: tuple[float, ...]) -> int:
-        """Every measure is relative: to the forces, to the unknowns, or to their rounding errors."""
-        state, settings, given = self.equations, self._structure.case.solver, PETSc.Options()
-        self._errors = [*self._errors[:iteration], state.error]
-        force, (size, step, residual) = max(self.force, state.force), norms
+        """Test for convergence relative to the forces, the unknowns or rounding, and so in any units."""
+        equations, settings, given = self.equations, self.structure.case.solver, PETSc.Options()
+        error, rounding, constraint = equations.error, equations.rounding, self._constraint
+        self._errors = [*self._errors[:iteration], error]
+        force, (size, step, residual) = max(self.force, equations.force), norms
         goal = given.getReal("snes_atol", settings.tolerance * force)
-        self.linear.aim(iteration, residual, max(goal, state.rounding))
-        on_path = not self._path or abs(self._path(self._x.array_r, self.time)[0]) < 1e-10
-        if state.in_place and on_path:
+        self.linear.adapt_tolerance(iteration, residual, max(goal, rounding))
+        on_path = not constraint or abs(constraint(self._x.array_r, self.state.time)[0]) < 1e-10
+        if self.structure.supports.in_place and on_path:
             if not iteration:
-                exact = state.error <= self._predicted * state.rounding and not self._path
+                exact = error <= (rounding if self._predicted else 0) and not constraint
                 return _Reason.CONVERGED_FNORM_ABS if exact else _Reason.ITERATING
-            if state.error <= goal:
+            if error <= goal:
                 return _Reason.CONVERGED_FNORM_ABS
-            if state.error <= given.getReal("snes_rtol", 0) * self._errors[0]:
+            if error <= given.getReal("snes_rtol", 0) * self._errors[0]:
                 return _Reason.CONVERGED_FNORM_RELATIVE
-            stuck = state.error > self._errors[-2] / 2 and state.error < 1e-3 * force
-            if state.error <= state.rounding * (1e5 if stuck else 1):
+            # A small error that no longer falls may be rounding that the estimate has missed.
+            stagnates = self._errors[-2] / 2 < error < 1e-3 * force
+            if error <= rounding * (1e5 if stagnates else 1):
                 return _Reason.CONVERGED_FNORM_ABS
             small = step <= given.getReal("snes_stol", settings.tolerance / 10) * size
-            if small and not self._structure.contact:  # There a step of zero may still move λ.
+            if small and not self.structure.contact:  # There a zero step may move multipliers.
                 return _Reason.CONVERGED_SNORM_RELATIVE
         return _Reason.DIVERGED_MAX_IT if iteration >= snes.max_it else _Reason.ITERATING
 
     def _bad_options(self, error: Exception) -> hk.InputError:
         reason = str(error).splitlines()[-1].partition("] ")[2]
-        return hk.InputError(f"{self._structure.case.path}: PETSc refused its options: {reason}")
+        return hk.InputError(f"{self.structure.case.path}: PETSc refused its options: {reason}")
 
     def close(self) -> None:
         self._defaults.remove()

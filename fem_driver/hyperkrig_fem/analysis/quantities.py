@@ -1,53 +1,49 @@
-"""The results of a job that have error bars: its probes and reactions, as one vector."""
+"""A job's quantities of interest as one vector: its probes, its reactions and its load factor."""
+
+from itertools import pairwise
 
 import numpy as np
 
 from hyperkrig_fem.analysis.equations import Equations
-from hyperkrig_fem.analysis.record import Readings
-from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.runtime.arrays import Array, Mask
+from hyperkrig_fem.analysis.record import NamedVectors
+from hyperkrig_fem.problem.contributions import Quantity
+from hyperkrig_fem.runtime.arrays import Array
 
 
-def reaction_names(case: Case) -> list[str]:
-    """Supports of one name add up."""
-    return [*dict.fromkeys(fix.name for fix in case.supports), *(o.name for o in case.obstacles)]
+class Quantities:
+    """The results that get error bars.
 
+    Attributes:
+        places: Each quantity, with the place of its components in the vector.
+        size: The length of the vector.
+    """
 
-def held_by(equations: Equations, name: str) -> Mask:
-    """The components of this rank's nodes, ghosts too, whose reactions count under a name."""
-    structure = equations.structure
-    numbers = [i for i, fix in enumerate(structure.case.supports) if fix.name == name]
-    return np.isin(structure.supports.owner, numbers)
+    def __init__(self, equations: Equations) -> None:
+        self._equations, structure, state = equations, equations.structure, equations.state
+        found = structure.probes.quantities()
+        found += [quantity for part in structure.contributions for quantity in part.quantities()]
+        # The load factor is a result where arc-length control ends at a displacement.
+        found.append(Quantity("load_factor", "load factor", 1, lambda _: np.array([state.time])))
+        ends = np.cumsum([0, *(quantity.size for quantity in found)]).tolist()
+        self.places = [(q, slice(*pair)) for q, pair in zip(found, pairwise(ends), strict=True)]
+        self.size: int = ends[-1]
 
+    def values(self) -> Array:
+        """Return the vector at the last evaluation of the equations. Collective."""
+        return np.concatenate([q.value(self._equations.unbalanced) for q, _ in self.places])
 
-def read(equations: Equations) -> Array:
-    """At the last evaluation: each probe's components, each reaction's, and the time. Collective."""
-    structure = equations.structure
-    unknowns, case = structure.unknowns, structure.case
-    probes = [structure.probes.at(probe.name, unknowns.get()) for probe in case.probes]
-    supports = [
-        structure.comm.allreduce(
-            (held_by(equations, name)[: unknowns.owned] * equations.unbalanced).sum(axis=0)
-        )
-        for name in dict.fromkeys(fix.name for fix in case.supports)
-    ]
-    return np.concatenate([*probes, *supports, *structure.contact.totals(), [equations.time]])
+    def named(self, vector: Array, kind: str) -> NamedVectors:
+        """Pick the quantities of one kind out of a vector of values or of standard deviations."""
+        return {q.name: vector[place].tolist() for q, place in self.places if q.kind == kind}
 
+    def scales(self) -> Array:
+        """Return the size that each component's error is relative to. Collective.
 
-def named(case: Case, values: Array) -> tuple[Readings, Readings, float]:
-    """The probes, the reactions and the last entry of such a vector."""
-    rows, count = values[:-1].reshape(-1, case.dimension).tolist(), len(case.probes)
-    return (
-        dict(zip((probe.name for probe in case.probes), rows[:count], strict=True)),
-        dict(zip(reaction_names(case), rows[count:], strict=True)),
-        float(values[-1]),
-    )
-
-
-def sizes(case: Case, values: Array) -> Array:
-    """What each entry's error is to be compared with: the length of its vector, but no less than a
-    hundredth of the longest of its kind."""
-    lengths = np.linalg.norm(values[:-1].reshape(-1, case.dimension), axis=1)
-    kinds = [np.maximum(k, k.max(initial=0) / 100) for k in np.split(lengths, [len(case.probes)])]
-    found = np.append(np.repeat(np.concatenate(kinds), case.dimension), abs(values[-1]))
-    return np.where(found > 0, found, np.inf)
+        It is the length of its quantity, but at least a hundredth of the longest of that kind. Where
+        all of a kind are zero it is infinite, so that their errors do not count.
+        """
+        values, scales = self.values(), np.empty(self.size)
+        for quantity, place in self.places:
+            longest = max(map(np.linalg.norm, self.named(values, quantity.kind).values()))
+            scales[place] = max(np.linalg.norm(values[place]), longest / 100) or np.inf
+        return scales

@@ -1,12 +1,14 @@
 """What is kept of each converged step. A checkpoint holds these as JSON."""
 
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
-type Readings = dict[str, list[float]]
-"""A vector for each name."""
+type NamedVectors = dict[str, list[float]]
+"""The components of each probe or reaction, by its name."""
 
 
-class OracleState(TypedDict):
+class OracleRecord(TypedDict):
+    """Where a material that learns from an oracle stands. docs/oracles.md describes the keys."""
+
     material: int
     status: str
     calls: int
@@ -18,39 +20,50 @@ class OracleState(TypedDict):
 
 
 class Peak(TypedDict):
+    """The largest value of a field, its undeformed place, and the load at which it occurs."""
+
     value: float
     at: list[float]
     load_factor: float
 
 
-class Touch(TypedDict):
-    """An obstacle's."""
+class ObstacleRecord(TypedDict):
+    """An obstacle's force on the body, and its largest contact pressure."""
 
     force: list[float]
     peak_pressure: Peak
 
 
 class Record(TypedDict):
+    """The results of one step. `outside` is the share of points outside the training data."""
+
     time: float
     load_factor: float
     iterations: int
     cutbacks: int
-    probes: Readings
-    reactions: Readings
+    probes: NamedVectors
+    reactions: NamedVectors
     applied_force: list[float]
     largest_displacement: list[float]
     outside: float
-    oracles: list[OracleState]
+    oracles: list[OracleRecord]
     # The records of a checkpoint of version 1 lack these.
     linear_iterations: NotRequired[int]
-    probes_std: NotRequired[Readings]
-    reactions_std: NotRequired[Readings]
+    probes_std: NotRequired[NamedVectors]
+    reactions_std: NotRequired[NamedVectors]
     load_factor_std: NotRequired[float]
     peak_von_mises: NotRequired[Peak]
     peak_stretch: NotRequired[Peak]
-    obstacles: NotRequired[dict[str, Touch]]
+    obstacles: NotRequired[dict[str, ObstacleRecord]]
     warnings: NotRequired[dict[str, str]]
 
 
-type Findings = tuple[list[str], dict[str, object]]
-"""Lines for the log, and entries for the summary."""
+class Remarks(NamedTuple):
+    """Lines for the log, and entries for the summary, about the job as a whole."""
+
+    lines: list[str]
+    summary: dict[str, object]
+
+    def extend(self, more: "Remarks") -> None:
+        self.lines.extend(more.lines)
+        self.summary.update(more.summary)

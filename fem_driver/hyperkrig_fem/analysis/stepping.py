@@ -1,41 +1,33 @@
-"""Walking the load history, in steps that halve when Newton fails and grow back when it is easy."""
+"""Trying steps from the committed state, and load control."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from hyperkrig_fem.analysis.newton import Newton, Path
-from hyperkrig_fem.problem.loads import factor
-from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.analysis.newton import Newton, PathConstraint
+from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
 
-EASY = 6
-"""A step that takes no more iterations than this lets the next one double."""
-
-
-@dataclass(frozen=True)
-class Heading:
-    """Where arc-length control goes next."""
-
-    step: Array
-    change: float
-    """Of the load factor."""
+_EASY = 6
+"""A step of at most so many iterations lets the next one double. With contact it may take twice as many."""
 
 
 @dataclass(frozen=True)
 class Step:
+    """How a converged step was reached."""
+
     time: float
+    """The time of the series: the pseudo-time, or under arc-length control the step's number."""
     load_factor: float
     iterations: int
     cutbacks: int
-    heading: Heading | None = None
-    branched: bool = False
-    """Whether it passed a bifurcation."""
+    bifurcated: bool = False
+    """Whether the step passed a bifurcation."""
 
 
 class Stalled(SolveError):
-    """No step was small enough. The unknowns are back at the last converged state."""
+    """No step was small enough. The job is back at its committed state."""
 
     def __init__(self, reason: str, load_factor: float) -> None:
         super().__init__(reason)
@@ -43,67 +35,56 @@ class Stalled(SolveError):
 
 
 class Stepper:
-    """Tries steps from the last converged state. Collective.
+    """Tries steps from the committed state, for either control. Every method is collective.
 
-    While `improve` says that it changed a material, a step is solved again.
+    Args:
+        learn: Lets the materials learn about the state just solved for, and returns whether any has
+            changed. If so, the step is solved again.
     """
 
-    def __init__(
-        self, structure: Structure, newton: Newton, improve: Callable[[], bool], time: float
-    ) -> None:
-        self._structure, self._newton, self._improve = structure, newton, improve
-        self.iterations, newton.time = 0, time
-        self.accept()
+    def __init__(self, newton: Newton, learn: Callable[[], bool] = lambda: False) -> None:
+        self.newton, self.state, self._learn = newton, newton.state, learn
+        self.structure, self.iterations = newton.structure, 0
 
-    def attempt(self, step: Array | None, time: float, path: Path | None = None) -> str:
-        """Solve from the converged state plus a predicted step. Returns why not, or nothing."""
-        newton, guess = self._newton, self.converged if step is None else self.converged + step
-        self._structure.contact.forces = self._forces.copy()
-        failure = newton.solve(guess, time, path, predicted=step is not None)
-        self.iterations = newton.snes.getIterationNumber()
-        while not failure and self._improve():
-            failure = newton.solve(self._structure.unknowns.get(), newton.time, path)
+    def attempt(
+        self, guess: Array | None, time: float, constraint: PathConstraint | None = None
+    ) -> str:
+        """Solve from the committed state plus a guessed change. Return why that failed, or ""."""
+        self.state.rollback()
+        x = self.state.x if guess is None else self.state.x + guess
+        failure = self.newton.solve(x, time, constraint, predicted=guess is not None)
+        self.iterations = self.newton.snes.getIterationNumber()
+        while not failure and self._learn():
+            failure = self.newton.solve(self.state.x, self.state.time, constraint)
         return failure
 
-    def accept(self) -> None:
-        self.converged = self._structure.unknowns.get()
-        self._forces = self._structure.contact.forces.copy()
-        self._newton.accept()
-
-    def retreat(self) -> None:
-        self._structure.unknowns.set(self.converged)
-        self._structure.contact.forces = self._forces.copy()
+    def was_easy(self, cutbacks: int) -> bool:
+        """Whether the last attempt, after so many cutbacks, lets the next step grow."""
+        return self.iterations <= _EASY * (2 if self.structure.contact else 1) and not cutbacks
 
 
-def march(
-    structure: Structure,
-    newton: Newton,
-    start: float,
-    stop: Callable[[], bool],
-    improve: Callable[[], bool] = bool,
-) -> Iterator[Step]:
-    """Yield each converged step after the time `start`, until the end or until `stop` says so.
+def load_steps(stepper: Stepper) -> Iterator[Step]:
+    """Follow the load history from the current state, and yield each step once it is committed.
 
-    Positions count nominal steps. They are sums of powers of two, so every nominal step is hit.
+    A step halves when it fails, and grows back when it is easy. A position counts nominal steps. It is
+    a sum of powers of two, so the end of every nominal step is hit exactly.
     """
-    case, stepper = structure.case, Stepper(structure, newton, improve, start)
-    position, end = round(start * case.steps * 2**20) / 2**20, case.steps * (len(case.history) - 1)
-    slope = None
-    halvings = cutbacks = 0
-    while position < end and not stop():
-        trial = min(position + 0.5**halvings, math.floor(position) + 1)
-        time = trial / case.steps
-        if failure := stepper.attempt(None if slope is None else (trial - position) * slope, time):
-            stepper.retreat()
-            if not stop() and halvings >= case.solver.cutbacks:
-                raise Stalled(failure, factor(case.history, time))
-            # The prediction may itself be the trouble, so the next try starts from equilibrium.
-            halvings, cutbacks, slope = halvings + 1, cutbacks + 1, None
+    case, state, newton = stepper.structure.case, stepper.state, stepper.newton
+    newton.accept()
+    position = round(state.time * case.steps * 2**20) / 2**20
+    secant, halvings, cutbacks = None, 0, 0
+    while position < case.steps * (len(case.history) - 1) and not newton.stop():
+        target = min(position + 0.5**halvings, math.floor(position) + 1)
+        time, length = target / case.steps, target - position
+        if failure := stepper.attempt(None if secant is None else length * secant, time):
+            state.rollback()
+            if not newton.stop() and halvings >= case.solver.cutbacks:
+                raise Stalled(failure, load_factor(case.history, time))
+            # The extrapolation may itself be the trouble, so the next try starts from equilibrium.
+            halvings, cutbacks, secant = halvings + 1, cutbacks + 1, None
             continue
-        before = stepper.converged
-        stepper.accept()
-        # The load may turn at the end of a leg of the history, so no trend is carried over it.
-        slope = (stepper.converged - before) / (trial - position) if trial % case.steps else None
-        yield Step(time, factor(case.history, time), stepper.iterations, cutbacks)
-        easy = stepper.iterations <= EASY * (1 + bool(structure.contact)) and not cutbacks
-        position, halvings, cutbacks = trial, max(halvings - easy, 0), 0
+        # The load may turn at the end of a leg of the history, so nothing is extrapolated over it.
+        secant = (state.x - state.committed.x) / length if target % case.steps else None
+        newton.accept()
+        yield Step(time, load_factor(case.history, time), stepper.iterations, cutbacks)
+        position, halvings, cutbacks = target, max(halvings - stepper.was_easy(cutbacks), 0), 0

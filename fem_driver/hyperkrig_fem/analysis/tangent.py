@@ -8,17 +8,18 @@ from dolfinx import cpp, fem
 from dolfinx.fem import petsc
 
 from hyperkrig_fem.assembly.matrices import assemble_sum
+from hyperkrig_fem.problem.incompressibility import VolumeConstraint
 from hyperkrig_fem.problem.rigid_motions import null_space
-from hyperkrig_fem.problem.structure import Constraint, Structure
+from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.vectors import marked
 
-_AFLOAT = 1e-10
-"""The stiffness that keeps a body in place until it touches, over that of a node."""
+_WEAK_SPRING = 1e-10
+"""The stiffness that keeps a body in place until it touches, as a share of each node's own."""
 
 
 class Tangent:
-    """All is collective.
+    """The matrix [[K, B], [Bᵀ, C]], with a block B and C for each pressure. Every method is collective.
 
     Attributes:
         K: The block of the displacements.
@@ -29,8 +30,8 @@ class Tangent:
 
     def __init__(self, structure: Structure) -> None:
         self._structure, comm = structure, structure.comm
-        pattern = fem.create_sparsity_pattern(structure.tangents[0])
-        for form in structure.tangents[1:]:
+        pattern = fem.create_sparsity_pattern(structure.stiffness_forms[0])
+        for form in structure.stiffness_forms[1:]:
             fem.build_sparsity_pattern(pattern, form)
         pattern.finalize()
         self.K = self.matrix = cpp.la.petsc.create_matrix(comm, pattern, "baij")
@@ -38,19 +39,23 @@ class Tangent:
         self._transposes = [PETSc.Mat() for _ in structure.constraints]
         self.typical = 0.0
         self.assemble_forms()
-        self._corners = [self._corner(constraint) for constraint in structure.constraints]
+        self._pressure_blocks = [
+            self._pressure_block(constraint) for constraint in structure.constraints
+        ]
         if structure.constraints:
             rows = [
-                [B, *(C if C is corner else None for C in self._corners)]
-                for B, corner in zip(self._transposes, self._corners, strict=True)
+                [B, *(C if C is block else None for C in self._pressure_blocks)]
+                for B, block in zip(self._transposes, self._pressure_blocks, strict=True)
             ]
             self.matrix = PETSc.Mat().createNest([[self.K, *self._couplings], *rows], comm=comm)
 
     def assemble_forms(self, transposed: bool = False) -> None:
-        """At the materials' last update. `complete` must follow."""
+        """Assemble the forms at the materials' last update. `complete` must follow."""
         structure, unknowns = self._structure, self._structure.unknowns
         bcs = structure.supports.bcs
-        assemble_sum(self.K, structure.transposes if transposed else structure.tangents, bcs)
+        assemble_sum(
+            self.K, structure.transposed_forms if transposed else structure.stiffness_forms, bcs
+        )
         for B, Bt, c in zip(self._couplings, self._transposes, structure.constraints, strict=True):
             assemble_sum(B, [c.coupling], bcs)
             B.transpose(Bt)
@@ -62,16 +67,17 @@ class Tangent:
             self.typical = float(total / count) or 1.0
 
     def complete(self) -> None:
-        """Add the supports and the obstacles."""
+        """Add the diagonal of the supports, and the contributions' nodal stiffness."""
         structure, unknowns = self._structure, self._structure.unknowns
         diagonal, d = self.K.createVecLeft(), unknowns.dimension
         entries = unknowns.nodal(diagonal.array)
         entries[:] = self.typical * structure.supports.fixed[: unknowns.owned]
-        if len(self.adrift()):
-            entries += _AFLOAT * self.stiffness[:, None] * structure.floating.any(axis=0)
+        if len(self.unheld_motions()):
+            entries += _WEAK_SPRING * self.stiffness[:, None] * structure.floating.any(axis=0)
         self.K.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
-        if structure.contact:
-            nodes, blocks = structure.contact.blocks()
+        for nodes, blocks in filter(None, (p.nodal_stiffness() for p in structure.contributions)):
+            free = ~structure.supports.fixed[nodes]
+            blocks = blocks * free[:, None] * free[..., None]
             dofs = (d * nodes[:, None] + np.arange(d)).astype(PETSc.IntType)
             if len(nodes):
                 self.K.setValuesLocalRCV(dofs, dofs, blocks.reshape(-1, d * d), addv=True)
@@ -79,21 +85,25 @@ class Tangent:
         self.matrix.assemble()
 
     def update_compliances(self) -> None:
-        for constraint, corner in zip(self._structure.constraints, self._corners, strict=True):
-            self._corner(constraint).copy(corner, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        """Assemble the pressures' own blocks again, after a bulk modulus has changed."""
+        for constraint, block in zip(
+            self._structure.constraints, self._pressure_blocks, strict=True
+        ):
+            self._pressure_block(constraint).copy(block, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
 
-    def adrift(self) -> Array:
-        """The rigid motions that the nodes in contact do not hold now."""
+    def unheld_motions(self) -> Array:
+        """Return the rigid-body motions that neither the supports nor the nodes in contact hold."""
         floating, contact = self._structure.floating, self._structure.contact
         if not len(floating):
             return floating
-        nodes, directions = contact.directions()
-        rows = np.einsum("fni,ni->fn", floating[:, nodes], directions) * contact.active
+        rows = (
+            np.einsum("fni,ni->fn", floating[:, contact.node], contact.directions) * contact.active
+        )
         return np.tensordot(null_space(self._structure.comm.allreduce(rows @ rows.T)), floating, 1)
 
-    def _corner(self, constraint: Constraint) -> PETSc.Mat:
-        """The block of one pressure with itself, which does not depend on the state."""
-        structure, region, Q = self._structure, constraint.region, constraint.Q
+    def _pressure_block(self, constraint: VolumeConstraint) -> PETSc.Mat:
+        """Assemble C for one pressure. It does not depend on the state."""
+        structure, Q = self._structure, constraint.Q
         pattern = fem.create_sparsity_pattern(constraint.mass)
         pattern.insert_diagonal(np.arange(Q.dofmap.index_map.size_local, dtype=np.int32))
         pattern.finalize()
@@ -104,14 +114,11 @@ class Tangent:
         if len(rows):
             C.setValuesLocalRCV(rows, rows, np.zeros(rows.shape), addv=True)
         C.assemble()
-        C.scale(-float(constraint.compliance.value))
+        C.scale(-constraint.compliance)
         # Each material has a pressure of its own, so that it can jump. Elsewhere that is held at 0.
-        held = ~marked(Q, Q.dofmap.list[region.cells])[: len(rows)]
+        held = ~marked(Q, Q.dofmap.list[constraint.cells])[: len(rows)]
         for enclosure in structure.enclosures:  # One node is held, and the mean is set afterwards.
-            found = (
-                np.flatnonzero(enclosure.constant)[:1]
-                - structure.unknowns.parts[region.pressure or 0].start
-            )
+            found = np.flatnonzero(enclosure.constant)[:1] - constraint.part.start
             first = structure.comm.allreduce((not len(found), structure.comm.rank), MPI.MINLOC)[1]
             held[found[(found >= 0) & (found < len(held)) & (first == structure.comm.rank)]] = True
         diagonal.array[:] = -self.typical * held
@@ -119,5 +126,11 @@ class Tangent:
         return C
 
     def destroy(self) -> None:
-        for part in (self.matrix, self.K, *self._couplings, *self._transposes, *self._corners):
+        for part in (
+            self.matrix,
+            self.K,
+            *self._couplings,
+            *self._transposes,
+            *self._pressure_blocks,
+        ):
             part.destroy()

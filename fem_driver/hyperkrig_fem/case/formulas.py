@@ -51,12 +51,13 @@ class Formula:
 
     @property
     def constant(self) -> bool:
+        """Whether it is the same everywhere."""
         return not any(
             isinstance(n, ast.Name) and n.id in ("x", "y", "z") for n in ast.walk(self._tree)
         )
 
     def at(self, x: Array) -> Array:
-        """The values at the points x, (gdim or 3, ...)."""
+        """Return the values at the points x, (gdim or 3, ...)."""
         values = self._array(self._tree, x)
         if not np.isfinite(values).all():
             raise hk.InputError(
@@ -65,11 +66,11 @@ class Formula:
         return values
 
     def symbolic(self, x: Expr) -> Expr:
-        """The formula in UFL, for x = SpatialCoordinate(mesh)."""
+        """Return the formula in UFL, for x = SpatialCoordinate(mesh)."""
         return self._walk(self._tree, [*x, ufl.zero()], 1)
 
     def holds(self, x: Array, tolerance: float, node: ast.AST | None = None) -> Mask:
-        """Where the condition is true. Sides that differ by less than `tolerance` are equal."""
+        """Return where the condition is true. Sides that differ by less than `tolerance` are equal."""
         match node or self._tree:
             case ast.BoolOp(op, parts):
                 join = np.all if isinstance(op, ast.And) else np.any
@@ -95,6 +96,7 @@ class Formula:
             return self._walk(node, [*x, 0 * x[0]], 0) + 0 * x[0]
 
     def _walk(self, node: ast.AST, x: Sequence[Expr | Array], symbolic: int) -> Expr | Array:
+        """Evaluate a node of the syntax tree in NumPy if `symbolic` is 0, and in UFL if it is 1."""
         number = ufl.as_ufl if symbolic else np.float64
         match node:
             case ast.Constant(int() | float() as value):

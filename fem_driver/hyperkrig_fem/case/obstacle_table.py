@@ -16,7 +16,7 @@ _KEYS = {
 def read_obstacles(
     top: Section, kind: str, history: list[float], taken: Iterable[str]
 ) -> list[schema.ObstacleEntry]:
-    """`taken` has the names of the other reactions."""
+    """Read each [[obstacle]]. `taken` has the names of the supports, which an obstacle's must differ from."""
     tables = top.sections("obstacle", "on shape at normal radius axis inside value name history")
     found, names, dimension = [], set(taken), 3 if kind == "3d" else 2
     groups = [str(table.group("on")) for table in tables]
@@ -65,6 +65,7 @@ def _unit(table: Section, key: str, dimension: int) -> list[float]:
 
 
 def _axis(table: Section, kind: str, at: list[float]) -> list[float]:
+    """Return a cylinder's axis. In the plane it is zero, since the cylinder is a circle there."""
     if kind == "3d":
         return _unit(table, "axis", 3) if "axis" in table else [0.0, 0.0, 1.0]
     if "axis" in table:

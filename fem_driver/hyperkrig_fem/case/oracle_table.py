@@ -12,6 +12,7 @@ SYMMETRIES = ("isotropic", "transversely_isotropic", "orthotropic", "cubic")
 
 
 def read_oracle(material: Section) -> schema.OracleEntry | None:
+    """Read a material's oracle, if it has one."""
     if "oracle" not in material:
         return None
     table = Section(material.values["oracle"], material.path, f"{material.title} oracle", _KEYS)

@@ -22,7 +22,7 @@ _LONGEST = 2**20
 
 
 def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
-    """Collective. Only rank 0 opens the file."""
+    """Read and check a case file, which only rank 0 opens. Collective."""
     try:
         top = Section(tomllib.loads(on_root(comm, lambda: _text(path))), path, "the file", _TABLES)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -96,6 +96,7 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
 
 
 def _text(path: Path) -> str:
+    """Return a case file's text, which may be UTF-8 or, as Windows saves it, UTF-16."""
     if not path.is_file():
         raise hk.InputError(f"{path}: there is no such case file.")
     if path.stat().st_size > _LONGEST:
@@ -145,6 +146,8 @@ def _mesh(top: Section, dimension: int) -> schema.MeshSource:
 
 
 def _texts(section: Section, key: str) -> list[str]:
+    """Read a key that is one text or a list of them."""
+
     def listed[T](value: T | list[T]) -> list[T]:
         return value if isinstance(value, list) else [value]
 
@@ -175,6 +178,7 @@ def _until(analysis: Section, control: str, probes: list[schema.ProbeEntry]) -> 
 
 
 def _load(table: Section, kind: str, dimension: int, history: list[float]) -> schema.LoadEntry:
+    """Read a support or a force. `history` is the one that it takes unless it has its own."""
     on = table.group("region", None) if kind == "body_force" else table.group("on")
     components = [0] if kind == "pressure" else list(range(dimension))
     if "components" in table:

@@ -9,6 +9,8 @@ from hyperkrig_fem.case.formulas import Formula
 
 @dataclass(frozen=True)
 class BoxMesh:
+    """A structured mesh of a box."""
+
     size: list[float]
     cells: list[int]
     cell_type: str
@@ -16,6 +18,8 @@ class BoxMesh:
 
 @dataclass(frozen=True)
 class MeshSource:
+    """The tables [mesh] and [regions]."""
+
     where: str
     """The file and table, for messages."""
     file: Path | None
@@ -28,28 +32,36 @@ class MeshSource:
 
 @dataclass(frozen=True)
 class FibreFile:
+    """A table of fibres, or a mesh file with the names of its fields of fibres."""
+
     file: Path
     fields: list[str]
 
 
 class NamedLaw(NamedTuple):
+    """The arguments of `hyperkrig.laws.named`."""
+
     name: str
     parameters: dict[str, object]
 
 
 class UnitCellSource(NamedTuple):
+    """A unit cell as an oracle: its mesh, and the law of each group of cells."""
+
     mesh: Path
     phases: dict[str, NamedLaw]
     degree: int | None
 
 
 class PythonFunction(NamedTuple):
+    """A function in the user's Python file as an oracle."""
+
     file: Path
     name: str
 
 
-class Learning(TypedDict):
-    """Arguments of `hyperkrig.Learner`."""
+class LearnerSettings(TypedDict):
+    """The keyword arguments of `hyperkrig.Learner`."""
 
     tolerance: float
     budget: int
@@ -59,6 +71,8 @@ class Learning(TypedDict):
 
 @dataclass(frozen=True)
 class OracleEntry:
+    """The `oracle` table of a material."""
+
     kind: str
     """The key that gives its source: "cell", "command", "function" or "law"."""
     source: UnitCellSource | list[str] | PythonFunction | NamedLaw
@@ -66,13 +80,15 @@ class OracleEntry:
     timeout: float | None
     symmetry: str | None
     directions: dict[str, object]
-    settings: Learning
+    settings: LearnerSettings
     aim: str
     """Whose error the tolerance bounds: "stress" or "results"."""
 
 
 @dataclass(frozen=True)
 class MaterialEntry:
+    """One [[material]]."""
+
     where: str
     model: Path | None
     law: NamedLaw | None
@@ -93,12 +109,14 @@ class LoadEntry:
     name: str
     on: str | int | None
     values: dict[int, Formula]
-    """By component. A pressure has only component 0."""
+    """The value of each component that is given. A pressure has only component 0."""
     history: list[float]
 
 
 @dataclass(frozen=True)
 class ObstacleEntry:
+    """One [[obstacle]]. Its `value` is its displacement at load factor 1."""
+
     where: str
     name: str
     on: str
@@ -114,12 +132,16 @@ class ObstacleEntry:
 
 
 class Until(NamedTuple):
+    """The length of a probe's displacement at which arc-length control ends."""
+
     probe: str
     displacement: float
 
 
 @dataclass(frozen=True)
 class ProbeEntry:
+    """One [[probe]]."""
+
     where: str
     name: str
     at: list[float]
@@ -127,6 +149,8 @@ class ProbeEntry:
 
 @dataclass(frozen=True)
 class SolverSettings:
+    """The table [solver]."""
+
     linear: str
     tolerance: float
     iterations: int
@@ -137,6 +161,8 @@ class SolverSettings:
 
 @dataclass(frozen=True)
 class Case:
+    """A whole case. `forces` has its tractions, pressures and body forces."""
+
     path: Path
     tables: dict[str, object]
     """The file as it was parsed."""

@@ -18,6 +18,7 @@ REQUIRED = _Required()
 
 
 def suggestion(word: object, choices: Iterable[object]) -> str:
+    """Return a sentence that offers the choice most like a misspelt word, or "" if none is close."""
     close = difflib.get_close_matches(str(word), list(map(str, choices)), n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
 
@@ -27,7 +28,11 @@ def is_number(value: object) -> TypeGuard[float]:
 
 
 class Section:
-    """Every error names the file, the table and the key."""
+    """A table of a case file, whose errors name the file, the table and the key.
+
+    `keys` lists the allowed keys, with spaces between them. None allows any. Each reading method
+    returns a key's checked value, or its default if the key is absent.
+    """
 
     def __init__(self, values: object, path: Path, title: str, keys: str | None) -> None:
         self.path, self.title = path, title
@@ -51,6 +56,7 @@ class Section:
     def get[T](
         self, key: str, default: T | _Required, valid: Callable[[object], object], wanted: str
     ) -> T:
+        """Return a key's value if it is `valid`. Otherwise raise, saying that it must be `wanted`."""
         if key not in self.values:
             if isinstance(default, _Required):
                 raise self.error(f"needs the key {key!r}: {wanted}.")
@@ -80,7 +86,7 @@ class Section:
         return self.resolve(self.text(key, default))
 
     def resolve(self, name: str) -> Path:
-        """Paths are relative to the case file."""
+        """Return the path of a file whose name is relative to the case file."""
         return self.path.parent / name.replace("\\", "/")
 
     def flag[D](self, key: str, default: D) -> bool | D:
@@ -112,7 +118,7 @@ class Section:
         return self.get(key, default, valid, f"a list of {length or 'two or more'} numbers")
 
     def history(self, shared: list[float] | None) -> list[float]:
-        """The table's own, which must be as long as the shared one."""
+        """Read the table's own history, which must be as long as the shared one, its default."""
         history = self.numbers("history", (shared and len(shared)) or None, shared or [0.0, 1.0])
         if history[0] != 0:
             raise self.error("history must start at 0, the unloaded state.")
@@ -124,7 +130,7 @@ class Section:
     def formulas(
         self, key: str, length: int, default: list[float] | _Required = REQUIRED
     ) -> list[Formula]:
-        """`length` numbers or formulas. A single one needs no brackets."""
+        """Read `length` numbers or formulas. A single one needs no brackets."""
 
         def valid(value: object) -> bool:
             items = value if isinstance(value, list) else [value]

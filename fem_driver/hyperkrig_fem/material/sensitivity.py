@@ -1,7 +1,6 @@
 """How sums over a material's points change with its model's doubts."""
 
-import hashlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -56,14 +55,3 @@ def _summed(
         for part in points.parts():
             total += work(model, part)
     return comm.allreduce(total)
-
-
-def posterior_of(model: hk.Model) -> str:
-    """The same for copies of one model, whose doubts are one and the same."""
-    sample = model.sensitivity(np.diag([1.2, 1.1, 0.8]) + 0.05, np.eye(6))
-    return hashlib.sha256(sample.tobytes()).hexdigest()
-
-
-def deviations(sensitivities: Iterable[Array]) -> Array:
-    """From independent models."""
-    return np.sqrt(sum((rows**2).sum(axis=1) for rows in sensitivities))

@@ -1,1 +1,1 @@
-"""What a job writes."""
+"""What a job writes: its log, summary, tables, series and pictures. Nothing here solves."""

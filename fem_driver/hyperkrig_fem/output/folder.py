@@ -12,15 +12,20 @@ REACTIONS = "reactions.csv"
 BODY = "deformed.png"
 CURVE = "force_displacement.png"
 DRAWS = "draws.csv"
-ADVICE = "next_test{}.png"
+_NEXT_TEST = "next_test{}.png"
 _OURS = (DRAWS, CHECKPOINT, SUMMARY, SERIES, STEPS, PROBES, REACTIONS, BODY, CURVE)
+
+
+def next_test(folder: Path, material: int | None) -> Path:
+    """Return the file for the picture of a recommended test. Only further materials have a number."""
+    return folder / _NEXT_TEST.format(f"-{material}" if material else "")
 
 
 def prepare(folder: Path) -> str:
     """Make the folder. Earlier results move to a new folder inside it, whose name is returned."""
     folder.mkdir(parents=True, exist_ok=True)
     found = [folder / name for name in _OURS if (folder / name).exists()]
-    found += folder.glob(ADVICE.format("*"))
+    found += folder.glob(_NEXT_TEST.format("*"))
     if not found:
         return ""
     earlier = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())

@@ -1,17 +1,16 @@
-"""What each support, load and obstacle got, so that a wrong set is plain to see."""
+"""The opening of the log: where each support, load and obstacle acts, so that a wrong set shows."""
 
 import numpy as np
 from dolfinx import fem
 
 from hyperkrig_fem.case.schema import LoadEntry, ObstacleEntry
-from hyperkrig_fem.problem.loads import measure
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Indices, Labels, point
 
 
 def inventory(structure: Structure) -> list[str]:
-    """Lines for the log. Collective."""
+    """Return the lines for the log. Collective."""
     case, comm, lines = structure.case, structure.comm, list(structure.tagged.notes)
     for fix, nodes in zip(case.supports, structure.supports.nodes, strict=True):
         held = ", ".join("xyz"[c] for c in fix.values)
@@ -52,10 +51,11 @@ def _title(entry: LoadEntry | ObstacleEntry) -> str:
 
 
 def _size(structure: Structure, entities: Indices, faces: bool) -> str:
+    """Describe some faces or cells by their number, their area or volume, and their extent."""
     unknowns, comm = structure.unknowns, structure.comm
     if not faces:
         entities = np.intersect1d(entities, on_cells.owned_cells(unknowns.mesh)).astype(np.int32)
-    over = measure(unknowns.mesh, "ds" if faces else "dx", entities, 4)
+    over = unknowns.measure("ds" if faces else "dx", entities, 4)
     one = fem.Constant(unknowns.mesh, 1.0)
     size = comm.allreduce(fem.assemble_scalar(fem.form(one * unknowns.weight * over)))
     nodes = (

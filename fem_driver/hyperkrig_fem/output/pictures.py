@@ -1,4 +1,4 @@
-"""The deformed body, and force against displacement."""
+"""The pictures of a job: the deformed body, and force against displacement."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
@@ -9,6 +9,9 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.record import NamedVectors, Record
+from hyperkrig_fem.case.schema import Case
+from hyperkrig_fem.output import folder
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
 
@@ -23,33 +26,41 @@ class _Style(TypedDict):
     linewidths: float
 
 
+def draw(case: Case, steps: list[Record], faces: list[tuple[Array, Array]]) -> None:
+    """Draw both pictures into the results folder, given every rank's `outlines`."""
+    polygons, stress = map(np.concatenate, zip(*faces, strict=True))
+    title = f"{case.path.stem} at load factor {steps[-1]['load_factor']:.4g}"
+    _draw_body(case.folder / folder.BODY, polygons, stress, title)
+    _draw_curve(case.folder / folder.CURVE, *_curve_axes(case, steps))
+
+
 def outlines(u: fem.Function, values: Array) -> tuple[Array, Array]:
-    """This rank's visible faces as deformed polygons (n, corners, gdim), each with its cell's value."""
+    """Return this rank's visible faces as deformed polygons (n, corners, gdim), and their cells' values."""
     mesh = u.function_space.mesh
     if mesh.topology.dim == 2:
         cells = on_cells.owned_cells(mesh)
-        sides = np.zeros_like(cells)
+        facets = np.zeros_like(cells)
     else:
         exterior = meshes.exterior_facet_indices(mesh.topology)
         pairs = fem.compute_integration_domains(
             fem.IntegralType.exterior_facet, mesh.topology, exterior
         )
-        cells, sides = pairs.reshape(-1, 2).T
+        cells, facets = pairs.reshape(-1, 2).T
     polygons, colours = [], []
-    for side, vertices in enumerate(basix.topology(mesh.basix_cell())[2]):
+    for facet, vertices in enumerate(basix.topology(mesh.basix_cell())[2]):
         corners = basix.geometry(mesh.basix_cell())[vertices][
             [0, 1, 3, 2] if len(vertices) == 4 else [0, 1, 2]
         ]
         ring = np.stack([corners, (corners + np.roll(corners, -1, axis=0)) / 2], axis=1).reshape(
             -1, corners.shape[1]
         )
-        own = cells[sides == side]
+        own = cells[facets == facet]
         polygons.append(on_cells.positions(mesh, ring, own) + on_cells.values(u, ring, own))
         colours.append(values[own])
     return np.concatenate(polygons), np.concatenate(colours)
 
 
-def draw_body(path: Path, polygons: Array, stress: Array, title: str) -> None:
+def _draw_body(path: Path, polygons: Array, stress: Array, title: str) -> None:
     from matplotlib.collections import PolyCollection
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -84,20 +95,22 @@ def draw_body(path: Path, polygons: Array, stress: Array, title: str) -> None:
     _save(figure, path)
 
 
-class Axis(NamedTuple):
+class _CurveAxis(NamedTuple):
+    """The values along one axis of the curve, with their standard deviations."""
+
     values: Array
     std: Array
-    """NaN where a step has none."""
+    """It is NaN where a step has no error bars."""
     label: str
 
 
-def draw_curve(path: Path, x: Axis, y: Axis) -> None:
+def _draw_curve(path: Path, x: _CurveAxis, y: _CurveAxis) -> None:
     figure = _figure()
     axes = figure.add_subplot()
     axes.plot(x.values, y.values, "o-", markersize=4)
     dx, dy = (1.96 * np.nan_to_num(axis.std) for axis in (x, y))
     shares = [d.max() / (np.abs(axis.values).max() or 1) for d, axis in ((dx, x), (dy, y))]
-    wider, label = (x, y)[int(np.argmax(shares))], "95 % band, from the material's doubt only"
+    wider, label = (x, y)[int(np.argmax(shares))], "95 % band, from the material's uncertainty only"
     if max(shares) > 1e-4:
         if np.isnan(wider.std).any():
             axes.errorbar(x.values, y.values, dy, dx, "none", color="C0", label=label)
@@ -110,6 +123,37 @@ def draw_curve(path: Path, x: Axis, y: Axis) -> None:
     axes.set_ylabel(y.label, parse_math=False)
     axes.grid(alpha=0.3)
     _save(figure, path)
+
+
+def _curve_axes(case: Case, steps: list[Record]) -> tuple[_CurveAxis, _CurveAxis]:
+    """Choose the displacement and the force that the curve shows.
+
+    The force is the reaction of the support or obstacle that moves, or else the sum of the loads.
+    """
+
+    def spread(each: list[NamedVectors | None], name: str | None, c: int) -> Array:
+        return np.array([np.nan if std is None else std[name][c] if name else 0 for std in each])
+
+    driven = [fix.name for fix in case.supports if any(f.source != 0 for f in fix.values.values())]
+    driver = next(iter(driven + [o.name for o in case.obstacles if any(o.value)]), None)
+    probe = case.until.probe if case.until else next(iter(steps[0]["probes"]), None)
+    forces = np.array([s["reactions"][driver] if driver else s["applied_force"] for s in steps])
+    moves = np.array([s["probes"][probe] if probe else s["largest_displacement"] for s in steps])
+    i, reach = int(np.abs(forces).max(axis=0).argmax()), np.abs(moves).max(axis=0)
+    j = i if reach[i] > 0.1 * reach.max() else int(reach.argmax())
+    displacement = _CurveAxis(
+        moves[:, j],
+        spread([s.get("probes_std") for s in steps], probe, j),
+        f"{'xyz'[j]} displacement " + (f"of {probe}" if probe else "(largest)"),
+    )
+    if case.control == "arc_length" and not driver:  # A pressure's sum grows with the area.
+        loads = np.array([[s["load_factor"], s.get("load_factor_std", np.nan)] for s in steps])
+        return displacement, _CurveAxis(loads[:, 0], loads[:, 1], "load factor")
+    return displacement, _CurveAxis(
+        forces[:, i],
+        spread([s.get("reactions_std") for s in steps], driver, i),
+        f"{'xyz'[i]} reaction on {driver}" if driver else f"{'xyz'[i]} force applied",
+    )
 
 
 def _figure() -> "Figure":

@@ -7,50 +7,25 @@ while it writes loses no earlier step.
 import shutil
 from pathlib import Path
 
-import numpy as np
 from dolfinx import fem, io
 
 import hyperkrig as hk
-from hyperkrig_fem.material import fields
 from hyperkrig_fem.output import folder
-from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.postprocessing.recorder import Fields
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
-from hyperkrig_fem.runtime.collective import on_root, together
+from hyperkrig_fem.runtime.collective import on_root
 
 
-def cell_values(structure: Structure, names: list[str]) -> dict[str, Array]:
-    """Fields of all the materials, for the cells that this rank owns. Collective."""
-    count = len(on_cells.owned_cells(structure.unknowns.mesh))
-    values = {name: np.zeros((count, 3, 3) if name == "cauchy" else count) for name in names}
-    for region in structure.regions:
-        points = region.material.points
-        with together(structure.comm):
-            for name in names:
-                values[name][region.cells] = fields.FIELDS[name](points)
-            for part in points.parts() if region.compliance and "energy" in names else ():
-                stored = region.compliance * points.mean(points.pressure(part) ** 2) / 2
-                values["energy"][region.cells[part]] += stored
-    return values
-
-
-def write_step(
-    structure: Structure, number: int, time: float, nodal: dict[str, Array], outside: Array
-) -> None:
-    """Collective."""
-    mesh, target = structure.unknowns.mesh, structure.case.folder / folder.STEPS / f"{number:05}"
-    names = ["cauchy", "von_mises", "J", "uncertainty"]
-    if all(region.material.points.model.has_energy for region in structure.regions):
-        names.append("energy")
-    values = cell_values(structure, names) | {"outside": outside}
-    functions = [
-        on_cells.cell_function(mesh, name, on_cells.owned_cells(mesh), v)
-        for name, v in values.items()
-    ]
-    at_nodes = [_node_function(structure.unknowns.V, name, v) for name, v in nodal.items()]
+def write_step(results: Path, number: int, time: float, u: fem.Function, fields: Fields) -> None:
+    """Write one step's displacement and fields into the results folder. Collective."""
+    mesh, target = u.function_space.mesh, results / folder.STEPS / f"{number:05}"
+    cells = on_cells.owned_cells(mesh)
+    in_cells = [on_cells.cell_function(mesh, name, cells, v) for name, v in fields.in_cells.items()]
+    at_nodes = [_node_function(u.function_space, name, v) for name, v in fields.at_nodes.items()]
     on_root(mesh.comm, lambda: _empty(target))
     with io.VTKFile(mesh.comm, target / "step.pvd", "w") as file:
-        file.write_function([structure.unknowns.u, *at_nodes, *functions], time)
+        file.write_function([u, *at_nodes, *in_cells], time)
     mesh.comm.Barrier()
 
 
@@ -66,13 +41,14 @@ def _empty(path: Path) -> None:
     path.mkdir(parents=True)
 
 
-def write_index(path: Path, times: list[float]) -> None:
+def write_index(results: Path, times: list[float]) -> None:
+    """Write the file that ParaView opens, with each step whose files exist."""
     entries = "".join(
         f'    <DataSet timestep="{time!r}" part="0" file="{name}"/>\n'
         for number, time in enumerate(times)
-        if (path.parent / (name := f"{folder.STEPS}/{number:05}/step000000.pvtu")).exists()
+        if (results / (name := f"{folder.STEPS}/{number:05}/step000000.pvtu")).exists()
     )
-    with hk.write_atomically(path) as file:
+    with hk.write_atomically(results / folder.SERIES) as file:
         file.write(
             '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n'
             f"  <Collection>\n{entries}  </Collection>\n</VTKFile>\n".encode()

@@ -8,57 +8,46 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.analysis.quantities import reaction_names
-from hyperkrig_fem.analysis.record import Readings, Record
+from hyperkrig_fem.analysis.record import NamedVectors, Record
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.output import folder
 from hyperkrig_fem.runtime.arrays import Array
 
 
-def write_steps(case: Case, steps: list[Record], bands: bool) -> None:
-    """With `bands`, standard deviations follow the values. They are nan where a step has none."""
-    for file, symbol, values, deviations in (
-        (folder.PROBES, "u", [s["probes"] for s in steps], [s.get("probes_std") for s in steps]),
-        (
-            folder.REACTIONS,
-            "f",
-            [s["reactions"] for s in steps],
-            [s.get("reactions_std") for s in steps],
-        ),
+def write_steps(case: Case, steps: list[Record], error_bars: bool) -> None:
+    """Write the probes and the reactions. Standard deviations are nan where a step has none."""
+    for file, symbol, pairs in (
+        (folder.PROBES, "u", [(s["probes"], s.get("probes_std")) for s in steps]),
+        (folder.REACTIONS, "f", [(s["reactions"], s.get("reactions_std")) for s in steps]),
     ):
-        header = ["step", "time", "load_factor", *_headings(case, symbol, values[0])]
-        rows = [
-            [i, s["time"], s["load_factor"], *_flat(v)]
-            for i, (s, v) in enumerate(zip(steps, values, strict=True))
-        ]
-        if bands:
-            header += _headings(case, symbol, values[0], "_std") + ["load_factor_std"] * bool(
-                case.until
-            )
-            for row, step, deviation in zip(rows, steps, deviations, strict=True):
-                row += _flat(deviation) if deviation else [np.nan] * (len(row) - 3)
-                row += [step.get("load_factor_std", np.nan)] * bool(case.until)
+        header = ["step", "time", "load_factor", *_headings(symbol, pairs[0][0])]
+        if error_bars:
+            header += _headings(symbol, pairs[0][0], "_std")
+            header += ["load_factor_std"] if case.until else []
+        rows = []
+        for number, (step, (values, std)) in enumerate(zip(steps, pairs, strict=True)):
+            row = [number, step["time"], step["load_factor"], *_flat(values)]
+            if error_bars:
+                row += _flat(std) if std else [np.nan] * len(_flat(values))
+                row += [step.get("load_factor_std", np.nan)] if case.until else []
+            rows.append(row)
         _write(case.folder / file, [header, *rows])
 
 
-def write_draws(case: Case, draws: list[Array | None]) -> None:
-    probes = _headings(case, "u", (probe.name for probe in case.probes))
-    header = ["draw", *probes, *_headings(case, "f", reaction_names(case)), "time"]
-    rows = [
-        [i, *([np.nan] * (len(header) - 1) if d is None else d.tolist())]
-        for i, d in enumerate(draws)
-    ]
-    _write(
-        case.folder / folder.DRAWS, [[*header[:-1], "load_factor" if case.until else "time"], *rows]
-    )
+def write_draws(case: Case, last: Record, draws: list[Array | None]) -> None:
+    """Write each draw's vector of quantities, which are named as in the last step's record."""
+    names = [*_headings("u", last["probes"]), *_headings("f", last["reactions"])]
+    names.append("load_factor" if case.until else "time")
+    rows = [[i, *([np.nan] * len(names) if d is None else d.tolist())] for i, d in enumerate(draws)]
+    _write(case.folder / folder.DRAWS, [["draw", *names], *rows])
 
 
-def _headings(case: Case, symbol: str, names: Iterable[str], suffix: str = "") -> list[str]:
-    return [f"{symbol}{axis}{suffix}:{name}" for name in names for axis in "xyz"[: case.dimension]]
+def _headings(symbol: str, vectors: NamedVectors, suffix: str = "") -> list[str]:
+    return [f"{symbol}{x}{suffix}:{name}" for name, v in vectors.items() for x in "xyz"[: len(v)]]
 
 
-def _flat(readings: Readings) -> list[float]:
-    return [x for vector in readings.values() for x in vector]
+def _flat(vectors: NamedVectors) -> list[float]:
+    return [x for vector in vectors.values() for x in vector]
 
 
 def _write(path: Path, rows: Iterable[Sequence[object]]) -> None:

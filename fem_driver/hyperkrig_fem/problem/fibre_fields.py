@@ -24,7 +24,7 @@ from hyperkrig_fem.runtime.collective import on_root, together
 def fibres_of(
     source: list[list[Formula]] | FibreFile | None, mesh: Mesh, degree: int, cells: Indices
 ) -> Given:
-    """What `MeshMaterial` takes as `fibres`. Collective."""
+    """Return the fibres as numbers, or as a field at the quadrature points of these cells. Collective."""
     if source is None:
         return None
     if isinstance(source, list) and all(f.constant for vector in source for f in vector):
@@ -49,13 +49,13 @@ def fibres_of(
 
 
 def files_of(source: FibreFile) -> list[Path]:
-    """Every file that these fibres are read from."""
+    """Return every file that these fibres are read from."""
     contents = _contents(source.file)
     return contents.files if contents else [source.file]
 
 
 def _nearest(source: FibreFile, places: Array, x: Array, centres: Array) -> Labels:
-    """The entry of the file for each quadrature point, (cells, points).
+    """Return the entry of the file for each quadrature point, (cells, points).
 
     A cell whose centre is in the file takes that entry throughout. Elsewhere each point takes the
     nearest one. Interpolating would cancel a fibre against its reverse, which is the same fibre.
@@ -75,7 +75,7 @@ def _nearest(source: FibreFile, places: Array, x: Array, centres: Array) -> Labe
 
 
 def _contents(path: Path) -> Contents | None:
-    """What a mesh file holds, or None for a table."""
+    """Return what a mesh file holds, or None for a table."""
     if not path.is_file():
         raise hk.InputError(f"{path}: there is no such file of fibres.")
     try:
@@ -90,7 +90,7 @@ def _contents(path: Path) -> Contents | None:
 
 
 def _read(source: FibreFile, dimension: int) -> tuple[Array, Array]:
-    """Places (n, dimension), and the vectors (n, 1 or 2, 3) at them."""
+    """Read the places (n, dimension) of a file of fibres, and the vectors (n, 1 or 2, 3) at them."""
     path, contents = source.file, _contents(source.file)
     if contents is None:
         table = hk.read_numbers(path, "x y z fx fy fz sx sy sz".split())
@@ -111,7 +111,7 @@ def _read(source: FibreFile, dimension: int) -> tuple[Array, Array]:
 
 
 def _field(path: Path, contents: Contents, name: str, dimension: int) -> tuple[Array, Array]:
-    """The places and the values of a field, at the nodes or in the body's cells."""
+    """Return the places and the values of a field, at the nodes or in the body's cells."""
     found = []
     for grid in contents.grids:
         body = [i for i, (kind, _) in enumerate(grid.cells) if dimension_of(kind) == dimension]

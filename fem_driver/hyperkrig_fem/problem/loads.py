@@ -1,65 +1,78 @@
-"""Tractions, follower pressures and body forces."""
+"""Tractions, follower pressures and body forces, and the history that scales them."""
 
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import Mesh
 
 from hyperkrig_fem.case.schema import Case, LoadEntry
 from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.problem.contributions import Contribution, TrialState
 from hyperkrig_fem.problem.unknowns import Unknowns
-from hyperkrig_fem.runtime.arrays import Indices
+from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.vectors import assembled
 
 
-def factor(history: list[float], time: float) -> float:
-    """A history of one leg goes on beyond its ends, as arc-length control needs."""
+def load_factor(history: list[float], time: float) -> float:
+    """Interpolate a history, whose entries are the load factors at the times 0, 1, 2, ...
+
+    A history of one leg is extrapolated, since arc-length control may go beyond its ends.
+    """
     if len(history) == 2:
         return history[1] * time
     return float(np.interp(time, range(len(history)), history))
 
 
-def measure(mesh: Mesh, kind: str, entities: Indices, degree: int) -> ufl.Measure:
-    """Over these cells ("dx") or boundary facets ("ds")."""
-    integral = fem.IntegralType.cell if kind == "dx" else fem.IntegralType.exterior_facet
-    domain = fem.compute_integration_domains(integral, mesh.topology, entities)
-    return ufl.Measure(kind, mesh, 0, {"quadrature_degree": degree}, [(0, domain)])
-
-
-class Loads:
-    """The constructor is collective.
+class Loads(Contribution):
+    """The external forces of a case. Only a pressure follows the surface, and so has a stiffness.
 
     Attributes:
-        forms: The virtual work of each.
-        tangents: The stiffness of those that follow the surface.
-        entities: The cells or facets of each.
+        entities: The cells or facets on which each load acts.
+        nodal: The sum of the loads at the last evaluation, (owned, dimension).
     """
 
     def __init__(self, case: Case, tagged: TaggedMesh, unknowns: Unknowns) -> None:
-        self._loads, mesh = case.forces, unknowns.mesh
-        self._factors = [fem.Constant(mesh, 0.0) for _ in case.forces]
-        self.entities, works, followers = [], [], []
-        for load, constant in zip(case.forces, self._factors, strict=True):
+        self._entries, self._unknowns, self._time = case.forces, unknowns, 0.0
+        self._factors = [fem.Constant(unknowns.mesh, 0.0) for _ in case.forces]
+        self.entities, works, self._stiffnesses = [], [], []
+        for load, factor in zip(case.forces, self._factors, strict=True):
             if load.kind == "body_force":
                 kind, entities = "dx", tagged.cells(load.on, load.where)
             else:
                 kind, entities = "ds", tagged.facets(load.on or 0, load.where)
-            over = measure(mesh, kind, entities, 2 * case.degree + 1)
-            works.append(constant * _power(load, unknowns) * unknowns.weight * over)
-            followers += [-works[-1]] * (load.kind == "pressure")
+            measure = unknowns.measure(kind, entities, 2 * case.degree + 1)
+            works.append(factor * _virtual_work(load, unknowns) * unknowns.weight * measure)
+            if load.kind == "pressure":
+                self._stiffnesses.append(ufl.derivative(-works[-1], unknowns.u))
             self.entities.append(entities)
-        self.forms: list[fem.Form] = fem.form(works)
-        self._stiffnesses = [ufl.derivative(work, unknowns.u) for work in followers]
-        self.tangents: list[fem.Form] = fem.form(self._stiffnesses)
+        self._forms, self.stiffness_forms = fem.form(works), fem.form(self._stiffnesses)
+        self.nodal = np.zeros((unknowns.owned, unknowns.dimension))
 
-    def transposes(self) -> list[fem.Form]:
+    def update(self, trial: TrialState) -> None:
+        self._time = trial.time
+        self._scale_to(trial.time)
+
+    def add_residual(self, residual: Array) -> None:
+        self.nodal = self._assembled()
+        self._unknowns.nodal(residual)[:] -= self.nodal
+
+    def add_rate(self, rate: Array, motion: Array) -> None:
+        self._scale_to(1)
+        self._unknowns.nodal(rate)[:] -= self._assembled()
+        self._scale_to(self._time)
+
+    def transposed_forms(self) -> list[fem.Form]:
         return fem.form([ufl.adjoint(stiffness) for stiffness in self._stiffnesses])
 
-    def set_time(self, time: float) -> None:
-        for load, constant in zip(self._loads, self._factors, strict=True):
-            constant.value = factor(load.history, time)
+    def _scale_to(self, time: float) -> None:
+        for load, factor in zip(self._entries, self._factors, strict=True):
+            factor.value = load_factor(load.history, time)
+
+    def _assembled(self) -> Array:
+        return self._unknowns.nodal(assembled(self._unknowns.V, self._forms))
 
 
-def _power(load: LoadEntry, unknowns: Unknowns) -> ufl.core.expr.Expr:
+def _virtual_work(load: LoadEntry, unknowns: Unknowns) -> ufl.core.expr.Expr:
+    """Return a load's virtual work at load factor 1, for each unit of undeformed area or volume."""
     # Numbers go in as constants, so that a new value needs no new compilation.
     values = [
         fem.Constant(unknowns.mesh, f.at(np.zeros(3)))

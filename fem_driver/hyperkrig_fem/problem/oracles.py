@@ -1,4 +1,4 @@
-"""The learner of a material that has an oracle."""
+"""Setting up the oracle and the learner of a material that learns during the job."""
 
 import json
 import runpy
@@ -28,7 +28,7 @@ def make_learner(
     case: schema.Case,
     comm: MPI.Comm,
 ) -> "hk.Learner":
-    """Collective. A starting model gives its data and its symmetry."""
+    """Build a material's learner, with the data and symmetry of `start` if there is one. Collective."""
     try:
         symmetry = start.symmetry if start else _CLASSES[str(oracle.symmetry)](**oracle.directions)
     except TypeError:
@@ -37,12 +37,15 @@ def make_learner(
         ) from None
     with together(comm):
         source = _source(oracle)
-    # A command or function may be mended between runs. Other parameters are another material.
-    label = json.dumps(
-        oracle.source, default=lambda x: getattr(x, "name", str(x)), sort_keys=True
-    ) * (oracle.kind in ("cell", "law"))
+    # The label ties stored answers to their source. A command or a function has none, so that it may
+    # be mended between runs.
+    label = ""
+    if oracle.kind in ("cell", "law"):
+        label = json.dumps(
+            oracle.source, default=lambda x: getattr(x, "name", str(x)), sort_keys=True
+        )
     folder = case.folder / f"oracle-{case.materials.index(entry) + 1}"
-    asked = hk.Oracle(
+    cached = hk.Oracle(
         source,
         folder,
         measure=oracle.measure,
@@ -53,7 +56,7 @@ def make_learner(
     )
     incompressible = entry.incompressible or bool(start and start.info["incompressible"])
     return hk.Learner(
-        asked,
+        cached,
         symmetry,
         data=start.data if start else None,
         incompressible=incompressible,
@@ -62,6 +65,7 @@ def make_learner(
 
 
 def _source(oracle: schema.OracleEntry) -> Callable[[Array], Array] | list[str]:
+    """Return the function of F, or the command, that gives the stress."""
     source = oracle.source
     if isinstance(source, schema.UnitCellSource):
         mesh, phases, degree = source
@@ -77,6 +81,7 @@ def _source(oracle: schema.OracleEntry) -> Callable[[Array], Array] | list[str]:
 
 
 def _function(path: Path, name: str) -> Callable[[Array], Array]:
+    """Run the user's Python file, and return its function of this name."""
     try:
         function = runpy.run_path(str(path)).get(name)
     except Exception as error:  # Whatever the user's file raises.

@@ -1,4 +1,6 @@
-"""The displacement at given points."""
+"""Probes: the displacement at given points."""
+
+from functools import partial
 
 from mpi4py import MPI
 
@@ -7,6 +9,7 @@ from dolfinx.mesh import Mesh
 
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import ProbeEntry
+from hyperkrig_fem.problem.contributions import Quantity
 from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels, point
@@ -17,7 +20,7 @@ _SLACK = 0.05
 
 
 class Probes:
-    """Collective."""
+    """The probes of a case, each as the weights of its cell's nodes. All methods are collective."""
 
     def __init__(self, probes: list[ProbeEntry], unknowns: Unknowns) -> None:
         self._unknowns, mesh, V = unknowns, unknowns.mesh, unknowns.V
@@ -40,22 +43,34 @@ class Probes:
             self._weights[probe.name] = np.flatnonzero(weights), weights[weights != 0]
 
     def at(self, name: str, x: Array) -> Array:
-        """The displacement of a probe, from a vector of the unknowns."""
+        """Return the displacement of a probe, from a vector of the unknowns."""
         nodes, weights = self._weights[name]
         return self._unknowns.mesh.comm.allreduce(weights @ self._unknowns.nodal(x)[nodes])
 
-    def read(self, x: Array) -> dict[str, list[float]]:
-        return {name: self.at(name, x).tolist() for name in self._weights}
+    def quantities(self) -> list[Quantity]:
+        """Return each probe's displacement."""
+        d = self._unknowns.dimension
+
+        def value(name: str, _: Array) -> Array:
+            return self.at(name, self._unknowns.get())
+
+        def gradient(name: str, c: int) -> Array:
+            return self.gradient(name, np.eye(d)[c])
+
+        return [
+            Quantity("probes", name, d, partial(value, name), gradient=partial(gradient, name))
+            for name in self._weights
+        ]
 
     def gradient(self, name: str, direction: Array) -> Array:
-        """Of a probe's displacement along a direction, by the unknowns."""
+        """Return the gradient, by the unknowns, of a probe's displacement along a direction."""
         (nodes, weights), gradient = self._weights[name], np.zeros(self._unknowns.size)
         self._unknowns.nodal(gradient)[nodes] = np.outer(weights, direction)
         return gradient
 
 
 def _closest(mesh: Mesh, nodes: Array, x: Array) -> tuple[float, int, Array]:
-    """How far x lies outside the best of this rank's cells, that cell, and x in its coordinates."""
+    """Return how far x is outside this rank's nearest cell, that cell, and x in its coordinates."""
     low, high = nodes.min(axis=1), nodes.max(axis=1)
     margin = 0.25 * (high - low).max(axis=1, keepdims=True)
     best = (np.inf, 0, x[None])

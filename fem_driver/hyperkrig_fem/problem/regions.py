@@ -1,42 +1,50 @@
-"""The materials of a job, each on its cells."""
+"""The materials of a job, each on its cells, and their internal forces."""
 
 from dataclasses import dataclass
 
 from mpi4py import MPI
 
 import numpy as np
+import ufl
 from dolfinx import fem
 
 import hyperkrig as hk
-from hyperkrig_fem.case import schema
+from hyperkrig_fem.assembly.composite import Part, compose
+from hyperkrig_fem.assembly.terms import Term, suits
+from hyperkrig_fem.case.schema import Case, MaterialEntry
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.meshing.tagged import TaggedMesh
+from hyperkrig_fem.problem.contributions import Contribution, TrialState
 from hyperkrig_fem.problem.fibre_fields import fibres_of
+from hyperkrig_fem.problem.incompressibility import VolumeConstraint
 from hyperkrig_fem.problem.oracles import make_learner
 from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
-from hyperkrig_fem.runtime.arrays import Indices, point
+from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.collective import load, together, warm_up
 from hyperkrig_fem.runtime.errors import SolveError
+from hyperkrig_fem.runtime.vectors import assembled
 
 
 @dataclass(frozen=True)
-class Choice:
-    """A material's model, and how its volume is to be treated."""
+class MaterialChoice:
+    """The model of a [[material]], and how its volume is treated. This decides the unknowns."""
 
-    entry: schema.MaterialEntry
+    entry: MaterialEntry
     model: hk.Material
     incompressible: bool
     mixed: bool
+    """Whether it gets a pressure field."""
     learner: "hk.Learner | None"
 
     @classmethod
-    def of(cls, entry: schema.MaterialEntry, case: schema.Case, comm: MPI.Comm) -> "Choice":
+    def of(cls, entry: MaterialEntry, case: Case, comm: MPI.Comm) -> "MaterialChoice":
+        """Open the entry's model, law or oracle, and check its keys against it. Collective."""
         try:
             start = load(entry.model, comm) if entry.model else None
             learner = make_learner(entry, entry.oracle, start, case, comm) if entry.oracle else None
-            law = hk.laws.named(entry.law[0], **entry.law[1]) if entry.law else None
+            law = hk.laws.named(entry.law.name, **entry.law.parameters) if entry.law else None
             model = learner.model if learner else start or law
             assert model, "The case was checked."
         except hk.InputError as error:
@@ -59,26 +67,20 @@ class Choice:
 
 @dataclass(frozen=True)
 class Region:
+    """A material on its cells, with its volume constraint if it has a pressure."""
+
     material: MeshMaterial
-    cells: Indices
-    """Those that this rank owns."""
-    pressure: int | None = None
-    """The place of its pressure among the unknown functions, in the mixed form."""
-    pressure_unit: float = 0.0
-    compliance: float = 0.0
-    """One over the bulk modulus."""
-    own_bulk: bool = False
-    """Whether that is the model's own."""
+    constraint: VolumeConstraint | None = None
 
-
-def bulk_modulus_of(model: hk.Material) -> float:
-    return float(model.voigt(np.eye(3))[2][:3, :3].sum() / 9)
+    @property
+    def points(self) -> QuadraturePoints:
+        return self.material.points
 
 
 def make_regions(
-    case: schema.Case, choices: list[Choice], tagged: TaggedMesh, unknowns: Unknowns
+    case: Case, choices: list[MaterialChoice], tagged: TaggedMesh, unknowns: Unknowns
 ) -> list[Region]:
-    """Collective."""
+    """Put each material on its cells, and refuse a cell with none or several. Collective."""
     mesh, owned = tagged.mesh, on_cells.owned_cells(tagged.mesh)
     cells = [
         np.intersect1d(tagged.cells(c.entry.region, c.entry.where), owned).astype(np.int32)
@@ -86,15 +88,15 @@ def make_regions(
     ]
     with together(mesh.comm):
         claims = np.bincount(np.concatenate(cells), minlength=len(owned))
-        for cell in np.flatnonzero(claims != 1)[:1]:
+        if len(wrong := np.flatnonzero(claims != 1)):
             raise hk.InputError(
-                f"{case.path}: the cell at {point(on_cells.centres(mesh, owned[[cell]])[0])} has "
-                f"{claims[cell]} materials. Give each cell exactly one [[material]]."
+                f"{case.path}: the cell at {point(on_cells.centres(mesh, owned[wrong])[0])} has "
+                f"{claims[wrong[0]]} materials. Give each cell exactly one [[material]]."
             )
     regions: list[Region] = []
     for choice, own in zip(choices, cells, strict=True):
         try:
-            pressures = sum(region.pressure is not None for region in regions)
+            pressures = sum(region.constraint is not None for region in regions)
             regions.append(_region(case, choice, own, tagged, unknowns, pressures))
         except (hk.InputError, SolveError) as error:
             raise hk.InputError(f"{choice.entry.where}: {error}") from None
@@ -102,20 +104,19 @@ def make_regions(
 
 
 def _region(
-    case: schema.Case,
-    choice: Choice,
+    case: Case,
+    choice: MaterialChoice,
     cells: Indices,
     tagged: TaggedMesh,
     unknowns: Unknowns,
     index: int,
 ) -> Region:
-    mesh, degree = tagged.mesh, unknowns.quadrature_degree
+    """Build one region. If it is mixed, it takes the pressure `unknowns.pressures[index]`."""
+    mesh, degree, constraint = tagged.mesh, unknowns.quadrature_degree, None
     warm_up(mesh.comm, lambda: choice.model.voigt(np.eye(3)))
-    D = choice.model.voigt(np.eye(3))[2]
-    modulus = max(np.abs(D[3:, 3:]).max(), 1e-300)
-    # In this unit the pressure's equations are forces too, so one tolerance serves for all.
-    cell_count = mesh.topology.index_map(tagged.tdim).size_global
-    unit = modulus * cell_count ** (1 / tagged.tdim) / tagged.size
+    if choice.mixed:
+        bulk_modulus = np.inf if choice.incompressible else choice.entry.bulk_modulus
+        constraint = VolumeConstraint(tagged, unknowns, index, cells, choice.model, bulk_modulus)
     points = QuadraturePoints(
         choice.model,
         unknowns.F,
@@ -125,14 +126,42 @@ def _region(
         fibres_of(choice.entry.fibres, mesh, degree, cells),
         plane_stress=case.kind == "plane_stress",
         incompressible=choice.incompressible or choice.mixed,
-        pressure=fem.Constant(mesh, unit) * unknowns.pressures[index] if choice.mixed else None,
+        pressure=constraint.pressure if constraint else None,
     )
-    material = MeshMaterial(points)
-    if not choice.mixed:
-        return Region(material, cells)
-    if choice.incompressible:
-        return Region(material, cells, index + 1, unit)
-    given = choice.entry.bulk_modulus
-    return Region(
-        material, cells, index + 1, unit, 1 / (given or bulk_modulus_of(choice.model)), not given
-    )
+    return Region(MeshMaterial(points), constraint)
+
+
+class InternalForces(Contribution):
+    """The virtual work of all the materials' stresses, ∫ P : δF.
+
+    Attributes:
+        forms: That work, for each region.
+        nodal: The forces at the last evaluation, (owned, dimension).
+    """
+
+    def __init__(self, case: Case, unknowns: Unknowns, regions: list[Region]) -> None:
+        self._unknowns, self._regions = unknowns, regions
+        pairs = [_work_and_stiffness(case, unknowns, region.material) for region in regions]
+        self.forms, self.stiffness_forms = zip(*pairs, strict=True)
+        self.nodal = np.zeros((unknowns.owned, unknowns.dimension))
+
+    def update(self, trial: TrialState | None = None) -> None:
+        """Evaluate each material at the current unknowns."""
+        for region in self._regions:
+            region.material.update()
+
+    def add_residual(self, residual: Array) -> None:
+        self.nodal = self._unknowns.nodal(assembled(self._unknowns.V, self.forms))
+        self._unknowns.nodal(residual)[:] += self.nodal
+
+
+def _work_and_stiffness(case: Case, unknowns: Unknowns, material: MeshMaterial) -> list[fem.Form]:
+    """Compile a material's virtual work and its derivative, with the fused kernel where it applies."""
+    u, state, cells = unknowns.u, material.state, material.points.cells
+    ring = case.kind == "axisymmetric"
+    if case.solver.fused and suits(u, state, ring):
+        parts = [Part(Term(u, state, case.thickness, ring=ring), cells)]
+        return [compose([unknowns.V] * rank, parts) for rank in (1, 2)]
+    dx = unknowns.measure("dx", cells, unknowns.quadrature_degree)
+    work = ufl.inner(material.P, ufl.derivative(unknowns.F, u, unknowns.v)) * unknowns.weight * dx
+    return fem.form([work, ufl.derivative(work, u)])

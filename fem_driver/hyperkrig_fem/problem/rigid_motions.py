@@ -1,23 +1,25 @@
-"""The rigid motions that the supports leave free. Only an obstacle may hold one."""
+"""The rigid-body motions that the supports leave free, which are an error unless obstacles hold them."""
 
 import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.problem import connectivity
-from hyperkrig_fem.problem.obstacles import Contact
+from hyperkrig_fem.problem.contact.active_set import Contact
 from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels, Mask, point, rigid_modes
 
 _FREE = 1e-13
-"""The square of a restraint that is only rounding, over that of a full one."""
+"""An eigenvalue of a Gram matrix below this share of the largest one counts as zero."""
 
 
 def free_motions(case: Case, unknowns: Unknowns, fixed: Mask, contact: Contact) -> Array:
-    """(motions, owned, dimension). It raises for any that no obstacle can stop. Collective.
+    """Return the free motions, (motions, owned, dimension), or raise if no obstacle stops one. Collective.
 
-    A body is a piece that faces join. Bodies that share only nodes can turn about them.
+    A body is a piece of the mesh whose cells are joined by faces. Bodies that share only nodes form a
+    cluster, in which they can turn about those hinges. The free motions of a cluster are the null space
+    of the Gram matrix of its supports and hinges, on the rigid-body modes of its bodies.
     """
     mesh, comm, owned = unknowns.mesh, unknowns.mesh.comm, unknowns.owned
     cells = on_cells.owned_cells(mesh)
@@ -39,19 +41,22 @@ def free_motions(case: Case, unknowns: Unknowns, fixed: Mask, contact: Contact) 
     centres, sizes = box.mean(axis=1), np.linalg.norm(box[:, 1] - box[:, 0], axis=1)
 
     def modes(x: Array, of: Labels) -> Array:
-        """(points, dimension, modes)."""
+        """Return the rigid-body modes of the bodies `of` at the points x, (points, dimension, modes)."""
         every = np.moveaxis(rigid_modes((x - centres[of]) / sizes[of, None]), 0, -1)
         return every[..., 1:2] if case.kind == "axisymmetric" else every
 
     def gram(at: Labels, directions: Array) -> Array:
-        """How firmly holding these nodes in these directions holds each body."""
+        """Return each body's Gram matrix for holding these nodes in these directions."""
         rows = np.einsum("ni,nim->nm", directions, modes(unknowns.nodes[at], body[at]))
         total = np.zeros((count, rows.shape[1], rows.shape[1]))
         np.add.at(total, body[at], rows[:, None] * rows[..., None])
         return comm.allreduce(total)
 
     node, axis = np.nonzero(fixed[:owned])
-    held, touched = gram(node, np.eye(unknowns.dimension)[axis]), gram(*contact.directions())
+    held, touched = (
+        gram(node, np.eye(unknowns.dimension)[axis]),
+        gram(contact.node, contact.directions),
+    )
     found, width = [np.empty((0, owned, unknowns.dimension))], held.shape[1]
     clusters, cluster = connectivity.components(count, *joined.T)
     for number in range(clusters):
@@ -85,12 +90,13 @@ def free_motions(case: Case, unknowns: Unknowns, fixed: Mask, contact: Contact) 
 
 
 def null_space(gram: Array) -> Array:
-    """As rows."""
+    """Return a basis of a Gram matrix's null space, as the rows of a matrix."""
     values, vectors = np.linalg.eigh(gram)
     return vectors.T[values <= _FREE * max(values.max(initial=0), 1)]
 
 
 def _freedom(case: Case, shares: Array, several: bool, hinged: bool) -> str:
+    """Describe a body's free motion and its remedy, from the share of each mode that is free."""
     axes = "y" if case.kind == "axisymmetric" else "xyz"[: case.dimension]
     sliding = [axis for axis, share in zip(axes, shares, strict=False) if share > 1 - 1e-6]
     motion = f"slide along {sliding[0]}" if sliding else "turn"
@@ -101,6 +107,6 @@ def _freedom(case: Case, shares: Array, several: bool, hinged: bool) -> str:
             "is held by nothing. Add a [[fix]] on it; or, if it should be joined to another, "
             "merge their nodes in the mesh."
         )
-    joint = " It touches the rest only at corners or edges." * hinged
-    friction = " An obstacle has no friction." * bool(case.obstacles)
+    joint = " It touches the rest only at corners or edges." if hinged else ""
+    friction = " An obstacle has no friction." if case.obstacles else ""
     return f"is free to {motion}.{joint}{friction} Add a [[fix]] that stops it."

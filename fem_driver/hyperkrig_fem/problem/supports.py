@@ -1,4 +1,6 @@
-"""Prescribed displacements."""
+"""Prescribed displacements, and their reactions."""
+
+from functools import partial
 
 import numpy as np
 from dolfinx import fem
@@ -6,24 +8,32 @@ from dolfinx import fem
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.meshing.tagged import TaggedMesh
-from hyperkrig_fem.problem.loads import factor
+from hyperkrig_fem.problem.contributions import Contribution, Quantity, TrialState
+from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.unknowns import Unknowns
-from hyperkrig_fem.runtime.arrays import Array, point
+from hyperkrig_fem.runtime.arrays import Array, Mask, point
 from hyperkrig_fem.runtime.collective import together
 
 
-class Supports:
-    """The constructor is collective.
+class Supports(Contribution):
+    """The [[fix]] tables of a case. Building them is collective.
+
+    A step does not start with the supports at their new values. Newton's first step carries them
+    there, so that the rest of the body follows smoothly.
 
     Attributes:
         fixed: Which components of this rank's nodes are prescribed, ghosts too.
-        bcs: The same as DOLFINx's conditions. Their value is zero: they constrain a correction.
+        bcs: The same as DOLFINx's conditions. Their value is zero, as they constrain a Newton step.
         owner: For each component, the first [[fix]] that holds it, or −1. Its reaction counts there.
-        nodes: Those of each [[fix]] that this rank owns.
+        nodes: The nodes of each [[fix]] that this rank owns.
+        lag: How far each component is from its prescribed value, in the shape of `fixed`.
+        in_place: Whether all of that is rounding.
     """
 
     def __init__(self, case: Case, tagged: TaggedMesh, unknowns: Unknowns) -> None:
         V, nodes = unknowns.V, unknowns.nodes
+        self._unknowns, self._names = unknowns, [fix.name for fix in case.supports]
+        self.lag, self.in_place = np.zeros(nodes.shape), True
         self.owner, self.nodes = np.full(nodes.shape, -1), []
         paths = np.zeros((*nodes.shape, len(case.history)))
         for i, fix in enumerate(case.supports):
@@ -54,7 +64,35 @@ class Supports:
         self._paths = paths[self.fixed]
 
     def values(self, time: float) -> Array:
-        """The prescribed displacements, in the shape of `fixed`, and zero elsewhere."""
+        """Return the prescribed displacements, in the shape of `fixed`, and zero elsewhere."""
         legs, values = np.eye(self._paths.shape[1]).tolist(), np.zeros(self.fixed.shape)
-        values[self.fixed] = self._paths @ [factor(unit, time) for unit in legs]
+        values[self.fixed] = self._paths @ [load_factor(unit, time) for unit in legs]
         return values
+
+    def update(self, trial: TrialState) -> None:
+        target, u = self.values(trial.time), self._unknowns.u
+        self.lag = target - u.x.array.reshape(target.shape) * self.fixed
+        sizes = np.array([np.abs(self.lag).max(initial=0), np.abs(target).max(initial=0)])
+        lag, reach = self._unknowns.mesh.comm.allreduce(sizes, np.maximum)
+        self.in_place = bool(lag <= 1e-13 * reach)
+
+    def complete_step(self, step: Array, change: float) -> None:
+        """Make the step exact at the supports, however inexactly it was solved for."""
+        owned, exact = self._unknowns.owned, self.lag + (self.values(change) if change else 0)
+        np.copyto(self._unknowns.nodal(step), exact[:owned], where=self.fixed[:owned])
+
+    def quantities(self) -> list[Quantity]:
+        """Return the reactions. Those of supports with one name add up."""
+        unknowns, found = self._unknowns, []
+
+        def force(held: Mask, residual: Array) -> Array:
+            return unknowns.mesh.comm.allreduce((held[: unknowns.owned] * residual).sum(axis=0))
+
+        def motion(held: Mask, c: int) -> Array:
+            return held * np.eye(unknowns.dimension)[c]
+
+        for name in dict.fromkeys(self._names):
+            held = np.isin(self.owner, [i for i, own in enumerate(self._names) if own == name])
+            value, unit_motion = partial(force, held), partial(motion, held)
+            found.append(Quantity("reactions", name, unknowns.dimension, value, unit_motion))
+        return found

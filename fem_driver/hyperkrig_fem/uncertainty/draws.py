@@ -1,73 +1,75 @@
-"""Solving a job's last state again with materials drawn from the posterior."""
-
-from collections.abc import Callable
+"""Monte Carlo: solving a job's last state again with materials drawn from the posterior."""
 
 import numpy as np
 
-from hyperkrig_fem.analysis import quantities
-from hyperkrig_fem.analysis.arc_length import Gauge, follow
+from hyperkrig_fem.analysis.control import converged_steps, solve_end_again
 from hyperkrig_fem.analysis.newton import Newton
-from hyperkrig_fem.analysis.record import Record
-from hyperkrig_fem.analysis.stepping import march
-from hyperkrig_fem.problem.regions import bulk_modulus_of
-from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.analysis.quantities import Quantities
+from hyperkrig_fem.analysis.record import Remarks
+from hyperkrig_fem.analysis.stepping import Stepper
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
-from hyperkrig_fem.uncertainty.adjoint import learned
+from hyperkrig_fem.uncertainty.propagation import learned_models
 
 
-def solve_draws(
-    structure: Structure, newton: Newton, first: Record, stop: Callable[[], bool]
-) -> list[Array | None]:
-    """The readings of each draw, or None where it finds no equilibrium. Collective.
+def solve_draws(newton: Newton, quantities: Quantities) -> list[Array | None]:
+    """Return the quantities for each draw, or None where it finds no equilibrium. Collective.
 
-    The unknowns and the models are left as they were. `first` is the record of the state at rest.
+    The job's state and its models are left as they were.
     """
-    case, models = structure.case, learned(structure)
-    x, time, forces = structure.unknowns.get(), newton.time, structure.contact.forces.copy()
-    path, found = (
-        Gauge(structure).end if case.control == "arc_length" else None,
-        list[Array | None](),
-    )
+    regions, state = newton.structure.regions, newton.state
+    models, end = learned_models(region.material.model for region in regions), state.snapshot()
 
-    def use(seed: int | None) -> None:
-        for number, (model, regions) in enumerate(models):
+    def start_with(seed: int | None) -> None:
+        """Go back to the job's end, with drawn materials, or for None with the job's own."""
+        for number, (model, own) in enumerate(models):
             drawn = model if seed is None else model.draw(seed * len(models) + number)
-            for i in regions:
-                structure.regions[i].material.points.replace_model(drawn)
-        for constraint in structure.constraints:
-            if constraint.region.own_bulk:
-                constraint.compliance.value = 1 / bulk_modulus_of(
-                    constraint.region.material.points.model
-                )
+            for region in (regions[i] for i in own):
+                region.material.model = drawn
+                if region.constraint:
+                    region.constraint.follow(drawn)
         newton.equations.tangent.update_compliances()
-        structure.unknowns.set(x)
-        structure.contact.forces = forces.copy()
-        newton.equations.accept(time)
+        state.restore(end)
+        state.commit()
 
-    for seed in range(case.draws):
-        use(seed)
-        solved = not newton.solve(x, time, path) or _from_rest(structure, newton, first, stop)
-        if stop():
+    found: list[Array | None] = []
+    for seed in range(newton.structure.case.draws):
+        start_with(seed)
+        solved = not solve_end_again(newton) or _solve_from_rest(newton)
+        if newton.stop():
             break
-        found.append(quantities.read(newton.equations) if solved else None)
-    use(None)
+        found.append(quantities.values() if solved else None)
+    start_with(None)
     return found
 
 
-def _from_rest(
-    structure: Structure, newton: Newton, first: Record, stop: Callable[[], bool]
-) -> bool:
-    structure.unknowns.set(np.zeros(structure.unknowns.size))
-    structure.contact.forces = 0 * structure.contact.forces
-    newton.equations.accept(0)
-    records = [first]
+def _solve_from_rest(newton: Newton) -> bool:
+    """Solve the whole job again, and return whether that succeeded."""
+    newton.state.restore(newton.state.rest)
+    newton.state.commit()
     try:
-        if structure.case.control == "load":
-            return bool(list(march(structure, newton, 0.0, stop)))
-        for step in follow(structure, newton, records, None, stop):
-            probes = structure.probes.read(structure.unknowns.get())
-            records.append({**first, "load_factor": step.load_factor, "probes": probes})
+        list(converged_steps(Stepper(newton), [0.0]))
     except SolveError:
         return False
     return True
+
+
+def summarise_draws(draws: list[Array | None], quantities: Quantities, with_load: bool) -> Remarks:
+    """Return the means and standard deviations over the draws, and a warning of those that failed."""
+    lines, solved = [], [values for values in draws if values is not None]
+    found: dict[str, object] = {"solved": len(solved), "failed": len(draws) - len(solved)}
+    if len(solved) < len(draws):
+        lines.append(
+            f"warning: {len(draws) - len(solved)} of {len(draws)} drawn materials found no "
+            "equilibrium: the part may not bear its load. The draws' figures leave them out."
+        )
+    if len(solved) > 1:
+        std = np.std(solved, axis=0, ddof=1)
+        for suffix, values in (("", np.mean(solved, axis=0)), ("_std", std)):
+            found |= {k + suffix: quantities.named(values, k) for k in ("probes", "reactions")}
+            found |= {f"load_factor{suffix}": float(values[-1])} if with_load else {}
+        lines.append(f"The standard deviations over {len(solved)} draws:")
+        for quantity, place in quantities.places:
+            if with_load or quantity.kind != "load_factor":
+                lines.append(f"  {quantity.name}: {', '.join(f'{x:.2g}' for x in std[place])}")
+    return Remarks(lines, {"draws": found})

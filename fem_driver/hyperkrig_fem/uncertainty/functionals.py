@@ -1,4 +1,4 @@
-"""The error bar of a script's own functional."""
+"""The error bar of a script's own functional, by the adjoint method. `propagation.py` has the theory."""
 
 from petsc4py import PETSc
 
@@ -16,12 +16,13 @@ from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
 from hyperkrig_fem.solvers.multigrid import uncoupled
 from hyperkrig_fem.solvers.snes import has_own_callbacks
+from hyperkrig_fem.uncertainty.propagation import learned_models, standard_deviations
 
 
 def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, float]:
-    """A functional's value at a solved problem's solution, and its standard deviation. Collective.
+    """Return a functional's value at a solved problem's solution, and its standard deviation. Collective.
 
-    It covers the doubt of the learned `QuadratureMaterial`s in the problem and the functional, to
+    It covers the uncertainty of the learned `QuadratureMaterial`s in the problem and the functional, to
     first order, and neither the mesh's nor the loads'. It costs one tangent and one linear solve.
     """
     states = _check(functional, problem)
@@ -31,8 +32,8 @@ def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, f
     unknowns, residuals = (list(x) if listed else [x] for x in (problem.u, problem.F))
     comm = unknowns[0].function_space.mesh.comm
     value = float(comm.allreduce(fem.assemble_scalar(fem.form(functional))))
-    learned = [state for state in states if isinstance(state.points.model, hk.Model)]
-    if not learned:
+    models = learned_models(state.points.model for state in states)
+    if not models:
         return value, 0.0
 
     adjoints = [fem.Function(u.function_space) for u in unknowns]
@@ -44,19 +45,17 @@ def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, f
         adjoint.x.scatter_forward()
         if origin := origin_of(residual):
             lagrangian.append(-ufl.replace(origin.form, {origin.form.arguments()[0]: adjoint}))
-    by_model: dict[str, Array] = {}
-    for state in learned:
-        model = state.points.model
-        assert isinstance(model, hk.Model)
-        rows = np.sum([_gradient(form, state) for form in lagrangian], axis=0).reshape(
-            -1, state.width
-        )
-        key = sensitivity.posterior_of(model)
-        by_model[key] = _sensitivity(state, rows[state.rows]) + by_model.get(key, 0)
-    return value, float(sensitivity.deviations(by_model.values())[0])
+
+    def of_state(state: QuadratureState) -> Array:
+        gradient = np.sum([_gradient(form, state) for form in lagrangian], axis=0)
+        return _sensitivity(state, gradient.reshape(-1, state.width)[state.rows])
+
+    matrices = [np.sum([of_state(states[i]) for i in own], axis=0) for _, own in models]
+    return value, float(standard_deviations(matrices)[0])
 
 
 def _check(functional: ufl.Form, problem: NonlinearProblem) -> list[QuadratureState]:
+    """Refuse what the adjoint cannot serve, and return the materials' states."""
     if not isinstance(functional, ufl.Form) or functional.arguments():
         raise hk.InputError(
             "functional must be a UFL form without test functions, such as u[0] * ds."
@@ -70,7 +69,7 @@ def _check(functional: ufl.Form, problem: NonlinearProblem) -> list[QuadratureSt
     if not states:
         raise hk.InputError(
             "The problem holds no QuadratureMaterial, and a formula does not carry its model's "
-            "doubt. Use one, or solve with model.draw(seed) for several seeds."
+            "uncertainty. Use one, or solve with model.draw(seed) for several seeds."
         )
     if problem.solver.getConvergedReason() <= 0:
         raise hk.InputError("The problem has not been solved. Call problem.solve() first.")
@@ -78,6 +77,7 @@ def _check(functional: ufl.Form, problem: NonlinearProblem) -> list[QuadratureSt
 
 
 def _gradient(form: ufl.Form, function: fem.Function) -> Array:
+    """Assemble the derivative of a scalar form by a function."""
     V = function.function_space
     total = la.vector(V.dofmap.index_map, V.dofmap.index_map_bs)
     derivative = ufl.algorithms.expand_derivatives(ufl.derivative(form, function))
@@ -87,21 +87,24 @@ def _gradient(form: ufl.Form, function: fem.Function) -> Array:
     return total.array.copy()
 
 
-def _sensitivity(state: QuadratureState, rows: Array) -> Array:
-    """From the derivative by each point's state, (cells, points, width)."""
+def _sensitivity(state: QuadratureState, gradient: Array) -> Array:
+    """Return the sensitivity of a scalar, from its derivative by the state, (cells, points, width)."""
     points, (S, D) = state.points, state.columns(state.components)
-    sizes = [np.abs(rows[..., c]).max(initial=0) for c in (S, np.unique(D), -1)]
+    sizes = [np.abs(gradient[..., c]).max(initial=0) for c in (S, np.unique(D), -1)]
     stress, tangent, energy = points.mesh.comm.allreduce(np.array(sizes), np.maximum)
     if tangent > 1e-6 * (stress + energy):
         raise hk.InputError("The functional holds the material's tangent, which has no error bar.")
-    strains = np.zeros((*rows.shape[:2], 1, 6))
-    strains[..., 0, state.components] = rows[..., S]
+    strains = np.zeros((*gradient.shape[:2], 1, 6))
+    strains[..., 0, state.components] = gradient[..., S]
     total = sensitivity.of_stress(points, lambda part: strains[part], 1)
-    return total + sensitivity.of_energy(points, rows[..., -1]) if energy else total
+    return total + sensitivity.of_energy(points, gradient[..., -1]) if energy else total
 
 
 def _solve_transposed(problem: NonlinearProblem, given: fem.Function | list[fem.Function]) -> None:
-    """In place. The script's own KSP preconditions, so neither its tolerance nor symmetry matters."""
+    """Solve with the transposed tangent, in place.
+
+    The script's own KSP serves as the preconditioner, so neither its tolerance nor symmetry matters.
+    """
     snes, A, b, x = problem.solver, problem.A, problem.x.duplicate(), problem.x.duplicate()
     petsc.assign(problem.u, problem.x)
     snes.computeJacobian(problem.x, A, problem.P_mat)
@@ -124,6 +127,8 @@ def _solve_transposed(problem: NonlinearProblem, given: fem.Function | list[fem.
 
 
 class _Inverse:
+    """A preconditioner that solves with a KSP, and with its transpose if that is a factorisation."""
+
     def __init__(self, ksp: PETSc.KSP) -> None:
         self._ksp = ksp
 

@@ -13,7 +13,6 @@ from dolfinx.fem import petsc
 
 from hyperkrig_fem.analysis.record import Peak
 from hyperkrig_fem.material import fields
-from hyperkrig_fem.problem.loads import measure
 from hyperkrig_fem.problem.regions import Region
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array, Mask
@@ -21,18 +20,18 @@ from hyperkrig_fem.runtime.collective import together
 from hyperkrig_fem.runtime.vectors import assembled, summed
 
 
-class Nodal:
-    """All is collective. Values are for this rank's nodes, ghosts too."""
+class NodalFields:
+    """Recovers fields at this rank's nodes and ghosts. Every method is collective."""
 
     def __init__(self, structure: Structure) -> None:
         self._structure, self._unknowns = structure, structure.unknowns
-        self._outwards = _extrapolation(
+        self._to_nodes = _extrapolation(
             structure.unknowns.V.element.basix_element,
-            structure.regions[0].material.points.reference,
+            structure.regions[0].points.reference,
         )
 
     def fields(self) -> dict[str, Array]:
-        """Where materials meet, a node shows the one with the higher von Mises stress."""
+        """Return the fields by name. Where materials meet, a node shows the more stressed one."""
         count = len(self._unknowns.nodes)
         stress, F = np.zeros((2, count, 3, 3))
         mises, stretch = np.full((2, count), -np.inf)
@@ -52,7 +51,7 @@ class Nodal:
         return found
 
     def peak(self, values: Array, load_factor: float) -> Peak:
-        """The largest value, and its place in the undeformed body."""
+        """Return the largest value, and its place in the undeformed body."""
         own, best = values[: self._unknowns.owned], (-np.inf, list[float]())
         if len(own):
             best = float(own.max()), self._unknowns.nodes[own.argmax()].round(13).tolist()
@@ -60,7 +59,7 @@ class Nodal:
         return {"value": value, "at": at, "load_factor": load_factor}
 
     def contact_pressures(self) -> list[Array]:
-        """Of each obstacle, on the deformed area.
+        """Return each obstacle's contact pressure, as a force for each unit of deformed area.
 
         The nodal forces of quadratic faces alternate, so each corner takes the force and the area
         that a linear shape function gives it.
@@ -68,8 +67,8 @@ class Nodal:
         contact, found = self._structure.contact, []
         for i, (linear, spread, area) in enumerate(self._contact_forms):
             forces, corners = spread.createVecLeft(), spread.createVecRight()
-            own = contact.of == i
-            self._unknowns.nodal(forces.array)[contact.node[own], 0] = contact.pressing[own]
+            own = contact.obstacle == i
+            self._unknowns.nodal(forces.array)[contact.node[own], 0] = contact.normal_forces[own]
             spread.multTranspose(forces, corners)
             areas = assembled(linear, [area])
             corners.array[:] = np.divide(corners.array, areas, out=0 * areas, where=areas > 0)
@@ -81,6 +80,7 @@ class Nodal:
 
     @cached_property
     def _contact_forms(self) -> list[tuple[fem.FunctionSpace, PETSc.Mat, fem.Form]]:
+        """For each obstacle: the linear space, its interpolation to u's, and the form of its areas."""
         unknowns, obstacles = self._unknowns, self._structure.contact.obstacles
         if not obstacles:
             return []
@@ -89,17 +89,17 @@ class Nodal:
         spread.assemble()
         normal = unknowns.cofactor_normal()
         area = ufl.TestFunction(linear)[0] * ufl.sqrt(ufl.dot(normal, normal)) * unknowns.weight
-        measures = (measure(unknowns.mesh, "ds", o.facets, 4) for o in obstacles)
+        measures = (unknowns.measure("ds", o.facets, 4) for o in obstacles)
         return [(linear, spread, fem.form(area * ds)) for ds in measures]
 
     def _averaged(self, region: Region) -> tuple[Mask, Array, Array]:
-        """A material's nodes, and the mean of its cells' Cauchy stress and F at each."""
-        points, V = region.material.points, self._unknowns.V
+        """Return a material's nodes, and the mean of its cells' Cauchy stress and F at each."""
+        points, V = region.points, self._unknowns.V
         sums = np.zeros((len(self._unknowns.nodes), 19))
         with together(self._structure.comm):
             for part in points.parts():
                 tensors = np.concatenate([fields.cauchy_at(points, part), points.whole_F(part)], 2)
-                values = self._outwards @ tensors.reshape(*tensors.shape[:2], 18)
+                values = self._to_nodes @ tensors.reshape(*tensors.shape[:2], 18)
                 nodes = V.dofmap.list[points.cells[part]].ravel()
                 # Flat indices take NumPy's fast path.
                 np.add.at(
@@ -115,7 +115,7 @@ class Nodal:
 
 
 def _extrapolation(element: basix.finite_element.FiniteElement, points: Array) -> Array:
-    """From values at a cell's points to its nodes, by the richest polynomial that they determine."""
+    """Return the matrix from a cell's points to its nodes, by the richest polynomial that they fix."""
     for degree in range(element.degree, -1, -1):
         at_points, at_nodes = (
             basix.tabulate_polynomials(

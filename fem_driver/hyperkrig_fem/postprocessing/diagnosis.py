@@ -11,7 +11,7 @@ from hyperkrig_fem.runtime.arrays import point
 
 
 def explain(structure: Structure, stall: Stalled, reached: float) -> str:
-    """At which load, where, and the state of the material at the last converged step. Collective."""
+    """Describe the failure, the last converged state and its materials, and what to try. Collective."""
     case, unknowns = structure.case, structure.unknowns
     moved = np.linalg.norm(unknowns.nodal(unknowns.get()), axis=1)
     own = (float(moved.max()), point(unknowns.nodes[moved.argmax()])) if len(moved) else (0.0, "")
@@ -25,9 +25,9 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
     ]
     stable = True
     for number, region in enumerate(structure.regions, start=1):
-        points = region.material.points
+        points = region.points
         share, where = fields.locate_largest(points, fields.outside(points))
-        softness, weakest = fields.locate_largest(points, -fields.ellipticity(points))
+        instability, weakest = fields.locate_largest(points, -fields.ellipticity(points))
         data = (
             f"has left its training data, near {where},"
             if share > 0
@@ -35,14 +35,14 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
         )
         stability = (
             f"has lost stability (strong ellipticity) near {weakest}"
-            if softness >= 0
+            if instability >= 0
             else "is stable"
         )
         lines.append(f"  Material {number} {data} and {stability}.")
-        stable &= softness < 0
+        stable &= instability < 0
     if len(structure.floating):
         lines.append("  Only obstacles hold a body. Check that the loads press it onto them.")
-    if structure.contact and any(r.pressure and not r.compliance for r in structure.regions):
+    if structure.contact and any(not c.compliance for c in structure.constraints):
         lines.append(
             "  Check that the obstacles leave room for the incompressible material's volume."
         )

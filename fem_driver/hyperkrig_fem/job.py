@@ -1,0 +1,183 @@
+"""A job from its case file to its results."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from mpi4py import MPI
+
+import hyperkrig as hk
+from hyperkrig_fem.analysis.checkpoint import Checkpoint
+from hyperkrig_fem.analysis.control import converged_steps, is_at_end, solve_end_again
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.analysis.quantities import Quantities
+from hyperkrig_fem.analysis.record import Record, Remarks
+from hyperkrig_fem.analysis.stepping import Stalled, Step, Stepper
+from hyperkrig_fem.case.read import read_case
+from hyperkrig_fem.output import folder, log, pictures, series, summary, tables
+from hyperkrig_fem.output.inventory import inventory
+from hyperkrig_fem.postprocessing.diagnosis import explain
+from hyperkrig_fem.postprocessing.recorder import Recorder
+from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.runtime.collective import on_root
+from hyperkrig_fem.runtime.errors import SolveError
+from hyperkrig_fem.uncertainty.active_learning import query_oracles
+from hyperkrig_fem.uncertainty.adjoint import Adjoint
+from hyperkrig_fem.uncertainty.draws import solve_draws, summarise_draws
+from hyperkrig_fem.uncertainty.error_bars import ErrorBars
+from hyperkrig_fem.uncertainty.next_test import recommend
+
+
+def run(
+    path: Path, comm: MPI.Comm, restart: bool, stop: Callable[[], bool], say: Callable[[str], None]
+) -> bool:
+    """Solve a case, and return whether it reached its end rather than being stopped. Collective.
+
+    Args:
+        restart: Whether to go on from the checkpoint, if there is one.
+        stop: Returns, alike on every rank, whether the job has been told to stop.
+        say: Takes each line of the log.
+    """
+    began = time.perf_counter()
+    with closing(Newton(Structure(read_case(path, comm), comm), stop, say)) as newton:
+        return Job(newton, say, began).run(restart)
+
+
+class Job:
+    """Steps through a case, and has each converged step measured and written. All is collective.
+
+    Attributes:
+        steps: The record of each step so far. The first is that of rest.
+        remarks: What follows the results in the log and in the summary.
+    """
+
+    def __init__(self, newton: Newton, say: Callable[[str], None], began: float) -> None:
+        self.newton, self.structure, self._say, self._began = newton, newton.structure, say, began
+        self.case, self.comm = self.structure.case, self.structure.comm
+        self.quantities = Quantities(newton.equations)
+        self.adjoint = Adjoint(newton, self.quantities)
+        self.error_bars = ErrorBars(self.structure, self.adjoint)
+        self._recorder = Recorder(newton, self.quantities)
+        self._checkpoint = Checkpoint(self.case.folder / folder.CHECKPOINT, newton.equations)
+        self.steps: list[Record] = []
+        self.remarks = Remarks([], {})
+        if self.case.error_bars and not self.error_bars.possible:
+            self.remarks.lines.append(log.NO_ERROR_BARS)
+
+    def run(self, restart: bool) -> bool:
+        """Solve to the end, or until told to stop, and return whether the end was reached."""
+        self._start(restart)
+        first = len(self.steps)
+        try:
+            self._step_through()
+        except hk.InputError as error:
+            self._publish("failed", str(error))
+            raise
+        except SolveError as error:
+            message = str(error)
+            if isinstance(error, Stalled):
+                message = explain(self.structure, error, self.steps[-1]["load_factor"])
+            self._publish("failed", message)
+            self._draw()
+            raise SolveError(f"{message}\nThe converged steps are in {self.case.folder}") from None
+        done = is_at_end(self.newton)
+        if done:
+            self.assess_uncertainty(solved=len(self.steps) > first)
+        self._publish("converged" if done else "interrupted")
+        if done:
+            self._draw()
+        for line in log.closing_lines(self.case, self.steps, self.error_bars.uncertain):
+            self._say(line)
+        for line in [*self.remarks.lines, log.last_line(self.case, done)]:
+            self._say(line)
+        return done
+
+    def assess_uncertainty(self, solved: bool) -> None:
+        """Recommend the next test and solve the draws, at the job's end.
+
+        `solved` is false on the restart of a job that had ended, which must solve its last step again.
+        """
+        case, newton, error_bars = self.case, self.newton, self.error_bars
+        if not (error_bars.uncertain or case.draws):
+            return
+        if not solved:
+            if solve_end_again(newton):
+                newton.state.rollback()
+                return
+            error_bars.add_to(self.steps[-1], last=True)
+        if error_bars.sensitivities:
+            scales, picture = self.quantities.scales(), partial(folder.next_test, case.folder)
+            self.remarks.extend(
+                recommend(self.structure, error_bars.sensitivities, scales, self.steps, picture)
+            )
+        if case.draws:
+            draws = solve_draws(newton, self.quantities)
+            on_root(self.comm, lambda: tables.write_draws(case, self.steps[-1], draws))
+            self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
+
+    def _start(self, restart: bool) -> None:
+        """Describe the job, and either read its checkpoint or begin a new results folder."""
+        case, comm, say = self.case, self.comm, self._say
+        count, solver = self.structure.unknowns.count, self.newton.linear.kind
+        say(f"{case.path.name}: {count:,} unknowns, {comm.size} rank(s), {solver} solver")
+        for line in inventory(self.structure):
+            say(line)
+        if restart and on_root(comm, (case.folder / folder.CHECKPOINT).exists):
+            self.steps = self._checkpoint.read()
+            self.structure.internal.update()
+            last = self.steps[-1]
+            say(f"Restarting from step {len(self.steps) - 1}, at time {last['time']:.6g}.")
+            return
+        if restart:
+            say("There is no checkpoint yet, so the job starts from the beginning.")
+        if earlier := on_root(comm, lambda: folder.prepare(case.folder)):
+            say(f"Moved the earlier results to {earlier}")
+        self._record(Step(0.0, 0.0, 0, 0))
+
+    def _step_through(self) -> None:
+        stepper = Stepper(
+            self.newton, partial(query_oracles, self.structure, self.adjoint, self._say)
+        )
+        self._publish("running")
+        for step in converged_steps(stepper, [record["load_factor"] for record in self.steps]):
+            self._record(step)
+            self._say(log.step_line(self.steps))
+            # The checkpoint follows the step's fields, so that it never refers to missing ones.
+            self._checkpoint.write(self.steps)
+            self._publish("running")
+            if self.case.outside == "raise" and self.steps[-1]["outside"]:
+                outside = log.outside_the_data(self.steps)
+                raise SolveError(f'{outside} The job stops, since outside = "raise".')
+
+    def _record(self, step: Step) -> None:
+        record, fields = self._recorder.measure(step, self.steps)
+        self.error_bars.add_to(record, last=is_at_end(self.newton))
+        if fields:
+            u = self.structure.unknowns.u
+            series.write_step(self.case.folder, len(self.steps), step.time, u, fields)
+        self.steps.append(record)
+
+    def _publish(self, status: str, message: str = "") -> None:
+        """Write the summary, the tables and the index of the series for the steps so far."""
+        facts = {
+            "unknowns": self.structure.unknowns.count,
+            "ranks": self.comm.size,
+            "linear_solver": self.newton.linear.name,
+            "seconds": round(time.perf_counter() - self._began, 2),
+        }
+
+        def write() -> None:
+            if self.case.fields:
+                series.write_index(self.case.folder, [step["time"] for step in self.steps])
+            tables.write_steps(self.case, self.steps, self.error_bars.uncertain)
+            summary.write(self.case, self.steps, status, message, self.remarks.summary | facts)
+
+        on_root(self.comm, write)
+
+    def _draw(self) -> None:
+        """Draw the deformed body and the force–displacement curve."""
+        stress = self._recorder.cell_field("von_mises")
+        faces = self.comm.gather(pictures.outlines(self.structure.unknowns.u, stress))
+        on_root(self.comm, lambda: pictures.draw(self.case, self.steps, faces or []))

@@ -1,0 +1,62 @@
+"""The summary of a job's steps, summary.json."""
+
+import json
+
+import hyperkrig as hk
+from hyperkrig_fem.analysis.record import OracleRecord, Peak, Record
+from hyperkrig_fem.case.schema import Case
+from hyperkrig_fem.output import folder
+
+_OF_LAST_STEP = (
+    "time load_factor probes reactions applied_force obstacles "
+    "probes_std reactions_std load_factor_std"
+).split()
+
+
+def write(
+    case: Case, steps: list[Record], status: str, message: str, further: dict[str, object]
+) -> None:
+    """Write the summary, with the `further` entries that the records do not hold."""
+    summary = {
+        "converged": status == "converged",
+        "status": status,
+        **({"message": message} if message else {}),
+        **{key: value for key, value in steps[-1].items() if key in _OF_LAST_STEP},
+        **peaks(steps),
+        "warnings": warnings(steps),
+        "share_outside": max(step["outside"] for step in steps),
+        "oracles": oracles(steps),
+        "steps": len(steps) - 1,
+        "iterations": [step["iterations"] for step in steps[1:]],
+        "cutbacks": sum(step["cutbacks"] for step in steps),
+        "linear_iterations": [step.get("linear_iterations", 0) for step in steps[1:]],
+        **further,
+    }
+    with hk.write_atomically(case.folder / folder.SUMMARY) as file:
+        file.write(json.dumps(summary, indent=2).encode() + b"\n")
+
+
+def warnings(steps: list[Record]) -> list[str]:
+    """Return the last warning of each kind."""
+    return list({k: v for step in steps for k, v in step.get("warnings", {}).items()}.values())
+
+
+def peaks(steps: list[Record]) -> dict[str, Peak]:
+    """Return the peaks of stress and of stretch over all steps. Steps of checkpoint format 1 have none."""
+    known = [(s["peak_von_mises"], s["peak_stretch"]) for s in steps if "peak_stretch" in s]
+    pairs = zip(("peak_von_mises", "peak_stretch"), zip(*known, strict=True), strict=False)
+    return {key: max(found, key=lambda peak: peak["value"]) for key, found in pairs}
+
+
+def oracles(steps: list[Record]) -> list[OracleRecord]:
+    """Return where each oracle's material stands at the end.
+
+    One that fell short of its tolerance at any step keeps that status, since that step is not redone.
+    """
+    iterations = sum(step["iterations"] for step in steps)
+    found: list[OracleRecord] = []
+    for i, last in enumerate(steps[-1].get("oracles", [])):
+        statuses = [step["oracles"][i]["status"] for step in steps[1:]]
+        status = next((s for s in statuses if s != "converged"), last["status"])
+        found.append({**last, "status": status, "nested_calls": last["points"] * iterations})
+    return found

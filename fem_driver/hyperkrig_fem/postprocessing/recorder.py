@@ -1,0 +1,112 @@
+"""Measuring a converged state: the record of a step, and its fields."""
+
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from hyperkrig_fem.analysis.newton import Newton
+from hyperkrig_fem.analysis.quantities import Quantities
+from hyperkrig_fem.analysis.record import ObstacleRecord, OracleRecord, Record
+from hyperkrig_fem.analysis.stepping import Step
+from hyperkrig_fem.material import fields
+from hyperkrig_fem.postprocessing.checks import step_warnings
+from hyperkrig_fem.postprocessing.nodal import NodalFields
+from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.cells import owned_cells
+from hyperkrig_fem.runtime.collective import together
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Fields by name, at this rank's nodes and ghosts, and in the cells that it owns."""
+
+    at_nodes: dict[str, Array]
+    in_cells: dict[str, Array]
+
+
+class Recorder:
+    """Measures the state that Newton's method has just converged to. Every method is collective."""
+
+    def __init__(self, newton: Newton, quantities: Quantities) -> None:
+        self._newton, self._structure, self._quantities = newton, newton.structure, quantities
+        self._nodal = NodalFields(newton.structure)
+
+    def measure(self, step: Step, earlier: list[Record]) -> tuple[Record, Fields | None]:
+        """Return the record of a step, and its fields if the case writes them.
+
+        With no earlier record, the state is that of rest.
+        """
+        structure, comm, nodal = self._structure, self._structure.comm, self._nodal
+        warnings, outside = {}, np.zeros(len(owned_cells(structure.unknowns.mesh)))
+        if earlier:
+            warnings = step_warnings(self._newton, step, earlier)
+            outside = self.cell_field("outside")
+        values = self._quantities.values()
+        reactions = self._quantities.named(values, "reactions")
+        at_nodes, pressures = nodal.fields(), nodal.contact_pressures()
+        obstacles: dict[str, ObstacleRecord] = {
+            o.name: {"force": reactions[o.name], "peak_pressure": nodal.peak(p, step.load_factor)}
+            for o, p in zip(structure.case.obstacles, pressures, strict=True)
+        }
+        u = structure.unknowns.nodal(self._newton.state.x)
+        largest = [max(column.tolist(), key=abs, default=0.0) for column in u.T]
+        record: Record = {
+            "time": step.time,
+            "load_factor": step.load_factor,
+            "iterations": step.iterations,
+            "linear_iterations": self._newton.linear.take_iterations(),
+            "cutbacks": step.cutbacks,
+            "probes": self._quantities.named(values, "probes"),
+            "reactions": reactions,
+            "applied_force": comm.allreduce(structure.loads.nodal.sum(axis=0)).tolist(),
+            "largest_displacement": [comm.allreduce((abs(x), x), MPI.MAX)[1] for x in largest],
+            "outside": comm.allreduce(float(outside.sum())) / comm.allreduce(len(outside)),
+            "oracles": self._oracles(),
+            "peak_von_mises": nodal.peak(at_nodes["equivalent_stress"], step.load_factor),
+            "peak_stretch": nodal.peak(at_nodes["stretch"], step.load_factor),
+            "obstacles": obstacles,
+            "warnings": warnings,
+        }
+        if not structure.case.fields:
+            return record, None
+        if pressures:
+            at_nodes["contact_pressure"] = np.sum(pressures, axis=0)
+        names = ["cauchy", "von_mises", "J", "uncertainty"]
+        if all(region.material.model.has_energy for region in structure.regions):
+            names.append("energy")
+        in_cells = {name: self.cell_field(name) for name in names} | {"outside": outside}
+        return record, Fields(at_nodes, in_cells)
+
+    def cell_field(self, name: str) -> Array:
+        """Return one of a material's fields for all materials, in the cells that this rank owns."""
+        count = len(owned_cells(self._structure.unknowns.mesh))
+        values = np.zeros((count, 3, 3) if name == "cauchy" else count)
+        for region in self._structure.regions:
+            points, compliance = region.points, region.constraint and region.constraint.compliance
+            with together(self._structure.comm):
+                values[points.cells] = fields.FIELDS[name](points)
+                if name == "energy" and compliance:  # The pressure stores p² / 2κ.
+                    for part in points.parts():
+                        stored = compliance * points.mean(points.pressure(part) ** 2) / 2
+                        values[points.cells[part]] += stored
+        return values
+
+    def _oracles(self) -> list[OracleRecord]:
+        """Return where each material that has an oracle stands."""
+        found: list[OracleRecord] = []
+        for i, learner in self._structure.learners.items():
+            points, calls = self._structure.regions[i].points, learner.oracle.records
+            found.append(
+                {
+                    "material": i + 1,
+                    "status": learner.status,
+                    "calls": len(calls),
+                    "failures": sum("failure" in call for call in calls),
+                    "estimate": learner.history[-1][1] if learner.history else None,
+                    "points": points.mesh.comm.allreduce(len(points.cells) * len(points.weights)),
+                    "folder": learner.oracle.folder.name,
+                }
+            )
+        return found

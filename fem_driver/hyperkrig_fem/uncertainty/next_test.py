@@ -1,0 +1,99 @@
+"""Experimental design for a job: which further test would narrow its error bars most."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+import hyperkrig as hk
+from hyperkrig_fem.analysis.record import Record, Remarks
+from hyperkrig_fem.homogenisation.refinement import visited
+from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.collective import on_root, together
+from hyperkrig_fem.uncertainty.adjoint import ModelSensitivity
+from hyperkrig_fem.uncertainty.propagation import standard_deviations
+
+_NARROW, _WIDE = 1e-3, 0.1
+"""The relative standard deviations below which no test is needed, and above which draws are."""
+_STATES = 2000
+"""About how many of the part's states the ranking of tests takes into account."""
+
+
+def recommend(
+    structure: Structure,
+    sensitivities: list[ModelSensitivity],
+    scales: Array,
+    steps: list[Record],
+    picture: Callable[[int | None], Path],
+) -> Remarks:
+    """Say what the error bars cover, whether to solve draws, and which tests to add. Collective.
+
+    Args:
+        sensitivities, scales: Those of the job's quantities at the last step.
+        picture: Gives the file for the picture of a material, by its number. The first gets None.
+    """
+    case, relative = structure.case, [each.matrix / scales[:, None] for each in sensitivities]
+    widest = standard_deviations(relative).max()
+    lines = [
+        "± is one standard deviation. It covers the material's uncertainty only, not the mesh's or "
+        "the loads'."
+    ]
+    strains = [step["peak_stretch"]["value"] - 1 for step in steps if "peak_stretch" in step]
+    if strains and strains[-1] < max(strains) / 2:
+        lines.append(
+            "The last step is mostly unloaded. For advice on tests, or for draws, end the history "
+            "at the load that matters."
+        )
+        return Remarks(lines, {})
+    near_limit = _softens(steps) and not case.until
+    if (widest > _WIDE or near_limit) and widest > _NARROW and not case.draws:
+        reason = "The band is wide" if widest > _WIDE else "The load is near a limit point"
+        lines.append(
+            f"{reason}, so linearising may not be enough. draws = 100 under [output] solves again "
+            "with materials from the posterior."
+        )
+    variances, tests = [float((matrix**2).sum()) for matrix in relative], list[object]()
+    for each, matrix, variance in zip(sensitivities, relative, variances, strict=True):
+        number, matters = (
+            each.regions[0] + 1,
+            widest > _NARROW and variance >= 0.01 * sum(variances),
+        )
+        if matters and each.regions[0] not in structure.learners:
+            path = picture(number if tests else None)
+            ranked = _ranked(structure, each, matrix, sum(variances) - variance, path)
+            tests += [{"material": number, **test} for _, test in ranked]
+            lines.append(f"The tests of material {number} that would narrow the band most:")
+            lines += [f"  {line}" for line, _ in ranked[:3]]
+    return Remarks(lines, {"next_tests": tests})
+
+
+def _ranked(
+    structure: Structure, source: ModelSensitivity, relative: Array, others: float, path: Path
+) -> list[tuple[str, dict[str, object]]]:
+    """Return each test for one model as a line and as a table, the best first, and draw the picture."""
+    comm, regions = structure.comm, structure.regions
+    with together(comm):
+        C = np.concatenate([visited(regions[i].points) for i in source.regions])
+    # An even sample, from the most strained state on.
+    order = np.argsort(-((C - np.eye(3)) ** 2).sum(axis=(1, 2)))
+    C = np.concatenate(comm.allgather(C[order[:: max(comm.allreduce(len(C)) // _STATES, 1)]]))
+
+    def rank() -> list[tuple[str, dict[str, object]]]:
+        advice = hk.advise(source.model, relative, C, others=others)
+        advice.save(path)
+        return [(str(test), test._asdict()) for test in advice.tests]
+
+    return on_root(comm, rank)
+
+
+def _softens(steps: list[Record]) -> bool:
+    """Whether the last step moved three times as far for its load as the whole path did."""
+    (before, last), (start, end) = (
+        [np.array(step["largest_displacement"]) for step in steps[-2:]],
+        [step["load_factor"] for step in steps[-2:]],
+    )
+    return bool(
+        np.linalg.norm(last - before) * abs(end) > 3 * np.linalg.norm(last) * abs(end - start) > 0
+        and end
+    )

@@ -1,0 +1,44 @@
+"""First-order propagation of the materials' uncertainty, which jobs and scripts share.
+
+A learned model's weights are w = mean + L ξ, where ξ is standard normal. A result Q at equilibrium
+changes by δQ = ∂Q/∂w δw − λ · ∂R/∂w δw, where the adjoint λ solves Kᵀ λ = ∂Q/∂x. Both terms are sums of
+δS : δE over the quadrature points, for some virtual strain δE. `material.sensitivity` turns such a sum
+into dQ/dξ, the result's sensitivity, and this module turns sensitivities into standard deviations.
+
+Only finding λ and δE is written twice, in `adjoint.py` for a job and in `functionals.py` for a script.
+A job owns its matrix, so it assembles the true transpose and reuses one preconditioner for all its
+results, and it knows δE in closed form. A script's form is arbitrary UFL with the script's own solver.
+There δE comes from differentiating the form by the material's state, which takes a compilation and 34
+numbers a point for each result, where a job needs 6.
+"""
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+
+import hyperkrig as hk
+from hyperkrig_fem.runtime.arrays import Array
+
+
+def learned_models(materials: Iterable[hk.Material]) -> list[tuple[hk.Model, list[int]]]:
+    """Return each learned model among the materials, with the indices of those that are copies of it.
+
+    Copies have the same posterior, so their sensitivities add up. Different models are independent.
+    """
+    found: dict[str | int, tuple[hk.Model, list[int]]] = {}
+    for i, model in enumerate(materials):
+        if isinstance(model, hk.Model):
+            found.setdefault(_digest(model) if model.has_energy else i, (model, []))[1].append(i)
+    return list(found.values())
+
+
+def standard_deviations(sensitivities: Iterable[Array]) -> Array:
+    """Return the results' standard deviations, from their (results, ξ) for each independent model."""
+    return np.sqrt(sum((matrix**2).sum(axis=1) for matrix in sensitivities))
+
+
+def _digest(model: hk.Model) -> str:
+    """Identify a posterior by its sensitivity at one general state."""
+    sample = model.sensitivity(np.diag([1.2, 1.1, 0.8]) + 0.05, np.eye(6))
+    return hashlib.sha256(sample.tobytes()).hexdigest()
