@@ -1,1 +1,1 @@
-"""Compiled loops. They trust their input, which the models check."""
+"""Loops compiled by Numba. They do not check their input, so their callers must."""

@@ -1,6 +1,7 @@
-"""The stages that lead from C to invariants, and from derivatives by invariants to S and D.
+"""The stages that lead from C to invariants, and from an energy's derivatives by them to S and D.
 
-Points go through in blocks of one SIMD value, whose scratch stays in the first-level cache.
+Points are processed in blocks of `WIDTH`, one in each SIMD lane, so that a block's scratch memory
+stays in the first-level cache. `first` is always the index of a block's first point.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from hyperkrig.mechanics.polynomials import Polynomial, Table, tabulate
 from hyperkrig.mechanics.tensors import COLUMN, DC_DE, ROW, VOIGT, Array, Indices
 
 IN_ORDER = np.arange(6)
+"""A layout for `write`, as are the next three. Each gives the scratch row of each output column:
+here for S in Voigt form, then for the full S, D in Voigt form, and the full D."""
 _FULL = VOIGT.ravel().copy()
 _UPPER = np.array([6 * min(v, w) + max(v, w) for v in range(6) for w in range(6)])
 _FULL_TANGENT = _UPPER[(6 * _FULL[:, None] + _FULL).ravel()]
@@ -33,6 +36,7 @@ class Invariants(NamedTuple):
 
 
 def differentiate(polynomials: Sequence[Polynomial]) -> Invariants:
+    """Return the table of these polynomials of C, with their first and second derivatives by e."""
     first = [[p.derivative(v) * DC_DE[v] for v in range(6)] for p in polynomials]
     second = {
         (j, v, w): derivative
@@ -50,12 +54,16 @@ class Scratch(NamedTuple):
     """One block's working memory."""
 
     picks: Indices
+    """A row number for each lane, for `gather`."""
     c: Rows
-    """C in Voigt form, then det C."""
+    """C in Voigt form and material axes, then det C."""
     T: Rows
+    """The 6 × 6 rotation that gives the strain in material axes as T e."""
     monomials: Rows
     rows: Rows
+    """The values of the rows of `Invariants.table`."""
     gradient: Rows
+    """The energy's k derivatives by the invariants. `hessian` has the k × k second derivatives."""
     hessian: Rows
     S: Rows
     D: Rows
@@ -63,6 +71,7 @@ class Scratch(NamedTuple):
 
 
 def scratch_for(invariants: Invariants) -> Scratch:
+    """Allocate the working memory for these invariants."""
     k, table = invariants.k, invariants.table
     sizes = (7, 36, len(table.parent), len(table.start) - 1, k, k * k, 6, 36, 6 * max(k, 6))
     return Scratch(np.zeros(WIDTH, dtype=np.int64), *map(Rows, sizes))
@@ -70,13 +79,14 @@ def scratch_for(invariants: Invariants) -> Scratch:
 
 @stage
 def clear(rows: Rows, count: int) -> None:
+    """Set the first `count` rows to zero."""
     for r in range(count):
         rows[r] = 0.0
 
 
 @stage
 def _dot6(a: Rows, i: int, da: int, b: Rows, j: int, db: int) -> Lanes:
-    """Σ a[i + m da] b[j + m db], over m < 6."""
+    """Return Σ a[i + m da] b[j + m db], over m < 6."""
     total = a[i] * b[j]
     for m in range(1, 6):
         total += a[i + m * da] * b[j + m * db]
@@ -85,7 +95,7 @@ def _dot6(a: Rows, i: int, da: int, b: Rows, j: int, db: int) -> Lanes:
 
 @stage
 def evaluate_table(table: Table, count: int, x: Rows, monomials: Rows, out: Rows) -> None:
-    """The first `count` polynomials of a table at x."""
+    """Fill `out` with the first `count` polynomials of a table at x."""
     monomials[0] = 1.0
     for m in range(1, len(table.parent)):
         monomials[m] = monomials[table.parent[m]] * x[table.factor[m]]
@@ -102,7 +112,7 @@ def evaluate_table(table: Table, count: int, x: Rows, monomials: Rows, out: Rows
 
 @stage
 def _read(tensors: Array, first: int, s: Scratch) -> tuple[Lanes, ...]:
-    """The nine components of a block of tensors (n, 9). The last one fills a block that is short."""
+    """Return the nine components of a block of tensors (n, 9). A short block repeats its last point."""
     for p in range(WIDTH):
         s.picks[p] = min(first + p, len(tensors) - 1)
     return (
@@ -116,7 +126,10 @@ def _read(tensors: Array, first: int, s: Scratch) -> tuple[Lanes, ...]:
 def load(
     C: Array, frames: Array, first: int, invariants: Invariants, count: int, s: Scratch
 ) -> None:
-    """Fill `count` of `s.rows` for the block at `first`. `frames` holds none, one, or one for each."""
+    """Read a block of C, rotate it to material axes, and evaluate the first `count` of `s.rows`.
+
+    C is (n, 9). `frames` has no rows, one for all points, or one for each, as in `States`.
+    """
     c = s.c
     c[0], c[5], c[4], _, c[1], c[3], _, _, c[2] = _read(C, first, s)
     a, b, d = pivots(c[0], c[1], c[2], c[3], c[4], c[5])
@@ -124,7 +137,7 @@ def load(
     if len(frames):
         if len(frames) > 1 or first == 0:
             _make_rotation(frames, first, s)
-        # Turn the strain rather than C, so that rest stays exactly rest.
+        # Rotate the strain rather than C, so that rest stays exactly rest.
         for v in range(6):
             s.work[v] = (c[v] - 1) * 0.5 if v < 3 else c[v]
         for v in range(6):
@@ -135,7 +148,7 @@ def load(
 
 @stage
 def _make_rotation(frames: Array, first: int, s: Scratch) -> None:
-    """T, which gives the strain in material axes as T e."""
+    """Fill `s.T` from a block's material axes."""
     R = s.work
     R[0], R[1], R[2], R[3], R[4], R[5], R[6], R[7], R[8] = _read(frames, first, s)
     for v in range(6):
@@ -147,7 +160,7 @@ def _make_rotation(frames: Array, first: int, s: Scratch) -> None:
 
 @stage
 def _chain(k: int, v: int, x: Rows, start: int, s: Scratch) -> Lanes:
-    """Σ x[start + j] dI_j/de_v. The usual three terms need no loop."""
+    """Return Σ x[start + j] dI_j/de_v over the k invariants. The usual three terms need no loop."""
     total = s.rows[k + v] * x[start]
     if k > 1:
         total += s.rows[k + v + 6] * x[start + 1]
@@ -160,7 +173,7 @@ def _chain(k: int, v: int, x: Rows, start: int, s: Scratch) -> Lanes:
 
 @stage
 def _chain_tangent(invariants: Invariants, s: Scratch) -> None:
-    """The upper triangle of D = Σ ψ_ij dI_i/de ⊗ dI_j/de + Σ ψ_j d²I_j/de²."""
+    """Fill the upper triangle of D = Σ ψ_ij dI_i/de ⊗ dI_j/de + Σ ψ_j d²I_j/de²."""
     k, curved = invariants.k, invariants.curved
     for w in range(6):
         for i in range(k):
@@ -173,14 +186,14 @@ def _chain_tangent(invariants: Invariants, s: Scratch) -> None:
 
 @stage
 def write(rows: Rows, layout: Indices, first: int, out: Array) -> None:
-    """out[first + p, m] = point p of rows[layout[m]]."""
+    """Copy a block's results out: out[first + p, m] is lane p of rows[layout[m]]."""
     count, width = min(WIDTH, len(out) - first), out.shape[1]
     if count == WIDTH and width >= 4:
         for start in range(0, width, 4):
             m = min(start, width - 4)
             four = rows[layout[m]], rows[layout[m + 1]], rows[layout[m + 2]], rows[layout[m + 3]]
             scatter(out, first, m, four)
-            # The core cannot foresee this order of writing, so ask for a share of the next block.
+            # The hardware cannot predict this order of writing, so prefetch part of the next block.
             for ahead in range(0, 4 * WIDTH, 8):
                 prefetch(out, (first + WIDTH) * width + WIDTH * start + ahead)
     else:
@@ -191,19 +204,22 @@ def write(rows: Rows, layout: Indices, first: int, out: Array) -> None:
 
 @stage
 def finish(
-    invariants: Invariants, turned: bool, first: int, s: Scratch, S: Array, D: Array
+    invariants: Invariants, rotated: bool, first: int, s: Scratch, S: Array, D: Array
 ) -> None:
-    """From the energy's derivatives in `s` to S (n, 6 or 9) and D (n, 0, 36 or 81)."""
+    """Write a block's S (n, 6 or 9) and D (n, 0, 36 or 81), from `s.gradient` and `s.hessian`.
+
+    If `rotated`, they are first taken back from the material's axes to the global ones.
+    """
     for v in range(6):
         s.S[v] = _chain(invariants.k, v, s.gradient, 0, s)
-    if turned:
+    if rotated:
         for v in range(6):
             s.work[v] = _dot6(s.T, v, 6, s.S, 0, 1)
-    write(s.work if turned else s.S, _FULL if S.shape[1] == 9 else IN_ORDER, first, S)
+    write(s.work if rotated else s.S, _FULL if S.shape[1] == 9 else IN_ORDER, first, S)
     if D.shape[1] == 0:
         return
     _chain_tangent(invariants, s)
-    if turned:
+    if rotated:
         for m in range(36):
             s.D[m] = s.D[_UPPER[m]]
         for v in range(6):
@@ -217,6 +233,7 @@ def finish(
 
 @kernel
 def _table_rows(C: Array, frames: Array, invariants: Invariants, s: Scratch, out: Array) -> None:
+    """Fill `out` (n, rows) with the first rows of the invariants' table."""
     layout = np.arange(out.shape[1])
     for first in range(0, len(C), WIDTH):
         load(C, frames, first, invariants, len(layout), s)
@@ -227,6 +244,7 @@ def _table_rows(C: Array, frames: Array, invariants: Invariants, s: Scratch, out
 def _from_derivatives(
     C: Array, frames: Array, invariants: Invariants, slopes: Array, s: Scratch, S: Array, D: Array
 ) -> None:
+    """Fill S and D from `slopes` (k + k², n): the gradient by the invariants, then the Hessian."""
     k = invariants.k
     for first in range(0, len(C), WIDTH):
         load(C, frames, first, invariants, len(invariants.table.start) - 1, s)
@@ -238,11 +256,12 @@ def _from_derivatives(
 
 
 def flat(tensors: Array) -> Array:
+    """Return tensors (n, 3, 3) as the kernels take them, (n, 9)."""
     return tensors.reshape(len(tensors), 9)
 
 
 def invariant_values(invariants: Invariants, C: Array, frames: Array, rows: int = 0) -> Array:
-    """The values (k, points), or as many `rows` of the table as asked for."""
+    """Return the invariants' values (k, n), or the first `rows` rows of their table."""
     out = np.empty((len(C), rows or invariants.k))
     _table_rows(flat(C), flat(frames), invariants, scratch_for(invariants), out)
     return out.T.copy()
@@ -252,11 +271,16 @@ def from_derivatives(
     invariants: Invariants,
     C: Array,
     frames: Array,
-    gradient: Array,
-    hessian: Array,
+    gradient: dict[int, Array],
+    hessian: dict[tuple[int, int], Array],
     S: Array,
     D: Array,
 ) -> None:
-    """S and D from an energy's gradient (k, points) and Hessian (k, k, points) by the invariants."""
-    slopes = np.concatenate([gradient, *hessian])
+    """Fill S and D from an energy's derivatives by the invariants, given as a `Jet` holds them."""
+    k = invariants.k
+    slopes = np.zeros((k + k * k, len(C)))
+    for i, slope in gradient.items():
+        slopes[i] = slope
+    for (i, j), curvature in hessian.items():
+        slopes[k + k * i + j] = slopes[k + k * j + i] = curvature
     _from_derivatives(flat(C), flat(frames), invariants, slopes, scratch_for(invariants), S, D)

@@ -1,4 +1,4 @@
-"""One pass over a batch of C that finds what no material can be evaluated at."""
+"""The check that each C of a batch is finite, symmetric and positive definite."""
 
 import math
 
@@ -28,7 +28,7 @@ def checked_C(value: ArrayLike, name: str = "C") -> Array:
 
 @stage
 def pivots[T: (float, Lanes)](C11: T, C22: T, C33: T, C23: T, C13: T, C12: T) -> tuple[T, T, T]:
-    """The pivots of C = L diag Lᵀ. Their product is det C, accurate even when C is flat."""
+    """Return the pivots of C = L diag Lᵀ. Their product is det C, accurate even if C is nearly singular."""
     inverse = 1 / C11
     second, mixed = C22 - C12 * inverse * C12, C23 - C12 * inverse * C13
     return C11, second, C33 - C13 * inverse * C13 - mixed * mixed / second
@@ -36,6 +36,7 @@ def pivots[T: (float, Lanes)](C11: T, C22: T, C33: T, C23: T, C13: T, C12: T) ->
 
 @kernel
 def _first_fault(C: Array) -> tuple[int, int]:
+    """Return the index of the first bad C and that of its entry in `_PROBLEMS`, or (−1, 0)."""
     for i in range(len(C)):
         size = abs(C[i, 0, 0]) + abs(C[i, 1, 1]) + abs(C[i, 2, 2])
         skew = abs(C[i, 0, 1] - C[i, 1, 0]) + abs(C[i, 0, 2] - C[i, 2, 0])

@@ -1,4 +1,4 @@
-"""The logarithm and the exponential of Lanes, to rounding error. The library's take one number."""
+"""The logarithm and the exponential of `Lanes`, to rounding error. The C library's are not vectorised."""
 
 import math
 
@@ -12,7 +12,7 @@ _FACTORIAL_RECIPROCALS = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
 
 @stage
 def log(x: Lanes) -> Lanes:
-    """ln m = 2 artanh s, with s = (m − 1) / (m + 1)."""
+    """Return ln x. With x = m 2^k, ln m is the series of 2 artanh s in s = (m − 1) / (m + 1)."""
     m, k = split_exponent(x)
     s = (m - 1) / (m + 1)
     total, square = filled(0), s * s
@@ -23,6 +23,7 @@ def log(x: Lanes) -> Lanes:
 
 @stage
 def exp(x: Lanes) -> Lanes:
+    """Return exp x, as 2^k times the Taylor series of exp(x − k ln 2)."""
     power, k = nearest_power_of_two(x * (1 / _LN2))
     total, rest = filled(0), x - k * _LN2
     for coefficient in _FACTORIAL_RECIPROCALS:

@@ -1,4 +1,4 @@
-"""The search for the direction in which a state is softest."""
+"""The search for the wave normal at which the acoustic tensor has its least eigenvalue."""
 
 import math
 
@@ -14,11 +14,15 @@ _RADIUS = np.sqrt(1 - _HEIGHT**2)
 _HEMISPHERE = np.concatenate(
     [np.eye(3), np.column_stack([_RADIUS * np.cos(_TURN), _RADIUS * np.sin(_TURN), _HEIGHT])]
 )
+"""The normals to start from: the three axes, and a Fibonacci lattice on a hemisphere."""
 
 
 @stage
-def _softest(A: Array, n: Array, incompressible: bool, Q: Array) -> float:
-    """The least eigenvalue of Q_ik = A_ijkl n_j n_l; across n only, if incompressible."""
+def _least_eigenvalue(A: Array, n: Array, incompressible: bool, Q: Array) -> float:
+    """Return the least eigenvalue of Q_ik = A_ijkl n_j n_l, in closed form. Q is scratch memory.
+
+    If `incompressible`, Q is restricted to the plane that is normal to n.
+    """
     for i in range(3):
         for k in range(i, 3):
             total = 0.0
@@ -43,13 +47,16 @@ def _softest(A: Array, n: Array, incompressible: bool, Q: Array) -> float:
 
 
 @kernel
-def softest_normals(A: Array, incompressible: bool, normals: Array) -> None:
-    """For spatial moduli (n, 3, 3, 3, 3): the best of a grid of normals, refined by compass search."""
+def critical_normals(A: Array, incompressible: bool, normals: Array) -> None:
+    """Fill `normals` (n, 3) with the critical normal of each spatial tangent A (n, 3, 3, 3, 3).
+
+    The best normal of a grid is refined by compass search, with ten ever smaller step lengths.
+    """
     Q, trial = np.empty((3, 3)), np.empty(3)
     for p in range(len(A)):
         best, normal = math.inf, normals[p]
         for n in _HEMISPHERE:
-            value = _softest(A[p], n, incompressible, Q)
+            value = _least_eigenvalue(A[p], n, incompressible, Q)
             if not value >= best:
                 best, normal[0], normal[1], normal[2] = value, n[0], n[1], n[2]
         for move in range(60):
@@ -59,6 +66,6 @@ def softest_normals(A: Array, incompressible: bool, normals: Array) -> None:
             length = math.sqrt(trial[0] ** 2 + trial[1] ** 2 + trial[2] ** 2)
             for i in range(3):
                 trial[i] /= length
-            value = _softest(A[p], trial, incompressible, Q)
+            value = _least_eigenvalue(A[p], trial, incompressible, Q)
             if value < best:
                 best, normal[0], normal[1], normal[2] = value, trial[0], trial[1], trial[2]

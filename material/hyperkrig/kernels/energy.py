@@ -21,31 +21,37 @@ _fade = stage(fade)
 
 
 class Blends(NamedTuple):
+    """The polynomials x(y), each of which is the argument of a spline h."""
+
     inputs: Indices
+    """The indices of the inputs that they depend on."""
     table: Table
-    """Like `Energy.series`, for one blend after another."""
+    """For one blend after another: its value, its gradient and its Hessian's upper triangle."""
 
 
 class Energy(NamedTuple):
     """A fitted energy, laid out for the kernel. It holds only the inputs that it depends on."""
 
     invariants: Invariants
-    """I3 comes first."""
+    """The invariants I_a, of which I3 comes first."""
     inputs: Indices
-    """(inputs, 2): the a and b of each input."""
+    """The a and b of each input, (inputs, 2)."""
     rest: Array
+    """The value of I_a at rest, for each input."""
     splines: Splines
-    """Those of the inputs, then those of the blends."""
+    """The splines f of the inputs, then the splines h of the blends."""
     joint: Indices
-    """The inputs of g."""
+    """The indices of the inputs that g couples."""
     fades: Array
-    """(joint, 5): the arguments of `fade` after y, then the extent."""
+    """For each of those, the arguments of `fade` after y, and then the extent: (joint, 5)."""
     series: Table
     """g, its gradient, and the upper triangle of its Hessian by rows."""
     blends: Blends | None
 
 
 class EnergyScratch(NamedTuple):
+    """One block's working memory for the energy, beside that of `blocks.Scratch`."""
+
     psi: Rows
     roots: Rows
     """J^(−b/3) for b ≤ 4, then 1 / I3."""
@@ -55,12 +61,15 @@ class EnergyScratch(NamedTuple):
     by_volume: Rows
     """dy/dI3."""
     slope: Rows
+    """dψ/dy for each input. `curvature` has d²ψ/dy²."""
     curvature: Rows
     z: Rows
+    """The faded inputs, followed by their derivatives by y. `_blends` also keeps its arguments here."""
     z_slope: Rows
     z_curvature: Rows
     monomials: Rows
     g: Rows
+    """The rows of `Energy.series`."""
     x: Rows
     """The rows of `Blends.table`."""
     h: Rows
@@ -69,6 +78,7 @@ class EnergyScratch(NamedTuple):
 
 @stage
 def _inputs(energy: Energy, s: Scratch, e: EnergyScratch) -> None:
+    """Fill the inputs y, and their derivatives by the invariants."""
     s.rows[0] = s.c[6]
     e.y[0] = 0.5 * log(s.rows[0])
     e.roots[0], e.roots[1], e.roots[5] = 1.0, exp(e.y[0] * (-1 / 3)), 1 / s.rows[0]
@@ -78,11 +88,9 @@ def _inputs(energy: Energy, s: Scratch, e: EnergyScratch) -> None:
     for j in range(1, len(energy.inputs)):
         a, b = energy.inputs[j, 0], energy.inputs[j, 1]
         scaled = s.rows[a] * e.roots[b]
-        e.y[j], e.by_own[j], e.by_volume[j] = (
-            scaled - energy.rest[j],
-            e.roots[b],
-            (-b / 6) * scaled * e.roots[5],
-        )
+        e.y[j] = scaled - energy.rest[j]
+        e.by_own[j] = e.roots[b]
+        e.by_volume[j] = (-b / 6) * scaled * e.roots[5]
 
 
 @stage
@@ -120,9 +128,8 @@ def _joint(energy: Energy, tangent: bool, e: EnergyScratch) -> None:
         )
         scale = 1 / fades[i, 4]
         e.z[i], e.z_slope[i], e.z_curvature[i] = z * scale, slope * scale, curvature * scale
-    evaluate_table(
-        energy.series, len(energy.series.start) - 1 if tangent else 1 + d, e.z, e.monomials, e.g
-    )
+    rows = len(energy.series.start) - 1 if tangent else 1 + d
+    evaluate_table(energy.series, rows, e.z, e.monomials, e.g)
     e.psi[0] += e.g[0]
     row = 1 + d
     for i in range(d):
@@ -140,25 +147,28 @@ def _add_pair(energy: Energy, i: int, j: int, weight: Lanes, H: Rows, e: EnergyS
         own = weight * e.by_own[i]
         if j:
             H[k * a + b] += own * e.by_own[j]
-        if _swells(energy, j):
+        if _depends_on_volume(energy, j):
             H[k * a] += own * e.by_volume[j]
-    if _swells(energy, i):
+    if _depends_on_volume(energy, i):
         volume = weight * e.by_volume[i]
         if j:
             H[b] += volume * e.by_own[j]
-        if _swells(energy, j):
+        if _depends_on_volume(energy, j):
             H[0] += volume * e.by_volume[j]
 
 
 @stage
-def _swells(energy: Energy, j: int) -> bool:
-    """Whether an input depends on J, besides through its own invariant."""
+def _depends_on_volume(energy: Energy, j: int) -> bool:
+    """Return whether input j depends on J other than through its own invariant."""
     return j == 0 or energy.inputs[j, 1] > 0
 
 
 @stage
 def _hessian(energy: Energy, blends: Blends | None, H: Rows, e: EnergyScratch) -> None:
-    """By the invariants. Mixed terms enter once and the rest by half, then the transpose is added."""
+    """Fill H with the energy's Hessian by the invariants.
+
+    Mixed terms enter once and the others by half, and then the transpose is added.
+    """
     k, d = energy.invariants.k, len(energy.joint)
     clear(H, k * k)
     for j in range(len(energy.inputs)):
@@ -194,6 +204,7 @@ def _respond(
     S: Array,
     D: Array,
 ) -> None:
+    """Fill ψ (n, 1), S and D block by block. `blends` is passed apart so that Numba sees if it is None."""
     invariants, tangent = energy.invariants, D.shape[1] > 0
     rows = len(invariants.table.start) - 1 if tangent else 7 * invariants.k
     for first in range(0, len(C), WIDTH):
@@ -218,6 +229,8 @@ def _respond(
 
 
 def respond(energy: Energy, C: Array, frames: Array, psi: Array, S: Array, D: Array) -> None:
+    """Fill ψ (n,), S (n, 6 or 9) and D (n, 0, 36 or 81), for the C and frames of a `States`."""
+    # Without blends, the tables of g stand in, only to size the scratch memory.
     blended, table = energy.blends or (energy.joint, energy.series)
     y, z = len(energy.splines.guesses), max(len(energy.joint), len(blended))
     monomials = max(len(energy.series.parent), len(table.parent))

@@ -3,6 +3,8 @@
 It is written in the variogram γ = 1 − R, and in differences from a group's first sample. That is
 the same predictor and the same restricted likelihood, but it keeps its digits at the long length
 scales that smooth stresses ask for, and it passes exactly through that first sample.
+
+Throughout, `o` is the index of an output, and `members` are the indices of a group of samples.
 """
 
 import math
@@ -14,29 +16,35 @@ from hyperkrig.kernels.runtime import kernel, stage
 from hyperkrig.mechanics.tensors import Array, Indices
 
 _SERIES = tuple((-1) ** n * (n - 1) / math.factorial(n) for n in range(11, 1, -1))
+"""The Taylor coefficients of (1 − (1 + u) exp(−u)) / u², highest first, for small u."""
 _JITTER = 1e-15
+"""The relative increase of a covariance's diagonal for each sample, against rounding."""
 
 
 class Samples(NamedTuple):
+    """The training points (n, arguments) and values (n, outputs), with the kernel's hyperparameters."""
+
     points: Array
     values: Array
     rates: Array
-    """(outputs, arguments): √3 over the length scales."""
+    """√3 over each length scale, (outputs, arguments)."""
     nuggets: Array
-    """The variance of each output's noise, over that of its process."""
+    """The variance of each output's noise, over the variance of its Gaussian process."""
 
 
 class Patches(NamedTuple):
-    """Fits at the leaves of a k-d tree whose cuts are soft, so that they blend with no jump.
+    """Local fits at the leaves of a k-d tree, blended across its cuts by a smooth partition of unity.
 
     Node 1 is the root, node i has the children 2 i and 2 i + 1, and the leaves follow the nodes.
     One leaf that holds every sample is exact kriging.
     """
 
     axes: Indices
+    """The argument along which each node cuts."""
     cuts: Array
     """Each node's position on its axis, and the half-width of the blend."""
     members: Indices
+    """The indices of each leaf's samples."""
     weights: Array
     offsets: Array
     """A leaf predicts offset − Σ weight γ(x, member)."""
@@ -44,7 +52,7 @@ class Patches(NamedTuple):
 
 @stage
 def _variogram(a: Array, i: int, b: Array, j: int, rates: Array, o: int) -> float:
-    """γ(a[i], b[j]) of output o, where each argument gives R a factor (1 + u) exp(−u)."""
+    """Return γ(a[i], b[j]) of output o. Each argument gives R a factor (1 + u) exp(−u)."""
     total = 0.0
     for k in range(a.shape[1]):
         u = abs(a[i, k] - b[j, k]) * rates[o, k]
@@ -61,7 +69,7 @@ def _variogram(a: Array, i: int, b: Array, j: int, rates: Array, o: int) -> floa
 
 @kernel
 def covariance(samples: Samples, o: int, members: Indices, K: Array) -> None:
-    """The covariance K of the members' differences from the first of them."""
+    """Fill K with the covariance of the members' differences from the first of them."""
     x, rates, n = samples.points, samples.rates, len(K)
     for i in range(n):
         K[i, i] = _variogram(x, members[i + 1], x, members[0], rates, o)
@@ -76,7 +84,7 @@ def covariance(samples: Samples, o: int, members: Indices, K: Array) -> None:
 
 @kernel
 def rate_gradient(samples: Samples, o: int, members: Indices, W: Array) -> Array:
-    """Σ W_ij dγ_ij / d(ln rate), over the pairs i > j of members."""
+    """Return Σ W_ij dγ_ij / d(ln rate) for each argument, summed over the pairs i > j of members."""
     x, gradient = samples.points, np.zeros(samples.points.shape[1])
     for i in range(len(members)):
         for j in range(i):
@@ -89,7 +97,7 @@ def rate_gradient(samples: Samples, o: int, members: Indices, W: Array) -> Array
 
 @stage
 def _factorise(K: Array) -> None:
-    """K = Uᵀ U in place. A sample that rounding makes redundant is left out."""
+    """Overwrite K with its Cholesky factor U, leaving out samples that rounding makes redundant."""
     n = len(K)
     for i in range(n):
         pivot = math.sqrt(K[i, i]) if K[i, i] > 1e-200 else math.inf
@@ -105,7 +113,7 @@ def _factorise(K: Array) -> None:
 
 @stage
 def _whiten(U: Array, b: Array) -> float:
-    """b ← U⁻ᵀ b. Returns its squared length."""
+    """Overwrite b with U⁻ᵀ b, and return its squared length."""
     total = 0.0
     for i in range(len(b)):
         b[i] /= U[i, i]
@@ -119,7 +127,7 @@ def _whiten(U: Array, b: Array) -> float:
 def fit_group(
     samples: Samples, o: int, members: Indices, U: Array, weights: Array
 ) -> tuple[float, float]:
-    """Fill a group's weights and its factor U. Returns its offset, and the process's variance."""
+    """Fill a group's kriging weights and its factor U. Return its offset and its signal variance."""
     x, first, w = samples.points, members[0], weights[1:]
     covariance(samples, o, members, U)
     _factorise(U)
@@ -141,7 +149,7 @@ def fit_group(
 def _predict(
     samples: Samples, o: int, members: Indices, weights: Array, x: Array, p: int, slope: Array
 ) -> float:
-    """−Σ weight γ(x[p], member), with its gradient in `slope`."""
+    """Return −Σ weight γ(x[p], member), and put its gradient in `slope`."""
     total = 0.0
     for k in range(len(slope)):
         slope[k] = 0.0
@@ -156,7 +164,11 @@ def _predict(
 
 @kernel
 def leaves_at(axes: Indices, cuts: Array, x: Array, nodes: Indices, shares: Array) -> int:
-    """List the leaves that blend at x, with each one's share and then its gradient. Returns how many."""
+    """List the leaves that blend at x in `nodes`, and return how many there are.
+
+    Each row of `shares` gets a leaf's weight in the partition of unity, then that weight's
+    gradient.
+    """
     count, i = 1, 0
     nodes[0], shares[0, 0] = 1, 1.0
     for k in range(len(x)):
@@ -187,7 +199,7 @@ def leaves_at(axes: Indices, cuts: Array, x: Array, nodes: Indices, shares: Arra
 def predict_patches(
     samples: Samples, patches: Patches, x: Array, values: Array, slopes: Array
 ) -> None:
-    """Add to values (n, outputs) and their slopes (n, outputs, arguments)."""
+    """Add the blended prediction to `values` (n, outputs) and `slopes` (n, outputs, arguments)."""
     nodes, slope = np.empty(len(patches.axes), dtype=np.int64), np.empty(x.shape[1])
     shares = np.empty((len(nodes), 1 + x.shape[1]))
     for p in range(len(x)):
@@ -207,7 +219,7 @@ def predict_patches(
 def predict_nearest(
     samples: Samples, neighbours: Indices, x: Array, values: Array, slopes: Array, variances: Array
 ) -> None:
-    """Fit each point's neighbours anew, for its values, their slopes and their variances."""
+    """Fill each point's values, slopes and variances, from a new fit to its own `neighbours`."""
     n, points, rates = neighbours.shape[1] - 1, samples.points, samples.rates
     U, weights, b = np.empty((n, n)), np.empty(n + 1), np.empty(n)
     for p in range(len(x)):

@@ -2,7 +2,11 @@
 
 Kernels written with `Lanes` read like scalar formulas, and every operation becomes vector
 instructions. Left to find such loops itself, LLVM keeps the sums in memory and runs several times
-slower. This module only teaches Numba the type; none of it can be called from Python.
+slower.
+
+This module teaches Numba the type. A function marked `@intrinsic` can be called only in a kernel,
+and without its first argument. Its body runs at compile time, and returns a signature with a
+function that emits the LLVM instructions.
 """
 
 import operator
@@ -53,7 +57,7 @@ class Lanes(Protocol):
 
 
 class _Unboxing(Protocol):
-    """What Numba hands to a function that converts a Python object."""
+    """The context that Numba hands to a function that converts a Python object."""
 
     builder: ir.IRBuilder
     pyapi: PythonAPI
@@ -64,6 +68,7 @@ class Rows:
 
     def __init__(self, count: int) -> None:
         self._memory = np.zeros(count * WIDTH + 8)
+        # The first address in it that is aligned to a cache line of 64 bytes.
         self.address = -(-self._memory.ctypes.data // 64) * 64
 
     def __getitem__(self, index: int) -> Lanes:
@@ -74,10 +79,14 @@ class Rows:
 
 
 class _LanesType(types.Type):
+    """Numba's type for `Lanes`, which is an LLVM vector."""
+
     pass
 
 
 class _RowsType(types.Type):
+    """Numba's type for `Rows`, which is a pointer to such vectors."""
+
     pass
 
 
@@ -91,6 +100,7 @@ typeof_impl.register(Rows)(lambda *_: _ROWS)
 
 @unbox(_RowsType)
 def _unbox_rows(kind: types.Type, rows: ir.Value, c: _Unboxing) -> NativeValue:
+    """Convert a Python `Rows` to its pointer, as a kernel is called."""
     address = c.pyapi.object_getattr_string(rows, "address")
     pointer = c.builder.bitcast(c.pyapi.long_as_voidptr(address), _VECTOR.as_pointer())
     c.pyapi.decref(address)
@@ -98,13 +108,14 @@ def _unbox_rows(kind: types.Type, rows: ir.Value, c: _Unboxing) -> NativeValue:
 
 
 def _shuffle(builder: ir.IRBuilder, a: ir.Value, b: ir.Value, picks: list[int]) -> ir.Value:
+    """Emit the vector of the elements `picks` of a and b, joined end to end."""
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
 
 
 def _widen(
     context: BaseContext, builder: ir.IRBuilder, value: ir.Value, kind: types.Type
 ) -> ir.Value:
-    """Lanes as they are, or a number in every lane."""
+    """Emit a value as `Lanes`: unchanged if it is that already, or else the number in every lane."""
     if kind == _LANES:
         return value
     one = builder.insert_element(
@@ -117,6 +128,8 @@ def _arithmetic(
     instruction: Callable[[ir.IRBuilder, ir.Value, ir.Value], ir.Value],
     *functions: Callable[..., object],
 ) -> None:
+    """Make `functions` emit this binary instruction in a kernel, if either operand is `Lanes`."""
+
     @intrinsic
     def apply(typing: Context, a: types.Type, b: types.Type) -> _Intrinsic:
         def emit(
@@ -136,6 +149,7 @@ def _arithmetic(
 
 
 _FUSED = ("contract",)
+"""LLVM's flag that lets a multiplication and an addition fuse."""
 _arithmetic(lambda b, x, y: b.fadd(x, y, flags=_FUSED), operator.add, operator.iadd)
 _arithmetic(lambda b, x, y: b.fsub(x, y, flags=_FUSED), operator.sub, operator.isub)
 _arithmetic(lambda b, x, y: b.fmul(x, y, flags=_FUSED), operator.mul, operator.imul)
@@ -143,11 +157,12 @@ _arithmetic(lambda b, x, y: b.fdiv(x, y), operator.truediv)
 
 
 def least[T: (Array, Lanes)](a: T, b: T | float) -> T:
-    """The smaller of two arrays or lanes. Only arrays reach this body."""
+    """Return the elementwise minimum of arrays or of lanes. Only arrays reach this body."""
     return np.minimum(a, b)  # type: ignore[call-overload]
 
 
 def greatest[T: (Array, Lanes)](a: T, b: T | float) -> T:
+    """Return the elementwise maximum of arrays or of lanes. Only arrays reach this body."""
     return np.maximum(a, b)  # type: ignore[call-overload]
 
 
@@ -157,7 +172,7 @@ _arithmetic(lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y), greatest)
 
 @intrinsic
 def filled(typing: Context, number: types.Type) -> _Intrinsic:
-    """The number in every lane."""
+    """Return the number in every lane."""
     return _LANES(number), lambda context, builder, _, values: _widen(
         context, builder, values[0], number
     )
@@ -165,6 +180,7 @@ def filled(typing: Context, number: types.Type) -> _Intrinsic:
 
 @intrinsic
 def _get(typing: Context, rows: types.Type, index: types.Type) -> _Intrinsic:
+    """Return `rows[index]`."""
     return _LANES(rows, types.intp), lambda _, builder, __, v: builder.load(
         builder.gep(v[0], [v[1]]), align=64
     )
@@ -172,6 +188,8 @@ def _get(typing: Context, rows: types.Type, index: types.Type) -> _Intrinsic:
 
 @intrinsic
 def _set(typing: Context, rows: types.Type, index: types.Type, value: types.Type) -> _Intrinsic:
+    """Set `rows[index]` to lanes, or to a number in every lane."""
+
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, v: Sequence[ir.Value]
     ) -> None:
@@ -190,7 +208,7 @@ overload(operator.setitem)(
 
 @intrinsic
 def numbers(typing: Context, rows: types.Type, index: types.Type) -> _Intrinsic:
-    """A pointer to the plain numbers of `rows[index]`."""
+    """Return a pointer to the plain numbers of `rows[index]`, for access to single lanes."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, v: Sequence[ir.Value]
@@ -202,12 +220,13 @@ def numbers(typing: Context, rows: types.Type, index: types.Type) -> _Intrinsic:
 
 @intrinsic
 def split_exponent(typing: Context, x: types.Type) -> _Intrinsic:
-    """m and k with x = m 2^k, where m lies between √½ and √2."""
+    """Return m and k with x = m 2^k, where m lies between √½ and √2."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, v: Sequence[ir.Value]
     ) -> ir.Value:
         bits = builder.bitcast(v[0], _INTEGERS)
+        # The constant is the bits of 1 less those of √½, so the exponent steps up at m = √2.
         k = builder.lshr(builder.add(bits, _INTEGERS(0x00095F619980C433)), _INTEGERS(52))
         m = builder.sub(bits, builder.shl(builder.sub(k, _INTEGERS(1023)), _INTEGERS(52)))
         # The bits of 2^52 + k, since AVX2 cannot convert 64-bit integers.
@@ -220,11 +239,12 @@ def split_exponent(typing: Context, x: types.Type) -> _Intrinsic:
 
 @intrinsic
 def nearest_power_of_two(typing: Context, x: types.Type) -> _Intrinsic:
-    """2^k and k, for the whole number k that is nearest to x."""
+    """Return 2^k and k, for the whole number k that is nearest to x."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, v: Sequence[ir.Value]
     ) -> ir.Value:
+        # Adding this rounds x, and leaves the biased exponent k + 1023 in the lowest bits.
         magic = _VECTOR(1.5 * 2.0**52 + 1023)
         rounded = builder.fadd(v[0], magic)
         power = builder.shl(builder.bitcast(rounded, _INTEGERS), _INTEGERS(52))
@@ -258,7 +278,7 @@ def _quartet(
     row: ir.Value,
     column: ir.Value,
 ) -> ir.Value:
-    """A pointer to array[row, column : column + 4]."""
+    """Emit a pointer to array[row, column : column + 4]."""
     view = context.make_array(kind)(context, builder, array)
     pointer = cgutils.get_item_pointer(context, builder, kind, view, [row, column])
     return builder.bitcast(pointer, _QUARTET.as_pointer())
@@ -267,6 +287,7 @@ def _quartet(
 def _transpose(
     builder: ir.IRBuilder, a: ir.Value, b: ir.Value, c: ir.Value, d: ir.Value
 ) -> list[ir.Value]:
+    """Emit the transpose of the 4 × 4 matrix whose rows are a, b, c and d."""
     even, odd = (
         [_shuffle(builder, x, y, picks) for x, y in ((a, b), (c, d))]
         for picks in ([0, 4, 2, 6], [1, 5, 3, 7])
@@ -280,7 +301,7 @@ def _transpose(
 
 @intrinsic
 def gather(typing: Context, array: types.Type, rows: types.Type, column: types.Type) -> _Intrinsic:
-    """The four Lanes array[rows, column : column + 4], for an array of WIDTH row numbers."""
+    """Return the four Lanes array[rows, column : column + 4], for an array of WIDTH row numbers."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, v: Sequence[ir.Value]
@@ -311,7 +332,7 @@ def gather(typing: Context, array: types.Type, rows: types.Type, column: types.T
 def scatter(
     typing: Context, array: types.Type, first: types.Type, column: types.Type, four: types.Type
 ) -> _Intrinsic:
-    """array[first : first + WIDTH, column : column + 4] = four Lanes."""
+    """Write four Lanes to array[first : first + WIDTH, column : column + 4]."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, v: Sequence[ir.Value]

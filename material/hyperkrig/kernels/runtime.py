@@ -17,11 +17,12 @@ from numba.core.typing import Signature
 # Numba checks only a function's own file for changes, but kernels call across files.
 _SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PALS_LOCAL_SIZE", "SLURM_STEP_NUM_TASKS")
+"""The environment variables in which MPI launchers give the number of ranks."""
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
 class _Cache(FunctionCache):
-    """Numba's own sets up the whole compiler before it loads, which is a third of start-up."""
+    """Numba's disk cache, without its set-up of the whole compiler, which takes a third of start-up."""
 
     def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
         context.refresh = lambda: rtsys.initialize(context)
@@ -45,14 +46,14 @@ def kernel[**P, R](function: Callable[P, R]) -> Callable[P, R]:
 
 
 def stage[**P, R](function: Callable[P, R]) -> Callable[P, R]:
-    """Compile a part of a kernel. It may not allocate, and so counts no references."""
+    """Compile a part of a kernel, to be inlined. It counts no references, so may not allocate."""
     return numba.njit(
         _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
     )(function)
 
 
 def thread_count() -> int:
-    """As many as the environment asks for; otherwise one under MPI and every core in serial."""
+    """Return the number of threads that the environment asks for, or else 1 under MPI and all in serial."""
     for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
         if (asked := os.environ.get(name, "")).isdecimal():
             return max(int(asked), 1)

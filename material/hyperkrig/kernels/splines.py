@@ -1,4 +1,4 @@
-"""Piecewise quintics, and the fade that makes a function level off."""
+"""Quintic Hermite splines, and the "fade": a smooth clamp that makes a function level off."""
 
 from typing import NamedTuple
 
@@ -9,12 +9,17 @@ from hyperkrig.kernels.runtime import stage
 from hyperkrig.mechanics.tensors import Array, Indices
 
 _DROPPED_BITS = 47
+"""A number's key in `Splines.guesses` is what remains of its 64 bits without so many: the sign, the
+exponent and five bits of the mantissa."""
 
 
 def fade[T: (Array, Lanes)](
     y: T, low: float, high: float, below: float, above: float
 ) -> tuple[T, T, T]:
-    """z, z′ and z″ of a map that is y on [low, high] and levels off over `below` and `above`."""
+    """Return z, z′ and z″ of a twice differentiable clamp of y.
+
+    z is y on [low, high], and levels off to a constant over the distances `below` and `above`.
+    """
     u = least(greatest((y - high) * (1 / above), 0.0), 1.0)
     v = least(greatest((low - y) * (1 / below), 0.0), 1.0)
     w = u + v
@@ -23,7 +28,7 @@ def fade[T: (Array, Lanes)](
 
 
 def hermite_pieces(knots: Array, data: Array) -> tuple[Array, Array]:
-    """The quintics that match value, slope and curvature at the knots, with quadratics beyond.
+    """Return the quintics that match value, slope and curvature at the knots, with quadratics beyond.
 
     From knots (k, ...) and data (k, 3, ...) come each piece's origin (k + 1, ...) and its
     coefficients in rising order (6, k + 1, ...).
@@ -46,11 +51,15 @@ class Splines(NamedTuple):
     pieces: Array
     """A row for each piece: where it ends, its origin, and its coefficients in rising order."""
     guesses: Indices
-    """For each spline and the leading bits of a number: the first piece that it can be in."""
+    """For each spline and each key (a number's leading bits), the first piece that the number can
+    be in. It replaces a binary search."""
 
     @classmethod
     def through(cls, knots: Array, data: Array) -> "Splines":
-        """From knots (splines, k) and value, slope and curvature (splines, k, 3)."""
+        """Return the splines with these knots (splines, k) and data (splines, k, 3).
+
+        The data are the value, the slope and the curvature at each knot.
+        """
         origins, coefficients = hermite_pieces(knots.T, data.transpose(1, 2, 0))
         ends = np.concatenate([knots.T, np.full((1, len(knots)), np.nan)])  # Nothing is ≥ NaN.
         pieces = np.concatenate([[ends, origins], coefficients]).T.reshape(-1, 8).copy()
@@ -71,7 +80,7 @@ class Splines(NamedTuple):
 def evaluate_spline(
     splines: Splines, j: int, y: Rows, picks: Indices
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """The value, slope and curvature of spline j at y[j]."""
+    """Return the value, slope and curvature of spline j at y[j]. `picks` is scratch memory."""
     pieces, x = splines.pieces, numbers(y, j)
     for p in range(WIDTH):
         m = np.uint64(
@@ -83,6 +92,7 @@ def evaluate_spline(
         picks[p] = m
     _, origin, a0, a1 = gather(pieces, picks, 0)
     a2, a3, a4, a5 = gather(pieces, picks, 4)
+    # Horner's rule for the value, the slope and half the curvature at once.
     t = y[j] - origin
     value = a5 * t + a4
     slope, value = a5 * t + value, value * t + a3

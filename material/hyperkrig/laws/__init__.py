@@ -1,4 +1,4 @@
-"""Closed-form laws, for synthetic data and comparison. They go wherever a model goes."""
+"""Closed-form laws, for synthetic data and comparison. A law can be used wherever a model can."""
 
 from dataclasses import fields
 
@@ -31,7 +31,7 @@ _LAWS: dict[str, type] = {
 
 
 def named(name: str, /, **parameters: object) -> Material:
-    """A law by the name that commands and case files use, such as "neo_hooke"."""
+    """Return the law with the name that commands and case files use, such as "neo_hooke"."""
     law = _LAWS[one_of("The law", name, _LAWS)]
     for key in parameters:
         one_of(f"A parameter of {name}", key, (field.name for field in fields(law)))

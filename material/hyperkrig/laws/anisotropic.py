@@ -13,6 +13,8 @@ from hyperkrig.symbolic.algebra import Functions, Scalar
 
 @dataclass(kw_only=True)
 class _OneAxis(InvariantLaw):
+    """A transversely isotropic law, with its fibre direction."""
+
     fibre: Sequence[float] = (1, 0, 0)
 
     def __post_init__(self) -> None:
@@ -22,6 +24,8 @@ class _OneAxis(InvariantLaw):
 
 @dataclass(kw_only=True)
 class _ThreeAxes(InvariantLaw):
+    """An orthotropic law, with its first two axes or all three."""
+
     axes: Sequence[Sequence[float]] = ((1, 0, 0), (0, 1, 0))
 
     def __post_init__(self) -> None:
@@ -30,16 +34,18 @@ class _ThreeAxes(InvariantLaw):
 
 
 def _exponential[T: Scalar](fn: Functions[T], a: float, b: float, x: T) -> T:
-    """a / (2 b) (exp(b x) − 1), and its limit at b = 0."""
+    """Return a / (2 b) (exp(b x) − 1), or its limit at b = 0."""
     return a / (2 * b) * fn.expm1(b * x) if b else a / 2 * x
 
 
 @dataclass(kw_only=True)
 class BonetBurton(_OneAxis):
-    """ψ = [α + 2 β ln J + γ (I4 − 1)] (I4 − 1) − α/2 (I5 − 1) + a neo-Hookean matrix.
+    """The transversely isotropic law of Bonet and Burton.
 
-    The matrix is μ/2 (I1 − 3) − μ ln J + λ/2 (ln J)². The defaults are those of Fuhg & Bouklas,
-    who leave it out. Without it the law is unstable at rest, so set `mu` and `lam` for a solve.
+    ψ = [α + 2 β ln J + γ (I4 − 1)] (I4 − 1) − α/2 (I5 − 1) + a neo-Hookean matrix.
+
+    The matrix is μ/2 (I1 − 3) − μ ln J + λ/2 (ln J)². The defaults are those of Fuhg & Bouklas, who
+    leave it out. Without it the law is unstable at rest, so set `mu` and `lam` for a solve.
     """
 
     alpha: float = 1.585e5
@@ -58,9 +64,10 @@ class BonetBurton(_OneAxis):
 
 @dataclass(kw_only=True)
 class Guccione(_OneAxis):
-    """ψ = c/2 (exp Q − 1) + κ/4 (J² − 1 − 2 ln J), with the fibre as axis 1 and
+    """Guccione's law for myocardium, with the fibre as axis 1.
 
-    Q = bf Ē11² + bt (Ē22² + Ē33² + 2 Ē23²) + bfs (2 Ē12² + 2 Ē13²).
+    ψ = c/2 (exp Q − 1) + κ/4 (J² − 1 − 2 ln J)
+    Q = bf Ē11² + bt (Ē22² + Ē33² + 2 Ē23²) + bfs (2 Ē12² + 2 Ē13²)
     """
 
     c: float = 2.0
@@ -80,10 +87,12 @@ class Guccione(_OneAxis):
 
 @dataclass(kw_only=True)
 class HolzapfelGasserOgden(_ThreeAxes):
-    """ψ = μ/2 (Ī1 − 3) + Σ k1 / (2 k2) (exp(k2 ⟨E⟩²) − 1) + κ/4 (J² − 1 − 2 ln J).
+    """The Holzapfel–Gasser–Ogden law for arteries, with two dispersed fibre families.
 
-    Two fibre families lie at ± `angle` degrees from axis 1, towards axis 2. For each,
-    E = d (Ī1 − 3) + (1 − 3 d) (Ī4 − 1), where d is the `dispersion`.
+    ψ = μ/2 (Ī1 − 3) + Σ k1 / (2 k2) (exp(k2 ⟨E⟩²) − 1) + κ/4 (J² − 1 − 2 ln J).
+
+    The families lie at ± `angle` degrees from axis 1, towards axis 2. For each, E = d (Ī1 − 3) + (1
+    − 3 d) (Ī4 − 1), where d is the `dispersion`.
     """
 
     mu: float = 1.0
@@ -114,10 +123,10 @@ class HolzapfelGasserOgden(_ThreeAxes):
 
 @dataclass(kw_only=True)
 class HolzapfelOgden(_ThreeAxes):
-    """Myocardium, with the fibre as axis 1 and the sheet as axis 2.
+    """The Holzapfel–Ogden law for myocardium, with the fibre as axis 1 and the sheet as axis 2.
 
-    ψ = w(a, b, Ī1 − 3) + w(af, bf, ⟨C̄11 − 1⟩²) + w(as, bs, ⟨C̄22 − 1⟩²) + w(afs, bfs, C̄12²)
-    + κ/4 (J² − 1 − 2 ln J), where w(a, b, x) = a / (2 b) (exp(b x) − 1).
+    ψ = w(a, b, Ī1 − 3) + w(af, bf, ⟨C̄11 − 1⟩²) + w(as, bs, ⟨C̄22 − 1⟩²) + w(afs, bfs, C̄12²) + κ/4
+    (J² − 1 − 2 ln J), where w(a, b, x) = a / (2 b) (exp(b x) − 1).
     """
 
     a: float = 0.059

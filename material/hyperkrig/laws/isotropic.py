@@ -8,7 +8,7 @@ from hyperkrig.symbolic.algebra import Functions, Scalar
 
 @dataclass(kw_only=True)
 class NeoHooke(InvariantLaw):
-    """ψ = μ/2 (J^(−2/3) I1 − 3) + κ/4 (J² − 1 − 2 ln J)."""
+    """The neo-Hookean law, ψ = μ/2 (J^(−2/3) I1 − 3) + κ/4 (J² − 1 − 2 ln J)."""
 
     mu: float = 1.0
     kappa: float = 10.0
@@ -20,7 +20,10 @@ class NeoHooke(InvariantLaw):
 
 @dataclass(kw_only=True)
 class MooneyRivlin(InvariantLaw):
-    """ψ = c (J − 1)² − 2 (c1 + 2 c2) ln J + c1 (I1 − 3) + c2 (I2 − 3)."""
+    """The coupled Mooney–Rivlin law.
+
+    ψ = c (J − 1)² − 2 (c1 + 2 c2) ln J + c1 (I1 − 3) + c2 (I2 − 3).
+    """
 
     c: float = 1.0
     c1: float = 0.2

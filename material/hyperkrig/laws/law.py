@@ -1,4 +1,4 @@
-"""What closed-form laws share."""
+"""The base classes of closed-form laws."""
 
 from abc import abstractmethod
 from dataclasses import fields
@@ -18,7 +18,7 @@ from hyperkrig.symbolic.jets import ARRAY_JETS, Jet
 
 
 class Law(Material):
-    """A dataclass of parameters with a formula."""
+    """A closed-form material. A subclass is a dataclass whose fields are the law's parameters."""
 
     symmetry: Symmetry = Isotropic()
 
@@ -32,14 +32,18 @@ class Law(Material):
 
 
 class InvariantLaw(Law):
-    """A law whose energy is a formula of polynomials of C. Jets give its derivatives."""
+    """A law whose energy is a formula of invariants, differentiated automatically."""
 
     def _arguments(self) -> list[Polynomial]:
-        """The arguments of `_formula`, in material axes."""
+        """Return the invariants that `_formula` takes, as polynomials of C in material axes.
+
+        By default they are I1, I2, I3 and then the symmetry's anisotropic invariants.
+        """
         return [I1, I2, I3, *(i.polynomial for i in self.symmetry.invariants[len(ISOTROPIC) :])]
 
     @abstractmethod
-    def _formula[T: Scalar](self, fn: Functions[T], *invariants: T) -> T: ...
+    def _formula[T: Scalar](self, fn: Functions[T], *invariants: T) -> T:
+        """Return ψ, using only arithmetic and the functions of `fn`."""
 
     def symbolic(self) -> Description:
         return Description(self.symmetry, self._arguments(), self._formula)
@@ -53,15 +57,9 @@ class InvariantLaw(Law):
             points = self._invariants, states[part].C, states[part].frames
             energy = self._formula(ARRAY_JETS, *Jet.variables(blocks.invariant_values(*points)))
             psi[part] = energy.value
-            k = self._invariants.k
-            derivatives = np.zeros((1 + k, k, len(energy.value)))
-            for i, slope in energy.gradient.items():
-                derivatives[0, i] = slope
-            for (i, j), curvature in energy.hessian.items():
-                derivatives[1 + i, j] = derivatives[1 + j, i] = curvature
-            blocks.from_derivatives(*points, derivatives[0], derivatives[1:], S[part], D[part])
+            blocks.from_derivatives(*points, energy.gradient, energy.hessian, S[part], D[part])
 
 
 def volumetric[T: Scalar](fn: Functions[T], kappa: float, I3: T) -> T:
-    """κ/4 (J² − 1 − 2 ln J), which has the bulk modulus κ at rest."""
+    """Return κ/4 (J² − 1 − 2 ln J), which has the bulk modulus κ at rest."""
     return kappa / 4 * (I3 - 1 - fn.log(I3))

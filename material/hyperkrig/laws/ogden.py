@@ -14,7 +14,7 @@ from hyperkrig.symbolic.description import Description
 
 @dataclass(kw_only=True)
 class Ogden(Law):
-    """ψ = Σ μ/α (Σ λ̄^α − 3) + κ/2 (J − 1)², with λ̄ = J^(−1/3) λ."""
+    """Ogden's law, ψ = Σ μ/α (Σ λ̄^α − 3) + κ/2 (J − 1)², with λ̄ = J^(−1/3) λ."""
 
     mu: Sequence[float] = (0.63, 0.0012, -0.01)
     alpha: Sequence[float] = (1.3, 5.0, -2.0)
@@ -35,18 +35,18 @@ class Ogden(Law):
         for part in chunks(len(states), 2048):
             c, N = np.linalg.eigh(states.C[part])
             psi[part], principal, normal, shear = self._principal(c)
+            # M holds the six symmetrised dyads N_a ⊗ N_b of the eigenvectors, in Voigt order.
             M = np.einsum("nia,njb->nabij", N, N)
             M = (M + M.mT) / 2
             M = (to_voigt(M) if S.shape[1] == 6 else M.reshape(-1, 3, 3, 9))[:, ROW, COLUMN]
             S[part] = np.einsum("na,nav->nv", principal, M[:, :3])
             if D.shape[1]:
-                tangent = M[:, :3].mT @ normal @ M[:, :3] + M[:, 3:].mT @ (
-                    shear[..., None] * M[:, 3:]
-                )
+                tangent = M[:, :3].mT @ normal @ M[:, :3]
+                tangent += M[:, 3:].mT @ (shear[..., None] * M[:, 3:])
                 D[part] = tangent.reshape(len(c), -1)
 
     def _principal(self, c: Array) -> tuple[Array, Array, Array, Array]:
-        """ψ, S_a, 2 dS_a/dc_b and 4 (S_a − S_b) / (c_a − c_b), from the eigenvalues c of C."""
+        """Return ψ, S_a, 2 dS_a/dc_b and 4 (S_a − S_b) / (c_a − c_b), from the eigenvalues c of C."""
         J = np.sqrt(c.prod(axis=1, keepdims=True))
         psi = self.kappa / 2 * (J[:, 0] - 1) ** 2
         # τ is the Kirchhoff stress, and its slope is by the logarithms of the stretches.

@@ -16,13 +16,15 @@ type Monomial = tuple[int, ...]
 
 
 class Ring(Protocol):
-    """What adds and multiplies, with its like and with numbers."""
+    """A number that can be added to and multiplied by its own kind, or a float."""
 
     def __add__(self, other: Self | float, /) -> Self: ...
     def __mul__(self, other: Self | float, /) -> Self: ...
 
 
 class Indexed[T](Protocol):
+    """A container that can be indexed by an integer, such as a list or an array."""
+
     def __getitem__(self, index: int, /) -> T: ...
 
 
@@ -34,6 +36,7 @@ class Polynomial:
 
     @classmethod
     def of(cls, terms: Iterable[tuple[Monomial, float]]) -> Polynomial:
+        """Return the sum of (monomial, coefficient) pairs, with like terms merged and zeros dropped."""
         total: dict[Monomial, float] = {}
         for monomial, coefficient in terms:
             total[monomial] = total.get(monomial, 0.0) + coefficient
@@ -41,20 +44,21 @@ class Polynomial:
 
     @classmethod
     def from_powers(cls, powers: Indices, coefficients: Array) -> Polynomial:
-        """From each monomial's power of each variable, (monomials, variables)."""
+        """Return the polynomial whose monomials have the exponents `powers`, (monomials, variables)."""
         monomials = (tuple(np.repeat(range(len(row)), row).tolist()) for row in powers)
         return cls.of(zip(monomials, coefficients.tolist(), strict=True))
 
     @property
     def variables(self) -> list[int]:
+        """The variables that occur in it, in rising order."""
         return sorted({variable for monomial in self.terms for variable in monomial})
 
     def renamed(self, variables: list[int]) -> Polynomial:
-        """The same function of these variables only, which must rise."""
+        """Return the same function with `variables[i]` renumbered as i. The list must rise."""
         return Polynomial({tuple(map(variables.index, m)): c for m, c in self.terms.items()})
 
     def derivatives(self, count: int) -> list[Polynomial]:
-        """Itself, its gradient by `count` variables, and the upper triangle of its Hessian by rows."""
+        """Return itself, its gradient by `count` variables, and its Hessian's upper triangle by rows."""
         first = [self.derivative(i) for i in range(count)]
         pairs = combinations_with_replacement(range(count), 2)
         return [self, *first, *(first[i].derivative(j) for i, j in pairs)]
@@ -64,6 +68,7 @@ class Polynomial:
         return max(map(len, self.terms), default=0)
 
     def derivative(self, variable: int) -> Polynomial:
+        """Return the partial derivative by one variable."""
         return Polynomial.of(
             (m[:i] + m[i + 1 :], value)
             for m, value in self.terms.items()
@@ -72,7 +77,7 @@ class Polynomial:
         )
 
     def __call__[T: Ring](self, x: Indexed[T]) -> T:
-        """The value at x[0], x[1], ..., which may be numbers, arrays or jets."""
+        """Return the value at x[0], x[1], ..., which may be numbers, arrays, jets or polynomials."""
         total = x[0] * 0
         for monomial, coefficient in self.terms.items():
             product: T | float = coefficient
@@ -99,19 +104,21 @@ class Polynomial:
 
 
 def polynomial(value: Polynomial | float) -> Polynomial:
-    """Lift a number to a constant polynomial."""
+    """Return a polynomial as it is, and a number as a constant polynomial."""
     return value if isinstance(value, Polynomial) else Polynomial.of([((), float(value))])
 
 
 def variables(count: int) -> list[Polynomial]:
+    """Return the polynomials x0, x1, ..., from which others are built by arithmetic."""
     return [Polynomial({(i,): 1.0}) for i in range(count)]
 
 
 class Table(NamedTuple):
     """Polynomials that share their monomials, as a compressed sparse row matrix.
 
-    Monomial 0 is 1, and monomial m is monomial `parent[m]` times variable `factor[m]`. Rows are
-    padded with zeros to an even number of terms, which the kernel adds in pairs.
+    Monomial 0 is 1, and monomial m is monomial `parent[m]` times variable `factor[m]`. Polynomial r
+    is the sum of `coefficient[t]` times monomial `column[t]`, for t from `start[r]` up to `start[r
+    + 1]`. Rows are padded with zeros to an even number of terms, which the kernel adds in pairs.
     """
 
     parent: Indices
@@ -122,6 +129,7 @@ class Table(NamedTuple):
 
 
 def tabulate(polynomials: Sequence[Polynomial]) -> Table:
+    """Return the table that has these polynomials as its rows."""
     needed = {m[:i] for p in polynomials for m in p.terms for i in range(len(m) + 1)} | {()}
     position = {monomial: i for i, monomial in enumerate(sorted(needed))}
     start, entries = [0], []

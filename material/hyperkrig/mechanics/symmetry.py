@@ -32,17 +32,17 @@ I3 = (C @ ADJUGATE)[0, 0]
 
 @dataclass(frozen=True)
 class Invariant:
-    """A polynomial of C, in material axes, that the symmetry keeps or exchanges with its like."""
+    """A polynomial of C in material axes, which the symmetry keeps or swaps with another invariant."""
 
     name: str
     polynomial: Polynomial
     split: bool = True
-    """Whether the energy may also depend on its value for J^(−2/3) C. It must be homogeneous."""
+    """Whether the energy may also depend on its value for J^(−2/3) C. It must then be homogeneous."""
 
 
 @dataclass(frozen=True, eq=False)
 class Representation:
-    """The stress as S = Σ c_i(arguments) H_i, with polynomial tensors as the generators H."""
+    """A tensor representation of the stress: S = Σ c_i(arguments) H_i, with the generators H_i."""
 
     arguments: tuple[Polynomial, ...]
     generators: tuple[Polynomials, ...]
@@ -51,7 +51,7 @@ class Representation:
 
 
 BY_COMPONENTS = Representation(tuple(COMPONENTS), tuple(from_voigt(np.eye(6))))
-"""The representation that assumes nothing."""
+"""The representation that assumes no symmetry: each component of S is a function of those of C."""
 
 ISOTROPIC = (
     Invariant("I1", I1),
@@ -59,34 +59,39 @@ ISOTROPIC = (
     Invariant("I3", I3),
     Invariant("tr E²", 0.25 * np.trace((C - I) @ (C - I)), split=False),
 )
+"""The invariants that every symmetry starts with."""
 
 
 class Symmetry:
-    """What a material's response is unchanged by, and where its axes point."""
+    """A material's symmetry group, with the directions of its axes."""
 
     name: ClassVar[str]
     invariants: ClassVar[tuple[Invariant, ...]]
     """Those of `ISOTROPIC`, then the anisotropic ones."""
     plain: ClassVar[tuple[int, ...]]
+    """The indices of invariants that, with J, serve as coordinates of a state."""
     isochoric: ClassVar[tuple[int, ...]]
-    """Two choices of invariants that fix a state together with J: of C, and of J^(−2/3) C."""
+    """The indices of invariants whose values for J^(−2/3) C, with J, serve as coordinates too."""
     group: ClassVar[tuple[Array, ...]] = (I,)
-    """The rotations that exchange invariants rather than keep each one, the identity first."""
+    """The orthogonal maps that permute the invariants rather than keep each, the identity first."""
     representation: ClassVar[Representation | None] = None
-    """Only where one stress determines the coefficients of the generators."""
+    """The representation of the stress, or None if one stress does not determine its coefficients."""
     fibre_shape: ClassVar[tuple[int, ...]] = ()
     """The shape of `fibres` for one point."""
     family_planes: ClassVar[tuple[tuple[int, int], ...]] = ()
     """The pairs of axes between which two equal fibre families may lie, the usual one first."""
 
     def frames(self, fibres: ArrayLike | None = None) -> Array | None:
-        """The material axes as rows of (..., 3, 3), or None where there are none."""
+        """Return the material axes as the rows of (..., 3, 3), or None for an isotropic material.
+
+        Without `fibres`, they are the symmetry's own axes.
+        """
         if fibres is not None:
             raise InputError("This material is isotropic, so it takes no fibres.")
         return None
 
     def settings(self) -> dict[str, object]:
-        """What `symmetry_from` needs to make this symmetry again."""
+        """Return the arguments from which `symmetry_from` makes this symmetry again."""
         return {"name": self.name} | {key: value.tolist() for key, value in vars(self).items()}
 
     def __eq__(self, other: object) -> bool:
@@ -101,7 +106,7 @@ class Symmetry:
 
 
 class Isotropic(Symmetry):
-    """No preferred direction."""
+    """The symmetry of a material with no preferred direction."""
 
     name = "isotropic"
     invariants = ISOTROPIC
@@ -110,7 +115,7 @@ class Isotropic(Symmetry):
 
 
 class TransverselyIsotropic(Symmetry):
-    """One fibre direction a, with I4 = a · C a and I5 = a · C² a.
+    """The symmetry of a material with one fibre direction a. I4 = a · C a, and I5 = a · C² a.
 
     `fibre` is the direction in the training data, and the default at evaluation.
     """
@@ -132,7 +137,7 @@ class TransverselyIsotropic(Symmetry):
 
     def frames(self, fibres: ArrayLike | None = None) -> Array:
         a = self.fibre if fibres is None else _unit("fibres", fibres)
-        # Any pair across the fibre serves. This one has no singular direction (Duff et al. 2017).
+        # Any two axes normal to the fibre serve. These are never singular (Duff et al. 2017).
         x, y, z = np.moveaxis(a, -1, 0)
         sign = np.copysign(1.0, x)
         k = -1 / (sign + x)
@@ -142,9 +147,10 @@ class TransverselyIsotropic(Symmetry):
 
 
 class Orthotropic(Symmetry):
-    """Three perpendicular mirror planes. `axes` holds the first two normals, or all three, as rows.
+    """The symmetry of three perpendicular mirror planes.
 
-    Two equal fibre families are orthotropic about their two bisectors.
+    `axes` holds the first two normals, or all three, as rows. Two equal fibre families are
+    orthotropic about their two bisectors.
     """
 
     name = "orthotropic"
@@ -169,11 +175,11 @@ class Orthotropic(Symmetry):
 
 
 class Cubic(Orthotropic):
-    """Orthotropic, with the three axes alike."""
+    """The orthotropic symmetry whose three axes are equivalent."""
 
     name = "cubic"
     family_planes = ()
-    # The struts of cubic lattices run along edges and diagonals, and answer to their own stretch.
+    # The struts of cubic lattices run along edges and diagonals, and respond to their own stretch.
     invariants = (
         *Orthotropic.invariants,
         *(
@@ -195,15 +201,18 @@ SYMMETRIES = {kind.name: kind for kind in (Isotropic, TransverselyIsotropic, Ort
 
 
 def symmetry_from(name: str, **settings: ArrayLike) -> Symmetry:
+    """Return the symmetry of this name, with its `fibre` or `axes`."""
     return SYMMETRIES[one_of("The symmetry", name, SYMMETRIES)](**settings)
 
 
 def require_symmetry(symmetry: object) -> None:
+    """Raise an InputError unless the argument is a `Symmetry`."""
     if not isinstance(symmetry, Symmetry):
         raise InputError(f"symmetry is {symmetry!r}; pass an object such as hyperkrig.Isotropic().")
 
 
 def _unit(name: str, vectors: ArrayLike) -> Array:
+    """Return directions (..., 3) at unit length. `name` is what an error calls them."""
     a = as_floats(name, vectors)
     if a.shape[-1:] != (3,):
         raise InputError(f"{name} has shape {a.shape}; a direction has three components.")
@@ -214,6 +223,7 @@ def _unit(name: str, vectors: ArrayLike) -> Array:
 
 
 def _triad(name: str, vectors: ArrayLike) -> Array:
+    """Return right-handed orthonormal axes (..., 3, 3), from two or three nearly perpendicular rows."""
     axes = _unit(name, vectors)
     if axes.shape[-2:] not in ((2, 3), (3, 3)):
         raise InputError(
@@ -221,7 +231,7 @@ def _triad(name: str, vectors: ArrayLike) -> Array:
             "(..., 2, 3) or (..., 3, 3)."
         )
     cosines = axes @ axes.mT
-    # Interpolated fields are a few degrees off, which is mended here. More is a mistake.
+    # Interpolated fields are a few degrees off, which Gram–Schmidt corrects. More is a mistake.
     refuse(
         name,
         np.abs(np.triu(cosines, 1)).max(axis=(-2, -1)) > 0.2,

@@ -18,23 +18,25 @@ type Labels = NDArray[np.str_]
 
 ROW = np.array([0, 1, 2, 1, 0, 0])
 COLUMN = np.array([0, 1, 2, 2, 2, 1])
+"""ROW[v] and COLUMN[v] are the tensor indices of Voigt component v."""
 VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+"""The Voigt component of each pair of tensor indices."""
 DC_DE = np.array([2.0, 2.0, 2.0, 1.0, 1.0, 1.0])
 """The derivative of each component of C by the same component of e."""
 
 
 def to_voigt(tensor: Array) -> Array:
-    """(..., 3, 3) → (..., 6)."""
+    """Return the Voigt components (..., 6) of symmetric tensors (..., 3, 3)."""
     return tensor[..., ROW, COLUMN]
 
 
 def from_voigt(components: Array) -> Array:
-    """(..., 6) → (..., 3, 3)."""
+    """Return the symmetric tensors (..., 3, 3) that have these Voigt components (..., 6)."""
     return components[..., VOIGT]
 
 
 def cauchy_green(F: Array) -> Array:
-    """C = Fᵀ F."""
+    """Return the right Cauchy–Green tensor C = Fᵀ F."""
     return F.mT @ F
 
 
@@ -72,19 +74,22 @@ def entry(name: str, flat_index: int, batch: tuple[int, ...]) -> str:
 
 
 def refuse(name: str, bad: Mask, problem: str) -> None:
-    """Raise for the first item of a batch that `bad` marks."""
+    """Raise an InputError that names the first item of a batch for which `bad` is true, if any."""
     if bad.any():
         raise InputError(f"{entry(name, int(bad.argmax()), bad.shape)} {problem}")
 
 
 def stress_rotation(R: Array) -> Array:
-    """The matrices (..., 6, 6) that do S → R S Rᵀ in Voigt form."""
+    """Return the matrices (..., 6, 6) that take S to R S Rᵀ in Voigt form."""
     R = R[..., None, :, :]
     return to_voigt(R @ from_voigt(np.eye(6)) @ R.mT).mT
 
 
 def eigenvalues(C: Array) -> Array:
-    """Of positive tensors (n, 3, 3), rising, by Cardano's formula. Two that nearly agree have 8 digits."""
+    """Return the rising eigenvalues (n, 3) of positive definite tensors, by Cardano's formula.
+
+    Two eigenvalues that nearly coincide are accurate to about 8 digits.
+    """
     a, b, c, d, e, f = np.ascontiguousarray(to_voigt(C).T)
     det = a * (b * c - d * d) + f * (d * e - f * c) + e * (f * d - b * e)
     mean = (a + b + c) / 3

@@ -1,1 +1,1 @@
-"""Materials: what they all offer, and the learned ones."""
+"""Materials: the interface that laws and learned models share, and the learned models themselves."""

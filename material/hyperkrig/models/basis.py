@@ -1,7 +1,8 @@
-"""The functions whose weighted sum is the learned energy.
+"""The basis functions, whose weighted sum is the learned energy.
 
-There are splines of each input, then monomials of several faded inputs. A basis is plain tables,
-so a saved model does not depend on how training chose them.
+The basis holds splines of each single input (see `inputs.py`), followed by monomials that couple
+several inputs. A monomial's variables are "faded" inputs z, which equal y / extent within a range
+and level off outside it, so that the coupling stays bounded.
 """
 
 from dataclasses import dataclass, field
@@ -20,16 +21,19 @@ from hyperkrig.models.inputs import LOG_J, Inputs, J
 
 @dataclass(frozen=True)
 class Basis:
+    """A basis as plain tables, so that a saved model does not depend on how training chose it."""
+
     knots: Array
-    """(inputs, knots), rising."""
+    """The rising knots of each input's splines, (inputs, knots)."""
     splines: Array
-    """(inputs, knots, 3, functions): value, slope and curvature. Quadratic beyond the end knots."""
+    """Each spline's value, slope and curvature at the knots, (inputs, knots, 3, functions). It is
+    quintic between the knots, and quadratic beyond them."""
     joint: Indices = field(default_factory=lambda: np.empty(0, dtype=np.int64))
-    """The inputs of the monomials."""
+    """The indices of the inputs that the monomials couple."""
     fades: Array = field(default_factory=lambda: np.empty((0, 5)))
-    """(joint, 5): see `Energy.fades`."""
+    """How each of those is faded, (joint, 5): see `Energy.fades`."""
     exponents: Indices = field(default_factory=lambda: np.empty((0, 0), dtype=np.int64))
-    """(monomials, joint)."""
+    """The exponents of the monomials, (monomials, joint)."""
 
     @property
     def spline_count(self) -> int:
@@ -39,7 +43,10 @@ class Basis:
         return self.spline_count + len(self.exponents)
 
     def slopes(self, y: Array, dy: Array) -> Array:
-        """Every function's derivative (n, r, functions) at y (inputs, n) along dy (n, r, inputs)."""
+        """Return each function's directional derivatives, (n, r, functions).
+
+        They are taken at the inputs y (inputs, n), along r directions dy (n, r, inputs).
+        """
         single = (dy[..., None] * self._splines(y, 1)[:, None]).reshape(*dy.shape[:2], -1)
         if not len(self.joint):
             return single
@@ -48,7 +55,7 @@ class Basis:
         return np.concatenate([single, joint[..., self._closure[0]]], axis=2)
 
     def summed_slopes(self, y: Array, dy: Array) -> Array:
-        """The sum of `slopes` over the points, (r, functions), for dy (inputs, r, n).
+        """Return the sum of `slopes` over the points, (r, functions), for dy (inputs, r, n).
 
         It sums powers of the inputs, and so never forms each function at each point.
         """
@@ -66,7 +73,8 @@ class Basis:
             )
             columns.append((table @ dx.T).T @ polyder(coefficients).reshape(5 * size, -1))
         if len(self.joint):
-            (own, powers, lower), (z, z_slope, _) = self._closure, self._faded(y)
+            own, powers, lower = self._closure
+            z, z_slope, _ = self._faded(y)
             moments = (dy[self.joint] * z_slope.T[:, None]).reshape(-1, count) @ self._monomials(z)
             moments = moments.reshape(len(self.joint), dy.shape[1], -1)
             lowered = np.take_along_axis(moments, lower[:, None], axis=2)
@@ -74,7 +82,10 @@ class Basis:
         return np.concatenate(columns, axis=1)
 
     def curvatures(self, y: Array, dy: Array, ddy: Array) -> Array:
-        """Second derivatives (n, functions) along curves through y with dy and ddy (n, inputs)."""
+        """Return each function's second derivative along a curve through each point, (n, functions).
+
+        The curves pass through y (inputs, n) with the derivatives dy and ddy (n, inputs).
+        """
         single = dy[..., None] ** 2 * self._splines(y, 2) + ddy[..., None] * self._splines(y, 1)
         if not len(self.joint):
             return single.reshape(len(dy), -1)
@@ -86,7 +97,7 @@ class Basis:
         return np.concatenate([single.reshape(len(dy), -1), joint[:, 0, self._closure[0]]], axis=1)
 
     def compile(self, inputs: Inputs, weights: Array, bulk_modulus: float) -> Energy:
-        """Sum the weighted functions for the kernel, and add κ/4 (J² − 1 − 2 ln J)."""
+        """Return the kernel's tables for the weighted sum of the functions plus κ/4 (J² − 1 − 2 ln J)."""
         count = self.spline_count
         total = np.einsum("jkdf,jf->jkd", self.splines, weights[:count].reshape(len(inputs), -1))
         knots, one = self.knots.copy(), np.ones(self.knots.shape[1])
@@ -100,6 +111,7 @@ class Basis:
         varied = self.exponents[weights[count:] != 0].any(axis=0)
         g = Polynomial.from_powers(self.exponents[:, varied], weights[count:])
 
+        # The kernel gets only the inputs, and the invariants, on which the sum depends.
         needed = np.flatnonzero(total.any(axis=(1, 2))).tolist()
         blends = [j for j in needed if j in inputs.blends]
         blended = sorted({i for j in blends for i in inputs.blend(j).variables})
@@ -121,13 +133,14 @@ class Basis:
 
     @cached_property
     def _pieces(self) -> list[tuple[Array, Array]]:
+        """The origins and coefficients of each input's splines, as from `hermite_pieces`."""
         return [
             hermite_pieces(k[:, None], data)
             for k, data in zip(self.knots, self.splines, strict=True)
         ]
 
     def _splines(self, y: Array, order: int) -> Array:
-        """The splines' derivatives of one order, (n, inputs, functions)."""
+        """Return the splines' derivatives of one order, (n, inputs, functions)."""
         columns = []
         for x, knots, (origins, coefficients) in zip(y, self.knots, self._pieces, strict=True):
             piece = np.searchsorted(knots, x, side="right")
@@ -136,13 +149,18 @@ class Basis:
         return np.stack(columns, axis=1)
 
     def _faded(self, y: Array) -> tuple[Array, ...]:
+        """Return the faded inputs z with their first and second derivatives by y, each (n, joint)."""
         *ends, extent = self.fades.T
         return tuple(part / extent for part in fade(y[self.joint].T, *ends))
 
     @cached_property
     def _closure(self) -> tuple[Indices, Indices, Indices]:
-        """All monomials that divide the basis's: where those stand among them, their exponents,
-        and for each variable where the monomial with one power less stands."""
+        """The set of all monomials that divide one of the basis's, which is closed under derivatives.
+
+        The three tables are the positions in that set of the basis's own monomials; the set's
+        exponents (joint, set); and the position of each member once a variable's exponent is
+        lowered by one (joint, set).
+        """
         units = np.eye(len(self.joint), dtype=np.int64)
         powers = np.concatenate([0 * units[:1], self.exponents])
         for unit in units:
@@ -156,6 +174,7 @@ class Basis:
         return own, powers.T.copy(), np.array(lower)
 
     def _monomials(self, z: Array) -> Array:
+        """Return the value at z (n, joint) of each monomial of `_closure`, (n, monomials)."""
         _, powers, lower = self._closure
         values = np.ones((powers.shape[1], len(z)))
         for m, i in enumerate(powers.argmax(axis=0)[1:], start=1):
@@ -163,6 +182,6 @@ class Basis:
         return values.T.copy()
 
     def _partials(self, monomials: Array) -> Array:
-        """(n, monomials) → their derivatives (n, joint, monomials)."""
+        """Return the derivatives (n, joint, monomials) by z, from the values (n, monomials)."""
         _, powers, lower = self._closure
         return np.take(monomials, lower, axis=1) * powers

@@ -1,4 +1,4 @@
-"""The arguments and generators of a representation of the stress, with their derivatives."""
+"""The arguments and generators of a representation S = Σ c_i(x) H_i, with their derivatives."""
 
 from hyperkrig.errors import InputError
 from hyperkrig.kernels import blocks
@@ -9,6 +9,11 @@ from hyperkrig.models.material import States
 
 
 class Generators:
+    """The compiled representation whose coefficients c a kriging model learns.
+
+    `shape` is the number of generators H, and the number k of arguments x.
+    """
+
     def __init__(self, symmetry: Symmetry, method: str) -> None:
         representation = BY_COMPONENTS if method == "components" else symmetry.representation
         if representation is None:
@@ -22,8 +27,12 @@ class Generators:
         self._polynomials = blocks.differentiate([I3, *representation.arguments, *entries])
 
     def at(self, states: States) -> tuple[Array, Array, Array, Array]:
-        """In material axes: x (n, k), dx/de (n, k, 6), H (n, generators, 6) and dH/de (..., 6)."""
-        count, n, (generators, k) = self._polynomials.k, len(states), self.shape
+        """Return x (n, k), dx/de (n, k, 6), H (n, generators, 6) and dH/de (n, generators, 6, 6).
+
+        All are in material axes, and e is the strain in Voigt form.
+        """
+        generators, k = self.shape
+        count, n = self._polynomials.k, len(states)
         rows = blocks.invariant_values(self._polynomials, states.C, states.frames, 7 * count).T
         values, slopes = rows[:, :count], rows[:, count:].reshape(n, count, 6)
         H = values[:, 1 + k :].reshape(n, generators, 6).copy()

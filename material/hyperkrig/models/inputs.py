@@ -1,4 +1,8 @@
-"""The inputs of the energy: ln J, J, each other invariant, plain and isochoric, and blends of them."""
+"""The inputs y of the learned energy, which are functions of the invariants and vanish at rest.
+
+They are ln J, J − 1, each other invariant both of C ("plain") and of J^(−2/3) C ("isochoric"), and
+any "blends": polynomials of those inputs that training adds, such as a combination of Ī1 and Ī2.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,9 +18,10 @@ from hyperkrig.models.material import States
 from hyperkrig.symbolic.jets import ARRAY_JETS, Jet
 
 LOG_J, J, I1, I1_BAR, I2, I2_BAR = range(6)
-"""The inputs that every symmetry starts with."""
+"""The indices of the inputs that every symmetry starts with."""
 
 _MIRRORS = (np.eye(3), np.diag([-1.0, 1, 1]), np.diag([1, -1.0, 1]))
+"""The identity, and the reflections that exchange two fibre families."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +31,13 @@ class Extras:
     families: Array = field(default_factory=lambda: np.empty((0, 3, 3)))
     """A structure tensor H for each fibre family, in material axes. Its invariant is H : C."""
     powers: Indices = field(default_factory=lambda: np.empty((0, 0), dtype=np.int64))
-    """(monomials, inputs)."""
+    """The exponents of the monomials that the blends share, (monomials, inputs)."""
     coefficients: Array = field(default_factory=lambda: np.empty((0, 0)))
-    """(blends, monomials). A blend is a polynomial of the other inputs."""
+    """The coefficients of each blend, (blends, monomials)."""
 
     @classmethod
     def of(cls, families: Sequence[Array] = (), blends: Sequence[Polynomial] = ()) -> "Extras":
+        """Return the tables for these structure tensors and blends."""
         monomials = sorted({m for blend in blends for m in blend.terms})
         width = 1 + max(map(max, monomials), default=-1)
         powers = np.array([np.bincount(m, minlength=width) for m in monomials], dtype=np.int64)
@@ -43,7 +49,7 @@ class Extras:
         )
 
     def is_consistent(self, inputs: int) -> bool:
-        """Whether tables from a file are fit for the kernel, for a symmetry with so many inputs."""
+        """Return whether tables from a file are safe for the kernel, given the number of inputs."""
         return bool(
             len(self.families) <= 8
             and self.powers.shape[1] <= inputs
@@ -57,19 +63,22 @@ class Extras:
 
 
 class Inputs:
-    """y_0 = ln J, and y_j = I_a J^(−b/3) less its value at rest, for each row (a, b) of `table`.
+    """The inputs of one symmetry, with lists of the indices of each kind.
 
-    The blends of `extras` follow those.
+    y_0 = ln J, and y_j = I_a J^(−b/3) − rest[j] for each further row (a, b) of `table`. Invariant 2
+    is I3. The blends of `extras` follow those.
     """
 
     def __init__(self, symmetry: Symmetry, extras: Extras | None = None) -> None:
         self.symmetry, self.extras = symmetry, extras or Extras()
         families = (Invariant("H : C", np.sum(C * H)) for H in self.extras.families)
+        """The inputs of the fibre families in `extras`."""
         self.invariants = (*symmetry.invariants, *families)
         rows = [(2, 0), (2, 3)]
         for a, invariant in enumerate(self.invariants):
             if a != 2:
-                rows += [(a, 0), (a, 2 * invariant.polynomial.degree)][: 1 + invariant.split]
+                plain, isochoric = (a, 0), (a, 2 * invariant.polynomial.degree)
+                rows += [plain, isochoric] if invariant.split else [plain]
         self.table: Indices = np.array(rows)
         own, root = self.table.T
         identity = to_voigt(np.eye(3))
@@ -79,15 +88,17 @@ class Inputs:
         self.isochoric: Indices = np.array(
             barred + [j for j in self.blends if set(self.blend(j).variables) <= set(barred)]
         )
+        """The inputs that do not change with the volume."""
         self.independent = [LOG_J, *(j for j in barred if own[j] in symmetry.isochoric)]
-        """ln J and the isochoric inputs that fix a state with it."""
+        """ln J and the isochoric inputs that, with it, serve as coordinates of a state."""
         self.plain = [LOG_J, *(rows.index((a, 0)) for a in symmetry.plain)]
-        """ln J and the plain inputs that do."""
+        """ln J and the plain inputs that, with it, serve as coordinates too."""
         self.fibres: list[int] = np.flatnonzero((own >= len(ISOTROPIC)) & (self.rest > 0)).tolist()
-        """The squared stretches of material lines."""
+        """The inputs that are squared stretches of material lines."""
         self.shears: list[int] = np.flatnonzero((own >= len(ISOTROPIC)) & (self.rest == 0)).tolist()
+        """The inputs that are squared shears between material axes."""
         self.families: list[int] = np.flatnonzero(own >= len(symmetry.invariants)).tolist()
-        # Where each invariant goes under the group shows in its value at any one general state.
+        # To see how the group permutes the invariants, match their values at one generic state.
         general = from_voigt(np.sqrt([2, 3, 5, 0.07, 0.11, 0.13]))
         group = _MIRRORS if len(self.extras.families) > 1 else symmetry.group
         values = np.array(
@@ -97,16 +108,18 @@ class Inputs:
         self.permutations: Indices = np.array(
             [[rows.index((order[a], b)) for a, b in rows] + self.blends for order in orders]
         )
+        """How each element of the symmetry group permutes the inputs, (elements, inputs)."""
 
     def blend(self, j: int) -> Polynomial:
+        """Return the polynomial of input j, which must be a blend."""
         return self.extras.blends[j - len(self.table)]
 
     def orbit(self, j: int) -> list[int]:
-        """The inputs that the symmetry exchanges with input j."""
+        """Return the inputs that the symmetry exchanges with input j, j included."""
         return sorted(set(self.permutations[:, j].tolist()))
 
     def exchanges(self, columns: list[int] | Indices) -> Indices:
-        """The permutations that differ on these inputs, the identity first."""
+        """Return the rows of `permutations` that differ on these inputs, the identity first."""
         return self.permutations[
             np.sort(np.unique(self.permutations[:, columns], axis=0, return_index=True)[1])
         ]
@@ -119,7 +132,7 @@ class Inputs:
         return blocks.differentiate([invariant.polynomial for invariant in self.invariants])
 
     def of(self, c: list[Jet[Array]]) -> list[Jet[Array]]:
-        """The inputs, from the six components of C in material axes."""
+        """Return the inputs as jets, from the jets of the six components of C in material axes."""
         I = [invariant.polynomial(c) for invariant in self.invariants]
         roots = {b: ARRAY_JETS.power(I[2], -b / 6) for b in set(self.table[:, 1])}
         others = (
@@ -130,11 +143,11 @@ class Inputs:
         return y + [blend(y) for blend in self.extras.blends]
 
     def values(self, states: States) -> Array:
-        """The inputs, (inputs, n)."""
+        """Return the inputs at these states, (inputs, n)."""
         return self._values(blocks.invariant_values(self._compiled, states.C, states.frames))
 
     def gradients(self, states: States) -> tuple[Array, Array]:
-        """The inputs, and their derivatives (inputs, 6, n) by the strain in material axes."""
+        """Return the inputs, and their derivatives (inputs, 6, n) by the strain in material axes."""
         k = self._compiled.k
         rows = blocks.invariant_values(self._compiled, states.C, states.frames, 7 * k)
         I, dI = rows[:k, None], rows[k:].reshape(k, 6, -1)
@@ -149,6 +162,7 @@ class Inputs:
         return y, np.concatenate([gradients, *blended])
 
     def _values(self, I: Array) -> Array:
+        """Return the inputs from the values of the invariants, (invariants, n)."""
         y = I[self.table[:, 0]] * I[2] ** (-self.table[:, 1, None] / 6) - self.rest[:, None]
         y[LOG_J] = 0.5 * np.log(I[2])
         return np.vstack([y, *(blend(y) for blend in self.extras.blends)])

@@ -1,4 +1,4 @@
-"""The evaluation methods that learned models and closed-form laws share."""
+"""`Material`, the interface of learned models and closed-form laws, and the `States` that it takes."""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,14 +23,26 @@ from hyperkrig.symbolic.description import Description
 
 @dataclass(frozen=True)
 class States:
-    """Checked points, flattened: C (n, 3, 3) and no, one or n frames of material axes."""
+    """Everything that a material is evaluated at, for n points: C and the material's axes.
+
+    This is the seam between the public methods and the code below them. Each public method calls
+    `States.of` once, which checks its arguments and flattens their batch axes. From there on only a
+    `States` is passed, as far as the call of a compiled kernel. Anything else that the response
+    comes to depend on at a point, such as parameters or internal variables, belongs here as a field
+    that `of` checks and `__getitem__` slices.
+    """
 
     C: Array
+    """The right Cauchy–Green tensors, (n, 3, 3), checked and contiguous."""
     frames: Array
+    """The material axes as rows: (0, 3, 3) if C needs no rotation, as for an isotropic material;
+    (1, 3, 3) if all points share them; and otherwise (n, 3, 3)."""
     batch: tuple[int, ...] = ()
+    """The caller's batch shape, which results are given back in. A slice does not keep it."""
 
     @classmethod
     def of(cls, symmetry: Symmetry, C: ArrayLike, fibres: ArrayLike | None = None) -> "States":
+        """Return the states for a public method's arguments, or raise an InputError."""
         C = checked_C(C)
         frames = symmetry.frames(fibres)
         if frames is None:
@@ -53,7 +65,7 @@ class States:
         return States(self.C[part], self.frames[part] if len(self.frames) > 1 else self.frames)
 
     def to_material(self, tensors: Array) -> Array:
-        """The components of tensors (n, 3, 3) in the material's axes."""
+        """Return the components of tensors (n, 3, 3) in the material's axes."""
         return self.frames @ tensors @ self.frames.mT if len(self.frames) else tensors
 
     def in_material_axes(self) -> "States":
@@ -62,7 +74,7 @@ class States:
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:
-    """Slices that cover range(count), to bound the memory of array code."""
+    """Return slices of at most `size` that cover range(count), to bound the memory of array code."""
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
@@ -80,8 +92,8 @@ class Material(ABC):
     """The fewest points that are worth a thread."""
 
     def stress(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
-        """The second Piola–Kirchhoff stress S, (..., 3, 3)."""
-        return self._evaluate(C, fibres, (3, 3), (0,))[1]
+        """Return the second Piola–Kirchhoff stress S, (..., 3, 3)."""
+        return self._evaluate(States.of(self.symmetry, C, fibres), (3, 3), (0,))[1]
 
     def stress_and_tangent(
         self,
@@ -90,31 +102,31 @@ class Material(ABC):
         fibres: ArrayLike | None = None,
         out: tuple[Array, Array] | None = None,
     ) -> tuple[Array, Array]:
-        """S, and D = dS/dE = 2 dS/dC of shape (..., 3, 3, 3, 3).
+        """Return S, and the tangent D = dS/dE = 2 dS/dC of shape (..., 3, 3, 3, 3).
 
         `out` is an earlier result to overwrite, which spares a loop the cost of fresh memory.
         """
-        return self._evaluate(C, fibres, (3, 3), (3, 3, 3, 3), out)[1:]
+        return self._evaluate(States.of(self.symmetry, C, fibres), (3, 3), (3, 3, 3, 3), out)[1:]
 
     def energy(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
-        """The strain energy ψ for each unit of reference volume, (...)."""
+        """Return the strain energy ψ per unit of reference volume, (...)."""
         if not self.has_energy:
             raise InputError(
                 "This model learned the stress directly and has no energy. "
                 'Use its stress, or train with method="energy".'
             )
-        return self._evaluate(C, fibres, (6,), (0,))[0]
+        return self._evaluate(States.of(self.symmetry, C, fibres), (6,), (0,))[0]
 
     def voigt(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> tuple[Array, Array, Array]:
-        """ψ (...), S (..., 6) and D (..., 6, 6) in one pass, for solvers.
+        """Return ψ (...), S (..., 6) and D (..., 6, 6) in Voigt form, from one pass.
 
         The order is 11, 22, 33, 23, 13, 12, and D acts on engineering shears. ψ is NaN for a
         material without an energy.
         """
-        return self._evaluate(C, fibres, (6,), (6, 6))
+        return self._evaluate(States.of(self.symmetry, C, fibres), (6,), (6, 6))
 
     def symbolic(self) -> Description:
-        """The energy as a formula that can be written out in any kind of number, such as UFL's."""
+        """Return the energy as a formula that can be written out in any kind of number, such as UFL's."""
         raise InputError(
             "This material has no energy to write as a formula. In DOLFINx use QuadratureMaterial, "
             'or train with method="energy".'
@@ -128,21 +140,22 @@ class Material(ABC):
     def ellipticity(
         self, C: ArrayLike, *, fibres: ArrayLike | None = None, incompressible: bool | None = None
     ) -> Array:
-        """The stiffness of the softest plane wave, (...): positive where the material is stable.
+        """Return the least eigenvalue of the acoustic tensor over all wave normals, (...).
 
-        It is the shear modulus for an isotropic material at rest. `incompressible` admits only
-        waves that keep the volume, and by default follows the material.
+        It is the least stiffness of a plane wave, and is positive where the material is strongly
+        elliptic. For an isotropic material at rest it is the shear modulus. `incompressible` admits
+        only waves that keep the volume, and by default follows the material.
         """
         states = States.of(self.symmetry, C, fibres)
         constrained = self.incompressible if incompressible is None else incompressible
-        margins = np.empty(len(states))
+        stiffness = np.empty(len(states))
         for part in chunks(len(states), 4096):
             some = states[part]
             S, D = np.empty((len(some), 9)), np.empty((len(some), 81))
             self._respond(some, np.empty(len(some)), S, D)
             F = np.linalg.cholesky(some.C).mT
-            margins[part] = critical_wave(F, S.reshape(-1, 3, 3), D, constrained)[0]
-        return margins.reshape(states.batch)
+            stiffness[part] = critical_wave(F, S.reshape(-1, 3, 3), D, constrained)[0]
+        return stiffness.reshape(states.batch)
 
     def curve(
         self,
@@ -154,15 +167,14 @@ class Material(ABC):
         axes: str | None = None,
         prestretch: ArrayLike | None = None,
     ) -> Array:
-        """The stress of a lab test, (n,), or (n, 2) if "biaxial". The arguments are as for
-        `Data.from_curve`.
+        """Return the stress in a homogeneous test, (n,), or (n, 2) if the mode is "biaxial".
 
-        The stretches that the test does not set are those that leave its sides free of stress. A
-        model that was trained as incompressible keeps its volume, as its data did.
+        The arguments are as for `Data.from_curve`. The lateral stretches that the test does not set
+        are solved for, so that those faces are traction-free. A model that was trained as
+        incompressible keeps its volume, as its data did.
         """
-        return Curve.of(
-            self, self._isochoric, mode, stretch, measure, strain, axes, prestretch
-        ).stress()
+        curve = Curve.of(self, self._isochoric, mode, stretch, measure, strain, axes, prestretch)
+        return curve.stress()
 
     @property
     def _isochoric(self) -> bool:
@@ -171,27 +183,26 @@ class Material(ABC):
 
     def _evaluate(
         self,
-        C: ArrayLike,
-        fibres: ArrayLike | None,
+        states: States,
         stress: tuple[int, ...],
         tangent: tuple[int, ...],
         out: tuple[Array, Array] | None = None,
     ) -> tuple[Array, Array, Array]:
-        states = States.of(self.symmetry, C, fibres)
+        """Return ψ, S and D in the states' batch shape, with the work spread over threads.
+
+        `stress` and `tangent` are the shapes of S and D at one point. A tangent of (0,) is not
+        computed.
+        """
         n, shapes = len(states), [states.batch + stress, states.batch + tangent]
         if out is None:
             out = np.empty(shapes[0]), np.empty(shapes[1])
-        elif [
-            a.shape
-            for a in out
-            if isinstance(a, np.ndarray) and a.dtype == float and a.flags.carray
-        ] != shapes:
-            raise InputError(f"out must be two contiguous float64 arrays of the shapes {shapes}.")
-        psi, S, D = (
-            np.empty(n),
-            out[0].reshape(n, math.prod(stress)),
-            out[1].reshape(n, math.prod(tangent)),
+        usable = (
+            a for a in out if isinstance(a, np.ndarray) and a.dtype == float and a.flags.carray
         )
+        if [a.shape for a in usable] != shapes:
+            raise InputError(f"out must be two contiguous float64 arrays of the shapes {shapes}.")
+        psi = np.empty(n)
+        S, D = out[0].reshape(n, math.prod(stress)), out[1].reshape(n, math.prod(tangent))
 
         def work(start: int, stop: int) -> None:
             part = slice(start, stop)
@@ -202,18 +213,22 @@ class Material(ABC):
 
     @abstractmethod
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
-        """Fill ψ (n,), S (n, 6 or 9) and D (n, 0 or 36 or 81)."""
+        """Fill ψ (n,), S (n, 6 or 9) and D (n, 0, 36 or 81) at these states.
+
+        The widths ask for Voigt form or full tensors, and a width of 0 for no tangent.
+        """
 
 
 @dataclass(frozen=True)
 class Curve:
-    """A lab test on a material, with its free sides solved for."""
+    """A homogeneous test on a material, with its traction-free lateral stretches solved for."""
 
     material: Material
     C: Array
     operator: Array
-    """(n, 1 or 2, 6): takes S at those states to the test's stress."""
+    """The observation operator (n, 1 or 2, 6), which takes S at the states C to the test's stress."""
     shape: tuple[int, ...]
+    """The shape of the caller's stretches, and so of the stress."""
 
     @classmethod
     def of(
@@ -227,7 +242,10 @@ class Curve:
         axes: str | None = None,
         prestretch: ArrayLike | None = None,
     ) -> "Curve":
-        """The arguments are those of `Material.curve`. If `isochoric`, the sides keep the volume."""
+        """Solve the test that the arguments of `Material.curve` describe.
+
+        If `isochoric`, the lateral stretches keep the volume.
+        """
         test, measure = HomogeneousTest.of(mode, axes), measure_of(measure)
         F = test.deformation(stretch, strain)
         test.prestretch(F, prestretch, isochoric)
@@ -239,9 +257,10 @@ class Curve:
         operator = lateral_stretches.observation_operator(
             test, F, measure, material.voigt, isochoric
         )
-        wanted = [3 * i + j for i, j in test.components[: 1 + (mode == "biaxial")]]
+        wanted = [3 * i + j for i, j in test.components[: 2 if mode == "biaxial" else 1]]
         shape = np.shape(stretch if stretch is not None else np.asarray(strain))
         return cls(material, cauchy_green(F), operator[:, wanted], shape)
 
     def stress(self) -> Array:
+        """Return the stress that the test measures."""
         return (self.operator @ self.material.voigt(self.C)[1][..., None]).reshape(self.shape)

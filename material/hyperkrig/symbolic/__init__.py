@@ -1,1 +1,1 @@
-"""The energy, written once for any kind of number: UFL's expressions, or lines of source code."""
+"""The energy, written once for any kind of number: arrays, UFL expressions or traced source code."""

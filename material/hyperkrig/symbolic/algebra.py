@@ -1,4 +1,8 @@
-"""What an energy asks of the numbers that it is written in. A back end supplies these."""
+"""The operations in which an energy is written.
+
+An algebra supplies them for one kind of number. `ArrayAlgebra` does so for NumPy, `JetAlgebra` for
+derivatives, the exporter's `Program` for source code, and hyperkrig_fem's own module for UFL.
+"""
 
 from collections.abc import Sequence
 from typing import Protocol, Self
@@ -9,7 +13,7 @@ from hyperkrig.mechanics.tensors import Array
 
 
 class Scalar(Protocol):
-    """A number that has arithmetic with its like and with floats."""
+    """A number that has arithmetic with its own kind and with floats."""
 
     def __add__(self, other: Self | float, /) -> Self: ...
     def __radd__(self, other: float, /) -> Self: ...
@@ -20,25 +24,25 @@ class Scalar(Protocol):
 
 
 class Functions[T: Scalar](Protocol):
-    """What closed-form laws need."""
+    """The functions, beyond arithmetic, that closed-form laws need."""
 
     def log(self, x: T, /) -> T: ...
 
     def expm1(self, x: T, /) -> T:
-        """exp(x) − 1."""
+        """Return exp(x) − 1."""
 
     def power(self, x: T, exponent: float, /) -> T:
-        """Any real power of a positive x. The operator ** takes only positive whole exponents."""
+        """Return any real power of a positive x. The operator ** takes only positive whole exponents."""
 
     def positive_part(self, x: T, /) -> T:
-        """max(x, 0), whose slope at 0 is 0."""
+        """Return max(x, 0), whose slope at 0 is 0."""
 
 
 class Algebra[T: Scalar](Functions[T], Protocol):
-    """What any energy needs."""
+    """The functions that any energy needs: those of the laws, and the table look-up of splines."""
 
     def lookup(self, x: T, edges: Sequence[float], /, *columns: Sequence[float]) -> list[T]:
-        """Entry k of each column, where x is at or above k of the rising edges. Their slope is 0."""
+        """Return entry k of each column, where x has reached k of the rising edges. Its slope is 0."""
 
 
 class ArrayAlgebra:

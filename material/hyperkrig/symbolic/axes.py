@@ -1,4 +1,4 @@
-"""The material's axes, as `Symmetry.frames` makes them from fibres, and the strain along them."""
+"""The material's axes, and tensor components in them, written for any `Algebra`."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,10 @@ from hyperkrig.symbolic.algebra import Algebra, Scalar, pairwise_sum
 
 
 def frame[T: Scalar](algebra: Algebra[T], fibres: Sequence[T]) -> list[list[T]]:
-    """Three unit rows, from the components of one direction or of two axes in turn."""
+    """Return three orthonormal rows, from the three components of a fibre or the six of two axes.
+
+    This is the symbolic counterpart of `Symmetry.frames`.
+    """
     first = x, y, z = _unit(algebra, fibres[:3])
     if len(fibres) > 3:
         along = _dot(first, fibres[3:])
@@ -21,7 +24,7 @@ def frame[T: Scalar](algebra: Algebra[T], fibres: Sequence[T]) -> list[list[T]]:
 
 
 def rotated[T: Scalar](strain: Sequence[T], axes: Sequence[Sequence[T | float]]) -> list[T]:
-    """The six components of a symmetric tensor along the rows of `axes`."""
+    """Return the six Voigt components of a symmetric tensor in the axes that are the rows of `axes`."""
     images = [[_dot([strain[v] for v in row], axis) for row in VOIGT] for axis in axes]
     return [_dot(images[i], axes[j]) for i, j in zip(ROW, COLUMN, strict=True)]
 

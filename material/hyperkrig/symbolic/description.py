@@ -1,4 +1,4 @@
-"""An energy as a formula of invariants, from which back ends take it and its derivatives."""
+"""An energy as a formula of invariants, which can be written out and differentiated in any algebra."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,28 +14,33 @@ from hyperkrig.symbolic.jets import Jet, JetAlgebra, Pair, preaccumulated
 from hyperkrig.symbolic.piecewise import evaluate
 
 _C = [e + float(v < 3) for v, e in enumerate(variables(6))]
+"""The components of C, as polynomials of those of C − I."""
 
 
 class InvariantEnergy(Protocol):
+    """The energy as a function of its invariants, for any kind of number."""
+
     def __call__[T: Scalar](self, algebra: Algebra[T], /, *invariants: T) -> T: ...
 
 
 @dataclass(frozen=True)
 class Description:
-    """ψ(x), where x holds the components 11, 22, 33, 23, 13 and 12 of C − I.
+    """The symbolic energy ψ(x) that `Material.symbolic` returns.
 
-    Fibres that vary follow in x: three components for one direction, or six for two axes. Fixed ones
-    are given as numbers in `fibres`. With neither, the material keeps its own.
+    x holds the components 11, 22, 33, 23, 13 and 12 of C − I. Fibres that vary in space follow in
+    x: three components for one direction, or six for two axes. Fixed ones are given as numbers in
+    `fibres`. With neither, the material keeps its own.
     """
 
     symmetry: Symmetry
     invariants: Sequence[Polynomial]
-    """Of the components of C in material axes."""
+    """The arguments of `formula`, as polynomials of the components of C in material axes."""
     formula: InvariantEnergy
 
     def energy[T: Scalar](
         self, algebra: Algebra[T], x: Sequence[T], fibres: ArrayLike | None = None
     ) -> T:
+        """Return ψ(x), in the algebra's numbers."""
         strain = x[:6]
         if len(x) > 6:
             strain = rotated(strain, frame(algebra, x[6:]))
@@ -46,7 +51,7 @@ class Description:
     def derivatives[T: Scalar](
         self, algebra: Algebra[T], x: Sequence[T], fibres: ArrayLike | None = None
     ) -> tuple[T, dict[int, T], dict[Pair, T]]:
-        """ψ, its gradient by x, and the upper triangle of its Hessian. An absent entry is zero."""
+        """Return ψ, its gradient by x, and its Hessian's upper triangle. An absent entry is zero."""
         psi = self.energy(JetAlgebra(algebra), Jet.variables(x), fibres)
         return psi.value, psi.gradient, psi.hessian
 

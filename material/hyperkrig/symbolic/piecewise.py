@@ -1,4 +1,4 @@
-"""Polynomials and piecewise polynomials of any back end's numbers."""
+"""Polynomials and piecewise polynomials, evaluated in any `Algebra`."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,25 +14,27 @@ from hyperkrig.symbolic.algebra import Algebra, Scalar, pairwise_sum
 from hyperkrig.symbolic.jets import preaccumulated
 
 _ROUNDING = 200 * np.finfo(float).eps
+"""The relative rounding error that the coefficients of a spline's piece may carry."""
 _NEGLIGIBLE = 2e-10
+"""The largest relative change that `shortened` may make, even where rounding allows more."""
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """Polynomials that join with two continuous derivatives, so a knot may count for either side."""
+    """Polynomials that join with two continuous derivatives, so a knot may count for either piece."""
 
     knots: Array
-    """(pieces − 1,), rising."""
+    """The rising points at which pieces meet, (pieces − 1,)."""
     origins: Array
-    """(pieces,)."""
+    """The point about which each piece is expanded, (pieces,)."""
     coefficients: Array
-    """(powers, pieces), in rising powers of the distance from the origin."""
+    """The coefficients (powers, pieces), in rising powers of the distance from the origin."""
 
     @classmethod
     def fade(
         cls, low: float, high: float, below: float, above: float, extent: float
     ) -> "Piecewise":
-        """y / extent on [low, high], which levels off over `below` and `above`."""
+        """Return `kernels.splines.fade` divided by `extent`, as five pieces."""
         pieces: list[list[float]] = [
             [low - below / 2, 0, 0, 0, 0],
             [low, 1, 0, -(below**-2), -(below**-3) / 2],
@@ -44,9 +46,10 @@ class Piecewise:
         return cls(np.array(knots), np.array(origins), np.transpose(pieces) / extent)
 
     def shortened(self) -> "Piecewise":
-        """With one piece for each run of pieces that are the parabola at 0 but for rounding.
+        """Return the same function with fewer pieces, where it is one parabola.
 
-        A law that is linear in an invariant gives a whole table of those.
+        Neighbouring pieces are merged if they equal, to rounding, the parabola of the piece at 0. A
+        law that is linear in an invariant gives a whole table of such pieces.
         """
         rest = np.searchsorted(self.knots, 0.0, side="right")
         parabola = self.coefficients[:, rest] * (np.arange(len(self.coefficients)) < 3)
@@ -71,8 +74,11 @@ class Piecewise:
         )
 
     def __call__[T: Scalar](self, algebra: Algebra[T], x: T) -> T:
+        """Return the value at x, by a table look-up and Horner's rule."""
+
         def horner(arguments: Sequence[T]) -> T:
-            [y], columns = arguments, [(-self.origins).tolist(), *self.coefficients[::-1].tolist()]
+            [y] = arguments
+            columns = [(-self.origins).tolist(), *self.coefficients[::-1].tolist()]
             shift, value, *lower = algebra.lookup(y, self.knots.tolist(), *columns)
             t = y + shift
             for coefficient in lower:
@@ -83,12 +89,13 @@ class Piecewise:
 
 
 def evaluate[T: Scalar](p: Polynomial, x: Sequence[T]) -> T:
-    """A polynomial that is not constant, by Horner's rule."""
+    """Return the value at x of a polynomial that is not constant, by Horner's rule."""
     own = p.renamed(p.variables)
     return preaccumulated(lambda x: cast(T, _horner(own.terms, x)), [x[i] for i in p.variables])
 
 
 def _horner[T: Scalar](terms: dict[Monomial, float], x: Sequence[T]) -> T | float:
+    """Return the sum of the terms, with each one's first variable factored out recursively."""
     groups: dict[int, dict[Monomial, float]] = defaultdict(dict)
     for monomial, coefficient in terms.items():
         if monomial:

@@ -1,4 +1,8 @@
-"""States around and beyond the data, at which a fit is looked at."""
+"""Check states: deformations around and beyond the data, at which a fit is examined.
+
+All are given as C, (n, 3, 3). A "ray" is the set of states whose log-strains are multiples of one
+another, and a "mode" is a ray's ratio of principal strains, from uniaxial to equibiaxial.
+"""
 
 from collections.abc import Iterator
 
@@ -8,11 +12,11 @@ from scipy.spatial.transform import Rotation
 from hyperkrig.mechanics.tensors import Array, spectral
 
 _FURTHEST = 0.45
-"""A state's log-strain grows by at most this for each unit of `scale` above one."""
+"""A state's largest log-strain grows by at most this for each unit of `scale` above one."""
 
 
 def scaled(C: Array, scale: float | Array) -> Array:
-    """States further along the same rays of log-strain."""
+    """Return the states whose log-strains are `scale` times those of C, as far as `_FURTHEST` allows."""
     logs = spectral(np.log, C) / 2
     size = np.abs(np.linalg.eigvalsh(logs)).max(axis=1)
     growth = (scale - 1) * np.where(
@@ -22,7 +26,7 @@ def scaled(C: Array, scale: float | Array) -> Array:
 
 
 def shuffled(C: Array, count: int, random: np.random.Generator) -> Array:
-    """States with the volumes and amounts of distortion of the given ones, in random modes."""
+    """Return `count` states with the volumes and distortions of C, in random modes and directions."""
     logs = np.log(np.linalg.eigvalsh(C[random.integers(len(C), size=count)]))
     volume = logs.mean(axis=1, keepdims=True)
     angles = random.uniform(0, 2 * np.pi, (count, 1)) + np.arange(3) * 2 * np.pi / 3
@@ -32,7 +36,7 @@ def shuffled(C: Array, count: int, random: np.random.Generator) -> Array:
 
 
 def among(C: Array, random: np.random.Generator) -> Iterator[Array]:
-    """Endless batches of the given states, and of states between them and rest."""
+    """Yield endless batches that hold rest, some of C, and states between those and rest."""
     while True:
         some = C[random.choice(len(C), min(len(C), 400), replace=False)]
         nearer = scaled(C[random.integers(len(C), size=200)], random.random(200))
@@ -40,37 +44,42 @@ def among(C: Array, random: np.random.Generator) -> Iterator[Array]:
 
 
 def around(C: Array, furthest: float, random: np.random.Generator) -> Iterator[Array]:
-    """Endless batches of states on rays through the given ones, and on rays in other modes."""
+    """Yield the batches of `among`, with more states scaled outward by factors up to `furthest`.
+
+    Those lie on rays through C, and on rays in other modes.
+    """
     for inner in among(C, random):
         starts = np.concatenate([C[random.integers(len(C), size=800)], shuffled(C, 1200, random)])
         yield np.concatenate([inner, scaled(starts, furthest ** random.random(len(starts)))])
 
 
 def all_modes(C: Array, frames: Array | None, incompressible: bool) -> Array:
-    """States in every mode, at the I1 − 2 ln J that the given ones pass through.
+    """Return a grid of states in uniaxial, pure shear and equibiaxial modes, as large as those of C.
 
-    They change their volume, either way, as readily as the given ones do.
+    Size is measured by I1 − 2 ln J. Unless `incompressible`, the states also swell and shrink, with
+    the ratio of volume change to distortion that C shows. With `frames`, each state is repeated in
+    several orientations to the material's axes.
     """
 
-    def energy(logs: Array) -> Array:
+    def size(logs: Array) -> Array:
         return np.sum(np.expm1(2 * logs) - 2 * logs, axis=-1)
 
     given = np.log(np.linalg.eigvalsh(C)) / 2
-    swelling = np.abs(given.mean(axis=1)) / np.maximum(
+    dilatancy = np.abs(given.mean(axis=1)) / np.maximum(
         given.std(axis=1), 1e-3 * np.abs(given).max()
     )
     volume = np.abs(given.sum(axis=1)).max()
-    if volume < 1e-9:  # Nothing is known of it, so take it to give way a little.
-        swelling, volume = swelling + 0.05, np.inf
-    tilts = np.arctan(np.quantile(swelling, 0.9)) * np.array([0] if incompressible else [-1, 0, 1])
+    if volume < 1e-9:  # The data keep their volume, so assume a slight compressibility.
+        dilatancy, volume = dilatancy + 0.05, np.inf
+    tilts = np.arctan(np.quantile(dilatancy, 0.9)) * np.array([0] if incompressible else [-1, 0, 1])
     angles = np.linspace(0, np.pi / 3, 3)[:, None] + np.arange(3) * 2 * np.pi / 3
     rays = np.concatenate([np.sqrt(2) * np.cos(angles) * np.cos(t) + np.sin(t) for t in tilts])
-    top = energy(given).max()
+    top = size(given).max()
     levels = np.geomspace(min(3e-4 * top, 0.01), top, 18)[:, None]
     low, high = np.zeros((len(levels), len(rays))), np.full((len(levels), len(rays)), 8.0)
-    for _ in range(45):
+    for _ in range(45):  # Bisect for the point of each ray that has each size.
         middle = (low + high) / 2
-        beyond = energy(middle[..., None] * rays) > levels
+        beyond = size(middle[..., None] * rays) > levels
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
     logs = (low[..., None] * rays).reshape(-1, 3)
     logs -= ((logs.sum(axis=1) - logs.sum(axis=1).clip(-volume, volume)) / 3)[:, None]
