@@ -7,8 +7,8 @@ import hosts
 import hyperkrig as hk
 import rubbers
 from hyperkrig.cli import main
-from hyperkrig.exporting import fitting
-from hyperkrig.exporting.builtin import FAMILIES, BuiltIn, Ogden
+from hyperkrig.exporting.built_in import fitting
+from hyperkrig.exporting.built_in.laws import FAMILIES, BuiltIn, OgdenFamily
 
 YEOH = next(family for family in FAMILIES if "YEOH" in family.keyword)
 
@@ -29,7 +29,7 @@ def assert_calculix_is_within_the_misfit(material, card):
 
 @pytest.fixture(scope="module")
 def rubber():
-    """Of Ogden's fit to Treloar's rubber, with noise."""
+    """A model of noisy curves from Ogden's fit to Treloar's rubber."""
     modes = ("uniaxial", "equibiaxial", "pure_shear")
     first, second, third = (rubbers.curve("Ogden", mode) for mode in modes)
     first.name = np.full(len(first), "a\n*STEP é")
@@ -58,13 +58,14 @@ def test_ogdens_law_comes_back_in_abaqus_conventions(tmp_path):
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.keyword)
 def test_calculix_reads_each_family_as_it_is_meant(family, tmp_path, monkeypatch):
-    """A printed misfit is from our formulas, so it is met so closely only if CalculiX has the same."""
+    """The printed misfit uses our formula for the law, so CalculiX matches it only if it agrees."""
     monkeypatch.setattr(fitting, "FAMILIES", [family])
     monkeypatch.setattr(fitting, "is_stable", lambda *_: True)
     material = hk.laws.Ogden(mu=[0.5, 0.02, -0.05], alpha=[1.5, 6, -3], kappa=4)
     hk.export(material, tmp_path / "card.inp", to="card")
     assert law_of(tmp_path / "card.inp")[0] == family.keyword
-    rows = hosts.against_calculix(material, tmp_path / "card.inp", slice(0, 5, 2))
+    rows = list(hosts.against_calculix(material, tmp_path / "card.inp", slice(0, 5, 2)))
+    assert len(rows) == 3
     for name, _, printed, found in rows:
         assert 0.9 * printed - 0.002 <= found <= printed, name
 
@@ -90,8 +91,10 @@ def test_a_law_that_fails_beyond_the_data_is_not_stable():
     C = np.diag([9, 1, 1 / 9])[None]
     assert stable(YEOH, [0.5, -0.02, 0.002, 1000])
     assert not stable(YEOH, [0.5, -0.005, 0, 1000])
-    assert stable(Ogden(1), [1, 1000], [1.2])
-    assert not stable(Ogden(1), [1, 1000], [0.3]), "It meets Drucker's condition, but forms bands."
+    assert stable(OgdenFamily(1), [1, 1000], [1.2])
+    assert not stable(OgdenFamily(1), [1, 1000], [0.3]), (
+        "It meets Drucker's condition, but forms bands."
+    )
 
 
 def test_a_poor_fit_and_a_d_too_small_for_calculix_are_warned_of(tmp_path):

@@ -1,1 +1,1 @@
-"""A material for other solvers: as C, as Abaqus's user routines, or as one of their built-in laws."""
+"""Exporting a material to other solvers: as C, as Abaqus's user routines, or as a built-in law."""

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hyperkrig.errors import InputError
-from hyperkrig.exporting.builtin import BuiltIn
+from hyperkrig.exporting.built_in.fitting import best_law, stable_reach
+from hyperkrig.exporting.built_in.laws import BuiltIn
+from hyperkrig.exporting.built_in.modes import Mode, modes_of, states_of
 from hyperkrig.exporting.comments import comment
-from hyperkrig.exporting.fitting import best_law, stable_reach
-from hyperkrig.exporting.modes import Mode, modes_of, states_of
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model, is_isochoric
 
@@ -67,21 +67,21 @@ def source(
 
 def _nearly_incompressible(modes: Sequence[Mode]) -> float:
     """A bulk modulus like a rubber's, or more if the tests would change the volume by over 1 %."""
-    rows = modes[0].rows
+    rows = modes[0].points
     shear_modulus = rows.force[0] / rows.e[0, 0] / 3
-    peak = max(np.abs(m.rows.force * np.exp(m.rows.e[:, 0]))[: m.near + 1].max() for m in modes)
+    peak = max(np.abs(m.points.force * np.exp(m.points.e[:, 0]))[: m.near + 1].max() for m in modes)
     return float(f"{max(2000 * shear_modulus, 100 * 2 / 3 * peak):.1e}")
 
 
 def _misfits(law: BuiltIn, modes: Sequence[Mode]) -> list[str]:
     near, beyond, poor = list[str](), list[str](), list[str]()
     for mode in modes:
-        force = np.abs(mode.rows.force)
-        gap = np.abs(mode.rows.force_of(law) - mode.rows.force)
+        force = np.abs(mode.points.force)
+        gap = np.abs(mode.points.force_of(law) - mode.points.force)
         for lines, count in ((near, mode.near), (beyond, len(force) * (mode.near < len(force)))):
             if count:
                 own, of_peak = (gap / force)[:count].max(), gap[:count].max() / force[:count].max()
-                stretch = np.exp(mode.rows.e[count - 1, 0])
+                stretch = np.exp(mode.points.e[count - 1, 0])
                 lines.append(f"  {mode.name:24}{stretch:9.4f}{_percent(own)}{_percent(of_peak)}")
                 if lines is near and of_peak > _POOR:
                     poor.append(mode.name)

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from hyperkrig.errors import InputError, one_of
-from hyperkrig.exporting import c, card, fortran, uhyper, umat
+from hyperkrig.exporting import card
 from hyperkrig.exporting.comments import comment
-from hyperkrig.exporting.nearness import Nearness
 from hyperkrig.exporting.preamble import preamble
-from hyperkrig.exporting.routines import with_bulk_modulus
+from hyperkrig.exporting.source import c, fortran, uhyper, umat
+from hyperkrig.exporting.source.domain_check import DomainCheck
+from hyperkrig.exporting.source.routines import with_bulk_modulus
 from hyperkrig.files.atomic import write_atomically
 from hyperkrig.mechanics.tensors import as_floats
 from hyperkrig.models.material import Material
@@ -35,33 +36,35 @@ def export(
     Returns:
         What to know before using the file: its units and range, and a card's misfit in each mode.
     """
-    _require_fit(model, one_of("to", to, _TARGETS), bulk_modulus)
+    _require_exportable(model, one_of("to", to, _TARGETS), bulk_modulus)
     kappa = None if bulk_modulus is None else float(bulk_modulus)
-    opening, findings = preamble(model, kappa), list[str]()
+    header, findings = preamble(model, kappa), list[str]()
     if to == "card":
-        text, findings = card.source(model, opening, Path(path).name, kappa)
+        text, findings = card.source(model, header, Path(path).name, kappa)
     else:
-        text = _code(model, to, opening, kappa, Path(path).suffix.lower() in fortran.FREE_FORM)
+        text = _code(model, to, header, kappa, Path(path).suffix.lower() in fortran.FREE_FORM)
     with write_atomically(path) as file:
         file.write(text.encode("ascii"))
-    return comment(opening + findings, "")
+    return comment(header + findings, "")
 
 
-def _code(model: Material, to: str, opening: list[str], kappa: float | None, free: bool) -> str:
+def _code(model: Material, to: str, header: list[str], kappa: float | None, free_form: bool) -> str:
+    """Return the text of a C or Fortran file. `kappa` is a bulk modulus to add."""
     description, incompressible = _described(model), model.incompressible and not kappa
     if kappa:
         description = with_bulk_modulus(description, kappa)
     domain = domain_of(model) if isinstance(model, Model) else None
     if to == "uhyper":
-        near = Nearness.of_invariants(domain) if domain else None
-        return uhyper.source(description, near, opening, incompressible, free)
-    near = Nearness.of_state(domain, model.symmetry) if domain else None
+        check = DomainCheck.of_invariants(domain) if domain else None
+        return uhyper.source(description, check, header, incompressible, free_form)
+    check = DomainCheck.of_state(domain, model.symmetry) if domain else None
     if to == "umat":
-        return umat.source(description, near, opening, free)
-    return c.source(description, near, opening, incompressible)
+        return umat.source(description, check, header, free_form)
+    return c.source(description, check, header, incompressible)
 
 
 def _described(model: Material) -> Description:
+    """Return the material's symbolic energy, or raise an error that names another way to export it."""
     try:
         return model.symbolic()
     except InputError:
@@ -71,7 +74,7 @@ def _described(model: Material) -> Description:
         ) from None
 
 
-def _require_fit(model: Material, to: str, bulk_modulus: float | None) -> None:
+def _require_exportable(model: Material, to: str, bulk_modulus: float | None) -> None:
     """Refuse a material that the target cannot hold, and name one that can."""
     if not isinstance(model, Material):
         raise InputError(
@@ -88,19 +91,15 @@ def _require_fit(model: Material, to: str, bulk_modulus: float | None) -> None:
             raise InputError(f"bulk_modulus is {bulk_modulus!r}; it must be positive and finite.")
         if not model.incompressible:
             raise InputError("This material has a bulk modulus already, so give it no other.")
-    isotropic, lacks_bulk = (
-        not model.symmetry.fibre_shape,
-        model.incompressible and not bulk_modulus,
-    )
+    isotropic = not model.symmetry.fibre_shape
     option = "a bulk modulus (--bulk-modulus, or bulk_modulus=)"
     if to in ("uhyper", "card") and not isotropic:
+        proviso = f" with {option}" if model.incompressible else ""
         raise InputError(
             f'A "{to}" holds only isotropic materials, and this one is '
-            f'{model.symmetry.name.replace("_", " ")}. Export it to "c", or to "umat"'
-            + f" with {option}" * model.incompressible
-            + "."
+            f'{model.symmetry.name.replace("_", " ")}. Export it to "c", or to "umat"{proviso}.'
         )
-    if to == "umat" and lacks_bulk:
+    if to == "umat" and model.incompressible and not bulk_modulus:
         others = '"uhyper" or "card"' if isotropic else '"c"'
         raise InputError(
             f'This model is incompressible, and a "umat" has no pressure to hold its volume. Give '

@@ -135,11 +135,9 @@ class Inputs:
         """Return the inputs as jets, from the jets of the six components of C in material axes."""
         I = [invariant.polynomial(c) for invariant in self.invariants]
         roots = {b: ARRAY_JETS.power(I[2], -b / 6) for b in set(self.table[:, 1])}
-        others = (
-            I[a] * roots[b] - rest
-            for (a, b), rest in zip(self.table[1:], self.rest[1:], strict=True)
-        )
-        y = [0.5 * ARRAY_JETS.log(I[2]), *others]
+        y = [0.5 * ARRAY_JETS.log(I[2])]
+        for (a, b), rest in zip(self.table[1:], self.rest[1:], strict=True):
+            y.append(I[a] * roots[b] - rest)
         return y + [blend(y) for blend in self.extras.blends]
 
     def values(self, states: States) -> Array:

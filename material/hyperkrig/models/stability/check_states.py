@@ -19,9 +19,8 @@ def scaled(C: Array, scale: float | Array) -> Array:
     """Return the states whose log-strains are `scale` times those of C, as far as `_FURTHEST` allows."""
     logs = spectral(np.log, C) / 2
     size = np.abs(np.linalg.eigvalsh(logs)).max(axis=1)
-    growth = (scale - 1) * np.where(
-        scale > 1, np.minimum(1, _FURTHEST / np.maximum(size, 1e-12)), 1
-    )
+    limiter = np.minimum(1, _FURTHEST / np.maximum(size, 1e-12))
+    growth = (scale - 1) * np.where(scale > 1, limiter, 1)
     return spectral(np.exp, 2 * (1 + growth)[:, None, None] * logs)
 
 
@@ -65,9 +64,8 @@ def all_modes(C: Array, frames: Array | None, incompressible: bool) -> Array:
         return np.sum(np.expm1(2 * logs) - 2 * logs, axis=-1)
 
     given = np.log(np.linalg.eigvalsh(C)) / 2
-    dilatancy = np.abs(given.mean(axis=1)) / np.maximum(
-        given.std(axis=1), 1e-3 * np.abs(given).max()
-    )
+    distortion = np.maximum(given.std(axis=1), 1e-3 * np.abs(given).max())
+    dilatancy = np.abs(given.mean(axis=1)) / distortion
     volume = np.abs(given.sum(axis=1)).max()
     if volume < 1e-9:  # The data keep their volume, so assume a slight compressibility.
         dilatancy, volume = dilatancy + 0.05, np.inf

@@ -27,6 +27,7 @@ _EXPONENTS = {
 }
 """The principal stretches of each standard path, as powers of the path's own stretch. For an
 incompressible isotropic material, uniaxial compression also covers equibiaxial tension."""
+_UNIAXIAL = HomogeneousTest.of("uniaxial")
 _USUAL_STRETCH = 3.0
 """The standard paths are followed at least to this stretch, and to its inverse."""
 _STEPS = np.concatenate([[0], np.geomspace(1e-3, 0.09, 14), np.linspace(0.1, 1, 75)])
@@ -64,8 +65,7 @@ class Path:
         else:
             F = np.eye(3) + x * np.outer([0, 1, 0], [1, 0, 0])
         if self.respond:
-            test = HomogeneousTest.of("uniaxial")
-            F = lateral_stretches.solve(test, F, self.respond, self.isochoric)[0]
+            F = lateral_stretches.solve(_UNIAXIAL, F, self.respond, self.isochoric)[0]
         return cauchy_green(F @ self.frame)
 
 
@@ -76,15 +76,13 @@ def paths(symmetry: Symmetry, isochoric: bool, respond: VoigtResponse) -> Iterat
     alike = frames is None or isinstance(symmetry, Cubic)
     count = 1 if alike else 2 if isinstance(symmetry, TransverselyIsotropic) else 3
     powers = {name: p for name, p in _EXPONENTS.items() if sum(p) == 0 or not isochoric}
+    solved = lateral_stretches.depend_on_material(_UNIAXIAL, symmetry, isochoric)
     for axis in range(count):
         along = f", axis {axis + 1}" if count > 1 else ""
         rotated = np.roll(frame, -axis, axis=0)
         for name, exponents in powers.items():
             for sense, sign in (("tension", 1), ("compression", -1)):
-                free = name == "uniaxial" and lateral_stretches.depend_on_material(
-                    HomogeneousTest.of(name), symmetry, isochoric
-                )
-                own = _in_frame(respond, rotated) if free else None
+                own = _in_frame(respond, rotated) if name == "uniaxial" and solved else None
                 yield Path(f"{name} {sense}{along}", rotated, exponents, sign, own, isochoric)
         yield Path(f"simple shear{along}", rotated, None)
     if not isochoric:

@@ -1,10 +1,10 @@
-"""The material as Abaqus's UMAT."""
+"""Writing a material as Abaqus's UMAT."""
 
 from collections.abc import Sequence
 
-from hyperkrig.exporting import fortran
-from hyperkrig.exporting.nearness import Nearness
-from hyperkrig.exporting.routines import own_fibres, response, soundness
+from hyperkrig.exporting.source import fortran
+from hyperkrig.exporting.source.domain_check import DomainCheck
+from hyperkrig.exporting.source.routines import fibre_check, own_fibres, response
 from hyperkrig.symbolic.description import Description
 
 _UMAT = """\
@@ -94,23 +94,23 @@ _FIBRES = """\
     call hk_refuse('give the directions as {count} constants, or give none.')
   end if
 """
+"""The statements that take the fibres from PROPS, or else use those of training."""
 
 
 def source(
-    description: Description, near: Nearness | None, opening: Sequence[str], free: bool
+    description: Description, check: DomainCheck | None, header: Sequence[str], free_form: bool
 ) -> str:
+    """Return the file's text. `header` holds the paragraphs that its opening comment starts with."""
     own = own_fibres(description.symmetry)
     fibres = _FIBRES.format(own=", ".join(map(fortran.number, own)), count=len(own))
-    entry = _UMAT.format(
-        size=6 + len(own),
-        fibres=fibres if own else "",
-        outside="hk_outside(x)" if near else "0d0",
-    )
-    routines = [response(description), *[soundness(description.symmetry)] * bool(own)]
-    return fortran.source([*opening, "", *_usage(own)], entry, routines, near, free)
+    outside = "hk_outside(x)" if check else "0d0"
+    entry = _UMAT.format(size=6 + len(own), fibres=fibres if own else "", outside=outside)
+    routines = [response(description)] + ([fibre_check(description.symmetry)] if own else [])
+    return fortran.source([*header, "", *_usage(own)], entry, routines, check, free_form)
 
 
 def _usage(fibres: Sequence[float]) -> list[str]:
+    """Return the paragraphs that tell how to use the file in Abaqus."""
     lines = [
         "A UMAT for Abaqus/Standard's 3D, plane strain and axisymmetric solid elements, in steps "
         "with NLGEOM=YES. It follows Abaqus's documentation, but was never run in Abaqus. Give "
@@ -118,7 +118,7 @@ def _usage(fibres: Sequence[float]) -> list[str]:
         "",
         "  *MATERIAL, NAME=LEARNED",
         f"  *USER MATERIAL, CONSTANTS={len(fibres)}",
-        *["  " + ", ".join(f"{x:.7g}" for x in fibres)] * bool(fibres),
+        *(["  " + ", ".join(f"{x:.7g}" for x in fibres)] if fibres else []),
         "  *DEPVAR",
         "  1",
         "",

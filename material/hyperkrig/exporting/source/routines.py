@@ -1,4 +1,4 @@
-"""What the source files compute, traced from the material's one description.
+"""The routines of an exported file, traced from the material's symbolic energy.
 
 A state x is the components 11, 22, 33, 23, 13 and 12 of C − I, and then any fibres.
 """
@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from hyperkrig.errors import InputError
-from hyperkrig.exporting.program import Program, Routine, Value
+from hyperkrig.exporting.source.tracing import Program, Routine, Value
 from hyperkrig.laws.law import volumetric
 from hyperkrig.mechanics.polynomials import Polynomial, polynomial, variables
 from hyperkrig.mechanics.symmetry import I1, I2, I3, Symmetry
@@ -20,16 +20,18 @@ from hyperkrig.symbolic.jets import Jet, JetAlgebra, preaccumulated
 from hyperkrig.symbolic.piecewise import evaluate
 
 _LARGEST_COSINE = 0.2
-"""Between two axes, as `Symmetry.frames` allows."""
+"""The largest cosine of the angle between two given axes, as in `Symmetry.frames`."""
 
 
 def own_fibres(symmetry: Symmetry) -> list[float]:
-    """The material's own fibre, or its first two axes, as they follow the strain in x."""
+    """Return the components of the material's own fibre or first two axes, as they stand in x."""
     frames = symmetry.frames()
     return [] if frames is None else frames.ravel()[: np.prod(symmetry.fibre_shape)].tolist()
 
 
 def with_bulk_modulus(description: Description, kappa: float) -> Description:
+    """Return the energy with κ/4 (J² − 1 − 2 ln J) added."""
+
     def formula[T: Scalar](algebra: Algebra[T], /, *I: T) -> T:
         return description.formula(algebra, *I[1:]) + volumetric(algebra, kappa, I[0])
 
@@ -37,6 +39,7 @@ def with_bulk_modulus(description: Description, kappa: float) -> Description:
 
 
 def response(description: Description) -> Routine:
+    """Trace the routine that takes a state x to ψ, S (6) and D (36)."""
     program = Program()
     x = program.inputs(6 + len(own_fibres(description.symmetry)))
     fibres = [Jet(component) for component in x[6:]]
@@ -54,7 +57,8 @@ def response(description: Description) -> Routine:
     return Routine("hk_response", summary, program, [psi.value, *S, *D])
 
 
-def soundness(symmetry: Symmetry) -> Routine:
+def fibre_check(symmetry: Symmetry) -> Routine:
+    """Trace the routine whose result is positive unless the fibres are zero or far from perpendicular."""
     program = Program()
     x = program.inputs(len(own_fibres(symmetry)))
 
@@ -69,7 +73,11 @@ def soundness(symmetry: Symmetry) -> Routine:
 
 
 def by_invariants(description: Description, incompressible: bool) -> Routine:
-    """UHYPER's U, UI1, UI2 and UI3. An expansion of expansions in J gives the third derivatives."""
+    """Trace the routine that takes Ī1, Ī2 and J to UHYPER's U, UI1, UI2 and UI3.
+
+    UI3 holds third derivatives, each at least once by J. They come from jets whose numbers are
+    themselves jets in J.
+    """
     program = Program()
     first, second, volume = program.inputs(3)
     J = Jet(program.value(1.0)) if incompressible else Jet.variables([volume])[0]
@@ -77,7 +85,7 @@ def by_invariants(description: Description, incompressible: bool) -> Routine:
     if incompressible:
         x[2] = Jet(J)
     psi = _of_invariants(JetAlgebra(JetAlgebra(program)), description, x)
-    swelling = _of_invariants(program, description, [*[program.value(3.0)] * 2, J.value])
+    volumetric_part = _of_invariants(program, description, [*[program.value(3.0)] * 2, J.value])
 
     def lifted(y: Jet[Value] | float) -> Jet[Value]:
         return y if isinstance(y, Jet) else Jet(program.value(y))
@@ -88,11 +96,11 @@ def by_invariants(description: Description, incompressible: bool) -> Routine:
     UI2 = [h[pair].value for pair in ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))]
     UI3 = [h[p].gradient.get(0, 0.0) for p in ((0, 0), (1, 1), (0, 1), (0, 2), (1, 2), (2, 2))]
     summary = "From BI1, BI2 and AJ: U, UI1, UI2 and UI3 in turn."
-    return Routine("hk_response", summary, program, [U, U - swelling, *UI1, *UI2, *UI3])
+    return Routine("hk_response", summary, program, [U, U - volumetric_part, *UI1, *UI2, *UI3])
 
 
 def _of_invariants[T: Scalar](algebra: Algebra[T], description: Description, x: Sequence[T]) -> T:
-    """An isotropic ψ, from Ī1, Ī2 and J."""
+    """Return an isotropic ψ at x = (Ī1, Ī2, J)."""
     root = algebra.power(x[2], 2 / 3)
     principal = [x[0] * root, x[1] * root**2, x[2] ** 2]
     values = [evaluate(_in_principal(p), principal) for p in description.invariants]
@@ -100,10 +108,11 @@ def _of_invariants[T: Scalar](algebra: Algebra[T], description: Description, x: 
 
 
 def _in_principal(p: Polynomial) -> Polynomial:
-    """A polynomial of C, as one of I1, I2 and I3."""
+    """Return an isotropic invariant, given as a polynomial of C, as a polynomial of I1, I2 and I3."""
     a, b, c = variables(3)
     result = polynomial(0.0)
-    # Each has a monomial that none of the later ones has.
+    # Subtract each basis polynomial in turn. Its coefficient shows in a monomial that none of the
+    # later ones has.
     for basis, term, monomial in (
         (I3, c, (0, 1, 2)),
         (I1 * I1, a * a, (0, 0)),

@@ -1,10 +1,10 @@
-"""An isotropic material as Abaqus's UHYPER."""
+"""Writing an isotropic material as Abaqus's UHYPER."""
 
 from collections.abc import Sequence
 
-from hyperkrig.exporting import fortran
-from hyperkrig.exporting.nearness import Nearness
-from hyperkrig.exporting.routines import by_invariants
+from hyperkrig.exporting.source import fortran
+from hyperkrig.exporting.source.domain_check import DomainCheck
+from hyperkrig.exporting.source.routines import by_invariants
 from hyperkrig.symbolic.description import Description
 
 _UHYPER = """\
@@ -31,29 +31,32 @@ _GUARD = """\
   if (incmpflag == 0) then
     call hk_refuse('it has no bulk modulus. Set TYPE=INCOMPRESSIBLE.')
   end if"""
+"""The statements that stop a job which uses an incompressible material as a compressible one."""
 
 
 def source(
     description: Description,
-    near: Nearness | None,
-    opening: Sequence[str],
+    check: DomainCheck | None,
+    header: Sequence[str],
     incompressible: bool,
-    free: bool,
+    free_form: bool,
 ) -> str:
+    """Return the file's text. `header` holds the paragraphs that its opening comment starts with."""
+    kind = "INCOMPRESSIBLE" if incompressible else "COMPRESSIBLE"
     usage = [
         "A UHYPER for Abaqus/Standard, in steps with NLGEOM=YES. It follows Abaqus's documentation, "
         "but was never run in Abaqus. Give this file as user=, with:",
         "",
         "  *MATERIAL, NAME=LEARNED",
-        f"  *HYPERELASTIC, USER, TYPE={'IN' * incompressible}COMPRESSIBLE",
+        f"  *HYPERELASTIC, USER, TYPE={kind}",
         "  *DEPVAR",
         "  1",
         "",
         "*DEPVAR is optional. SDV1 is then 1 where the state is outside the data, and 0 near them.",
-        *["Solid elements must be hybrid, such as C3D8H, except in plane stress."] * incompressible,
     ]
-    entry = _UHYPER.format(
-        guard=_GUARD * incompressible, outside="hk_outside(x)" if near else "0d0"
-    )
+    if incompressible:
+        usage.append("Solid elements must be hybrid, such as C3D8H, except in plane stress.")
+    guard = _GUARD if incompressible else ""
+    entry = _UHYPER.format(guard=guard, outside="hk_outside(x)" if check else "0d0")
     routines = [by_invariants(description, incompressible)]
-    return fortran.source([*opening, "", *usage], entry, routines, near, free)
+    return fortran.source([*header, "", *usage], entry, routines, check, free_form)

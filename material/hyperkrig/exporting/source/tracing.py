@@ -1,4 +1,4 @@
-"""The algebra whose numbers record what is done with them, as straight-line code."""
+"""Tracing: an `Algebra` whose numbers record the operations done on them, as straight-line code."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 
-class Step(NamedTuple):
-    """An operation on the results of earlier steps."""
+class Instruction(NamedTuple):
+    """One step of a program: an operation on the results of earlier steps, given by their indices."""
 
     operation: str
     arguments: tuple[int, ...] = ()
@@ -20,7 +20,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Value:
-    """The result of a step."""
+    """A traced number, which is the result of one step of a program."""
 
     program: Program
     index: int
@@ -42,24 +42,32 @@ class Value:
 
 
 class Program:
-    """Steps, each recorded once. Arithmetic on plain numbers is done at once, and not recorded."""
+    """The record of a computation, and the algebra of its values.
+
+    A repeated step is recorded only once (common subexpression elimination), and arithmetic on
+    constants is done at once (constant folding).
+    """
 
     def __init__(self) -> None:
-        self.steps: list[Step] = []
+        self.steps: list[Instruction] = []
         self.tables: list[tuple[float, ...]] = []
-        self._known: dict[Step, int] = {}
+        self._known: dict[Instruction, int] = {}
 
     def inputs(self, count: int) -> list[Value]:
-        return [self._record(Step("input", place=(i,))) for i in range(count)]
+        """Return the values x[0], x[1], ... of the routine's argument."""
+        return [self._record(Instruction("input", place=(i,))) for i in range(count)]
 
     def value(self, x: Value | float) -> Value:
-        return x if isinstance(x, Value) else self._record(Step("number", number=float(x)))
+        """Return a traced value as it is, and a float as a traced constant."""
+        return x if isinstance(x, Value) else self._record(Instruction("number", number=float(x)))
 
     def add(self, x: Value, y: Value | float) -> Value:
         a, b = self._number(x), self._number(y)
         if a is not None and b is not None:
             return self.value(a + b)
-        return self.value(y) if a == 0 else x if b == 0 else self._commuting("add", x, y)
+        if a == 0:
+            return self.value(y)
+        return x if b == 0 else self._commuting("add", x, y)
 
     def multiply(self, x: Value, y: Value | float) -> Value:
         a, b = self._number(x), self._number(y)
@@ -67,17 +75,19 @@ class Program:
             return self.value(a * b)
         if a == 0 or b == 0:
             return self.value(0.0)
-        return self.value(y) if a == 1 else x if b == 1 else self._commuting("multiply", x, y)
+        if a == 1:
+            return self.value(y)
+        return x if b == 1 else self._commuting("multiply", x, y)
 
     def call(self, function: str, *arguments: Value | float) -> Value:
-        """A function that every `Language` spells."""
-        return self._record(Step(function, tuple(self.value(x).index for x in arguments)))
+        """Record a call of a function that every `Language` can spell."""
+        return self._record(Instruction(function, tuple(self.value(x).index for x in arguments)))
 
     def log(self, x: Value) -> Value:
         return self.call("log", x)
 
     def expm1(self, x: Value) -> Value:
-        """Fortran has no such function, and this form keeps the digits of a small x too."""
+        """Return exp(x) − 1 as 2 exp(x/2) sinh(x/2), which is accurate for small x. Fortran lacks expm1."""
         return 2.0 * self.call("exp", 0.5 * x) * self.call("sinh", 0.5 * x)
 
     def power(self, x: Value, exponent: float) -> Value:
@@ -89,32 +99,39 @@ class Program:
         return self.call("max", x, 0.0)
 
     def lookup(self, x: Value, edges: Sequence[float], /, *columns: Sequence[float]) -> list[Value]:
+        """Record a search of the edges, and a read from a table for each column that is not constant."""
         varying = [j for j, column in enumerate(columns) if len(set(column)) > 1]
         rows = self._table([columns[j][k] for k in range(len(edges) + 1) for j in varying])
-        row = self._record(Step("find", (self.value(x).index,), place=(self._table(edges),)))
+        row = self._record(Instruction("find", (self.value(x).index,), place=(self._table(edges),)))
         return [
-            self._record(Step("entry", (row.index,), place=(rows, len(varying), varying.index(j))))
+            self._record(
+                Instruction("entry", (row.index,), place=(rows, len(varying), varying.index(j)))
+            )
             if j in varying
             else self.value(column[0])
             for j, column in enumerate(columns)
         ]
 
     def _number(self, x: Value | float) -> float | None:
+        """Return the value of a constant, or None for anything else."""
         if not isinstance(x, Value):
             return x
         step = self.steps[x.index]
         return step.number if step.operation == "number" else None
 
     def _commuting(self, operation: str, x: Value, y: Value | float) -> Value:
-        return self._record(Step(operation, tuple(sorted((x.index, self.value(y).index)))))
+        """Record a commutative operation with sorted arguments, so that x + y and y + x are one step."""
+        return self._record(Instruction(operation, tuple(sorted((x.index, self.value(y).index)))))
 
     def _table(self, numbers: Sequence[float]) -> int:
+        """Return the index of a table of constants, which is added if it is new."""
         table = tuple(map(float, numbers))
         if table not in self.tables:
             self.tables.append(table)
         return self.tables.index(table)
 
-    def _record(self, step: Step) -> Value:
+    def _record(self, step: Instruction) -> Value:
+        """Return the value of a step, which is added if it is new."""
         index = self._known.setdefault(step, len(self.steps))
         if index == len(self.steps):
             self.steps.append(step)
@@ -123,7 +140,7 @@ class Program:
 
 @dataclass(frozen=True)
 class Routine:
-    """y = f(x), for two flat arrays."""
+    """A traced function y = f(x) of flat arrays, with its name and comment in the exported file."""
 
     name: str
     summary: str

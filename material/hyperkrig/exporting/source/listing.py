@@ -1,36 +1,41 @@
-"""A routine as assignments in a language, with only the steps that its outputs need."""
+"""Spelling a traced routine as assignments in C or Fortran, with only the steps that it needs."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from hyperkrig.exporting.program import Routine
+from hyperkrig.exporting.source.tracing import Routine
 
 _LONGEST_INLINE = 60
+"""An expression of more characters than this gets a variable, as does one that is used twice."""
 
 
 @dataclass(frozen=True)
 class Language:
+    """How a language spells numbers, array elements and functions."""
+
     number: Callable[[float], str]
     element: str
     """The format of an array and an index, which counts from 0."""
     functions: Mapping[str, str]
-    """The names that differ from the program's own."""
+    """The function names that differ from those in a `Program`."""
 
 
 @dataclass(frozen=True)
 class Listing:
-    """Real variables are named v…, whole ones k…, and tables t…."""
+    """A routine's text in one language. Real variables are named v…, integers k…, and tables t…."""
 
     tables: dict[str, tuple[float, ...]]
     assignments: list[tuple[str, str]]
-    """Each variable, with its expression."""
+    """Each variable's name and expression, in the order of evaluation."""
     outputs: list[str]
+    """The expression of each entry of y."""
 
     @classmethod
     def of(cls, routine: Routine, language: Language) -> "Listing":
         program, element = routine.program, language.element.format
         outputs = [program.value(y).index for y in routine.outputs]
+        # Count each result's uses, backwards from the outputs. Unused steps are never written.
         uses = Counter(outputs)
         for index in reversed(range(len(program.steps))):
             if index in uses:

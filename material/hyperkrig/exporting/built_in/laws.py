@@ -1,6 +1,7 @@
 """The laws that both Abaqus and CalculiX have built in, in their conventions.
 
-They are written in the logarithms e (n, 3) of the principal stretches, which may be complex.
+They are written in the logarithms e (n, 3) of the principal stretches. Those may be complex, so
+that a law can be differentiated by a complex step.
 """
 
 from abc import ABC, abstractmethod
@@ -13,6 +14,7 @@ import numpy as np
 from hyperkrig.mechanics.tensors import Array
 
 _EXPONENTS = (-13, -8, -4, -2, -1.1, 1.3, 2, 3, 5, 8, 13)
+"""The exponents α from which fits of Ogden's law and Hyperfoam start."""
 _LARGEST_EXPONENT = 25.0
 _ABSENT = 1e30
 """A D that drops its term. Abaqus takes 0 for that too, but CalculiX puts a default in its place."""
@@ -20,38 +22,43 @@ _ABSENT = 1e30
 type Bounds = list[tuple[float, float]]
 
 
-class Family(ABC):
-    """A law that is linear in its moduli once its shape is set."""
+class LawFamily(ABC):
+    """A built-in law whose parameters are still to be fitted.
+
+    They are of two kinds. The stress is linear in the `moduli`, and nonlinear in the `shape`
+    parameters, such as Ogden's exponents.
+    """
 
     has_bulk = True
     """Whether the energy is split, with the bulk modulus as the last of the moduli."""
     signed: tuple[int, ...] = ()
-    """The moduli that may be negative."""
+    """The indices of the moduli that may be negative."""
 
     @property
     @abstractmethod
-    def keyword(self) -> str: ...
+    def keyword(self) -> str:
+        """The line that opens the card."""
 
     @abstractmethod
     def terms(self, shape: Array, e: Array) -> Array:
-        """The principal Kirchhoff stresses for a unit of each modulus, (n, 3, moduli)."""
+        """Return the principal Kirchhoff stresses for a unit of each modulus, (n, 3, moduli)."""
 
     @abstractmethod
     def constants(self, moduli: Array, shape: Array) -> dict[str, float]:
-        """The numbers on the card, in their order."""
+        """Return the numbers on the card by name, in the card's order."""
 
     def shapes(self) -> Iterator[tuple[float, ...]]:
-        """Those to start a fit from."""
+        """Yield the shape parameters from which a fit may start."""
         yield ()
 
     def bounds(self, start: Array) -> Bounds:
-        """Of a shape that starts here."""
+        """Return the bounds on each shape parameter, for a fit that begins at `start`."""
         return []
 
 
 @dataclass(frozen=True)
-class Polynomial(Family):
-    """U = Σ Cij (Ī1 − 3)^i (Ī2 − 3)^j + (J − 1)² / D1."""
+class PolynomialFamily(LawFamily):
+    """The polynomial law, U = Σ Cij (Ī1 − 3)^i (Ī2 − 3)^j + (J − 1)² / D1, over `powers` (i, j)."""
 
     name: str
     powers: tuple[tuple[int, int], ...]
@@ -76,8 +83,11 @@ class Polynomial(Family):
         return own | _compliances(moduli[-1], max(map(sum, self.powers)))
 
 
-class ArrudaBoyce(Family):
-    """U = μ Σ c_i λm^(2 − 2i) (Ī1^i − 3^i) + ((J² − 1)/2 − ln J) / D. The shape is 1/λm²."""
+class ArrudaBoyceFamily(LawFamily):
+    """The Arruda–Boyce law, whose shape parameter is 1/λm².
+
+    U = μ Σ c_i λm^(2 − 2i) (Ī1^i − 3^i) + ((J² − 1)/2 − ln J) / D.
+    """
 
     _SERIES = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
 
@@ -102,8 +112,11 @@ class ArrudaBoyce(Family):
 
 
 @dataclass(frozen=True)
-class Ogden(Family):
-    """U = Σ 2μ/α² (Σ λ̄^α − 3) + (J − 1)² / D1. With μ > 0 and |α| ≥ 1 a term is stable."""
+class OgdenFamily(LawFamily):
+    """Ogden's law, whose shape parameters are the exponents α.
+
+    U = Σ 2μ/α² (Σ λ̄^α − 3) + (J − 1)² / D1. A term with μ > 0 and |α| ≥ 1 is stable.
+    """
 
     order: int
 
@@ -122,12 +135,15 @@ class Ogden(Family):
         return combinations(_EXPONENTS, self.order)
 
     def bounds(self, start: Array) -> Bounds:
-        return _of_exponents(start)
+        return _exponent_bounds(start)
 
 
 @dataclass(frozen=True)
-class Hyperfoam(Family):
-    """U = Σ 2μ/α² (Σ λ^α − 3 + (J^(−αβ) − 1)/β), with β = ν/(1 − 2ν). The shape is each α, then each β."""
+class HyperfoamFamily(LawFamily):
+    """The Hyperfoam law, whose shape parameters are each α and then each β.
+
+    U = Σ 2μ/α² (Σ λ^α − 3 + (J^(−αβ) − 1)/β), with β = ν/(1 − 2ν).
+    """
 
     order: int
     has_bulk = False
@@ -150,39 +166,40 @@ class Hyperfoam(Family):
             yield *alpha, *[beta] * self.order
 
     def bounds(self, start: Array) -> Bounds:
-        return _of_exponents(start[: self.order]) + [(1e-4, 25.0)] * self.order
+        return _exponent_bounds(start[: self.order]) + [(1e-4, 25.0)] * self.order
 
 
 @dataclass(frozen=True)
 class BuiltIn:
-    """A family with its parameters."""
+    """A built-in law with values for its parameters."""
 
-    family: Family
+    family: LawFamily
     moduli: Array
     shape: Array
 
     def kirchhoff(self, e: Array) -> Array:
+        """Return the principal Kirchhoff stresses, (n, 3)."""
         return self.family.terms(self.shape, e) @ self.moduli
 
     def slope(self, e: Array, direction: Array) -> tuple[Array, Array]:
-        """The Kirchhoff stresses, and their derivative in a direction of e, by a complex step."""
+        """Return the Kirchhoff stresses, and their derivative in a direction of e, by a complex step."""
         tau = self.kirchhoff(e + 1e-30j * direction)
         return tau.real, tau.imag * 1e30
 
 
 FAMILIES = (
-    Polynomial("NEO HOOKE", ((1, 0),)),
-    Polynomial("POLYNOMIAL, N=1", ((1, 0), (0, 1))),
-    ArrudaBoyce(),
-    Ogden(1),
-    Polynomial("YEOH", ((1, 0), (2, 0), (3, 0)), signed=(1,)),
-    Ogden(2),
-    Polynomial("POLYNOMIAL, N=2", ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2))),
-    Hyperfoam(2),
-    Ogden(3),
-    Hyperfoam(3),
+    PolynomialFamily("NEO HOOKE", ((1, 0),)),
+    PolynomialFamily("POLYNOMIAL, N=1", ((1, 0), (0, 1))),
+    ArrudaBoyceFamily(),
+    OgdenFamily(1),
+    PolynomialFamily("YEOH", ((1, 0), (2, 0), (3, 0)), signed=(1,)),
+    OgdenFamily(2),
+    PolynomialFamily("POLYNOMIAL, N=2", ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2))),
+    HyperfoamFamily(2),
+    OgdenFamily(3),
+    HyperfoamFamily(3),
 )
-"""The simplest first. CalculiX 2.20 gets a singular matrix from a Hyperfoam of one term."""
+"""The candidates, simplest first. CalculiX 2.20 gets a singular matrix from a one-term Hyperfoam."""
 
 
 def _deviator(x: Array) -> Array:
@@ -190,22 +207,27 @@ def _deviator(x: Array) -> Array:
 
 
 def _volume(e: Array) -> Array:
+    """Return J, repeated for each principal direction, (n, 3)."""
     return np.exp(e @ np.ones((3, 3)))
 
 
 def _pressure(e: Array) -> Array:
+    """Return the Kirchhoff stresses of the volumetric energy (J − 1)² / 2."""
     J = _volume(e)
     return J * (J - 1)
 
 
 def _compliances(bulk_modulus: float, order: int) -> dict[str, float]:
+    """Return the card's D1, D2, ..., of which only the first has an effect."""
     return {"D1": 2 / bulk_modulus} | {f"D{i}": _ABSENT for i in range(2, order + 1)}
 
 
 def _pairs(mu: Array, alpha: Array) -> dict[str, float]:
+    """Return the card's mu1, alpha1, mu2, alpha2, ..."""
     terms = enumerate(zip(mu, alpha, strict=True), 1)
     return {key: x for i, (m, a) in terms for key, x in ((f"mu{i}", m), (f"alpha{i}", a))}
 
 
-def _of_exponents(start: Array) -> Bounds:
+def _exponent_bounds(start: Array) -> Bounds:
+    """Return bounds that keep each exponent's sign, and its size at 1 or more."""
     return [(1.0, _LARGEST_EXPONENT) if a > 0 else (-_LARGEST_EXPONENT, -1.0) for a in start]

@@ -1,4 +1,4 @@
-"""`Model.in_domain` for source files: a routine that places a state, and the points to search."""
+"""`Model.in_domain` for exported files: a routine for a state's coordinates, and the points to search."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from hyperkrig.exporting.program import Program, Routine, Value
-from hyperkrig.exporting.routines import own_fibres
+from hyperkrig.exporting.source.routines import own_fibres
+from hyperkrig.exporting.source.tracing import Program, Routine, Value
 from hyperkrig.mechanics.symmetry import I1, I2, I3, ISOTROPIC, Symmetry
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.domain import Domain
@@ -18,26 +18,31 @@ from hyperkrig.symbolic.axes import frame, rotated
 from hyperkrig.symbolic.piecewise import evaluate
 
 _STRIDE = 8
-"""The points are sorted, and the window to search is looked up to within so many of them."""
+"""The points are sorted by one coordinate. The range to search is looked up to within so many points."""
 _THIRD = (
     Chebyshev.interpolate(lambda s: np.cos(2 / 3 * np.arccos(s)), 12, domain=[0, 1])
     .convert(kind=Polynomial)
     .coef.tolist()
 )
-"""cos(θ/3) in powers of cos(θ/2), to 1e-11, which is quicker than the trigonometry. The first is ½."""
+"""The coefficients of cos(θ/3) in powers of cos(θ/2), to 1e-11, which is quicker than the
+trigonometry. The constant term is ½."""
 
 
 @dataclass(frozen=True)
-class Nearness:
-    """A state is near if one of points[y[0] : y[1]] lies within `radius` of y[2:]."""
+class DomainCheck:
+    """The parts of an exported file that tell whether a state is near the training data.
+
+    With y as the routine's output, a state is near if one of points[y[0] : y[1]] lies within
+    `radius` of y[2:].
+    """
 
     routine: Routine
     points: Array
     radius: float
 
     @classmethod
-    def of_state(cls, domain: Domain, symmetry: Symmetry) -> "Nearness":
-        """For the x of `routines.response`."""
+    def of_state(cls, domain: Domain, symmetry: Symmetry) -> "DomainCheck":
+        """Return the check that takes the state x of `routines.response`. It mirrors `domain.strains`."""
         program, inputs = Program(), Inputs(symmetry)
         x = program.inputs(6 + len(own_fibres(symmetry)))
         strain = rotated(x[:6], frame(program, x[6:])) if x[6:] else x
@@ -51,20 +56,21 @@ class Nearness:
             if a >= len(ISOTROPIC):
                 square = evaluate(inputs.invariants[a].polynomial, C)
                 square *= program.power(volume, -b / 6)
-                if not inputs.rest[j]:  # A shear's is an arcsinh.
+                if not inputs.rest[j]:  # The coordinate of a shear γ is arcsinh(γ) / 2.
                     square = program.power(square, 0.5) + program.power(square + 1.0, 0.5)
                 strains.append(0.5 * program.log(square))
         return cls._around(domain, program, strains)
 
     @classmethod
-    def of_invariants(cls, domain: Domain) -> "Nearness":
-        """For Ī1, Ī2 and J."""
+    def of_invariants(cls, domain: Domain) -> "DomainCheck":
+        """Return the check that takes Ī1, Ī2 and J, as a UHYPER has them."""
         program = Program()
         first, second, J = program.inputs(3)
         return cls._around(domain, program, [program.log(J), *_extremes(program, first, second)])
 
     @classmethod
-    def _around(cls, domain: Domain, program: Program, strains: Sequence[Value]) -> "Nearness":
+    def _around(cls, domain: Domain, program: Program, strains: Sequence[Value]) -> "DomainCheck":
+        """Return the check for these unscaled coordinates. Outside the domain's box its range is empty."""
         x = [e * scale for e, scale in zip(strains, (1 / domain.extents).tolist(), strict=True)]
         margins = [
             program.call("min", y - low, -1.0 * y + high)
@@ -81,10 +87,10 @@ class Nearness:
 
 
 def _extremes(program: Program, first: Value, second: Value) -> list[Value]:
-    """The largest and the smallest deviatoric log-stretch, from Ī1 and Ī2."""
+    """Return the largest and the smallest deviatoric log-stretch, from Ī1 and Ī2."""
 
     def largest(a: Value, b: Value) -> Value:
-        """Of the roots of c³ − a c² + b c − 1, by Viète's formula."""
+        """Return the largest root of c³ − a c² + b c − 1, by Viète's formula."""
         mean = a * (1 / 3)
         size = program.power(program.call("max", mean**2 - b * (1 / 3), 1e-30), 0.5)
         cosine = (mean**3 - 0.5 * mean * b + 0.5) * program.power(size**3, -1)

@@ -6,40 +6,45 @@ import numpy as np
 
 from hyperkrig.experiments import lateral_stretches
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.exporting.builtin import BuiltIn
+from hyperkrig.exporting.built_in.laws import BuiltIn
 from hyperkrig.mechanics.tensors import Array, Indices, Mask, cauchy_green
 from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model, is_isochoric
 
 _STEPS = np.concatenate([[1e-3, 2.5e-3], np.linspace(0, 1, 201)[1:]])
-_OF_A_LAW = np.array([np.diag(x) ** 2 for x in ([2, 1, 0.5], [1.25, 1, 1], [0.8, 1, 1])])
+"""The points of a test, as shares of its final log-stretch."""
+_STATES_WITHOUT_DATA = np.array([np.diag(x) ** 2 for x in ([2, 1, 0.5], [1.25, 1, 1], [0.8, 1, 1])])
 """The states that stand in for data where a material has none."""
 
 
 @dataclass(frozen=True)
-class Rows:
-    """States of a material in tests along the first axis."""
+class PathPoints:
+    """A material's states and stresses at n points of homogeneous tests that load the first axis."""
 
     e: Array
-    """(n, 3), the logarithms of the stretches."""
+    """The logarithms of the principal stretches, (n, 3)."""
     free: Array
-    """(n, 3), 1 for each stretch that the test leaves free. Those are equal, and include the last."""
+    """1 for each traction-free lateral stretch, (n, 3). Those are equal, and include the last."""
     force: Array
-    """(n,), the nominal stress."""
+    """The nominal stress along the first axis, (n,)."""
 
-    def __getitem__(self, rows: Indices | slice) -> "Rows":
-        return Rows(self.e[rows], self.free[rows], self.force[rows])
+    def __getitem__(self, points: Indices | slice) -> "PathPoints":
+        return PathPoints(self.e[points], self.free[points], self.force[points])
 
-    def __add__(self, other: "Rows") -> "Rows":
+    def __add__(self, other: "PathPoints") -> "PathPoints":
         pairs = (self.e, other.e), (self.free, other.free), (self.force, other.force)
-        return Rows(*(np.concatenate(pair) for pair in pairs))
+        return PathPoints(*(np.concatenate(pair) for pair in pairs))
 
     def force_of(self, law: BuiltIn) -> Array:
-        """A law's nominal stress in these tests, with its own sides. NaN where they find no balance."""
-        e, is_open = self.e.copy(), self.free[:, 2] > 0
+        """Return a law's nominal stress in these tests, (n,).
+
+        Newton's method finds the law's own traction-free lateral stretches. The result is NaN where
+        it does not converge.
+        """
+        e, has_free_face = self.e.copy(), self.free[:, 2] > 0
         for _ in range(30):
             tau, slope = law.slope(e, self.free)
-            step = np.where(is_open, -tau[:, 2] / np.abs(slope[:, 2] + ~is_open), 0)
+            step = np.where(has_free_face, -tau[:, 2] / np.abs(slope[:, 2] + ~has_free_face), 0)
             if not (np.abs(step) > 1e-8).any():
                 break
             e += np.clip(step, -0.2, 0.2)[:, None] * self.free
@@ -52,20 +57,21 @@ class Mode:
     """A test from rest until it is as distorted as any of the data, or has changed the volume as much."""
 
     name: str
-    rows: Rows
+    points: PathPoints
     near: int
-    """How many of the rows come before it leaves the data."""
+    """How many of the points come before the test leaves the training domain."""
 
 
 def states_of(material: Material) -> Array:
-    """The C that set the range of a fit."""
-    return material.data.C if isinstance(material, Model) else _OF_A_LAW
+    """Return the states C that set the range of a fit."""
+    return material.data.C if isinstance(material, Model) else _STATES_WITHOUT_DATA
 
 
 def modes_of(material: Material) -> list[Mode]:
+    """Return the material's response in each standard test that its data give a range for."""
     isochoric = is_isochoric(material)
-    both = ("uniaxial", "equibiaxial", "pure_shear", "confined", "volumetric")
-    tests = [(mode, sign) for mode in both for sign in (1, -1)]
+    modes = ("uniaxial", "equibiaxial", "pure_shear", "confined", "volumetric")
+    tests = [(mode, sign) for mode in modes for sign in (1, -1)]
     if isochoric:  # The other compressions are these states again.
         tests = [("uniaxial", 1), ("uniaxial", -1), ("equibiaxial", 1), ("pure_shear", 1)]
     found = (_mode(material, HomogeneousTest.of(mode), sign, isochoric) for mode, sign in tests)
@@ -73,6 +79,7 @@ def modes_of(material: Material) -> list[Mode]:
 
 
 def _mode(material: Material, test: HomogeneousTest, sign: int, isochoric: bool) -> Mode | None:
+    """Return one test in tension (sign 1) or compression (−1), or None if too little of it is usable."""
     data = np.log(np.linalg.eigvalsh(states_of(material))) / 2
     end = np.abs(data).max()
     if not test.free:
@@ -89,21 +96,22 @@ def _mode(material: Material, test: HomogeneousTest, sign: int, isochoric: bool)
     e, tau = np.log(squares) / 2, squares * material.voigt(C)[1][:, :3]
     force = (tau[:, 0] - free[:, 2] * tau[:, 2]) / F[:, 0, 0]
 
+    # The path ends where it passes the data's Ī1, and leaves the data where it passes their Ī2.
     first, second = (_invariant(e, k) <= _invariant(data, k).max() for k in (2, -2))
-    count = min(_run(found & (sign * force > 0)), _run(first) + 1)
+    count = min(_leading(found & (sign * force > 0)), _leading(first) + 1)
     near = count
     if isinstance(material, Model):
-        near = min(count, _run(material.in_domain(C)), _run(second) + 1)
+        near = min(count, _leading(material.in_domain(C)), _leading(second) + 1)
     name = f"{test.label} {'tension' if sign > 0 else 'compression'}"
     name = name.replace("shear tension", "shear")
-    return Mode(name, Rows(e, free, force)[:count], near) if count > 3 else None
+    return Mode(name, PathPoints(e, free, force)[:count], near) if count > 3 else None
 
 
 def _invariant(e: Array, power: int) -> Array:
-    """Ī1 for the power 2, and Ī2 for −2."""
+    """Return Ī1 for the power 2, and Ī2 for −2."""
     return np.exp(power * (e - e.mean(axis=1, keepdims=True))).sum(axis=1)
 
 
-def _run(holds: Mask) -> int:
-    """How many hold before the first that does not."""
+def _leading(holds: Mask) -> int:
+    """Return how many entries are true before the first false one."""
     return int(np.append(holds, False).argmin())

@@ -1,13 +1,13 @@
-"""The material as one C99 file."""
+"""Writing a material as one C99 file."""
 
 import textwrap
 from collections.abc import Iterable, Sequence
 
 from hyperkrig.exporting.comments import comment
-from hyperkrig.exporting.listing import Language, Listing
-from hyperkrig.exporting.nearness import Nearness
-from hyperkrig.exporting.program import Routine
-from hyperkrig.exporting.routines import own_fibres, response, soundness
+from hyperkrig.exporting.source.domain_check import DomainCheck
+from hyperkrig.exporting.source.listing import Language, Listing
+from hyperkrig.exporting.source.routines import fibre_check, own_fibres, response
+from hyperkrig.exporting.source.tracing import Routine
 from hyperkrig.symbolic.description import Description
 
 _C = Language(repr, "{}[{}]", {name: f"hk_{name}" for name in ("max", "min", "find")})
@@ -75,7 +75,7 @@ static int hk_admissible(const double *c)
         hk_soundness(x + 6, &margin);
         int sound = margin > 0 && isfinite(margin) && hk_admissible(c);
         if (inside)
-            inside[p] = sound{near};
+            inside[p] = sound{check};
         if (sound && (energy || S || D)) {{
             hk_response(x, y);
             sound = isfinite(y[0] + y[1] + y[7]);
@@ -101,33 +101,35 @@ static int hk_admissible(const double *c)
 
 
 def source(
-    description: Description, near: Nearness | None, opening: Sequence[str], incompressible: bool
+    description: Description, check: DomainCheck | None, header: Sequence[str], incompressible: bool
 ) -> str:
+    """Return the file's text. `header` holds the paragraphs that its opening comment starts with."""
     fibres = own_fibres(description.symmetry)
     parts = [
-        _comment([*opening, "", *_usage(fibres, incompressible)]),
+        _comment([*header, "", *_usage(fibres, incompressible)]),
         "#include <math.h>\n#include <stddef.h>\n#include <string.h>",
         f"{_SIGNATURE};",
     ]
-    routines = [response(description), soundness(description.symmetry)]
-    functions = [_function(r) for r in routines + ([near.routine] if near else [])]
+    routines = [response(description), fibre_check(description.symmetry)]
+    functions = [_function(r) for r in routines + ([check.routine] if check else [])]
     parts += [code for name, code in _HELPERS.items() if any(name in f for f in functions)]
     parts += functions
-    if near:
-        parts.append(_table("hk_points", near.points.ravel().tolist()))
-        parts.append(_INSIDE.format(width=near.points.shape[1], square=near.radius**2))
+    if check:
+        parts.append(_table("hk_points", check.points.ravel().tolist()))
+        parts.append(_INSIDE.format(width=check.points.shape[1], square=check.radius**2))
     parts.append(
         _EVALUATE.format(
             signature=_SIGNATURE,
             count=len(fibres),
             own="".join(f",\n            {x!r}" for x in fibres),
-            near=" && hk_inside(x)" if near else "",
+            check=" && hk_inside(x)" if check else "",
         )
     )
     return "\n\n".join(parts) + "\n"
 
 
 def _usage(fibres: Sequence[float], incompressible: bool) -> list[str]:
+    """Return the paragraphs that tell how to compile and call the file."""
     shape = "[n][3], a direction" if len(fibres) == 3 else "[n][2][3], the first two axes"
     own = ", ".join(f"{x:.6g}" for x in fibres)
     lines = [
@@ -167,6 +169,7 @@ def _table(name: str, numbers: Sequence[float]) -> str:
 
 
 def _function(routine: Routine) -> str:
+    """Return a traced routine as a static C function."""
     listing = Listing.of(routine, _C)
     lines = [_table(name, numbers) for name, numbers in listing.tables.items()]
     lines += [

@@ -1,16 +1,17 @@
-"""What the Fortran files share: traced routines, the search of the data, and the source form."""
+"""What the UMAT and UHYPER files share: traced routines, the domain check, and Fortran's source forms."""
 
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 
 from hyperkrig.exporting.comments import comment
-from hyperkrig.exporting.listing import Language, Listing
-from hyperkrig.exporting.nearness import Nearness
-from hyperkrig.exporting.program import Routine
+from hyperkrig.exporting.source.domain_check import DomainCheck
+from hyperkrig.exporting.source.listing import Language, Listing
+from hyperkrig.exporting.source.tracing import Routine
 
 FREE_FORM = (".f90", ".f95", ".f03", ".f08")
+"""The file suffixes that ask for free-form source."""
 _PER_STATEMENT = 32
-"""Of a table's numbers, which keeps within Fortran 90's 19 continuation lines."""
+"""How many numbers one DATA statement holds, to keep within Fortran 90's 19 continuation lines."""
 
 _FIND = """\
 ! How many of n rising edges x has reached.
@@ -53,6 +54,7 @@ end subroutine"""
 
 
 def number(x: float) -> str:
+    """Return a float as a double-precision literal that loses no digits."""
     digits, _, exponent = repr(float(x)).partition("e")
     return f"{digits}d{int(exponent or 0)}"
 
@@ -61,37 +63,39 @@ _FORTRAN = Language(number, "{}({})", {"find": "hk_find"})
 
 
 def source(
-    opening: Sequence[str],
+    header: Sequence[str],
     entry: str,
     routines: Iterable[Routine],
-    near: Nearness | None,
-    free: bool,
+    check: DomainCheck | None,
+    free_form: bool,
 ) -> str:
-    """The file. `entry` is the host's routine, with a whole statement on each line."""
+    """Return the file's text. `entry` is the routine that the host calls, with one statement a line."""
     units = [entry, _REFUSE, _FIND, *map(_subroutine, routines)]
-    if near:
-        points = near.points.ravel().tolist()
+    if check:
+        points = check.points.ravel().tolist()
         search = _OUTSIDE.format(
-            width=near.points.shape[1],
+            width=check.points.shape[1],
             last=len(points) - 1,
             data="\n".join(_data("points", points)),
-            square=number(near.radius**2),
+            square=number(check.radius**2),
         )
-        units += [_subroutine(near.routine), search]
+        units += [_subroutine(check.routine), search]
     # No layout suits both forms once a compiler reads fixed form to column 132, as Abaqus's does.
-    form = "free-form Fortran, for a name in .f90" if free else "fixed-form Fortran, for .f or .for"
-    lines = (_laid_out(line, free) for line in "\n\n".join(units).splitlines())
-    return "\n".join([comment([*opening, "", f"This is {form}."], "! "), "", *lines]) + "\n"
+    kind, names = ("free", "a name in .f90") if free_form else ("fixed", ".f or .for")
+    form = f"{kind}-form Fortran, for {names}"
+    lines = (_laid_out(line, free_form) for line in "\n\n".join(units).splitlines())
+    return "\n".join([comment([*header, "", f"This is {form}."], "! "), "", *lines]) + "\n"
 
 
 def _subroutine(routine: Routine) -> str:
+    """Return a traced routine as a subroutine, with one statement a line."""
     listing = Listing.of(routine, _FORTRAN)
     lines = [
         f"! {routine.summary}",
         f"subroutine {routine.name}(x, y)",
         "  implicit double precision (v), integer (k)",
         "  double precision x(0:*), y(0:*)",
-        *["  integer hk_find"] * bool(listing.tables),
+        *(["  integer hk_find"] if listing.tables else []),
         *(f"  double precision {name}(0:{len(t) - 1})" for name, t in listing.tables.items()),
         *(line for name, table in listing.tables.items() for line in _data(name, table)),
         *(f"  {name} = {text}" for name, text in listing.assignments),
@@ -102,17 +106,21 @@ def _subroutine(routine: Routine) -> str:
 
 
 def _data(name: str, numbers: Sequence[float]) -> Iterator[str]:
+    """Yield the DATA statements that fill an array."""
     for start in range(0, len(numbers), _PER_STATEMENT):
         some = numbers[start : start + _PER_STATEMENT]
         yield f"  data {name}({start}:{start + len(some) - 1}) / {', '.join(map(number, some))} /"
 
 
-def _laid_out(line: str, free: bool) -> str:
-    """Within column 72. It breaks at blanks, so text in quotes must be short enough for a line."""
+def _laid_out(line: str, free_form: bool) -> str:
+    """Return a statement or comment, continued over lines that end within column 72.
+
+    It breaks only at blanks outside quotes, so quoted text must be short enough for one line.
+    """
     if line.lstrip().startswith("!"):
         return comment([line.lstrip(" !")], "! ")
-    pieces = line.split("'")
+    pieces = line.split("'")  # Every second piece is quoted. Hide its blanks from the wrapping.
     pieces[1::2] = [text.replace(" ", "\0") for text in pieces[1::2]]
     parts = textwrap.wrap("'".join(pieces), 64, break_long_words=False, break_on_hyphens=False)
-    joint = " &\n      & " if free else "\n     &  "
+    joint = " &\n      & " if free_form else "\n     &  "
     return (" " * 6 + joint.join(parts)).replace("\0", " ").rstrip()
