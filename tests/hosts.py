@@ -22,7 +22,7 @@ fieldvinc numprops props"""
 
 
 def tool(name):
-    """Without it a test is skipped, or fails where HYPERKRIG_ALL_HOSTS is set, as .ci/run sets it."""
+    """Return a program's name. If it is missing, skip the test, or fail if HYPERKRIG_ALL_HOSTS is set."""
     if not shutil.which(name):
         leave = pytest.fail if os.environ.get("HYPERKRIG_ALL_HOSTS") else pytest.skip
         leave(f"{name} is not installed (Debian: {_PACKAGES[name]}), so this export was not run.")
@@ -30,7 +30,7 @@ def tool(name):
 
 
 def compiled(path, *flags):
-    """The library's path. A warning is an error."""
+    """Compile a source file with warnings as errors, and return the shared library's path."""
     strict = ["-std=c99", "-Wall", "-Wextra", "-pedantic"] if path.suffix == ".c" else []
     compiler, library = tool("cc" if strict else "gfortran"), f"{path}.so"
     command = [compiler, *strict, *flags, "-Werror", "-shared", "-fPIC", path, "-o", library, "-lm"]
@@ -44,20 +44,22 @@ def pointer(array):
 
 
 class C:
+    """A material exported as C, compiled and loaded."""
+
     def __init__(self, material, folder, *flags, **options):
         hk.export(material, folder / "material.c", to="c", **options)
         self.function = ctypes.CDLL(compiled(folder / "material.c", *flags)).hyperkrig_evaluate
         self.function.restype = ctypes.c_size_t
 
     def __call__(self, C, fibres=None):
-        """ψ, S, D, the flags, and the count of refused points."""
+        """Return ψ, S, D, the flags for being near the data, and the count of refused points."""
         n, C = len(C), np.ascontiguousarray(C, dtype=float)
         out = np.empty(n), np.empty((n, 3, 3)), np.empty((n, 3, 3, 3, 3)), np.empty(n, np.intc)
         return *out, self.function(ctypes.c_size_t(n), *map(pointer, (C, fibres, *out)))
 
 
 class Routine:
-    """A Fortran routine, with room for each of its arguments."""
+    """A compiled Fortran routine, with a buffer in `room` for each of its arguments."""
 
     def __init__(self, library, name, arguments):
         self.library, self._function = library, getattr(ctypes.CDLL(library), f"{name}_")
@@ -83,7 +85,7 @@ class Umat(Routine):
         return cls(compiled(path))
 
     def __call__(self, F, props=(), ntens=6, ndi=3, nstatv=1):
-        """STRESS, DDSDDE, SSE, STATEV(1) and PNEWDT, for each of a batch."""
+        """Return STRESS, DDSDDE, SSE, STATEV(1) and PNEWDT, for each F of a batch."""
         self.room["props"][: len(props)] = props
         sizes = {"ndi": ndi, "nshr": ntens - ndi, "ntens": ntens, "nstatv": nstatv}
         for key, value in (sizes | {"nprops": len(props)}).items():
@@ -102,7 +104,7 @@ class Uhyper(Routine):
         super().__init__(library, "uhyper", _UHYPER)
 
     def __call__(self, x, incompressible=False):
-        """U, UI1, UI2, UI3 and STATEV(1), for each row of Ī1, Ī2 and J."""
+        """Return U, UI1, UI2, UI3 and STATEV(1), for each row of Ī1, Ī2 and J."""
         rows, sizes = [], {"u": 2, "ui1": 3, "ui2": 6, "ui3": 6, "statev": 1}
         for bi1, bi2, aj in x:
             out = self.call(bi1=bi1, bi2=bi2, aj=aj, incmpflag=incompressible, numstatev=1)
@@ -111,14 +113,14 @@ class Uhyper(Routine):
 
 
 def jaumann(sigma):
-    """What the Jaumann rate adds to the spatial tangent, (n, 3, 3, 3, 3)."""
+    """Return what the Jaumann rate adds to the spatial tangent, (n, 3, 3, 3, 3)."""
     half = np.einsum("ik,njl->nijkl", np.eye(3), sigma)
     half = half + half.swapaxes(1, 2)
     return (half + half.swapaxes(3, 4)) / 2
 
 
 def as_abaqus(F, S, D):
-    """STRESS and DDSDDE."""
+    """Return the STRESS and DDSDDE that a UMAT should give for this S and D."""
     J, (i, j) = np.linalg.det(F)[:, None, None], ABAQUS
     sigma = F @ S @ F.mT / J
     c = np.einsum("niI,njJ,nkK,nlL,nIJKL->nijkl", F / J, F, F, F, D, optimize=True) + jaumann(sigma)
@@ -126,7 +128,10 @@ def as_abaqus(F, S, D):
 
 
 def cook_in_felupe(umat, n, steps, tolerance):
-    """The displacement at (48, 52) and each step's iterations, on n × n plane-strain quadrilaterals."""
+    """Solve Cook's membrane with a UMAT, on n × n plane-strain quadrilaterals.
+
+    Return the displacement at (48, 52), and the Newton iterations of each step.
+    """
     import felupe
 
     def response(x):
@@ -206,11 +211,11 @@ RF
 *END STEP
 """
 _MOVES = {"uniaxial": (1,), "equibiaxial": (1, 1), "pure_shear": (1, 0)}
-"""The modes that leave one element any unknowns."""
+"""The relative displacements along x and y, for the modes that leave one element any unknowns."""
 
 
 def calculix(card, mode, stretch):
-    """The stretch and the force of each increment, as a unit cube of this card is taken to a stretch."""
+    """Stretch a unit cube of this card in CalculiX, and return each increment's stretch and force."""
     moves = (
         f"{'XYZ'[i]}1,{i + 1},{i + 1},{m * (stretch - 1):.9f}" for i, m in enumerate(_MOVES[mode])
     )
@@ -227,13 +232,13 @@ def calculix(card, mode, stretch):
 
 
 def misfits(text):
-    """From a card or its summary: each mode's name, stretch and misfit. The data's modes come first."""
+    """Return each mode's name, stretch and misfit from a card's text, those within the data first."""
     rows = re.findall(r"^\W+([a-z ]+?) +([\d.]+) +([\d.]+) % +[\d.]+ %$", text, re.MULTILINE)
     return [(name, float(stretch), float(share) / 100) for name, stretch, share in rows]
 
 
 def against_calculix(material, card, rows=slice(None)):
-    """For rows of a card's table: the name, stretch and misfit, and the misfit in CalculiX."""
+    """Yield the name, stretch and printed misfit of lines of a card's table, and the misfit in CalculiX."""
     for name, stretch, printed in misfits(card.read_text())[rows]:
         mode = re.sub(" (tension|compression)", "", name).replace(" ", "_")
         if mode in _MOVES:

@@ -16,7 +16,7 @@ def invariants(C):
 
 
 def stress_of(energy):
-    """S = 2 dψ/dC, by complex steps."""
+    """Return the function S(C) = 2 dψ/dC of an energy, differentiated by complex steps."""
 
     def stress(C):
         S = np.empty(C.shape)
@@ -80,6 +80,7 @@ def random_C(n, delta=0.175, seed=1):
 
 
 def six(S):
+    """Return the six independent components of symmetric tensors."""
     return S[..., [0, 0, 0, 1, 1, 2], [0, 1, 2, 1, 2, 2]]
 
 
@@ -88,11 +89,13 @@ def rms(S):
 
 
 def error(model, law, C=None):
+    """Return the root mean square error of a model's stress, relative to that of the law's stress."""
     C = random_C(20_000) if C is None else C
     true = law(C)
     return rms(model.stress(C) - true) / rms(true)
 
 
 def noisy(S, level, seed):
+    """Return S with symmetric Gaussian noise, whose standard deviation is `level` times rms(S)."""
     noise = np.triu(np.random.default_rng(seed).normal(size=S.shape))
     return S + level * rms(S) * (noise + np.triu(noise, 1).mT)

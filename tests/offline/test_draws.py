@@ -6,6 +6,7 @@ import pytest
 import hyperkrig as hk
 import reference
 import rubbers
+from hyperkrig.models.stability.draws import DrawStabiliser
 from jobs import ROOT
 from reference import noisy, random_C, six
 
@@ -29,13 +30,16 @@ def test_a_draw_is_a_certain_material_that_its_seed_fixes(rubber, tmp_path):
     np.testing.assert_array_equal(drawn.sensitivity(C, np.ones((5, 2, 6))), np.zeros((2, 1)))
 
 
-def test_draws_from_one_curve_are_stable_where_plain_ones_are_not(rubber):
+def test_draws_from_one_curve_are_stable_where_plain_ones_are_not(rubber, monkeypatch):
     logs = np.random.default_rng(0).uniform(-1.8, 1.8, (3000, 3))
     C = np.exp(2 * (logs - logs.mean(axis=1, keepdims=True)))[..., None] * np.eye(3)
-    for drawn in map(rubber.draw, range(10)):
+    seeds = [*range(10), 27, 32, 42]  # Few plain draws are unstable, but the last three are.
+    for drawn in map(rubber.draw, seeds):
         assert drawn.info["stable"] == "everywhere"
         assert hk.stability_limits(drawn) == {}
         assert (drawn.ellipticity(C) > 0).all()
+    monkeypatch.setattr(DrawStabiliser, "stabilise", lambda self, w: (self.with_weights(w), "no"))
+    assert any((plain.ellipticity(C) <= 0).any() for plain in map(rubber.draw, seeds))
 
 
 @pytest.mark.slow
@@ -78,5 +82,7 @@ def test_draws_of_a_foam_hold_until_its_model_buckles():
     own = hk.stability_limits(model)
     assert own
     for drawn in map(model.draw, range(3)):
-        for path, limit in hk.stability_limits(drawn).items():
+        limits = hk.stability_limits(drawn)
+        assert limits
+        for path, limit in limits.items():
             assert path == "a mixed mode" or abs(np.log(limit)) > 0.98 * abs(np.log(own[path]))

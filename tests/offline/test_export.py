@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import hosts
 import hyperkrig as hk
@@ -48,7 +49,7 @@ def umat(material, tmp_path_factory):
 
 
 def states(model):
-    """At rest, at and around the data, and far from them."""
+    """Return deformation gradients at rest, at and around the data, and far from them."""
     F = [I[None], *(random_F(60, delta) for delta in (0.02, 0.175, 0.3))]
     if isinstance(model, hk.Model):
         data = model.data.F[np.arange(150) % len(model.data)]
@@ -59,7 +60,7 @@ def states(model):
 
 
 def directions(model, n):
-    """Of any length, and a few degrees from perpendicular."""
+    """Return n fibres or pairs of axes, not of unit length and a few degrees from perpendicular."""
     if not model.symmetry.fibre_shape:
         return None
     axes = 3 * np.linalg.qr(np.random.default_rng(0).normal(size=(n, 3, 3)))[0] + 0.05
@@ -67,7 +68,7 @@ def directions(model, n):
 
 
 def assert_close(found, expected, tolerance=1e-10):
-    """At each point, beside its own size or else a small but usual one."""
+    """Compare relative to each point's size, or to the lower quartile of sizes if that is larger."""
     gap, size = (np.abs(x).reshape(len(x), -1).max(axis=1) for x in (found - expected, expected))
     assert (gap / np.maximum(size, np.quantile(size, 0.25))).max() <= tolerance
 
@@ -132,6 +133,14 @@ def test_the_umats_tangent_is_a_perturbation_of_the_kirchhoff_stress(material, u
     assert_close(umat(name)(F[None], props, ntens)[1], expected[None], 1e-7)
 
 
+@pytest.mark.parametrize("name", ["ogden", "fibre-1", "holzapfel"])
+def test_the_umat_is_objective(umat, name):
+    F, Q = random_F(20), Rotation.random(20, rng=0).as_matrix()
+    full = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
+    cauchy, rotated = (umat(name)(G)[0][:, full] for G in (F, Q @ F))
+    assert_close(rotated, Q @ cauchy @ Q.mT)
+
+
 def test_the_umat_asks_for_a_smaller_step_on_an_inverted_cell(umat):
     F = np.array([np.diag([1, 1, -1]), np.diag([1, 1, 0]), I * np.nan, I * 1e200])
     stress, tangent, _, flag, pnewdt = umat("ogden")(F)
@@ -178,7 +187,7 @@ def test_the_uhyper_is_the_material(material, name, tmp_path):
         return np.stack([first * J ** (-2 / 3), second * J ** (-4 / 3), J], axis=-1)
 
     def gradients(C):
-        """Of those, by E."""
+        """Return the derivatives of those invariants by E."""
         (a, b, J), inverse = invariants(C).T[..., None, None], np.linalg.inv(C)
         r = J ** (-2 / 3)
         first, second = r * I - a / 3 * inverse, r * (a * I - r * C) - 2 / 3 * b * inverse
@@ -206,7 +215,7 @@ def test_the_uhyper_is_the_material(material, name, tmp_path):
         some, h = slice(61, 121), np.array([0, 0, 1e-6])
         difference = (uhyper(x[some] + h)[2] - uhyper(x[some] - h)[2]) / 2e-6
         expected = difference[:, [0, 1, 3, 4, 5, 2]]
-        # Beside UI2, since a split energy with a quadratic in J has no third derivatives.
+        # Relative to UI2, since a split energy with a quadratic in J has no third derivatives.
         assert_close(np.c_[UI3[some], UI2[some]], np.c_[expected, UI2[some]], 1e-6)
 
 

@@ -45,6 +45,10 @@ CURVES = {
     "one curve": lambda: rubbers.curve("Ogden, α = 8", "uniaxial"),
     "one fibred curve": lambda: rubbers.curve("Fung", "equibiaxial"),
 }
+ANISOTROPIC = [
+    *("fibre", "orthotropic", "cubic", "coefficients exponential_fibre None", "one fibred curve"),
+    *(name for name, law in LAWS.items() if law.symmetry.fibre_shape),
+]
 
 
 @cache
@@ -68,7 +72,7 @@ def scale(material):
 
 
 def group(symmetry):
-    """Some rotations and reflections that the symmetry must not notice."""
+    """Return some rotations and reflections of the symmetry's group."""
     if symmetry == hk.Isotropic():
         return [TURN, -TURN.T]
     if isinstance(symmetry, hk.TransverselyIsotropic):
@@ -112,10 +116,29 @@ def test_tangent_has_its_symmetries(material):
         np.testing.assert_allclose(D, D.transpose(0, 3, 4, 1, 2), atol=1e-13 * np.abs(D).max())
 
 
-def test_a_turned_observer_sees_the_same_material(material):
-    F = reference.random_F(30)
-    P, turned = (G @ material.stress(G.mT @ G) for G in (F, TURN @ F))
-    np.testing.assert_allclose(turned, TURN @ P, atol=1e-9 * np.abs(P).max())
+@pytest.mark.parametrize("measure", ["P", "cauchy"])
+def test_data_seen_by_rotated_observers_give_the_same_material(measure):
+    """Objectivity. Evaluation takes only C, so it is training, which takes F, that could break it."""
+    F, Q = reference.random_F(60), Rotation.random(60, rng=0).as_matrix()
+    P = F @ reference.mooney_rivlin(F.mT @ F)
+    cauchy = P @ F.mT / np.linalg.det(F)[:, None, None]
+    seen = {"P": Q @ P, "cauchy": Q @ cauchy @ Q.mT}[measure]
+    model = hk.train(hk.Data(F=Q @ F, **{measure: seen}), hk.Isotropic())
+    assert reference.error(model, reference.mooney_rivlin, random_C(200, seed=2)) < 1e-6
+
+
+@pytest.mark.parametrize("material", ANISOTROPIC, indirect=True)
+def test_rotating_a_body_with_its_fibres_rotates_the_stress_and_tangent(material):
+    C, R = random_C(30), Rotation.random(30, rng=0).as_matrix()
+    axes = material.symmetry.frames() @ R.mT
+    fibres = axes[:, 0] if material.symmetry.fibre_shape == (3,) else axes
+    S, D = material.stress_and_tangent(C)
+    expected = R @ S @ R.mT, np.einsum("nia,njb,nkc,nld,nabcd->nijkl", R, R, R, R, D, optimize=True)
+    found = material.stress_and_tangent(R @ C @ R.mT, fibres=fibres)
+    for rotated, wanted in zip(found, expected, strict=True):
+        np.testing.assert_allclose(rotated, wanted, atol=1e-8 * np.abs(wanted).max())
+    fibres_left_behind = material.stress(R @ C @ R.mT)
+    assert np.abs(fibres_left_behind - expected[0]).max() > 1e-6 * np.abs(S).max()
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_the_domain_is_near_the_data_and_not_their_box():
 
 
 def blatz_ko(C):
-    """Foam rubber, which loses ellipticity at a shear of √2 (Knowles & Sternberg 1975)."""
+    """Return S of a foam rubber, which loses ellipticity at a shear of √2 (Knowles & Sternberg 1975)."""
     inverse = np.linalg.inv(C)
     return np.sqrt(np.linalg.det(C))[:, None, None] * inverse - inverse @ inverse
 
@@ -128,7 +128,7 @@ def test_other_kinds_of_model_are_checked_too(trained, tmp_path, law, options):
 
 
 @pytest.mark.parametrize("name", ["curves-1", "fibre-1", "families-2"])
-def test_the_doubt_of_a_sum_over_states(name):
+def test_the_uncertainty_of_a_sum_over_states(name):
     model, random = hk.load(ROOT / f"tests/data/models/{name}.npz"), np.random.default_rng(0)
     F = np.eye(3) + random.uniform(-0.2, 0.2, (4, 3, 3))
     C, shape = F.mT @ F, model.symmetry.fibre_shape
