@@ -26,7 +26,7 @@ TEST = reference.random_C(20_000)
 
 
 def score(law, symmetry, C, S):
-    """The error, and the share of true components inside the 95 % band."""
+    """Train on these data, and return the error and the share of true components in the 95 % band."""
     model, some = hk.train(hk.Data(C=C, S=S), symmetry), TEST[:2000]
     covered = np.abs(model.stress(some) - law(some)) <= 1.96 * model.stress_std(some)
     return reference.error(model, law, TEST), reference.six(covered).mean()
@@ -45,6 +45,7 @@ def row(name, noisy):
 
 
 def large_stretch():
+    """Return the error of the deviatoric stress, for Ogden's law up to a stretch of 5."""
     law, bounds = hk.laws.Ogden(kappa=2000), {"stretch": (0.2, 5), "volume": (0.98, 1.02)}
     C = hk.sample(hk.Isotropic(), 275, **bounds)
     model = hk.train(hk.Data(C=C, S=law.stress(C)), hk.Isotropic())
@@ -63,6 +64,7 @@ def any_angle(angle, dispersion):
 
 
 def from_curves(name):
+    """Return the error and coverage in the untested modes, after training on one mode and on two."""
     modes, cells = ("uniaxial", "equibiaxial", "pure_shear"), [name]
     for count in (1, 2):
         scores = []
@@ -76,7 +78,7 @@ def from_curves(name):
 
 
 def seconds(symmetry):
-    """To train on 200 rows of biaxial curves with both stresses."""
+    """Return the time to train on 200 points of biaxial curves with both stresses."""
     law = hk.laws.HolzapfelGasserOgden(
         k1=10, k2=5, kappa=1e6, angle=0 if symmetry == TRANSVERSE else 30
     )

@@ -1,4 +1,4 @@
-"""The neural peer: an input-convex network of 2 × 16 in JAX. Its speed needs no training."""
+"""A neural network to compare speed with: input-convex, 2 × 16, in JAX. Timing it needs no training."""
 
 import jax
 import jax.numpy as jnp
@@ -11,7 +11,7 @@ W1, W2, SKIP, W3 = (
 
 
 def energy(e):
-    """Of the strain in Voigt form, which is cheaper to differentiate by than nine components."""
+    """Return ψ of the Voigt strain e, by which it is cheaper to differentiate than by nine components."""
     a, b, c, p, q, r = 1 + 2 * e[0], 1 + 2 * e[1], 1 + 2 * e[2], e[3], e[4], e[5]
     I3 = a * b * c + 2 * p * q * r - a * p * p - b * q * q - c * r * r
     x = jnp.array([a + b + c, a * b + b * c + a * c - p * p - q * q - r * r, jnp.sqrt(I3)])

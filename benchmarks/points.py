@@ -1,4 +1,7 @@
-"""Stress and tangent at 100,000 points on one core, beside peers; start-up; and the machine code."""
+"""The time for stress and tangent at 100,000 points on one core, beside other libraries.
+
+It also measures start-up, and how much of the kernel's machine code is vectorised.
+"""
 
 import harness  # isort: skip
 
@@ -68,7 +71,7 @@ def evaluation(model, fibrous):
 
 
 def machine_code(model):
-    """The kernel's floating-point instructions by kind. A cached kernel keeps no listing."""
+    """Count the kernel's vector and scalar instructions. It recompiles, as the cache has no listing."""
     fresh = numba.njit(**runtime._OPTIONS)(energy._respond.py_func)
     model.stress(np.eye(3))
     fresh.compile(energy._respond.signatures[0])
