@@ -18,11 +18,11 @@ if _reason := _objection():
 from hyperkrig_fem.assembly.fusing import form
 from hyperkrig_fem.homogenisation.refinement import refine
 from hyperkrig_fem.homogenisation.unit_cell import UnitCell
-from hyperkrig_fem.material.formula import formula
+from hyperkrig_fem.material.formula.energy import formula
 from hyperkrig_fem.quadrature import QuadratureMaterial
 from hyperkrig_fem.runtime.collective import load
 from hyperkrig_fem.runtime.errors import OutsideDataWarning, SolveError
-from hyperkrig_fem.solvers.preconditioning import use_multigrid
+from hyperkrig_fem.solvers.use_multigrid import use_multigrid
 from hyperkrig_fem.uncertainty.functionals import error_bar
 
 __all__ = [

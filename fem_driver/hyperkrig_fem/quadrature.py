@@ -1,4 +1,7 @@
-"""The public material, which joins the material's layer to the solvers'."""
+"""The public `QuadratureMaterial`: a `MeshMaterial` for scripts, with `attach`, fields and checks.
+
+It lies above `material/` and `solvers/`, because it needs both.
+"""
 
 import numpy as np
 import ufl
@@ -8,13 +11,13 @@ from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.material import fields, verdict, volume
+from hyperkrig_fem.material import fields
+from hyperkrig_fem.material.checks import solution, volume
 from hyperkrig_fem.material.fibres import Given
 from hyperkrig_fem.material.kinematics import mesh_of
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.origins import watch
 from hyperkrig_fem.material.points import QuadraturePoints
-from hyperkrig_fem.material.pressure import with_pressure
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells
 from hyperkrig_fem.runtime.collective import together, warn
@@ -24,16 +27,22 @@ from hyperkrig_fem.solvers import attaching
 class QuadratureMaterial(MeshMaterial):
     """A learned model or a closed-form law, for use in UFL forms.
 
-    It keeps ψ_q, S_q, D_q and E_q at the quadrature points, and offers
+        material = QuadratureMaterial(model, F, quadrature_degree=4)
+        residual = ufl.derivative(material.psi * dx, u, v)  # or with material.S or material.P
+        problem = NonlinearProblem(residual, u, ...)
+        material.attach(problem)
+
+    `update` stores the model's energy ψ_q, stress S_q and tangent D_q, and the Green–Lagrange strain
+    E_q, at the quadrature points. `psi` and `S` are the Taylor expansions
 
         ψ = ψ_q + S_q : (E − E_q) + ½ (E − E_q) : D_q : (E − E_q)
         S = S_q + D_q : (E − E_q)
 
-    Right after `update`, these and their derivatives are exact, so `ufl.diff` and `ufl.derivative`
+    Right after `update` these and their derivatives are exact, so `ufl.diff` and `ufl.derivative`
     give the consistent tangent. They exist only in cell integrals, and FFCx integrates any term
-    that holds them with this material's rule, whatever degree the measure asks for.
+    that contains them with this material's rule, whatever degree the measure asks for.
 
-    The constructor and every method are collective.
+    The constructor and every method are collective. The attributes `points` and `state` are internal.
 
     Args:
         model: From `hyperkrig.train`, `hyperkrig_fem.load` or `hyperkrig.laws`.
@@ -43,9 +52,10 @@ class QuadratureMaterial(MeshMaterial):
         fibres: For an anisotropic model: numbers, a function or a UFL vector, or a pair of them
             for the first two axes. By default, the directions that it was trained with.
         plane_stress: Take a 2 × 2 F as plane stress, and solve for the thickness.
-        incompressible: Whether volume is held constant: by this material in plane stress, and
-            otherwise by a pressure in the caller's form. By default, as the model says.
-        outside: What a converged state outside the training data does: "ignore", "warn", "raise".
+        incompressible: Whether the volume is constrained: by this material in plane stress, and
+            otherwise by a pressure in your form. By default, as the model says.
+        outside: What to do about a converged solution outside the training data: "ignore", "warn"
+            or "raise".
     """
 
     def __init__(
@@ -60,53 +70,58 @@ class QuadratureMaterial(MeshMaterial):
         incompressible: bool | None = None,
         outside: str = "warn",
     ) -> None:
-        mesh = _check(model, F, quadrature_degree, plane_stress, outside)
+        mesh = _check_arguments(model, F, quadrature_degree, plane_stress, outside)
         with together(mesh.comm):
-            own = _own(mesh, cells)
-        held = model.incompressible if incompressible is None else incompressible
-        super().__init__(
-            QuadraturePoints(model, F, mesh, quadrature_degree, own, fibres, plane_stress, held),
-            outside,
+            own = _owned_among(mesh, cells)
+        if incompressible is None:
+            incompressible = model.incompressible
+        points = QuadraturePoints(
+            model, F, mesh, quadrature_degree, own, fibres, plane_stress, incompressible
         )
+        super().__init__(points, outside)
         self._comm, self._warned = mesh.comm, False
         watch(self.state)
 
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
         """Make a solver update this material at every state that it tries.
 
-        It takes a `NonlinearProblem` or a subclass, a `NewtonSolverNonlinearProblem`, or a SNES that
-        has its callbacks. In a SNES, the residual at an inverted trial state is infinite, so that
-        a line search can back off, and a converged state is checked. Divergence raises, unless the
-        script would rather look at the converged reason itself.
+        In a SNES, the residual of a trial state with an inverted cell is infinite, so that a line
+        search can shorten the step, and each converged solution goes through `check`.
+
+        Args:
+            problem: A `NonlinearProblem` or a subclass, a `NewtonSolverNonlinearProblem`, or a SNES
+                whose callbacks are already set.
+            raise_on_divergence: Whether a SNES that diverges raises. Pass False to look at its
+                converged reason yourself.
         """
         attaching.attach(problem, self.state, raise_on_divergence)
 
     def update(self) -> None:
         """Evaluate the model at the current F. An inverted cell raises `SolveError`."""
-        if verdict.is_unheld(self.state) and not self._warned:
+        if volume.lacks_constraint(self.state) and not self._warned:
             self._warned = True
-            warn(self._comm, volume.UNHELD, RuntimeWarning)
+            warn(self._comm, volume.UNCONSTRAINED, RuntimeWarning)
         self.state.update()
 
     def check(self) -> float:
-        """The share of points outside the training data. It warns or raises as `outside` says.
+        """Check the current solution, and return the fraction of points outside the training data.
 
-        It raises `SolveError` if a solve may have used a stale state, and `InputError` if no form
-        holds the volume of an incompressible model.
+        If there are any, it warns or raises as `outside` says. It raises `SolveError` if a solve may
+        have used a stale state, and `InputError` if no form constrains the volume of an
+        incompressible model.
         """
-        return verdict.check(self.state)
+        return solution.check(self.state)
 
     def cell_field(self, name: str, *, pressure: Expr | float | None = None) -> fem.Function:
-        """A result at the current state as a function constant in each cell, which ParaView reads.
-
-        "cauchy" (3 × 3), "von_mises", "J" and "energy" are means over a cell's points. "outside"
-        is the share of them outside the training data, and "ellipticity" their least stability.
-        "uncertainty" is the norm of `stress_std` at the most strained one.
+        """Return a result at the current state, as a function that is constant in each cell.
 
         Args:
-            name: Which of these.
-            pressure: The p of a form with ψ − p (J − 1), so positive in compression. Where the form
-                holds the volume, "cauchy" needs it, and without it gives the deviator and warns.
+            name: "cauchy" (3 × 3), "von_mises", "J" and "energy" are means over a cell's points.
+                "outside" is the fraction of them outside the training data. "ellipticity" is their
+                least `model.ellipticity`, negative where the material is unstable. "uncertainty" is
+                the norm of `model.stress_std` at the most strained point.
+            pressure: The p of a form with ψ − p (J − 1), so positive in compression. If your form
+                constrains the volume, "cauchy" needs it, and without it gives the deviator and warns.
         """
         if name not in fields.FIELDS:
             raise hk.InputError(
@@ -117,12 +132,14 @@ class QuadratureMaterial(MeshMaterial):
         with together(self._comm):
             values = fields.FIELDS[name](points)
         if name == "cauchy":
-            name, values = with_pressure(points, values, pressure)
+            name, values = fields.with_pressure(points, values, pressure)
         return cell_function(points.mesh, name, points.cells, values)
 
 
-def _check(model: object, F: Expr, degree: object, plane_stress: bool, outside: str) -> Mesh:
-    """The mesh of F, if the arguments make sense."""
+def _check_arguments(
+    model: object, F: Expr, degree: object, plane_stress: bool, outside: str
+) -> Mesh:
+    """Raise `InputError` for an argument that makes no sense, and otherwise return the mesh of F."""
     if not isinstance(model, hk.Material):
         raise hk.InputError(
             f"model is a {type(model).__name__}; open a file with hyperkrig_fem.load."
@@ -140,8 +157,8 @@ def _check(model: object, F: Expr, degree: object, plane_stress: bool, outside: 
     return mesh_of(F, "F")
 
 
-def _own(mesh: Mesh, cells: ArrayLike | None) -> Indices:
-    """The cells that this rank assembles. Ghosts belong to their owner, so none counts twice."""
+def _owned_among(mesh: Mesh, cells: ArrayLike | None) -> Indices:
+    """Return those of `cells` that this rank owns. Ghost cells are dropped, so that none counts twice."""
     owned = owned_cells(mesh)
     if cells is None:
         return owned

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 import pytest
 import ufl
-from dolfinx import fem
+from dolfinx import fem, la
 
 import hyperkrig as hk
 import twins
@@ -141,3 +141,27 @@ def test_a_ring_that_passes_through_its_axis_is_inverted():
     beam.u.interpolate(lambda x: [-2 * x[0], 0 * x[0]])
     with pytest.raises(SolveError, match="through the axis"):
         material.update()
+
+
+@pytest.mark.parametrize("isochoric", [False, True])
+def test_no_check_writes_to_the_solution_even_for_a_moment(monkeypatch, isochoric):
+    beam = twins.Cantilever(twins.block("quadrilateral"))
+    beam.u.interpolate(lambda x: 0.1 * x[:2] * x[0])
+    F = twins.full(beam.F) * (ufl.det(beam.F) ** (-1 / 3) if isochoric else 1)
+    array = la.Vector.array.fget
+
+    def read_only_for_u(vector):
+        view = array(vector).view()
+        view.flags.writeable = vector is not beam.u.x
+        return view
+
+    monkeypatch.setattr(la.Vector, "array", property(read_only_for_u))
+    with pytest.raises(ValueError, match="read-only"):
+        beam.u.x.array[0] = 0
+    material = QuadratureMaterial(hk.laws.MooneyRivlin(), F, 2)
+    material.check()
+    for name in ("von_mises", "J", "energy", "outside", "uncertainty", "ellipticity"):
+        material.cell_field(name)
+    # Of an isochoric F, only the deviator of the material's stress is kept.
+    stress = material.cell_field("cauchy", pressure=0.0).x.array.reshape(-1, 3, 3)
+    assert (np.abs(np.trace(stress, axis1=1, axis2=2)).max() < 1e-12) == isochoric

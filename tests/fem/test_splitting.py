@@ -10,6 +10,7 @@ import hyperkrig_fem
 import twins
 from hyperkrig_fem import QuadratureMaterial
 from hyperkrig_fem.assembly import fusing
+from hyperkrig_fem.material.origins import origin_of
 
 LAW = hk.laws.NeoHooke(mu=1.0, kappa=5.0)
 
@@ -27,7 +28,7 @@ def assembled(form):
 
 
 def is_fused(form):
-    return form.code.origin.fused
+    return origin_of(form).fused
 
 
 def further_terms(beam):
@@ -52,7 +53,7 @@ def further_terms(beam):
     "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 6))]
 )
 def test_random_further_terms_are_all_kept(monkeypatch, seed):
-    monkeypatch.setattr(fusing, "WORTHWHILE", 0)
+    monkeypatch.setattr(fusing, "FEWEST_POINTS", 0)
     random = np.random.default_rng(seed)
     beam = strained(("quadrilateral", "triangle", "hexahedron")[seed % 3], 1 + (seed % 3 == 1))
     start = beam.u.x.array.copy()

@@ -1,8 +1,8 @@
-"""One DOLFINx form out of fused kernels and FFCx's, which any assembler can take."""
+"""One DOLFINx form made of fused kernels and FFCx's kernels, which any assembler can take."""
 
 import gc
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numba
@@ -10,108 +10,75 @@ import numpy as np
 from dolfinx import fem
 from ffcx.codegeneration.utils import numba_ufcx_kernel_signature
 from numba.core.ccallback import CFunc
-from numpy.typing import NDArray
 
 from hyperkrig_fem.assembly.intrinsics import Pointer, call_kernel
 from hyperkrig_fem.assembly.terms import Term
+from hyperkrig_fem.compat.forms import CompiledIntegral, FormBuilder
 from hyperkrig_fem.runtime.arrays import Indices
 
 
 class Part(NamedTuple):
-    """Cells that have a fused term. On them, it takes over the rest's integral of this subdomain."""
+    """A fused term on some cells."""
 
     term: Term
     cells: Indices
     subdomain: int | None = None
-
-
-class _Integral(NamedTuple):
-    kind: fem.IntegralType
-    subdomain: int | None
-    address: int
-    entities: Indices
-    active: list[int]
-    """The coefficients that it reads."""
+    """The subdomain of the rest of the form that has exactly these cells, if there is one."""
 
 
 def compose(
     spaces: Sequence[fem.FunctionSpace], parts: Sequence[Part], rest: fem.Form | None = None
 ) -> fem.Form:
-    """The sum of the parts and the rest. A cell that has both is inserted only once. Collective."""
-    mesh, size = spaces[0].mesh, math.prod(V.element.space_dimension for V in spaces)
-    integrals = list(_integrals(rest)) if rest else []
-    coefficients = list(rest._cpp_object.coefficients) if rest else []
-    constants = list(rest._cpp_object.constants) if rest else []
-    # The addresses of states and of kernels hold only while these live.
-    kept: list[object] = [rest, *(part.term.state for part in parts)]
+    """Return the form that is the sum of the parts and the rest. Collective.
+
+    `spaces` has one space for a residual, and two for a Jacobian. The rest's integral over a part's
+    subdomain is called from that part's kernel, so that a cell is inserted into the matrix only once.
+    """
+    size = math.prod(V.element.space_dimension for V in spaces)
+    builder, cell = FormBuilder(rest), fem.IntegralType.cell
+    keep_alive: list[object] = [part.term.state for part in parts]  # Kernels read them by address.
     for term, cells, subdomain in parts:
-        call = term.call(len(spaces))
-        place = fem.IntegralType.cell, subdomain
-        others = [i for i in integrals if i[:2] == place and subdomain is not None]
-        integrals = [i for i in integrals if not any(i is other for other in others)]
-        w = sum(f.function_space.element.space_dimension for f in coefficients)
-        c = sum(constant.value.size for constant in constants)
-        first = c + sum(constant.value.size for constant in call.constants)
-        active = sorted({k for other in others for k in other.active})
-        active += range(len(coefficients), len(coefficients) + len(call.coefficients))
-        coefficients += [f._cpp_object for f in call.coefficients]
-        constants += [k._cpp_object for k in (*call.constants, *(k for k, _ in term.factors))]
+        call, absorbed = term.call(len(spaces)), []
+        if subdomain is not None:
+            absorbed = [i for i in builder.integrals if i[:2] == (cell, subdomain)]
+            builder.integrals = [i for i in builder.integrals if i[:2] != (cell, subdomain)]
+        w_offset, own = builder.add_coefficients(call.coefficients)
+        c_offset = builder.add_constants(call.constants)
+        factors_offset = builder.add_constants([constant for constant, _ in term.factors])
         address = call.address
-        if w or c or term.factors or others:
-            powers = [power for _, power in term.factors]
-            chain = _chain(address, w, c, first, powers, size, [other.address for other in others])
+        if w_offset or c_offset or term.factors or absorbed:
+            powers, others = [power for _, power in term.factors], [i.address for i in absorbed]
+            chain = _chain(address, w_offset, c_offset, factors_offset, powers, size, others)
             address = chain.address
-            kept.append(chain)
-            gc.collect()  # As in `warm_up`.
-        integrals.append(_Integral(fem.IntegralType.cell, None, address, cells, active))
-
-    table: dict[fem.IntegralType, list[tuple[int, int, Indices, NDArray[np.int8]]]] = {}
-    for kind, _, address, entities, active in integrals:
-        listed = table.setdefault(kind, [])
-        listed.append((len(listed), address, entities, np.array(active, dtype=np.int8)))
-    form = fem.Form(
-        fem.form_cpp_class(np.float64)(
-            [V._cpp_object for V in spaces],
-            table,
-            coefficients,
-            constants,
-            bool(rest and rest._cpp_object.needs_facet_permutations),
-            [],
-            mesh._cpp_object,
-        )
-    )
-    form.kept = kept
-    return form
-
-
-def _integrals(form: fem.Form) -> Iterator[_Integral]:
-    ufcx, cast = form.ufcx_form, form.module.ffi.cast
-    for kind in fem.IntegralType:
-        start, stop = (ufcx.form_integral_offsets[kind.value + k] for k in (0, 1))
-        for i in range(start, stop):
-            integral = ufcx.form_integrals[i]
-            yield (
-                _Integral(
-                    kind,
-                    ufcx.form_integral_ids[i],
-                    int(cast("uintptr_t", integral.tabulate_tensor_float64)),
-                    form._cpp_object.domains(kind, i - start).ravel(),
-                    [k for k in range(ufcx.num_coefficients) if integral.enabled_coefficients[k]],
-                )
-            )
+            keep_alive.append(chain)
+            gc.collect()  # Numba's compiler leaves reference cycles: see `warm_up`.
+        used = [*sorted({k for integral in absorbed for k in integral.coefficients}), *own]
+        builder.integrals.append(CompiledIntegral(cell, None, address, cells, used))
+    return builder.build(spaces, keep_alive)
 
 
 def _chain(
     fused: int, skip_w: int, skip_c: int, first: int, powers: list[int], size: int, rest: list[int]
 ) -> CFunc:
-    """A kernel that calls the fused one, scales by the constants from `first` on, and adds the rest."""
+    """Compile a kernel that calls the fused one, scales its result, and then calls other kernels.
+
+    Args:
+        fused: The fused kernel's address.
+        skip_w: The offset of its coefficients in `w`.
+        skip_c: The offset of its constants in `c`.
+        first: The offset in `c` of the constants that scale it.
+        powers: The exponent of each of those.
+        size: The number of entries in the element vector or matrix.
+        rest: The addresses of FFCx's kernels, which add to `out`. The fused kernel overwrites it.
+    """
+    # The extra zero gives an empty array an integer type.
     count, exponents = len(powers), np.array([*powers, 0])
     further, addresses = len(rest), np.array([*rest, 0])
 
     def chain(
-        out: Pointer, w: Pointer, c: Pointer, x: Pointer, entity: Pointer, turn: Pointer, _: Pointer
+        out: Pointer, w: Pointer, c: Pointer, x: Pointer, entity: Pointer, perm: Pointer, _: Pointer
     ) -> None:
-        call_kernel(fused, out, w, skip_w, c, skip_c, x, entity, turn)
+        call_kernel(fused, out, w, skip_w, c, skip_c, x, entity, perm)
         if count:
             scale = 1.0
             for k in range(count):
@@ -119,7 +86,7 @@ def _chain(
             for m in range(size):
                 out[m] *= scale
         for k in range(further):
-            call_kernel(addresses[k], out, w, 0, c, 0, x, entity, turn)
+            call_kernel(addresses[k], out, w, 0, c, 0, x, entity, perm)
 
     signature = numba_ufcx_kernel_signature(np.float64, np.float64)
     return numba.cfunc(signature, error_model="numpy")(chain)

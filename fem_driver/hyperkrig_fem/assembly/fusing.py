@@ -1,4 +1,4 @@
-"""Compiling a script's form with the fused kernel for its materials, and FFCx for the rest."""
+"""Compiling a script's form with the fused kernel for its materials' terms, and FFCx for the rest."""
 
 from collections.abc import Iterable
 
@@ -6,19 +6,21 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from numpy.typing import DTypeLike
-from ufl.classes import Zero
+from ufl.classes import CoordinateDerivative, Zero
 
 from hyperkrig_fem.assembly.composite import Part, compose
 from hyperkrig_fem.assembly.splitting import terms_of
 from hyperkrig_fem.assembly.terms import Term
-from hyperkrig_fem.material import misuse
-from hyperkrig_fem.material.origins import Options, Origin, code_with
+from hyperkrig_fem.compat.compiler import CompilerOptions, tagged
+from hyperkrig_fem.compat.forms import replace_kernels
+from hyperkrig_fem.material.checks import misuse
+from hyperkrig_fem.material.origins import Origin
 from hyperkrig_fem.material.state import states_in, without_states
 from hyperkrig_fem.runtime.arrays import Mask
 from hyperkrig_fem.runtime.expressions import cell_integrals, cells_under
 
-WORTHWHILE = 10_000
-"""The fewest quadrature points that repay compiling a form again."""
+FEWEST_POINTS = 10_000
+"""The number of quadrature points from which fusing saves more time than compiling again costs."""
 
 type Nested[T] = T | list[Nested[T]] | None
 
@@ -27,13 +29,13 @@ def form(
     form: ufl.Form | Iterable[object] | None,
     *,
     dtype: DTypeLike = np.float64,
-    form_compiler_options: Options = None,
-    jit_options: Options = None,
+    form_compiler_options: CompilerOptions = None,
+    jit_options: CompilerOptions = None,
     entity_maps: list[object] | None = None,
 ) -> Nested[fem.Form]:
-    """`dolfinx.fem.form`, with the fused kernel for each `QuadratureMaterial` that it serves.
+    """Compile as `dolfinx.fem.form` does, with the fused kernel for each material's term that suits it.
 
-    The result goes to any of DOLFINx's assemblers, after `material.update()`. Collective.
+    The result can go to any of DOLFINx's assemblers, after `material.update()`. Collective.
     """
 
     def compiled(part: object) -> Nested[fem.Form]:
@@ -42,40 +44,37 @@ def form(
         if isinstance(part, ufl.Form) and (states := states_in(part)):
             misuse.check_form(part)
             if dtype == np.float64 and (fused := _fused(part, form_compiler_options, jit_options)):
-                origin = Origin(part, states, fused=True)
-                marked = fem.Form(fused._cpp_object, code=code_with(origin))
-                marked.kept = fused
-                return marked
-        return fem.form(
-            part,
-            dtype=dtype,
-            form_compiler_options=form_compiler_options,
-            jit_options=jit_options,
-            entity_maps=entity_maps,
-        )
+                return tagged(fused, Origin(part, states, fused=True))
+        options = {"form_compiler_options": form_compiler_options, "jit_options": jit_options}
+        return fem.form(part, dtype=dtype, entity_maps=entity_maps, **options)
 
     return compiled(form)
 
 
 def fuse_in_place(compiled: fem.Form, origin: Origin) -> None:
-    """Let a form that is large enough use the fused kernel, whoever assembles it. Collective."""
+    """Switch a compiled form to the fused kernel, if it is large enough and has a term for it. Collective."""
     points = sum(state.rows.size for state in origin.states)
-    if origin.fused or origin.states[0].points.mesh.comm.allreduce(points) < WORTHWHILE:
+    if origin.fused or origin.states[0].points.mesh.comm.allreduce(points) < FEWEST_POINTS:
         return
     if fused := _fused(origin.form, origin.form_compiler_options, origin.jit_options):
-        compiled._cpp_object, compiled.kept, origin.fused = fused._cpp_object, fused, True
+        replace_kernels(compiled, fused)
+        origin.fused = True
 
 
-def _fused(whole: ufl.Form, compiler: Options, jit: Options) -> fem.Form | None:
-    """The same form with fused terms, or nothing if it has none."""
+def _fused(whole: ufl.Form, compiler: CompilerOptions, jit: CompilerOptions) -> fem.Form | None:
+    """Compile a form with its materials' terms fused. Return None if the kernel can take none of them."""
     arguments, mesh = whole.arguments(), states_in(whole)[0].points.mesh
     functions = (*arguments, *whole.coefficients())
     domains = {*whole.ufl_domains(), *(f.ufl_function_space().ufl_domain() for f in functions)}
     if len(arguments) not in (1, 2) or domains != {mesh.ufl_domain()}:
         return None
-    if (compiler or {}).get("part", "full") != "full" or _by_shape(whole):
+    if (compiler or {}).get("part", "full") != "full":
+        return None
+    # UFL applies a shape derivative later than `cell_integrals` looks.
+    if any(isinstance(i.integrand(), CoordinateDerivative) for i in whole.integrals()):
         return None
 
+    # Split the cell integrals into fused terms and other integrals, each with the cells it covers.
     terms: list[tuple[Term, Mask]] = []
     others: list[tuple[ufl.Integral, Mask]] = []
     for integral in cell_integrals(whole):
@@ -91,7 +90,8 @@ def _fused(whole: ufl.Form, compiler: Options, jit: Options) -> fem.Form | None:
     if not terms:
         return None
 
-    # Cells that have the same integrals make one subdomain, for which FFCx writes one kernel.
+    # Cells covered by the same terms and integrals are of one kind. Each kind, numbered alike on all
+    # ranks, becomes a subdomain, for which FFCx writes one kernel.
     membership = np.array([covered for _, covered in (*terms, *others)]).T
     own, kind_of = np.unique(membership, axis=0, return_inverse=True)
     kinds = sorted(set().union(*mesh.comm.allgather(set(map(tuple, own.tolist())))))
@@ -109,15 +109,8 @@ def _fused(whole: ufl.Form, compiler: Options, jit: Options) -> fem.Form | None:
     ]
     remainder = ufl.algorithms.expand_derivatives(ufl.Form(rest))
     if {integral.integral_type() for integral in remainder.integrals()} & {"vertex", "ridge"}:
-        return None  # DOLFINx does not tell which entities these have.
+        return None  # DOLFINx does not expose the entities of these integrals.
     compiled = None
     if not remainder.empty():
         compiled = fem.form(remainder, form_compiler_options=compiler, jit_options=jit)
     return compose([v.ufl_function_space() for v in arguments], parts, compiled)
-
-
-def _by_shape(form: ufl.Form) -> bool:
-    """Whether it has a shape derivative, which UFL applies only after the geometry is spelt out."""
-    return any(
-        isinstance(i.integrand(), ufl.classes.CoordinateDerivative) for i in form.integrals()
-    )

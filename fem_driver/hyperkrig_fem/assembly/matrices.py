@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 from petsc4py import PETSc
 
-from dolfinx import cpp, fem
+from dolfinx import fem
+
+from hyperkrig_fem.compat.forms import add_to_matrix
 
 
 def assemble_sum(A: PETSc.Mat, forms: Sequence[fem.Form], bcs: Sequence[fem.DirichletBC]) -> None:
-    """Make A the sum of these forms, with zero rows and columns where `bcs` hold. Collective."""
-    held = [bc._cpp_object for bc in bcs]
+    """Make A the sum of the forms, with zero rows and columns where `bcs` constrain. Collective."""
     A.zeroEntries()
     for form in forms:
-        packed = fem.pack_constants(form), fem.pack_coefficients(form)
-        cpp.fem.petsc.assemble_matrix(A, form._cpp_object, *packed, held)
+        add_to_matrix(A, form, bcs)
     A.assemble()

@@ -1,4 +1,4 @@
-"""Splitting an integrand into the materials' internal work and the rest."""
+"""Recognising the materials' internal virtual work in a script's integrand, however it is written."""
 
 from fractions import Fraction
 
@@ -9,20 +9,21 @@ from ufl.algorithms import extract_coefficients
 from ufl.algorithms.analysis import extract_constants
 from ufl.core.expr import Expr
 
-from hyperkrig_fem.assembly.exact import Exact, Opaque, Sample
+from hyperkrig_fem.assembly.identity_testing import Exact, NotRational, RandomPoint
 from hyperkrig_fem.assembly.terms import Term, suits
 from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import PAIRS
 
 _PRIMES = [n for n in range(1_000_003, 1_001_000, 2) if all(n % k for k in range(3, 1001, 2))]
-"""Values for the constants, whose powers can then be read off a product."""
+"""Values for the scalar constants. Their powers in a product can then be found by factorising it."""
 
 
 def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[Term]:
-    """The terms that the materials add to an integrand, or none unless the kernel serves them all.
+    """Return the term that each material adds to an integrand, or none unless the kernel can take all.
 
-    Each must be ∫ P : grad v or its derivative, with F = I + grad u, times a number and powers of
-    constants. How the script wrote it does not matter, since the two are compared as polynomials.
+    Each must be ∫ P : grad v or its derivative, with F = I + grad u, times a number and integer powers
+    of constants. That factor is guessed from the values at one random point, and the guess is verified
+    at a second one.
     """
     states, unknowns = states_in(integrand), []
     for state in states:
@@ -36,20 +37,21 @@ def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[Term]
     scalars = [c for c in extract_constants(integrand) if not c.ufl_shape]
     primes = dict(zip(scalars, _PRIMES, strict=False))
     try:
-        sample, terms = Sample(0, primes), []
-        rest = sample.value(integrand, [])
+        point, terms = RandomPoint(0, primes), []
+        rest = point.value(integrand, [])
         for state, u in zip(states, unknowns, strict=True):
-            ratio = (sample.value(integrand, [state]) - rest) / _work(sample, state, u, arguments)
+            own = point.value(integrand, [state]) - rest
+            ratio = own / _virtual_work(point, state, u, arguments)
             terms.append(_factored(ratio, primes, state, u))
 
-        sample, total = Sample(1), Fraction(0)
+        point, total = RandomPoint(1), Fraction(0)
         for term in terms:
             weight = Fraction(term.weight)
             for constant, power in term.factors:
-                weight *= Fraction(sample[constant].item()) ** power
-            total += weight * _work(sample, term.state, term.u, arguments)
-        whole = sample.value(integrand, states) - sample.value(integrand, [])
-    except (Opaque, OverflowError):
+                weight *= Fraction(point[constant].item()) ** power
+            total += weight * _virtual_work(point, term.state, term.u, arguments)
+        whole = point.value(integrand, states) - point.value(integrand, [])
+    except (NotRational, OverflowError):
         return []
     return terms if total == whole else []
 
@@ -57,6 +59,7 @@ def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[Term]
 def _factored(
     ratio: Fraction, primes: dict[Expr, int], state: QuadratureState, u: fem.Function
 ) -> Term:
+    """Return the term with this factor on the virtual work, split into a number and powers of constants."""
     factors = []
     for constant, prime in primes.items():
         power = 0
@@ -64,22 +67,23 @@ def _factored(
             ratio, power = ratio / prime, power + 1
         while ratio.denominator % prime == 0:
             ratio, power = ratio * prime, power - 1
-        factors += [(constant, power)] * bool(power)
+        if power:
+            factors.append((constant, power))
     return Term(u, state, ratio, tuple(factors))
 
 
-def _work(
-    sample: Sample, state: QuadratureState, u: fem.Function, arguments: tuple[ufl.Argument, ...]
+def _virtual_work(
+    point: RandomPoint, state: QuadratureState, u: fem.Function, arguments: tuple[ufl.Argument, ...]
 ) -> Fraction:
-    """S : δE, or its derivative."""
-    d, row = u.ufl_shape[0], sample[state]
+    """Return what the kernel would integrate, at a random point: S : δE, or its derivative by u."""
+    d, row = u.ufl_shape[0], point[state]
     identity = np.eye(d, dtype=int).astype(object)
-    F, (test, *trial) = identity + sample[ufl.grad(u)], [sample[ufl.grad(v)] for v in arguments]
+    F, (test, *trial) = identity + point[ufl.grad(u)], [point[ufl.grad(v)] for v in arguments]
 
     def strain(A: Exact) -> Exact:
-        """The symmetric part, with engineering shears."""
+        """Return the symmetric part of A in Voigt form, with engineering shears."""
         pairs = (PAIRS[v] for v in state.components)
-        return np.array([A[i, j] + (i != j) * A[j, i] for i, j in pairs], dtype=object)
+        return np.array([A[i, j] if i == j else A[i, j] + A[j, i] for i, j in pairs], dtype=object)
 
     S, D = (row[np.array(columns)] for columns in state.columns(state.components))
     S = S + D @ (strain(F.T @ F - identity) * Fraction(1, 2) - row[: len(S)])

@@ -1,1 +1,1 @@
-"""The unit cell, and refinement with an oracle."""
+"""Homogenisation of unit cells, and active learning on the states that a structure visits."""

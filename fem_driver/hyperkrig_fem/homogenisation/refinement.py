@@ -1,4 +1,4 @@
-"""Improving a model on the states that a structure visits."""
+"""Active learning during a solve: improving a model at the states that a structure visits."""
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import together
 
 _CANDIDATES = 200
-"""Of each kind: the most strained, those outside the data, and any."""
+"""How many candidate states of each kind all ranks together offer to the learner: see `_candidates`."""
 
 
 def refine(material: MeshMaterial, learner: "hk.Learner") -> bool:
-    """Let a `hyperkrig.Learner` ask about the material's current states, and take its new model.
+    """Improve a material's model at its current states, by the oracle of a `hyperkrig.Learner`.
 
-    Call it between solves, and solve again while it returns True. Collective.
+    It returns whether the model changed. Call it between solves, and solve again while it returns
+    True. Collective.
 
         problem.solve()
         while hyperkrig_fem.refine(material, learner):
@@ -27,6 +28,7 @@ def refine(material: MeshMaterial, learner: "hk.Learner") -> bool:
 def refine_material(
     material: MeshMaterial, learner: "hk.Learner", aim: Array | None = None
 ) -> bool:
+    """Do what `refine` does. `aim` is passed on to `Learner.improve`: sensitivities of chosen results."""
     points, comm = material.points, material.points.mesh.comm
     with together(comm):
         own = _candidates(points, max(_CANDIDATES // comm.size, 5))
@@ -38,18 +40,13 @@ def refine_material(
 
 
 def visited(points: QuadraturePoints) -> Array:
-    """This rank's C, turned so that each point's fibres lie as in the training data."""
-    symmetry, states = points.model.symmetry, [np.empty((0, 3, 3))]
-    for part in points.parts():
-        C, frames = points.C(part), symmetry.frames(points.fibres.at(part))
-        if frames is not None:
-            R = np.asarray(symmetry.frames()).T @ frames
-            C = R @ C @ R.mT
-        states.append(C.reshape(-1, 3, 3))
-    return np.concatenate(states)
+    """Return C at all of this rank's points, (n, 3, 3), in the frame of the model's training data."""
+    states = (points.inputs(batch).in_training_frame(points.model) for batch in points.parts())
+    return np.concatenate([np.empty((0, 3, 3)), *(C.reshape(-1, 3, 3) for C in states)])
 
 
 def _candidates(points: QuadraturePoints, count: int) -> Array:
+    """Return up to `count` each of the most strained states, those outside the data, and random ones."""
     C, model = visited(points), points.model
     shuffled = np.random.default_rng(0).permutation(len(C))
     outside = shuffled[~model.in_domain(C)[shuffled]] if isinstance(model, hk.Model) else shuffled

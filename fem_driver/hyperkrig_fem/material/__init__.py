@@ -1,1 +1,12 @@
-"""A material in UFL: at quadrature points, or as a formula. It knows of no solver."""
+"""A model as a material on a mesh. This layer knows of no solver.
+
+From the bottom up:
+
+    inputs.py         what a model is evaluated at: C and the fibres
+    points.py         the quadrature points, with the deformation and the model's response there
+    state.py          that response, stored in a DOLFINx function
+    mesh_material.py  the stored response as UFL expressions, for use in forms
+
+`fields.py` and `sensitivity.py` compute results from the points. `checks/` guards a script's use of
+a material. `formula/` is the other way into UFL, which stores nothing.
+"""

@@ -1,89 +1,103 @@
-"""Results for each of a material's cells on this rank."""
+"""Result fields at the current state, with one value for each of a material's cells on this rank.
+
+The functions in `FIELDS` do not communicate. They raise `Inadmissible` for an inverted cell.
+"""
 
 from collections.abc import Callable
+from numbers import Real
 
 from mpi4py import MPI
 
 import numpy as np
+import ufl
+from ufl.algorithms import extract_coefficients
+from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.material.packing import pushed_forward
+from hyperkrig_fem.material.kernels import push_forward
+from hyperkrig_fem.material.kinematics import compile_at, embedded
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Array, point
 from hyperkrig_fem.runtime.cells import centres
+from hyperkrig_fem.runtime.collective import warn
 
 
-def _by_parts(
-    points: QuadraturePoints, work: Callable[[slice], Array | float], shape: tuple[int, ...] = ()
+def _by_batches(
+    points: QuadraturePoints, of_batch: Callable[[slice], Array], shape: tuple[int, ...] = ()
 ) -> Array:
+    """Collect the cell values of all batches in one array, (cells, *shape)."""
     values = np.zeros((len(points.cells), *shape))
-    for part in points.parts():
-        values[part] = work(part)
+    for batch in points.parts():
+        values[batch] = of_batch(batch)
     return values
 
 
+def _deviator(sigma: Array) -> Array:
+    return sigma - np.einsum("...ii", sigma)[..., None, None] * np.eye(3) / 3
+
+
 def equivalent(sigma: Array) -> Array:
-    """The von Mises stress."""
-    deviator = sigma - np.einsum("...ii", sigma)[..., None, None] * np.eye(3) / 3
+    """Return the von Mises equivalent stress of Cauchy stresses (..., 3, 3)."""
+    deviator = _deviator(sigma)
     return np.sqrt(1.5 * np.einsum("...ij,...ij", deviator, deviator))
 
 
-def cauchy_at(points: QuadraturePoints, part: slice) -> Array:
-    F = points.whole_F(part)
-    return pushed_forward(F.reshape(-1, 3, 3), points.respond(part)[2].reshape(-1, 6)).reshape(
-        F.shape
-    )
+def cauchy_at(points: QuadraturePoints, batch: slice) -> Array:
+    """Return the Cauchy stress at each point of a batch, (cells, points, 3, 3)."""
+    F, S = points.whole_F(batch), points.response(batch)[2]
+    return push_forward(F.reshape(-1, 3, 3), S.reshape(-1, 6)).reshape(F.shape)
 
 
 def cauchy(points: QuadraturePoints) -> Array:
-    return _by_parts(points, lambda part: points.mean(cauchy_at(points, part)), (3, 3))
+    """Return each cell's mean Cauchy stress, (cells, 3, 3)."""
+    return _by_batches(points, lambda batch: points.mean(cauchy_at(points, batch)), (3, 3))
 
 
 def von_mises(points: QuadraturePoints) -> Array:
-    return _by_parts(points, lambda part: points.mean(equivalent(cauchy_at(points, part))))
+    """Return each cell's mean von Mises stress."""
+    return _by_batches(points, lambda batch: points.mean(equivalent(cauchy_at(points, batch))))
 
 
 def volume_ratio(points: QuadraturePoints) -> Array:
-    return _by_parts(points, lambda part: points.mean(np.linalg.det(points.whole_F(part))))
+    """Return each cell's mean J = det F."""
+    return _by_batches(points, lambda batch: points.mean(np.linalg.det(points.whole_F(batch))))
 
 
 def energy(points: QuadraturePoints) -> Array:
-    model = points.model
-    return _by_parts(
-        points,
-        lambda part: points.mean(model.energy(points.C(part), fibres=points.fibres.at(part))),
-    )
+    """Return each cell's mean strain energy density. In the mixed formulation it is that of C̄."""
+    psi = points.model.energy
+    return _by_batches(points, lambda batch: points.mean(points.inputs(batch).evaluate(psi)))
 
 
 def outside(points: QuadraturePoints) -> Array:
-    def work(part: slice) -> Array | float:
-        if not isinstance(points.model, hk.Model):
-            return 0
-        return (~points.model.in_domain(points.C(part), fibres=points.fibres.at(part))).mean(axis=1)
-
-    return _by_parts(points, work)
+    """Return the fraction of each cell's points outside the training data: zero for a closed-form law."""
+    if not isinstance(model := points.model, hk.Model):
+        return np.zeros(len(points.cells))
+    inside = model.in_domain
+    return _by_batches(points, lambda batch: (~points.inputs(batch).evaluate(inside)).mean(axis=1))
 
 
 def uncertainty(points: QuadraturePoints) -> Array:
-    def work(part: slice) -> Array | float:
-        if not isinstance(points.model, hk.Model):
-            return 0
-        C, fibres = points.C(part), points.fibres.at(part)
-        worst = np.arange(len(C)), ((C - np.eye(3)) ** 2).sum(axis=(2, 3)).argmax(axis=1)
-        fibres = fibres[worst] if fibres is not None and fibres.ndim > 2 else fibres
-        return np.linalg.norm(points.model.stress_std(C[worst], fibres=fibres), axis=(1, 2))
+    """Return the norm of `stress_std` at each cell's most strained point: zero for a closed-form law."""
+    if not isinstance(model := points.model, hk.Model):
+        return np.zeros(len(points.cells))
 
-    return _by_parts(points, work)
+    def of_batch(batch: slice) -> Array:
+        inputs = points.inputs(batch)
+        most_strained = ((inputs.C - np.eye(3)) ** 2).sum(axis=(2, 3)).argmax(axis=1)
+        return np.linalg.norm(inputs.select(most_strained).evaluate(model.stress_std), axis=(1, 2))
+
+    return _by_batches(points, of_batch)
 
 
 def ellipticity(points: QuadraturePoints) -> Array:
-    def work(part: slice) -> Array:
-        C, fibres = points.C(part), points.fibres.at(part)
-        return points.model.ellipticity(C, fibres=fibres, incompressible=points.incompressible).min(
-            axis=1
-        )
+    """Return each cell's least `Material.ellipticity`, which is negative if strong ellipticity is lost."""
 
-    return _by_parts(points, work)
+    def of_batch(batch: slice) -> Array:
+        inputs, method = points.inputs(batch), points.model.ellipticity
+        return inputs.evaluate(method, incompressible=points.incompressible).min(axis=1)
+
+    return _by_batches(points, of_batch)
 
 
 FIELDS = {
@@ -95,11 +109,69 @@ FIELDS = {
     "uncertainty": uncertainty,
     "ellipticity": ellipticity,
 }
+"""The fields, by the names that `cell_field` and a job's output use."""
 
 
 def locate_largest(points: QuadraturePoints, values: Array) -> tuple[float, str]:
-    """The largest value of a field on any rank, and the centre of its cell. Collective."""
+    """Return a field's largest value on any rank, and its cell's centre as text. Collective."""
     own = (-np.inf, "")
     if len(values):
         own = float(values.max()), point(centres(points.mesh, points.cells[[values.argmax()]])[0])
     return points.mesh.comm.allreduce(own, op=MPI.MAX)
+
+
+def with_pressure(
+    points: QuadraturePoints, stress: Array, pressure: Expr | float | None
+) -> tuple[str, Array]:
+    """Add a script's pressure to the material's Cauchy stress, (cells, 3, 3). Collective.
+
+    Return the field's name and its values. If the script's form constrains the volume and no
+    pressure is given, the mean stress is unknown: then this warns, and returns the deviator.
+    """
+    if points.plane_stress:
+        if pressure is not None:
+            raise hk.InputError("In plane stress the material finds its own pressure. Give none.")
+        return "cauchy", stress
+    isochoric = _is_isochoric(points)
+    if pressure is not None:
+        own = _deviator(stress) if isochoric else stress
+        return "cauchy", own - _mean_pressure(points, pressure)[:, None, None] * np.eye(3)
+    if not (isochoric or points.incompressible or points.model.incompressible):
+        return "cauchy", stress
+    warn(
+        points.mesh.comm,
+        "This is only the deviator of the Cauchy stress: the form constrains the volume, and the material "
+        'does not know its pressure. Write cell_field("cauchy", pressure=p), for ψ − p (J − 1).',
+        UserWarning,
+    )
+    return "cauchy_deviator", _deviator(stress)
+
+
+def _mean_pressure(points: QuadraturePoints, pressure: Expr | float) -> Array:
+    """Return the mean of a script's pressure in each cell. Collective."""
+    if not isinstance(pressure, Real) and getattr(pressure, "ufl_shape", None) != ():
+        raise hk.InputError("pressure must be a number, a scalar function or a UFL scalar.")
+    if isinstance(pressure, Real) or not ufl.domain.extract_domains(pressure):
+        return np.full(len(points.cells), float(pressure))
+    values = compile_at(pressure, points.mesh, points.reference, "pressure")
+    return points.mean(values.eval(points.mesh, points.cells))
+
+
+def _is_isochoric(points: QuadraturePoints) -> bool:
+    """Return whether the script gave an isochoric F, such as J^(−1/3) (I + grad u). Collective.
+
+    The material's mean stress then does no work, and is no part of the true stress. Such an F has
+    det F = 1 at every state, and no other F has at a random one. So F is evaluated in a few cells,
+    on randomly perturbed copies of its functions.
+    """
+    copies = {f: f.copy() for f in extract_coefficients(points.deformation)}
+    if not copies:
+        return False
+    mesh, cells, random = points.mesh, points.cells[:8], np.random.default_rng(0)
+    if len(cells):
+        step = 1e-4 * mesh.h(mesh.topology.dim, cells).min()
+        for copy in copies.values():
+            copy.x.array[:] += step * random.normal(size=copy.x.array.shape)
+    F = compile_at(ufl.replace(embedded(points.deformation), copies), mesh, points.reference, "F")
+    error = np.abs(np.linalg.det(F.eval(mesh, cells)) - 1).max(initial=0)
+    return mesh.comm.allreduce(bool(error < 1e-10), MPI.LAND)

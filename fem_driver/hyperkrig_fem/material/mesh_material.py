@@ -1,18 +1,27 @@
-"""A material at the quadrature points, offered to UFL as its own Taylor expansion."""
+"""A material for UFL forms: the Taylor expansion of a model about its stored quadrature state."""
 
 import ufl
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.material import taylor
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.material.state import QuadratureState
+from hyperkrig_fem.runtime.arrays import PAIRS, VOIGT
 
 
 class MeshMaterial:
-    """A model on some cells of a mesh, evaluated at their quadrature points.
+    """A model on some cells of a mesh, as UFL expressions for its energy and stress.
 
-    Jobs and unit cells use it as it is. `QuadratureMaterial` adds the checks on a script's use of it.
+    UFL cannot call a model. So `update` evaluates it at the quadrature points, and the expressions
+    are Taylor expansions in the Green–Lagrange strain E about the stored values. Right after an
+    update they are exact, and so are their derivatives up to the tangent.
+
+    Jobs and unit cells use this class as it is, and update it themselves. For scripts,
+    `QuadratureMaterial` adds `attach`, the result fields and the checks against misuse.
+
+    Attributes:
+        points: The quadrature points, which evaluate the model.
+        state: The stored response.
     """
 
     def __init__(self, points: QuadraturePoints, outside: str = "ignore") -> None:
@@ -21,7 +30,7 @@ class MeshMaterial:
 
     @property
     def model(self) -> hk.Material:
-        """The model. One of the same kind may take its place between solves."""
+        """The model. Between solves it may be replaced by one of the same method and symmetry."""
         return self.points.model
 
     @model.setter
@@ -30,31 +39,52 @@ class MeshMaterial:
 
     @property
     def psi(self) -> Expr:
-        """The strain energy density."""
+        """The strain energy density ψ, as a UFL scalar."""
         if not self.model.has_energy:
             raise hk.InputError(
                 "This model learned the stress directly and has no energy. Write the form with "
                 'material.P or material.S, or train with method="energy".'
             )
-        return taylor.energy(self.state)
+        q, e = self.state, self._strain_increment()
+        S, D = q.columns(q.components)
+        # Using D's symmetry, each product of two strains appears once. That halves FFCx's code.
+        return q[q.width - 1] + sum(
+            e[v] * (q[S[v]] + 0.5 * q[D[v][v]] * e[v] + sum(q[D[v][w]] * e[w] for w in range(v)))
+            for v in range(len(e))
+        )
 
     @property
     def S(self) -> Expr:
-        """The second Piola–Kirchhoff stress, with the shape of F."""
-        return taylor.stress(self.state)
+        """The second Piola–Kirchhoff stress, as a UFL tensor with the shape of F."""
+        q, e, d = self.state, self._strain_increment(), self.points.deformation.ufl_shape[0]
+        S, D = q.columns(q.components)
+        voigt = {
+            v: q[S[i]] + sum(q[column] * e[w] for w, column in enumerate(D[i]))
+            for i, v in enumerate(q.components)
+        }
+        return ufl.as_matrix([[voigt[v] for v in row] for row in VOIGT[:d, :d].tolist()])
 
     @property
     def P(self) -> Expr:
-        """The first Piola–Kirchhoff stress, F S."""
+        """The first Piola–Kirchhoff stress F S, as a UFL tensor with the shape of F."""
         return self.points.deformation * self.S
 
     @property
     def dx(self) -> ufl.Measure:
-        """The cell measure with this material's rule. Materials of different degrees each need theirs."""
-        return ufl.Measure(
-            "dx", self.points.mesh, metadata={"quadrature_degree": self.points.degree}
-        )
+        """The cell measure with this material's quadrature degree.
+
+        Materials of different degrees in one form must each be integrated with their own.
+        """
+        rule = {"quadrature_degree": self.points.degree}
+        return ufl.Measure("dx", self.points.mesh, metadata=rule)
 
     def update(self) -> None:
         """Evaluate the model at the current F. An inverted cell raises `SolveError`."""
         self.state.update()
+
+    def _strain_increment(self) -> list[Expr]:
+        """Return E − E_q, the strain since the last update, in Voigt form with engineering shears."""
+        C = self.points.deformation.T * self.points.deformation
+        pairs = (PAIRS[v] for v in self.state.components)
+        E = [(C[i, j] - 1) / 2 if i == j else C[i, j] for i, j in pairs]
+        return [component - self.state[k] for k, component in enumerate(E)]

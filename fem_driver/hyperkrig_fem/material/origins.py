@@ -1,83 +1,79 @@
-"""Seeing the UFL of the forms that hold a material.
+"""The UFL behind each compiled form that depends on a material, and the checks made as it is compiled.
 
-A compiled form does not say what it was made of, and UFL asks a coefficient nothing. So DOLFINx's
-one entry to the form compiler is wrapped, once a material exists. The wrapper changes no form: it
-refuses the misuses, and leaves the UFL with the compiled form, where `origin_of` finds it.
+Once a script has made a material, `compat.compiler` shows this module everything that DOLFINx
+compiles. Misuses are refused then, and the UFL is kept with the compiled form, so that `attach`
+and `error_bar` can find it.
 """
 
 import warnings
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, wraps
-
-from mpi4py import MPI
 
 import ufl
-from dolfinx import fem, jit
-from ufl.core.expr import Expr
+from dolfinx import fem
 
-from hyperkrig_fem.material import misuse, volume
-from hyperkrig_fem.material.state import STALE, QuadratureState, states_in
-from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.compat.compiler import Compilable, CompilerOptions, observe_compiler, tag_of
+from hyperkrig_fem.material.checks import misuse, volume
+from hyperkrig_fem.material.state import STALE, QuadratureState, StaleWarning, states_in
 from hyperkrig_fem.runtime.errors import SolveError
 
-type Options = dict[str, object] | None
-
-_UNHELD: weakref.WeakSet[QuadratureState] = weakref.WeakSet()
-"""The incompressible materials. A pressure for one may be compiled as a form of its own."""
+_INCOMPRESSIBLE: weakref.WeakSet[QuadratureState] = weakref.WeakSet()
+"""The materials that need a volume constraint, which may come in a form that does not contain them."""
 
 
 @dataclass(eq=False)
 class Origin:
-    """What a compiled form was made of. It lives as long as that form."""
+    """The UFL and the options that a form was compiled from. It lives as long as the compiled form.
+
+    Creating one tells each material about the form, for the checks on stale states and on the volume
+    constraint. That is collective.
+
+    Attributes:
+        states: The states of the materials in the form.
+        fused: Whether the compiled form uses the fused kernel.
+    """
 
     form: ufl.Form
     states: list[QuadratureState]
-    form_compiler_options: Options = None
-    jit_options: Options = None
+    form_compiler_options: CompilerOptions = None
+    jit_options: CompilerOptions = None
     fused: bool = False
 
     def __post_init__(self) -> None:
         rank = len(self.form.arguments())
         for state in self.states:
-            if rank == 1 and volume.needs_holding(state) and volume.has_stress(self.form, state):
-                state.held = state.held or volume.is_held(state, [self.form])
+            if rank == 1 and volume.needs_constraint(state) and volume.has_stress(self.form, state):
+                state.constrained = state.constrained or volume.is_constrained(state, [self.form])
             if rank == 2:
                 misuse.check_rule(self.form, state)
-                state.expose(self, weakref.finalize(self, _alarm, state, state.updates))
+                warning: StaleWarning = weakref.finalize(self, _warn_if_stale, state, state.updates)
+                state.add_unattached_form(self, warning)
             elif rank == 1 and not state.attached:
-                state.expose(self, None)
+                state.add_unattached_form(self, None)
 
 
-def _alarm(state: QuadratureState, updates: int) -> None:
-    """The last chance to speak up, for a script that never refreshes or checks its material."""
+def _warn_if_stale(state: QuadratureState, updates: int) -> None:
+    """Warn, as a Jacobian is freed, if the unknowns have moved and the state was never updated.
+
+    This is the last chance to tell a script that neither updates nor checks its material. `updates`
+    is the state's count from when the Jacobian was compiled.
+    """
     try:
-        if state.updates == updates and state.drifted_here():
+        if state.updates == updates and state.is_stale_here():
             warnings.warn(STALE, RuntimeWarning, stacklevel=1)
     except SolveError as error:
         warnings.warn(f"{STALE} {error}", RuntimeWarning, stacklevel=1)
 
 
-class _Code(tuple[str | None, ...]):
-    """What DOLFINx keeps as `Form.code`."""
-
-    origin: Origin
-
-
-def code_with(origin: Origin, code: Iterable[str | None] = ()) -> tuple[str | None, ...]:
-    marked = _Code(code)
-    marked.origin = origin
-    return marked
-
-
 def origin_of(form: fem.Form) -> Origin | None:
-    """Nothing for a form that holds no material."""
-    return form.code.origin if isinstance(form.code, _Code) else None
+    """Return what a form was compiled from, or None if it contains no material."""
+    tag = tag_of(form)
+    return tag if isinstance(tag, Origin) else None
 
 
 def origins_in(forms: object) -> Iterator[tuple[fem.Form, Origin]]:
-    """Of a compiled form, or of nested lists of them."""
+    """Yield each form that contains a material, with its origin, from a form or nested lists of them."""
     if isinstance(forms, list | tuple):
         for part in forms:
             yield from origins_in(part)
@@ -86,35 +82,21 @@ def origins_in(forms: object) -> Iterator[tuple[fem.Form, Origin]]:
 
 
 def watch(state: QuadratureState) -> None:
-    """Look at what is compiled from now on."""
-    _wrap_compiler()
-    if volume.needs_holding(state):
-        _UNHELD.add(state)
+    """Check all that DOLFINx compiles from now on, for this material and any other."""
+    observe_compiler(_inspect)
+    if volume.needs_constraint(state):
+        _INCOMPRESSIBLE.add(state)
 
 
-@cache
-def _wrap_compiler() -> None:
-    compile = jit.ffcx_jit
-
-    @wraps(compile)
-    def ffcx_jit(
-        comm: MPI.Comm,
-        given: ufl.Form | tuple[Expr, Array],
-        form_compiler_options: Options = None,
-        jit_options: Options = None,
-    ) -> tuple[object, object, object]:
-        origin = None
-        if isinstance(given, tuple):
-            misuse.check_expression(*given)
-        elif isinstance(given, ufl.Form) and (states := states_in(given)):
-            misuse.check_form(given)
-            origin = Origin(given, states, form_compiler_options, jit_options)
-        elif isinstance(given, ufl.Form) and len(given.arguments()) == 1:
-            for state in _UNHELD:
-                state.held_apart = state.held_apart or volume.has_stress(given, state)
-        compiled, module, code = compile(
-            comm, given, form_compiler_options=form_compiler_options, jit_options=jit_options
-        )
-        return compiled, module, code_with(origin, code) if origin else code
-
-    jit.ffcx_jit = ffcx_jit
+def _inspect(source: Compilable, compiler: CompilerOptions, jit: CompilerOptions) -> Origin | None:
+    """Check what is about to be compiled. Return its origin if it is a form with a material."""
+    if isinstance(source, tuple):
+        misuse.check_expression(*source)
+    elif isinstance(source, ufl.Form) and (states := states_in(source)):
+        misuse.check_form(source)
+        return Origin(source, states, compiler, jit)
+    elif isinstance(source, ufl.Form) and len(source.arguments()) == 1:
+        for state in _INCOMPRESSIBLE:
+            if not state.constrained_elsewhere:
+                state.constrained_elsewhere = volume.has_stress(source, state)
+    return None

@@ -1,67 +1,82 @@
-"""Plane stress: the strains across the sheet are solved for at each point and condensed out."""
+"""Plane stress: the out-of-plane strains are solved for at each point, and statically condensed.
+
+The unknowns are E33, 2 E23 and 2 E13, and the equations S33 = S23 = S13 = 0. The shears matter
+where a fibre leaves the plane. An incompressible sheet has one more unknown, the Lagrange
+multiplier of ln J = 0, which is minus the pressure.
+"""
 
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.runtime.arrays import PAIRS, VOIGT, Array
 from hyperkrig_fem.runtime.errors import Inadmissible
 
-_ACROSS = [2, 3, 4]
+_OUT_OF_PLANE = [2, 3, 4]
+"""The Voigt components 33, 23 and 13."""
+_WITH_MULTIPLIER = [*_OUT_OF_PLANE, 6]
+"""The same, and the multiplier's place in the results of `_with_constraint`."""
 _ROW, _COLUMN = np.array(PAIRS).T
 
 
 def condense(
-    model: hk.Material, C: Array, fibres: Array | None, incompressible: bool
+    model: hk.Material, inputs: ModelInputs, incompressible: bool
 ) -> tuple[Array, Array, Array]:
-    """ψ, S and the condensed D where S33 = S23 = S13 = 0. C (..., 3, 3) is completed in place.
+    """Return ψ, S (..., 6) and the condensed D (..., 6, 6) in plane stress, by Newton's method.
 
-    An incompressible sheet has one more unknown, its pressure, and one more equation, ln J = 0.
+    The out-of-plane components of `inputs.C` are overwritten with the solution. If none is found,
+    this raises `Inadmissible`.
     """
-    across = _ACROSS + [6] * incompressible
+    C, unknown = inputs.C, _WITH_MULTIPLIER if incompressible else _OUT_OF_PLANE
     area = C[..., 0, 0] * C[..., 1, 1] - C[..., 0, 1] ** 2
+    # The first guess keeps the volume, or nearly so.
     C[..., 2, 2] = area ** (-1.0 if incompressible else -0.8)
-    tension = np.zeros((*C.shape[:-2], 1))
+    multiplier = np.zeros((*C.shape[:-2], 1))
     for _ in range(40):
-        psi, S, D = model.voigt(C, fibres=fibres)
+        psi, S, D = inputs.evaluate(model.voigt)
         if incompressible:
-            S, D = _with_constraint(C, S, D, tension)
+            S, D = _with_constraint(C, S, D, multiplier)
+        # One solve gives Newton's step, and the derivative of the solution for the condensed D.
+        right = np.concatenate([S[..., unknown, None], D[..., unknown, :6]], axis=-1)
         try:
-            solved = np.linalg.solve(
-                D[..., across, :][..., across],
-                np.concatenate([S[..., across, None], D[..., across, :6]], axis=-1),
-            )
+            solved = np.linalg.solve(D[..., unknown, :][..., unknown], right)
         except np.linalg.LinAlgError:
             break
         step = -solved[..., 0]
         size = np.abs(step[..., :3]).max(axis=-1, keepdims=True) / C[..., 2, 2:]
         if not np.isfinite(size).all():
             break
-        if size.max(initial=0) < 1e-7 and (not incompressible or tension.any() or not step.any()):
+        # The tangent depends on the multiplier, so that must have had its first step.
+        has_multiplier = not incompressible or multiplier.any() or not step.any()
+        if size.max(initial=0) < 1e-7 and has_multiplier:
             # Newton's last step needs no new evaluation: what it leaves is of order size².
-            update = D[..., :6, across] @ solved
+            update = D[..., :6, unknown] @ solved
             return psi, S[..., :6] - update[..., 0], D[..., :6, :6] - update[..., 1:]
-        step /= np.maximum(1, size / 0.2)
-        tension += step[..., 3:] if incompressible else 0
+        step /= np.maximum(1, size / 0.2)  # No strain moves by more than a fifth of C33.
+        multiplier += step[..., 3:] if incompressible else 0
         _advance(C, step)
     raise Inadmissible(
         "No thickness gives zero stress across the sheet: the material is unstable at this strain."
     )
 
 
-def completion(model: hk.Material, C: Array, fibres: Array | None, incompressible: bool) -> Array:
-    """The matrices (..., 6, 6) that add to a strain in the plane the strains across it, at a whole C."""
-    _, S, D = model.voigt(C, fibres=fibres)
-    across = _ACROSS + [6] * incompressible
+def strain_completion(model: hk.Material, inputs: ModelInputs, incompressible: bool) -> Array:
+    """Return the matrices (..., 6, 6) that complete an in-plane δE with its out-of-plane components.
+
+    The completed δE keeps the sheet in plane stress. `inputs` must be a solution of `condense`.
+    """
+    _, S, D = inputs.evaluate(model.voigt)
+    C, unknown = inputs.C, _WITH_MULTIPLIER if incompressible else _OUT_OF_PLANE
     if incompressible:
         D = _with_constraint(C, S, D, -S[..., 2:3] / np.linalg.inv(C)[..., 2, 2:])[1]
     matrices = np.zeros((*C.shape[:-2], 6, 6)) + np.eye(6)
-    solved = np.linalg.solve(D[..., across, :][..., across], D[..., across, :6])
-    matrices[..., _ACROSS, :] -= solved[..., :3, :]
+    solved = np.linalg.solve(D[..., unknown, :][..., unknown], D[..., unknown, :6])
+    matrices[..., _OUT_OF_PLANE, :] -= solved[..., :3, :]
     return matrices
 
 
 def _advance(C: Array, step: Array) -> None:
-    """Add the strains across the sheet, but never squeeze out more than half of what is left."""
+    """Add a step of the out-of-plane strains to C, with C33 raised if det C would more than halve."""
     before = np.linalg.det(C)
     C[..., :2, 2] += step[..., [2, 1]]
     C[..., 2, :2] = C[..., :2, 2]
@@ -70,14 +85,14 @@ def _advance(C: Array, step: Array) -> None:
     C[..., 2, 2] += np.maximum(before / 2 - np.linalg.det(C), 0) / area
 
 
-def _with_constraint(C: Array, S: Array, D: Array, tension: Array) -> tuple[Array, Array]:
-    """The gradient (..., 7) and Hessian of ψ + tension · ln J, by the strain and the tension."""
+def _with_constraint(C: Array, S: Array, D: Array, multiplier: Array) -> tuple[Array, Array]:
+    """Return the gradient (..., 7) and the Hessian of ψ + multiplier · ln J, by E and the multiplier."""
     inverse = np.linalg.inv(C)[..., _ROW, _COLUMN]
     i, j, k, l = _ROW[:, None], _COLUMN[:, None], _ROW, _COLUMN
     curvature = inverse[..., VOIGT[i, k]] * inverse[..., VOIGT[j, l]]
     curvature += inverse[..., VOIGT[i, l]] * inverse[..., VOIGT[j, k]]
     bordered = np.zeros((*C.shape[:-2], 7, 7))
-    bordered[..., :6, :6] = D - tension[..., None] * curvature
+    bordered[..., :6, :6] = D - multiplier[..., None] * curvature
     bordered[..., :6, 6] = bordered[..., 6, :6] = inverse
     log_J = np.log(np.linalg.det(C))[..., None] / 2
-    return np.concatenate([S + tension * inverse, log_J], axis=-1), bordered
+    return np.concatenate([S + multiplier * inverse, log_J], axis=-1), bordered

@@ -1,4 +1,4 @@
-"""A material's quadrature points on this rank: their deformation, and the model's response."""
+"""A material's quadrature points on this rank, with the deformation and the model's response there."""
 
 from collections.abc import Iterator
 
@@ -9,23 +9,40 @@ from ufl.core.expr import Expr
 
 import hyperkrig as hk
 from hyperkrig_fem.material.fibres import Fibres, Given
-from hyperkrig_fem.material.isochoric import project, unimodular
-from hyperkrig_fem.material.kinematics import compile_at, embedded, is_ring
-from hyperkrig_fem.material.packing import cauchy_green
+from hyperkrig_fem.material.inputs import ModelInputs
+from hyperkrig_fem.material.kernels import cauchy_green, isochoric_part, isochoric_to_total
+from hyperkrig_fem.material.kinematics import compile_at, embedded, is_axisymmetric
 from hyperkrig_fem.material.plane_stress import condense
 from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.cells import centres
 from hyperkrig_fem.runtime.collective import warm_up
 from hyperkrig_fem.runtime.errors import Inadmissible
 
-_CHUNK = 8192
+_BATCH_SIZE = 8192
 """Points go through the model in batches of about this many, so temporaries stay in the cache."""
 
 
 class QuadraturePoints:
-    """Nothing here communicates, apart from compiling.
+    """A model at the quadrature points of some cells, evaluated on demand from the current unknowns.
 
-    With a pressure, the material is the model's isochoric part less p (J − 1).
+    It stores no results. Methods take a `batch`, which is a slice of `cells` from `parts`, and return
+    arrays that start with the axes (cells, points). Only the constructor is collective.
+
+    Args:
+        model: The material's model.
+        F: The deformation gradient in UFL, 3 × 3 or 2 × 2. It is kept as `deformation`.
+        mesh: The mesh that F is on.
+        degree: The degree of the quadrature rule.
+        cells: The material's cells that this rank owns.
+        fibres: The fibre directions, or None for those of the training data.
+        plane_stress: Whether a 2 × 2 F is plane stress. Otherwise it is plane strain.
+        incompressible: Whether the volume is constrained, here in plane stress or else by the form.
+        pressure: The p of the mixed formulation. With it, the model is evaluated at C̄ = J^(−2/3) C,
+            and S and D are those of ψ(C̄) − p (J − 1).
+
+    Attributes:
+        reference: The rule's points in the reference cell, (points, dimension).
+        weights: The rule's weights, (points,).
     """
 
     def __init__(
@@ -46,82 +63,98 @@ class QuadraturePoints:
         self.reference, self.weights = basix.make_quadrature(mesh.basix_cell(), degree)
         self.fibres = Fibres(fibres, model, mesh, self.reference, cells)
         self._F = compile_at(embedded(F), mesh, self.reference, "F")
-        self._pressure, self._ring = None, is_ring(F)
+        self._pressure, self._axisymmetric = None, is_axisymmetric(F)
         if pressure is not None:
             self._pressure = compile_at(pressure, mesh, self.reference, "The pressure")
-        warm_up(mesh.comm, lambda: self._model_at(np.eye(3)[None, None], None, np.zeros((1, 1))))
-        # Once glibc has freed a block this large, it keeps the batches' memory between updates.
-        # Otherwise some ranks fault it in anew each time, and the rest wait for them.
-        np.empty(2048 * _CHUNK, dtype=np.uint8)
+        at_rest = ModelInputs(np.eye(3)[None, None])
+        warm_up(mesh.comm, lambda: self._model_at(at_rest, np.zeros((1, 1))))
+        # Freeing one large block raises glibc's threshold for returning memory to the system, so
+        # the batches reuse theirs. Otherwise some ranks pay page faults in every update, and the
+        # others wait for them.
+        np.empty(2048 * _BATCH_SIZE, dtype=np.uint8)
 
     def replace_model(self, model: hk.Material) -> None:
+        """Use another model from now on. It must fit the stored state's layout and the fibres."""
         if model.has_energy != self.model.has_energy or model.symmetry != self.model.symmetry:
             raise hk.InputError("A new model must have the method and symmetry of the old one.")
         self.model = model
 
     def parts(self) -> Iterator[slice]:
-        size = max(_CHUNK // len(self.weights), 1)
+        """Return the batches in which to work through the cells, as slices of `cells`."""
+        size = max(_BATCH_SIZE // len(self.weights), 1)
         return (slice(start, start + size) for start in range(0, len(self.cells), size))
 
-    def F(self, part: slice) -> Array:
-        """(cells, points, 3, 3). It has F33 = 1 in plane stress."""
-        return self._F.eval(self.mesh, self.cells[part])
+    def F(self, batch: slice) -> Array:
+        """Return F as the UFL expression gives it, (cells, points, 3, 3). A 2 × 2 one gets F33 = 1."""
+        return self._F.eval(self.mesh, self.cells[batch])
 
-    def respond(self, part: slice) -> tuple[Array, Array, Array, Array]:
-        """C, and ψ, S and D in Voigt form."""
-        C = self._C(part)
+    def response(self, batch: slice) -> tuple[Array, Array, Array, Array]:
+        """Return C (..., 3, 3), ψ, S (..., 6) and D (..., 6, 6), or raise `Inadmissible`.
+
+        In plane stress C has its out-of-plane components solved for, and D is condensed.
+        """
+        inputs = ModelInputs(self._checked_C(batch), self.fibres.at(batch))
         with np.errstate(all="ignore"):
             if self.plane_stress:
-                psi, S, D = condense(self.model, C, self.fibres.at(part), self.incompressible)
+                psi, S, D = condense(self.model, inputs, self.incompressible)
             else:
-                psi, S, D = self._model_at(C, self.fibres.at(part), self.pressure(part))
+                psi, S, D = self._model_at(inputs, self.pressure(batch))
         if not np.isfinite(S.sum()):
             cell = int(np.isfinite(S).all(axis=(1, 2)).argmin())
-            raise self._refusal(part, cell, "is strained until its stress overflows")
-        return C, psi, S, D
+            raise self._inadmissible(batch, cell, "is strained until its stress overflows")
+        return inputs.C, psi, S, D
 
-    def C(self, part: slice) -> Array:
-        """As the model sees it."""
-        C = self.respond(part)[0] if self.plane_stress else self._C(part)
-        return C if self._pressure is None else unimodular(C.reshape(-1, 3, 3)).reshape(C.shape)
+    def inputs(self, batch: slice) -> ModelInputs:
+        """Return what the model is evaluated at in the current state."""
+        return ModelInputs(self.C(batch), self.fibres.at(batch))
 
-    def whole_F(self, part: slice) -> Array:
-        """F with the strains across a sheet."""
-        F = self.F(part)
+    def C(self, batch: slice) -> Array:
+        """Return the C that the model is evaluated at: completed in plane stress, and C̄ with a pressure."""
+        C = self.response(batch)[0] if self.plane_stress else self._checked_C(batch)
+        return C if self._pressure is None else isochoric_part(C.reshape(-1, 3, 3)).reshape(C.shape)
+
+    def whole_F(self, batch: slice) -> Array:
+        """Return F, (cells, points, 3, 3), with its third column solved for in plane stress."""
+        F = self.F(batch)
         if self.plane_stress:
-            C = self.C(part)
+            C = self.C(batch)
             F[..., :2, 2:] = np.linalg.solve(F[..., :2, :2].mT, C[..., :2, 2:])
             F[..., 2, 2] = np.sqrt(C[..., 2, 2] - (F[..., :2, 2] ** 2).sum(axis=-1))
         return F
 
-    def pressure(self, part: slice) -> Array:
+    def pressure(self, batch: slice) -> Array:
+        """Return the mixed formulation's pressure, (cells, points), or a (1, 1) zero if there is none."""
         if self._pressure is None:
             return np.zeros((1, 1))
-        return self._pressure.eval(self.mesh, self.cells[part])
+        return self._pressure.eval(self.mesh, self.cells[batch])
 
-    def _model_at(self, C: Array, fibres: Array | None, p: Array) -> tuple[Array, Array, Array]:
+    def _model_at(self, inputs: ModelInputs, p: Array) -> tuple[Array, Array, Array]:
+        """Return ψ, S and D, through the isochoric–volumetric split if there is a pressure."""
         if self._pressure is None:
-            return self.model.voigt(C, fibres=fibres)
-        bar = unimodular(C.reshape(-1, 3, 3))
-        psi, S, D = self.model.voigt(bar.reshape(C.shape), fibres=fibres)
-        project(C.reshape(-1, 3, 3), bar, p.ravel(), S.reshape(-1, 6), D.reshape(-1, 6, 6))
+            return inputs.evaluate(self.model.voigt)
+        C = inputs.C.reshape(-1, 3, 3)
+        C_bar = isochoric_part(C)
+        psi, S, D = inputs.with_C(C_bar.reshape(inputs.C.shape)).evaluate(self.model.voigt)
+        isochoric_to_total(C, C_bar, p.ravel(), S.reshape(-1, 6), D.reshape(-1, 6, 6))
         return psi, S, D
 
-    def _C(self, part: slice) -> Array:
-        F = self.F(part)
+    def _checked_C(self, batch: slice) -> Array:
+        """Return Fᵀ F, or raise `Inadmissible` for an inverted cell."""
+        F = self.F(batch)
         C = np.empty_like(F)
         if (cell := cauchy_green(F, C)) >= 0:
-            raise self._refusal(part, cell, "is inverted (det F ≤ 0) or crushed flat")
-        # A ring that passes through its axis turns inside out twice, which det F cannot show.
-        for cell in np.flatnonzero((F[..., 2, 2] <= 0).any(axis=1))[:1] if self._ring else ():
-            raise self._refusal(part, cell, "is inverted: it has passed through the axis")
+            raise self._inadmissible(batch, cell, "is inverted (det F ≤ 0) or crushed flat")
+        # An axisymmetric cell that passes through the axis is inverted twice, so det F stays positive.
+        if self._axisymmetric and (crossed := (F[..., 2, 2] <= 0).any(axis=1)).any():
+            cell = int(crossed.argmax())
+            raise self._inadmissible(batch, cell, "is inverted: it has passed through the axis")
         return C
 
     def mean(self, values: Array) -> Array:
-        """(cells, points, ...) → (cells, ...)."""
+        """Average over each cell's points with the rule's weights: (cells, points, ...) → (cells, ...)."""
         return np.einsum("q,cq...->c...", self.weights / self.weights.sum(), values)
 
-    def _refusal(self, part: slice, cell: int, problem: str) -> Inadmissible:
-        return Inadmissible(
-            f"The cell at {point(centres(self.mesh, self.cells[part][[cell]])[0])} {problem}."
-        )
+    def _inadmissible(self, batch: slice, cell: int, problem: str) -> Inadmissible:
+        """Return the error that says where a cell of the batch lies, and what its problem is."""
+        centre = centres(self.mesh, self.cells[batch][[cell]])[0]
+        return Inadmissible(f"The cell at {point(centre)} {problem}.")

@@ -1,57 +1,67 @@
-"""How sums over a material's points change with its model's doubts."""
+"""The sensitivity of sums over a material's quadrature points to its model's uncertain weights.
+
+The weights are whitened: independent, with unit posterior variance, as in `Model.sensitivity`. So
+the norm of a sum's sensitivity is its standard deviation.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.material import plane_stress
+from hyperkrig_fem.material.plane_stress import strain_completion
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 from hyperkrig_fem.runtime.collective import together
 
-_PATH = np.polynomial.legendre.leggauss(8)
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+"""The Gauss rule on [−1, 1] for the work along a strain path."""
 
 
 def of_stress(points: QuadraturePoints, strains: Callable[[slice], Array], count: int) -> Array:
-    """Of `count` sums of S : δE, (count, doubts). Collective.
+    """Return the sensitivities of `count` sums of S : δE, (count, model's weights). Collective.
 
-    `strains` gives their weighted δE in some of the cells, (cells, points, count, 6), as the
-    model sees them. In plane stress, those across the sheet are filled in here.
+    `strains(batch)` gives δE times the integration weight, (cells, points, count, 6). It is the
+    variation of the strain that the model sees, so of the isochoric strain in the mixed
+    formulation. In plane stress its out-of-plane components are filled in here.
     """
 
-    def work(model: hk.Model, part: slice) -> Array:
-        C, fibres, given = points.C(part), points.fibres.at(part), strains(part)
+    def of_batch(model: hk.Model, batch: slice) -> Array:
+        inputs, dE = points.inputs(batch), strains(batch)
         if points.plane_stress:
-            given = given @ plane_stress.completion(model, C, fibres, points.incompressible).mT
-        return model.sensitivity(C, given, fibres=fibres)
+            dE = dE @ strain_completion(model, inputs, points.incompressible).mT
+        return inputs.evaluate(model.sensitivity, dE)
 
-    return _summed(points, work, count)
+    return _summed(points, of_batch, count)
 
 
 def of_energy(points: QuadraturePoints, weights: Array) -> Array:
-    """Of the sum of ψ with these weights, (cells, points): the work along a line from rest. Collective."""
+    """Return the sensitivity of the sum of ψ times `weights` (cells, points), as one row. Collective.
+
+    A model gives sensitivities only of stresses, so ψ is taken as ∫ S : dE along the straight line
+    from rest to C.
+    """
     i, j = np.array(PAIRS).T
 
-    def work(model: hk.Model, part: slice) -> Array:
-        change, fibres = points.C(part) - np.eye(3), points.fibres.at(part)
-        strains = (weights[part, :, None] * change[..., i, j] * np.where(i == j, 0.5, 1))[
-            ..., None, :
-        ]
-        states = (np.eye(3) + (1 + x) / 2 * change for x in _PATH[0])
-        along = [model.sensitivity(C, strains, fibres=fibres) for C in states]
-        return np.tensordot(_PATH[1] / 2, along, 1)
+    def of_batch(model: hk.Model, batch: slice) -> Array:
+        inputs = points.inputs(batch)
+        change = inputs.C - np.eye(3)
+        E = weights[batch, :, None] * change[..., i, j] * np.where(i == j, 0.5, 1)
+        path = (inputs.with_C(np.eye(3) + (1 + x) / 2 * change) for x in _NODES)
+        along = [at.evaluate(model.sensitivity, E[..., None, :]) for at in path]
+        return np.tensordot(_WEIGHTS / 2, along, 1)
 
-    return _summed(points, work, 1)
+    return _summed(points, of_batch, 1)
 
 
 def _summed(
-    points: QuadraturePoints, work: Callable[[hk.Model, slice], Array], count: int
+    points: QuadraturePoints, of_batch: Callable[[hk.Model, slice], Array], count: int
 ) -> Array:
+    """Add up `count` sensitivities over all batches and ranks. Collective."""
     model, comm = points.model, points.mesh.comm
     assert isinstance(model, hk.Model)
     with together(comm):
-        total = model.sensitivity(np.eye(3), np.zeros((count, 6)))
-        for part in points.parts():
-            total += work(model, part)
+        total = model.sensitivity(np.eye(3), np.zeros((count, 6)))  # Zeros of the right shape.
+        for batch in points.parts():
+            total += of_batch(model, batch)
     return comm.allreduce(total)

@@ -9,29 +9,31 @@ from hyperkrig_fem.runtime.arrays import Array, Indices
 
 
 def owned_cells(mesh: Mesh) -> Indices:
+    """Return the cells that this rank owns, without its ghosts."""
     return np.arange(mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32)
 
 
 def positions(mesh: Mesh, points: Array, cells: Indices) -> Array:
-    """Undeformed coordinates, (cells, points, gdim)."""
+    """Return the undeformed coordinates of reference points in cells, (cells, points, dimension)."""
     shape_functions = mesh.ufl_domain().ufl_coordinate_element().basix_element.tabulate(0, points)
     nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][cells], : mesh.geometry.dim]
     return shape_functions[0, :, :, 0] @ nodes
 
 
 def values(function: fem.Function, points: Array, cells: Indices) -> Array:
-    """A Lagrange function, (cells, points, components)."""
+    """Return a Lagrange function's values at reference points in cells, (cells, points, components)."""
     V = function.function_space
     nodal = function.x.array.reshape(-1, V.dofmap.bs)[V.dofmap.list[cells]]
     return V.element.basix_element.tabulate(0, points)[0, :, :, 0] @ nodal
 
 
 def centres(mesh: Mesh, cells: Indices) -> Array:
+    """Return the undeformed centres of cells, (cells, dimension)."""
     return positions(mesh, basix.geometry(mesh.basix_cell()).mean(axis=0)[None], cells)[:, 0]
 
 
 def cell_function(mesh: Mesh, name: str, cells: Indices, cell_values: Array) -> fem.Function:
-    """A function that is constant in each cell, and zero in those not given. Collective."""
+    """Return a DG0 function with these values in these cells, and zero in the others. Collective."""
     V = fem.functionspace(mesh, ("DG", 0, cell_values.shape[1:]))
     function = fem.Function(V, name=name)
     function.x.array.reshape(-1, *cell_values.shape[1:])[V.dofmap.list[cells, 0]] = cell_values

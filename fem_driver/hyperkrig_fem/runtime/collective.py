@@ -13,13 +13,16 @@ import hyperkrig as hk
 from hyperkrig_fem.runtime.errors import Inadmissible, OutOfMemory, SolveError
 
 _SHARED = (hk.InputError, Inadmissible, OutOfMemory, SolveError)
+"""The errors that keep their type on the other ranks. Any other becomes the last one there."""
 
 
 class together:
-    """Run work that does not communicate. If it raises on any rank, every rank raises. Collective.
+    """A context for work that does not communicate: if it raises on any rank, all raise. Collective.
 
-    It is no generator, whose frame would tie an error into a cycle. That would keep the callers'
-    PETSc objects alive on some ranks only, and the others would hang in destroying them.
+    An `OSError` becomes an `InputError`, and a `MemoryError` an `OutOfMemory`.
+
+    It is a class because a generator's frame would put the error into a reference cycle. That would
+    keep the callers' PETSc objects alive on some ranks only, and the others would hang in destroying them.
     """
 
     def __init__(self, comm: MPI.Comm) -> None:
@@ -31,19 +34,19 @@ class together:
     def __exit__(self, _: object, own: BaseException | None, __: object) -> None:
         if own is not None and not isinstance(own, Exception):
             return
-        comm, told = self._comm, own
+        comm, error = self._comm, own
         if isinstance(own, OSError):
-            told = hk.InputError(f"{own.filename or 'A file'}: {own.strerror or own}.")
+            error = hk.InputError(f"{own.filename or 'A file'}: {own.strerror or own}.")
         elif isinstance(own, MemoryError):
-            told = OutOfMemory()
-        kind = next((i for i, shared in enumerate(_SHARED) if isinstance(told, shared)), -1)
-        # A fatal error outranks an inadmissible trial state, which the solver would shrug off.
+            error = OutOfMemory()
+        index = next((i for i, shared in enumerate(_SHARED) if isinstance(error, shared)), -1)
+        # A fatal error outranks an inadmissible trial state, from which a solver would only backtrack.
         severity = 0 if own is None else 1 if isinstance(own, Inadmissible) else 2
         severity, rank = comm.allreduce((severity, comm.rank), op=MPI.MAXLOC)
         if severity:
-            kind, text = comm.bcast((kind, str(told) if kind >= 0 else repr(told)), root=rank)
-            if comm.rank != rank or told is not own:
-                raise _SHARED[kind](text if kind >= 0 else f"Rank {rank} raised {text}") from None
+            index, text = comm.bcast((index, str(error) if index >= 0 else repr(error)), root=rank)
+            if comm.rank != rank or error is not own:
+                raise _SHARED[index](text if index >= 0 else f"Rank {rank} raised {text}") from None
 
 
 def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
@@ -54,13 +57,13 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
 
 
 def warn(comm: MPI.Comm, message: str, category: type[Warning]) -> None:
-    """Warn once, at the user's own line. Collective."""
+    """Issue a warning on rank 0 only, attributed to the line of the user's script. Collective."""
     ours = (str(Path(__file__).parents[1]),)
     on_root(comm, lambda: warnings.warn(message, category, skip_file_prefixes=ours))
 
 
 def warm_up(comm: MPI.Comm, work: Callable[[], object]) -> None:
-    """Run `work`, which may compile, on rank 0 first: the rest then find the cache filled. Collective."""
+    """Run `work`, which may compile, on rank 0 and then on the others, which find it cached. Collective."""
     for turn in (comm.rank == 0, comm.rank > 0):
         with together(comm):
             if turn:

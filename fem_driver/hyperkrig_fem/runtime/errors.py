@@ -1,12 +1,12 @@
-"""What can go wrong in a solve. Bad input raises `hyperkrig.InputError`."""
+"""The errors and warnings of a solve. Bad input raises `hyperkrig.InputError` instead."""
 
 
 class SolveError(RuntimeError):
-    """A solve diverged, or reached a state it must not. It is raised on every rank."""
+    """A solve has diverged, or has reached a state that cannot be accepted. It is raised on every rank."""
 
 
 class Inadmissible(SolveError):
-    """The material cannot be evaluated at this state. On a trial step, the solver backs off."""
+    """The material cannot be evaluated at this state. After a trial step, the solver shortens the step."""
 
 
 class OutsideDataWarning(UserWarning):
@@ -14,4 +14,4 @@ class OutsideDataWarning(UserWarning):
 
 
 class OutOfMemory(MemoryError):
-    """Some rank has run out of memory, and every rank knows."""
+    """Some rank has run out of memory. It is raised on every rank."""

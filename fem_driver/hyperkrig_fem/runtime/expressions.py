@@ -1,4 +1,4 @@
-"""Looking into UFL expressions and forms."""
+"""Inspecting UFL expressions and forms."""
 
 from collections.abc import Callable, Iterable
 
@@ -16,7 +16,10 @@ from hyperkrig_fem.runtime.arrays import Indices, Mask
 
 
 def fold[T](root: Expr, rule: Callable[[Expr, list[T]], T]) -> T:
-    """rule(node, its operands' results) from the leaves up, once for each node, without recursion."""
+    """Apply `rule(node, its operands' results)` from the leaves up, and return the root's result.
+
+    Each distinct node is visited once, and without recursion.
+    """
     results: dict[Expr, T] = {}
     for node in unique_post_traversal(root):
         results[node] = rule(node, [results[operand] for operand in node.ufl_operands])
@@ -24,7 +27,7 @@ def fold[T](root: Expr, rule: Callable[[Expr, list[T]], T]) -> T:
 
 
 def cell_integrals(form: ufl.Form) -> list[ufl.Integral]:
-    """The cell integrals as FFCx sees them: differentiated, and summed where their measures agree."""
+    """Return the cell integrals as FFCx sees them: derivatives applied, and equal measures merged."""
     cells = ufl.Form(form.integrals_by_type("cell"))
     plain = apply_derivatives(remove_complex_nodes(apply_algebra_lowering(cells)))
     if plain.empty():
@@ -33,13 +36,14 @@ def cell_integrals(form: ufl.Form) -> list[ufl.Integral]:
 
 
 def cells_under(form: ufl.Form, ids: Iterable[int | str], mesh: Mesh) -> Mask:
-    """Which of this rank's cells the form's measures of these subdomains cover."""
+    """Return which of this rank's cells the form's cell measures with these subdomain ids cover.
+
+    The mask has entries for the ghosts too. An id that is a string is UFL's name for the whole mesh.
+    """
     cells = mesh.topology.index_map(mesh.topology.dim)
     covered = np.zeros(cells.size_local + cells.num_ghosts, dtype=bool)
     given = (integral.subdomain_data() for integral in form.integrals_by_type("cell"))
-    tags: MeshTags | list[tuple[int, Indices]] = next(
-        (data for data in given if data is not None), []
-    )
+    tags: MeshTags | list[tuple[int, Indices]] = next((x for x in given if x is not None), [])
     for number in ids:
         if isinstance(number, str):
             covered[: cells.size_local] = True

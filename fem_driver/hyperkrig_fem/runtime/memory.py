@@ -1,4 +1,4 @@
-"""How much memory a job may still take."""
+"""How much memory is free for a job."""
 
 import os
 from contextlib import suppress
@@ -8,20 +8,20 @@ from mpi4py import MPI
 
 
 def available_memory(comm: MPI.Intracomm) -> float:
-    """In bytes over all ranks, as the rank with the least would allow. Collective."""
+    """Return the free bytes of the rank with the least, times the number of ranks. Collective.
+
+    The ranks of one node share its memory equally.
+    """
     free = [float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))]
     with suppress(OSError, IndexError):
-        free.append(
-            1024 * float(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-        )
+        kilobytes = Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
+        free.append(1024 * float(kilobytes))
     with suppress(OSError, IndexError):  # A container or a batch system sets a limit of its own.
         own = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("::")[1].strip())
         for group in (own, *own.parents):
             with suppress(OSError, ValueError):
-                limit, used = (
-                    float((group / f"memory.{x}").read_text()) for x in ("max", "current")
-                )
-                free.append(limit - used)
+                limit = float((group / "memory.max").read_text())
+                free.append(limit - float((group / "memory.current").read_text()))
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     share = min(free) / node.size
     node.Free()

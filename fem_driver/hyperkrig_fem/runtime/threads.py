@@ -1,4 +1,4 @@
-"""One thread for each rank."""
+"""Keeping threaded libraries from oversubscribing the cores under MPI."""
 
 import os
 
@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 
 
 def one_thread(comm: MPI.Comm) -> threadpool_limits:
-    """Limit every BLAS and OpenMP pool under MPI, unless OMP_NUM_THREADS asks for more.
+    """Limit BLAS and OpenMP to one thread if there are several ranks, unless OMP_NUM_THREADS is set.
 
-    As a context manager it undoes that on leaving.
+    The limit applies at once. Used as a context manager, the result lifts it again on leaving.
     """
     import scipy.linalg  # noqa: F401  Only a library that is loaded can be limited.
 

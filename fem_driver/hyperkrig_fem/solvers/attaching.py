@@ -1,98 +1,67 @@
-"""Attaching a material to the solver that a script brings."""
+"""Attaching a material to a script's solver, so that the solver keeps the material's state up to date."""
 
 from petsc4py import PETSc
 
-from dolfinx import fem
 from dolfinx.fem.petsc import NewtonSolverNonlinearProblem, NonlinearProblem
 
 import hyperkrig as hk
 from hyperkrig_fem.assembly.fusing import fuse_in_place
-from hyperkrig_fem.material import verdict, volume
+from hyperkrig_fem.compat.solvers import around_solve, before_assembly
+from hyperkrig_fem.material.checks import volume
 from hyperkrig_fem.material.origins import origins_in
 from hyperkrig_fem.material.state import QuadratureState
-from hyperkrig_fem.solvers.snes import Hooks
+from hyperkrig_fem.solvers.snes import SnesHooks
 
 type Problem = NonlinearProblem | NewtonSolverNonlinearProblem | PETSc.SNES
 
 
-def attach(problem: Problem, state: QuadratureState, strict: bool) -> None:
-    """Collective."""
+def attach(problem: Problem, state: QuadratureState, raise_on_divergence: bool) -> None:
+    """Make the problem's solver update this state, and any other in the problem's forms. Collective.
+
+    A bare SNES does not show its forms, so each of its materials must be attached separately.
+    """
     if isinstance(problem, NewtonSolverNonlinearProblem):
-        states = _adopt(state, [problem.L, problem.a])
-        _join(vars(problem).setdefault("hyperkrig_states", []), states)
-        problem.__class__ = _extended(type(problem), _Refreshing)
+        for each in _prepare_forms(state, [problem.L, problem.a]):
+            before_assembly(problem, each.update, each.update_if_moved)
         return
     if isinstance(problem, NonlinearProblem):
-        states = _adopt(state, [problem.F, problem.J, getattr(problem, "preconditioner", None)])
-        problem.__class__, snes = _extended(type(problem), _Checking), problem.solver
+        forms = [problem.F, problem.J, getattr(problem, "preconditioner", None)]
+        states, snes = _prepare_forms(state, forms), problem.solver
+        hooks = SnesHooks.of(snes)
+        around_solve(problem, hooks.install, hooks.check_result)
     elif isinstance(problem, PETSc.SNES):
-        if verdict.is_unheld(state):
-            raise hk.InputError(volume.UNHELD)
-        states, snes = [state], problem
+        if volume.lacks_constraint(state):
+            raise hk.InputError(volume.UNCONSTRAINED)
+        states, snes, hooks = [state], problem, SnesHooks.of(problem)
     else:
         raise hk.InputError(
             "attach takes a NonlinearProblem or a NewtonSolverNonlinearProblem of dolfinx.fem.petsc, "
             f"or a PETSc.SNES, not a {type(problem).__name__}. In a Newton loop of your own, call "
             "material.update() before each assembly."
         )
-    hooks = Hooks.of(snes)
     hooks.install(snes)
-    hooks.strict = strict
-    _join(hooks.states, states)
+    hooks.raise_on_divergence = raise_on_divergence
+    _add_new(hooks.states, states)
     if problem is snes:
-        state.cover(None)
-        hooks.listen(snes)
+        state.mark_attached(None)
+        hooks.monitor_bare(snes)
 
 
-def _adopt(state: QuadratureState, forms: list[object]) -> list[QuadratureState]:
-    """Check and fuse a problem's forms. Returns every material in them, so that none is forgotten."""
+def _prepare_forms(state: QuadratureState, forms: list[object]) -> list[QuadratureState]:
+    """Check a problem's volume constraints and fuse its forms. Return `state` and all others in them."""
     found, states = list(origins_in(forms)), [state]
     for _, origin in found:
-        _join(states, origin.states)
+        _add_new(states, origin.states)
     residuals = [origin.form for form, origin in found if form.rank == 1]
     for each in states:
-        if volume.needs_holding(each) and not volume.is_held(each, residuals):
-            raise hk.InputError(volume.UNHELD)
-        each.cover([origin for _, origin in found])
+        if volume.needs_constraint(each) and not volume.is_constrained(each, residuals):
+            raise hk.InputError(volume.UNCONSTRAINED)
+        each.mark_attached([origin for _, origin in found])
     for form, origin in found:
         fuse_in_place(form, origin)
     return states
 
 
-def _join(states: list[QuadratureState], more: list[QuadratureState]) -> None:
+def _add_new(states: list[QuadratureState], more: list[QuadratureState]) -> None:
+    """Append those states that the list does not have yet."""
     states += [state for state in more if not any(state is known for known in states)]
-
-
-def _extended(base: type, mixin: type) -> type:
-    """A wrapper kept on the instance would tie it into a cycle, so its class is extended instead."""
-    return base if issubclass(base, mixin) else type(base.__name__, (mixin, base), {})
-
-
-class _Checking:
-    solver: PETSc.SNES
-
-    def solve(self, *args: object, **kwargs: object) -> object:
-        hooks = Hooks.of(self.solver)
-        hooks.install(self.solver)
-        result = super().solve(*args, **kwargs)  # type: ignore[misc]
-        hooks.conclude(self.solver)
-        return result
-
-
-class _Refreshing:
-    """A `NewtonSolver` keeps the methods that it found, but they look the forms up at each call."""
-
-    hyperkrig_states: list[QuadratureState]
-
-    @property
-    def _L(self) -> fem.Form:
-        for state in self.hyperkrig_states:
-            state.update()
-        return vars(self)["_L"]
-
-    @property
-    def _a(self) -> fem.Form:
-        for state in self.hyperkrig_states:
-            if state.has_moved():
-                state.update()
-        return vars(self)["_a"]

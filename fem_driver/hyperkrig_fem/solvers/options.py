@@ -1,31 +1,37 @@
-"""PETSc's options, as defaults that give way to the user's."""
+"""Default values for PETSc's options, which the user's own options override."""
 
 from collections.abc import Mapping
 
 from petsc4py import PETSc
 
 type Settings = dict[str, str | float]
+"""PETSc options, with no prefix and no leading dash."""
 
 
 class Defaults:
-    """Options that stay in PETSc's database until `remove`, unless it already has them."""
+    """Options that are put into PETSc's global database for a while."""
 
     def __init__(self) -> None:
         self._options, self._added = PETSc.Options(), list[str]()
 
     def add(self, settings: Mapping[str, str | float], prefix: str | None = None) -> None:
+        """Set those options, under this prefix, that the database does not have yet."""
         for key, value in settings.items():
             if (name := (prefix or "") + key) not in self._options:
                 self._options[name] = value
                 self._added.append(name)
 
     def remove(self) -> None:
+        """Take every added option out of the database again."""
         while self._added:
             del self._options[self._added.pop()]
 
 
 def configure(solver: PETSc.KSP | PETSc.PC, settings: Settings, set_up: bool = False) -> None:
-    """Levels that a solver makes when it is set up read their options only then."""
+    """Apply default settings and the user's options to a solver, and leave the database as it was.
+
+    Pass `set_up` if the settings are for inner solvers, which read them only when they are created.
+    """
     defaults = Defaults()
     defaults.add(settings, solver.getOptionsPrefix())
     try:

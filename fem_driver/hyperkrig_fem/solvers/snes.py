@@ -1,6 +1,5 @@
-"""Refreshing materials in the callbacks of a SNES."""
+"""Wrappers of a SNES's callbacks, which update the materials at each state that the solver tries."""
 
-import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,8 @@ import numpy as np
 from dolfinx.fem import petsc
 
 import hyperkrig as hk
-from hyperkrig_fem.material import verdict
+from hyperkrig_fem.compat.solvers import unlock
+from hyperkrig_fem.material.checks import solution
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
 
@@ -19,16 +19,19 @@ _REASONS = {
     code: name for name, code in vars(PETSc.SNES.ConvergedReason).items() if name.startswith("DIV")
 }
 _LINE_SEARCH_FAILED = PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH
-_BACKING_OFF = ("bt", "secant", "l2")
+_BACKTRACKING = ("bt", "secant", "l2")
 """The line searches that shorten a step whose residual is infinite."""
 
 
 def reason_name(reason: int) -> str:
+    """Return PETSc's name for a reason of divergence, or else the number."""
     return _REASONS.get(reason, str(reason))
 
 
 @dataclass(frozen=True)
 class _Callback:
+    """A SNES callback with its extra arguments, as petsc4py's `getFunction` and the like return it."""
+
     function: Callable[..., float | None]
     args: tuple[object, ...]
     kwargs: dict[str, object]
@@ -37,31 +40,33 @@ class _Callback:
         return self.function(*first, *self.args, **self.kwargs)
 
 
-class Hooks:
-    """One set of wrappers for a SNES, however many materials it has. All is collective.
+class SnesHooks:
+    """The wrappers of one SNES's callbacks, for all of its materials. Every method is collective.
 
-    The SNES owns it. It must not refer back, or PETSc's collective clean-up would be left to each
-    rank's garbage collector.
+    The SNES owns this object, which must not refer back to it. A cycle would leave PETSc's collective
+    clean-up to each rank's garbage collector.
 
     Attributes:
-        strict: Whether divergence is an error.
-        bare: Whether the script calls `SNES.solve` itself, so that only callbacks can speak.
+        states: The materials' states to update.
+        raise_on_divergence: Whether divergence is an error.
+        bare: Whether the script calls `SNES.solve` itself, so that only a callback can raise.
     """
 
     def __init__(self) -> None:
         self.states: list[QuadratureState] = []
-        self.strict, self.bare = True, False
-        self._refusal, self._refused = "", False
+        self.raise_on_divergence, self.bare = True, False
+        self._inadmissible, self._last_was_inadmissible = "", False
 
     @classmethod
-    def of(cls, snes: PETSc.SNES) -> "Hooks":
+    def of(cls, snes: PETSc.SNES) -> "SnesHooks":
+        """Return the hooks of a SNES, which are created at the first call."""
         if snes.getAttr("hyperkrig") is None:
             snes.setAttr("hyperkrig", cls())
         return snes.getAttr("hyperkrig")
 
     def install(self, snes: PETSc.SNES) -> None:
-        """Wrap the callbacks, unless they are still the wrapped ones."""
-        self._refusal = ""
+        """Wrap the callbacks that are not wrapped yet. A script may set new ones before any solve."""
+        self._inadmissible = ""
         b, residual = snes.getFunction()
         A, P, jacobian = snes.getJacobian()
         if residual is None:
@@ -73,64 +78,73 @@ class Hooks:
         if (objective := snes.getObjective()) is not None and objective[0] != self._objective:
             snes.setObjective(self._objective, args=(_Callback(*objective),))
 
-    def listen(self, snes: PETSc.SNES) -> None:
-        """Check the solutions of a bare SNES."""
+    def monitor_bare(self, snes: PETSc.SNES) -> None:
+        """Check the solutions of a bare SNES from a monitor, and let PETSc raise on divergence."""
         if not self.bare:
             snes.setMonitor(self._monitor)
         self.bare = True
-        snes.setErrorIfNotConverged(self.strict)
+        snes.setErrorIfNotConverged(self.raise_on_divergence)
 
-    def conclude(self, snes: PETSc.SNES) -> None:
-        """After a solve, with the solution in the unknowns."""
+    def check_result(self, snes: PETSc.SNES) -> None:
+        """After a solve, check a converged solution, or raise for a diverged one.
+
+        The unknowns must already contain the solution.
+        """
         # After a failed line search, PETSc may call a step "small" by an earlier solve's norms.
-        if self._refused and snes.getConvergedReason() > 0:
+        if self._last_was_inadmissible and snes.getConvergedReason() > 0:
             snes.setConvergedReason(_LINE_SEARCH_FAILED)
         if snes.getConvergedReason() > 0:
-            self._refresh()
+            self._update_moved()
             for state in self.states:
-                verdict.check(state)
-        elif self.strict:
+                solution.check(state)
+        elif self.raise_on_divergence:
             raise SolveError(
                 f"Newton diverged after {snes.getIterationNumber()} iterations "
                 f"({reason_name(snes.getConvergedReason())}). {self._advice(snes)}"
             )
 
     def _advice(self, snes: PETSc.SNES) -> str:
-        if not self._refusal:
+        """Return what the user could do about a divergence."""
+        if not self._inadmissible:
             return "Try a smaller load step."
-        kind, other = line_search(snes), ""
-        if kind not in _BACKING_OFF:
-            other = ', or "snes_linesearch_type": "bt", which does'
+        kind = line_search(snes)
+        other = "" if kind in _BACKTRACKING else ', or "snes_linesearch_type": "bt", which does'
         return (
-            f"At a trial state: {self._refusal} The line search {kind!r} did not back off from it. "
+            f"At a trial state: {self._inadmissible} The line search {kind!r} did not backtrack from it. "
             f"Try a smaller load step{other}."
         )
 
-    def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, b: PETSc.Vec, inner: _Callback) -> None:
+    def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, b: PETSc.Vec, wrapped: _Callback) -> None:
+        """Assemble the residual. At an inadmissible state it is infinite, so a line search can backtrack."""
         try:
-            self._evaluate(x, inner, partial(inner, snes, x, b))
-            self._refused = False
+            self._evaluate(x, wrapped, partial(wrapped, snes, x, b))
+            self._last_was_inadmissible = False
         except Inadmissible as error:
-            self._refusal, self._refused = str(error), True
+            self._inadmissible, self._last_was_inadmissible = str(error), True
             b.set(np.inf)
-            if self.bare and self.strict and line_search(snes) not in _BACKING_OFF:
-                _unlock(x)
+            if self.bare and self.raise_on_divergence and line_search(snes) not in _BACKTRACKING:
+                unlock(x)
                 raise SolveError(self._advice(snes)) from None
 
-    def _objective(self, snes: PETSc.SNES, x: PETSc.Vec, inner: _Callback) -> float | None:
+    def _objective(self, snes: PETSc.SNES, x: PETSc.Vec, wrapped: _Callback) -> float | None:
+        """Evaluate the script's objective function, which is infinite at an inadmissible state."""
         try:
-            return self._evaluate(x, inner, partial(inner, snes, x))
+            return self._evaluate(x, wrapped, partial(wrapped, snes, x))
         except Inadmissible as error:
-            self._refusal = str(error)
+            self._inadmissible = str(error)
             return np.inf
 
     def _evaluate(
-        self, x: PETSc.Vec, inner: _Callback, call: Callable[[], float | None]
+        self, x: PETSc.Vec, wrapped: _Callback, call: Callable[[], float | None]
     ) -> float | None:
-        """Only the callback knows how x becomes the unknowns, with its constraints. So it runs
-        once to set them and once more with the materials refreshed, unless it is DOLFINx's own."""
-        if inner.function is petsc.assemble_residual and "u" in inner.kwargs:
-            _take(x, inner.kwargs["u"])
+        """Run a callback with the materials updated at x.
+
+        Only the callback knows how x, with any constraints, becomes the unknowns. So it runs once to
+        set them, and again after the update. DOLFINx's own callback is known to just copy x, which
+        saves the first run.
+        """
+        if wrapped.function is petsc.assemble_residual and "u" in wrapped.kwargs:
+            _assign_unknowns(x, wrapped.kwargs["u"])
         else:
             call()
         for state in self.states:
@@ -138,56 +152,48 @@ class Hooks:
         return call()
 
     def _jacobian(
-        self, snes: PETSc.SNES, x: PETSc.Vec, A: PETSc.Mat, P: PETSc.Mat, inner: _Callback
+        self, snes: PETSc.SNES, x: PETSc.Vec, A: PETSc.Mat, P: PETSc.Mat, wrapped: _Callback
     ) -> None:
-        inner(snes, x, A, P)
-        if self._refresh():  # The last residual was not at x.
-            inner(snes, x, A, P)
+        """Assemble the Jacobian, a second time if setting the unknowns to x has made a state stale."""
+        wrapped(snes, x, A, P)
+        if self._update_moved():  # The last residual was not at x.
+            wrapped(snes, x, A, P)
 
-    def _refresh(self) -> bool:
+    def _update_moved(self) -> bool:
+        """Update the states whose unknowns have moved, and return whether there were any."""
         moved = [state for state in self.states if state.has_moved()]
         for state in moved:
             state.update()
         return bool(moved)
 
     def _monitor(self, snes: PETSc.SNES, iteration: int, _: float) -> None:
+        """Do for a bare SNES what `NonlinearProblem.solve` is made to do before and after a solve."""
         if not iteration:
             self.install(snes)
         if snes.getConvergedReason() > 0:
             try:
-                self.conclude(snes)
+                self.check_result(snes)
             except Exception:
-                _unlock(snes.getSolution())
+                unlock(snes.getSolution())
                 raise
 
 
 def has_own_callbacks(snes: PETSc.SNES) -> bool:
-    """Whether the residual is any but DOLFINx's own, wrapped or not."""
+    """Return whether the residual callback, wrapped or not, is the script's own rather than DOLFINx's."""
     function, args, _ = snes.getFunction()[1]
-    inner = args[0].function if args and isinstance(args[0], _Callback) else function
-    return inner is not petsc.assemble_residual
+    wrapped = args[0].function if args and isinstance(args[0], _Callback) else function
+    return wrapped is not petsc.assemble_residual
 
 
-def _take(x: PETSc.Vec, u: object) -> None:
-    """Make the unknowns hold the solver's vector, which may be a line search's trial."""
+def _assign_unknowns(x: PETSc.Vec, u: object) -> None:
+    """Copy the solver's vector, which may be a line search's trial, to the unknown functions."""
     for vector in x.getNestSubVecs() if x.getType() == PETSc.Vec.Type.NEST else [x]:
         vector.ghostUpdate(PETSc.InsertMode.INSERT, PETSc.ScatterMode.FORWARD)
     petsc.assign(x, u)
 
 
 def line_search(snes: PETSc.SNES) -> str:
+    """Return the name of the SNES's line search."""
     if not hasattr(snes, "getLineSearch"):  # An older petsc4py.
         return PETSc.Options(snes.getOptionsPrefix()).getString("snes_linesearch_type", "bt")
     return snes.getLineSearch().getType() or "bt"
-
-
-def _unlock(x: PETSc.Vec) -> None:
-    """PETSc locks x around a callback, and an error would leave it locked for the next solve."""
-    library, handle, locks = (
-        ctypes.CDLL(PETSc.__file__),
-        ctypes.c_void_p(x.handle),
-        ctypes.c_int64(),
-    )
-    if hasattr(library, "VecLockGet") and not library.VecLockGet(handle, ctypes.byref(locks)):
-        for _ in range(min(locks.value, 1)):
-            library.VecLockReadPop(handle)

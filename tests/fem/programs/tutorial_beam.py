@@ -16,8 +16,9 @@ import hyperkrig as hk
 import hyperkrig_fem
 import twins
 from hyperkrig_fem.assembly import fusing
+from hyperkrig_fem.material.origins import origin_of
 
-fusing.WORTHWHILE = 0  # So that a coarse beam is assembled as the tutorial's is.
+fusing.FEWEST_POINTS = 0  # So that a coarse beam is assembled as the tutorial's is.
 MU, LAMBDA = 1e4 / 2.6, 1e4 * 0.3 / (1.3 * 0.4)
 ACROSS = int(sys.argv[1]) if sys.argv[1:] else 5
 
@@ -48,7 +49,7 @@ def solve(psi, material=None):
         problem.solve()
         assert problem.solver.getConvergedReason() > 0
         iterations.append(problem.solver.getIterationNumber())
-    assert not material or problem.J.code.origin.fused
+    assert not material or origin_of(problem.J).fused
     problem.solver.computeJacobian(problem.x, problem.A)
     return beam.u.x.array.copy(), problem.A.getValuesCSR()[2], iterations
 

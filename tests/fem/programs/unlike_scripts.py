@@ -21,6 +21,7 @@ import hyperkrig_fem
 import twins
 from hyperkrig_fem import QuadratureMaterial, SolveError, formula
 from hyperkrig_fem.assembly import fusing
+from hyperkrig_fem.material.origins import origin_of
 
 comm, law = MPI.COMM_WORLD, hk.laws.NeoHooke(mu=1.0, kappa=5.0)
 rubber = hyperkrig_fem.load(sys.argv[1])
@@ -344,18 +345,18 @@ def pressure_in_the_fields():
 def late_term():
     material, t = fresh(), fem.Constant(beam.mesh, 0.0)
     foundation = 50 * ufl.max_value(t - 2, 0) * ufl.dot(u, beam.v) * beam.dx
-    fusing.WORTHWHILE, counts = 0, []
+    fusing.FEWEST_POINTS, counts = 0, []
     for P in (material.P, twin):
         t.value = 0.0
         problem = beam.problem(beam.residual(P) + foundation)
         if P is not twin:
             material.attach(problem)
-            assert problem.J.code.origin.fused
+            assert origin_of(problem.J).fused
         problem.solve()
         t.value = 3.0
         problem.solve()
         counts.append((problem.solver.getIterationNumber(), u.x.array.copy()))
-    fusing.WORTHWHILE = 10_000
+    fusing.FEWEST_POINTS = 10_000
     assert counts[0][0] == counts[1][0]
     same(counts[0][1], counts[1][1])
 

@@ -1,9 +1,9 @@
-"""A UFL expression's value at random whole numbers, in exact arithmetic.
+"""Polynomial identity testing: UFL expressions evaluated at a random integer point, in exact arithmetic.
 
-Two polynomials that agree at a random point are the same polynomial, but for a chance of about
-their degree over the range of the numbers (Schwartz and Zippel). Whatever is not a polynomial, such
-as a conditional or a logarithm, counts as one more unknown. So no term can hide by being small, or
-by being switched off just now.
+Two polynomials that agree at a random point are the same polynomial, except with a probability of
+about their degree over the range of the numbers (the Schwartz–Zippel lemma). Whatever is not a
+rational operation, such as a conditional or a logarithm, counts as one more variable. So a term is
+noticed however small it is, and even while it is switched off.
 """
 
 from collections.abc import Mapping
@@ -19,15 +19,18 @@ from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.expressions import fold
 
 type Exact = NDArray[np.object_]
-"""Whole numbers and fractions. The axes are an expression's shape, then its free indices."""
+"""An array of integers and fractions. Its axes are an expression's shape, then its free indices."""
 
 
-class Opaque(Exception):
-    """The expression is no rational function of a material's state."""
+class NotRational(Exception):
+    """The expression is not a rational function of a material's state, or it divides by zero."""
 
 
-class Sample:
-    """Random values for the unknowns, drawn when they are first needed."""
+class RandomPoint:
+    """Random 48-bit values for the variables, apart from the `given` ones.
+
+    `point[node]` is a variable's value. It is drawn when first needed, and then stays the same.
+    """
 
     def __init__(self, seed: int, given: Mapping[Expr, int] | None = None) -> None:
         self._random = Random(seed)
@@ -41,28 +44,28 @@ class Sample:
         return self._values[node]
 
     def value(self, root: Expr, active: list[QuadratureState]) -> Fraction:
-        """Of a scalar after `cell_integrals`, with all states zero but the active ones."""
+        """Evaluate a scalar integrand from `cell_integrals`, with all but the `active` states set to zero."""
 
-        def rule(node: Expr, below: list[Exact]) -> Exact:
+        def rule(node: Expr, operands: list[Exact]) -> Exact:
             if isinstance(node, QuadratureState):
                 return self[node] if any(node is state for state in active) else 0 * self[node]
-            found = _operation(node, below)
+            found = _operation(node, operands)
             if found is None and states_in(node):
-                raise Opaque
+                raise NotRational
             return self[node] if found is None else np.asarray(found, dtype=object)
 
         try:
             return Fraction(fold(root, rule).item())
         except ZeroDivisionError:
-            raise Opaque from None
+            raise NotRational from None
 
 
 def _shape(node: Expr) -> tuple[int, ...]:
     return (*node.ufl_shape, *node.ufl_index_dimensions)
 
 
-def _operation(node: Expr, below: list[Exact]) -> object:
-    """The value of a rational operation or a literal; nothing for any other node."""
+def _operation(node: Expr, operands: list[Exact]) -> object:
+    """Return the value of a literal, or of a rational operation on its operands; None for any other node."""
     parts = node.ufl_operands
     match node:
         case classes.MultiIndex() | classes.Label() | classes.Condition():
@@ -74,37 +77,39 @@ def _operation(node: Expr, below: list[Exact]) -> object:
         case classes.RealValue():
             return Fraction(node.value())
         case classes.Variable():
-            return below[0]
+            return operands[0]
         case classes.Sum():
-            return below[0] + below[1]
+            return operands[0] + operands[1]
         case classes.ListTensor():
-            return np.stack(below)
+            return np.stack(operands)
         case classes.Product():
-            return _spread(below[0], parts[0], node) * _spread(below[1], parts[1], node)
+            left, right = (_broadcastable(operands[k], parts[k], node) for k in (0, 1))
+            return left * right
         case classes.Division():
-            return below[0] * (1 / Fraction(below[1].item()))
+            return operands[0] * (1 / Fraction(operands[1].item()))
         case classes.Power() if isinstance(parts[1], classes.RealValue):
             power = parts[1].value()
             if power == int(power) and abs(power) < 32:
-                return Fraction(below[0].item()) ** int(power)
+                return Fraction(operands[0].item()) ** int(power)
         case classes.IndexSum():
             axis = parts[0].ufl_free_indices.index(parts[1][0].count())
-            return below[0].sum(axis=len(node.ufl_shape) + axis)
+            return operands[0].sum(axis=len(node.ufl_shape) + axis)
         case classes.ComponentTensor():
             order = [*(index.count() for index in parts[1]), *node.ufl_free_indices]
-            return below[0].transpose([parts[0].ufl_free_indices.index(i) for i in order])
+            return operands[0].transpose([parts[0].ufl_free_indices.index(i) for i in order])
         case classes.Indexed():
-            return _indexed(below[0], node)
+            return _indexed(operands[0], node)
     return None
 
 
-def _spread(value: Exact, part: Expr, whole: Expr) -> Exact:
-    """A scalar's value, with an axis for each free index of the whole."""
+def _broadcastable(value: Exact, part: Expr, whole: Expr) -> Exact:
+    """Reshape the value of a scalar factor to have an axis for each free index of the whole product."""
     sizes = dict(zip(part.ufl_free_indices, part.ufl_index_dimensions, strict=True))
     return value.reshape([sizes.get(index, 1) for index in whole.ufl_free_indices])
 
 
 def _indexed(value: Exact, node: Expr) -> object:
+    """Return the value of an `Indexed` node, from the value of the tensor that it indexes."""
     tensor, indices = node.ufl_operands
     grid = np.indices(node.ufl_index_dimensions, sparse=True)
     free = dict(zip(node.ufl_free_indices, grid, strict=True))

@@ -1,4 +1,4 @@
-"""A material's energy as a plain UFL expression."""
+"""The public `formula`, which builds a model's strain energy from its symbolic description."""
 
 import math
 import warnings
@@ -6,19 +6,18 @@ from numbers import Real
 
 from mpi4py import MPI
 
-import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.material import algebra
-from hyperkrig_fem.material.fibres import Given, directions
+from hyperkrig_fem.material.fibres import Given, as_numbers, directions
+from hyperkrig_fem.material.formula import algebra
+from hyperkrig_fem.material.formula.stop_gradient import to_second_order
 from hyperkrig_fem.material.kinematics import embedded
-from hyperkrig_fem.material.second_order import to_second_order
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 _LARGEST_COSINE = 0.2
-"""Between two axes, as `Symmetry.frames` allows."""
+"""The largest cosine between two material axes, the same as `Symmetry.frames` accepts."""
 
 
 def formula(
@@ -31,20 +30,20 @@ def formula(
     bulk_modulus: Expr | float | None = None,
     higher_derivatives: bool = False,
 ) -> Expr:
-    """The strain energy ψ in plain UFL, with no state and nothing to attach. It does not communicate.
+    """Return the strain energy ψ as plain UFL, with no state and nothing to attach.
 
-    Nothing watches whether the states stay near the data. ψ is NaN where det F ≤ 0, where a fibre
-    is zero, and where two axes are far from perpendicular.
+    It does not communicate, and nothing checks that the solution stays near the training data. ψ is
+    NaN where det F ≤ 0, where a fibre is zero, and where two axes are far from perpendicular.
 
     Args:
         model: A model with an energy, or a law from `hyperkrig.laws` other than Ogden's.
         F: The deformation gradient, 3 × 3, or 2 × 2 for plane strain.
-        C: Fᵀ F in place of F, for `ufl.diff(psi, C)`. It cannot tell an inverted cell.
+        C: Fᵀ F in place of F, for `ufl.diff(psi, C)`. An inverted cell then goes unnoticed.
         fibres: Numbers, a DOLFINx function or a UFL vector, or a pair of them for two axes. By
             default, the directions of the training data.
         pressure: Adds −p (J − 1), so it is positive in compression.
         bulk_modulus: Adds κ/4 (J² − 1 − 2 ln J). An incompressible model warns unless it gets this
-            or a pressure. Give `pressure=0` if your form holds the volume by a term of its own.
+            or a pressure. Give `pressure=0` if your form has its own volume constraint.
         higher_derivatives: Stress and tangent are always exact, but third derivatives of ψ are NaN
             unless this is set. Then give every measure a quadrature degree, and expect a large
             anisotropic model to take very long to compile.
@@ -57,8 +56,9 @@ def formula(
     description = model.symbolic()
     C, J = _kinematics(F, C)
     fixed, varying, guard = _fibres(directions(fibres, model))
+    # The energy's arguments are C − I in Voigt order, and the fibres' components if those vary.
     x = [C[i, j] - int(i == j) for i, j in PAIRS] + varying
-    x[0] *= guard * algebra.one_if(ufl.gt(J, 0))
+    x[0] *= guard * algebra.one_if(ufl.gt(J, 0))  # This spreads NaN to ψ and its derivatives.
     if higher_derivatives:
         psi = description.energy(algebra, x, fixed)
     else:
@@ -74,7 +74,7 @@ def formula(
 
 
 def _kinematics(F: Expr | None, C: Expr | None) -> tuple[Expr, Expr]:
-    """C as 3 × 3, and J."""
+    """Return C as 3 × 3, and J, from whichever of F and C was given."""
     if (F is None) == (C is None):
         raise hk.InputError("formula needs either F or C=, and not both.")
     name, given = ("C", C) if F is None else ("F", F)
@@ -89,24 +89,25 @@ def _kinematics(F: Expr | None, C: Expr | None) -> tuple[Expr, Expr]:
 
 
 def _fibres(tensor: Expr | None) -> tuple[Array | None, list[Expr], Expr | float]:
-    """The fibres as numbers, or else their components; and a factor that is NaN for skew axes."""
+    """Return the fibres as the energy takes them: (fixed, varying, guard).
+
+    Plain numbers are `fixed`. Otherwise `varying` has the components of the first two axes. The
+    `guard` is a factor that is NaN where two axes are far from perpendicular, and 1 elsewhere.
+    """
     if tensor is None:
         return None, [], 1.0
+    if (numbers := as_numbers(tensor)) is not None:
+        return numbers, [], 1.0
     shape = tensor.ufl_shape
-    if not ufl.domain.extract_domains(tensor):
-        return np.reshape([float(tensor[i]) for i in np.ndindex(shape)], shape), [], 1.0
     rows = [tensor] if len(shape) == 1 else [tensor[i, :] for i in range(shape[0])]
-    guard = math.prod(
-        algebra.one_if(
-            ufl.le(ufl.dot(a, b) ** 2 / ufl.dot(a, a) / ufl.dot(b, b), _LARGEST_COSINE**2)
-        )
-        for i, a in enumerate(rows)
-        for b in rows[:i]
-    )
+    pairs = [(a, b) for i, a in enumerate(rows) for b in rows[:i]]
+    squared_cosines = (ufl.dot(a, b) ** 2 / ufl.dot(a, a) / ufl.dot(b, b) for a, b in pairs)
+    guard = math.prod(algebra.one_if(ufl.le(c, _LARGEST_COSINE**2)) for c in squared_cosines)
     return None, [row[j] for row in rows[:2] for j in range(3)], guard
 
 
 def _volumetric(J: Expr, pressure: Expr | float | None, kappa: Expr | float | None) -> Expr | float:
+    """Return −p (J − 1) + κ/4 (J² − 1 − 2 ln J), with only the terms that were asked for."""
     psi = 0.0 if pressure is None else -_scalar("pressure", pressure) * (J - 1)
     if kappa is None:
         return psi
@@ -116,6 +117,7 @@ def _volumetric(J: Expr, pressure: Expr | float | None, kappa: Expr | float | No
 
 
 def _scalar(name: str, value: object) -> Expr | float:
+    """Return an argument that is a finite number or a UFL scalar, or raise `InputError`."""
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
     if isinstance(value, Expr) and value.ufl_shape == ():

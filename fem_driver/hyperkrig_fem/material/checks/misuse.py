@@ -1,4 +1,4 @@
-"""Refusing the uses of a material for which its Taylor expansion gives a wrong number."""
+"""Checks that refuse the uses of a material for which its Taylor expansion would give a wrong number."""
 
 from typing import NamedTuple
 
@@ -16,10 +16,13 @@ from hyperkrig_fem.runtime.collective import warn
 from hyperkrig_fem.runtime.expressions import cell_integrals, fold
 
 _INSTEAD = "Use hyperkrig_fem.formula(model, F) here, which goes wherever a written law goes"
-_IN_SPACE = (classes.Grad, classes.Div, classes.NablaGrad, classes.NablaDiv, classes.Curl)
+_NO_DERIVATIVE = "A QuadratureMaterial has no derivative"
+_GRADIENTS = classes.Grad | classes.Div | classes.NablaGrad | classes.NablaDiv | classes.Curl
+"""UFL's derivatives in space."""
 
 
 def check_form(form: ufl.Form) -> None:
+    """Raise `InputError` if a form uses a material off its quadrature points, or a derivative it lacks."""
     degrees: dict[tuple[object, str], int] = {}
     for integral in form.integrals():
         for state in states_in(integral.integrand()):
@@ -38,7 +41,10 @@ def check_form(form: ufl.Form) -> None:
 
 
 def check_rule(jacobian: ufl.Form, state: QuadratureState) -> None:
-    """Warn if another stiffness, such as a mass, gets a coarser rule than its measure asks for."""
+    """Warn if another term, such as a mass, gets the material's rule though its measure asks for more.
+
+    FFCx sums the terms of one measure, and integrates the sum with the quadrature element's rule.
+    """
     degree = state.points.degree
 
     def finer(integral: ufl.Integral) -> bool:
@@ -59,6 +65,7 @@ def check_rule(jacobian: ufl.Form, state: QuadratureState) -> None:
 
 
 def check_expression(expression: Expr, points: Array) -> None:
+    """Raise `InputError` if an expression needs a material at other points, or a derivative it lacks."""
     for state in states_in(expression):
         own = state.points.reference
         if points.shape != own.shape or not np.allclose(points, own, rtol=0, atol=1e-12):
@@ -69,66 +76,76 @@ def check_expression(expression: Expr, points: Array) -> None:
         _check_derivatives(expression, state)
 
 
-def _strains(root: Expr) -> set[tuple[Expr, int]]:
-    """The components of functions whose gradients an expression holds."""
+def _differentiated_fields(root: Expr) -> set[tuple[Expr, int]]:
+    """Return the components of functions, as (function, index), whose gradients occur in an expression."""
 
-    def rule(node: Expr, below: list[set[tuple[Expr, int, bool]]]) -> set[tuple[Expr, int, bool]]:
-        found = set().union(*below)
+    # Each item is (function, component, whether it is under a spatial derivative).
+    def rule(
+        node: Expr, operands: list[set[tuple[Expr, int, bool]]]
+    ) -> set[tuple[Expr, int, bool]]:
+        found = set().union(*operands)
         if isinstance(node, ufl.Coefficient):
             return {(node, i, False) for i in range(max(node.ufl_shape[:1], default=1))}
         if isinstance(node, classes.Indexed) and isinstance(node.ufl_operands[0], ufl.Coefficient):
             first = node.ufl_operands[1][0]  # A field of a mixed function.
             return {f for f in found if not isinstance(first, classes.FixedIndex) or f[1] == first}
-        return {(f, i, True) for f, i, _ in found} if isinstance(node, _IN_SPACE) else found
+        return {(f, i, True) for f, i, _ in found} if isinstance(node, _GRADIENTS) else found
 
     return {(f, i) for f, i, differentiated in fold(root, rule) if differentiated}
 
 
 class _Use(NamedTuple):
-    """How an expression holds a material."""
+    """How an expression depends on one material."""
 
-    held: bool = False
+    contains: bool = False
+    """Whether it contains the material at all."""
     energy: bool = False
+    """Whether it contains the energy, which has one more exact derivative than the stress."""
     order: int = 0
-    """The most derivatives by the deformation that were taken of it."""
+    """The highest order to which the material is differentiated by the deformation."""
 
 
 def _check_derivatives(root: Expr, state: QuadratureState) -> None:
+    """Raise `InputError` for a derivative that the Taylor expansion would get wrong.
+
+    Those are derivatives in space, by the fibres, by a variable that depends on the deformation but
+    is not a part of F, and any beyond the tangent.
+    """
     F, fibres = state.points.deformation, state.points.fibres.tensor
     parts, unknowns = set(unique_pre_traversal(F)), set(extract_coefficients(F))
-    strains = _strains(F)
-    steering = set() if fibres is None else set(extract_coefficients(fibres)) - unknowns
+    fields = _differentiated_fields(F)
+    fibre_functions = set() if fibres is None else set(extract_coefficients(fibres)) - unknowns
 
-    def rule(node: Expr, below: list[_Use]) -> _Use:
+    def rule(node: Expr, operands: list[_Use]) -> _Use:
         if isinstance(node, QuadratureState):
             return _Use(node is state)
-        if not any(use.held for use in below):
+        if not any(use.contains for use in operands):
             return _Use()
-        energy = any(use.energy for use in below) or node == state[state.width - 1]
-        order = max(use.order for use in below)
-        if isinstance(node, _IN_SPACE):
-            raise hk.InputError(f"A QuadratureMaterial has no derivative in space. {_INSTEAD}.")
+        energy = any(use.energy for use in operands) or node == state[state.width - 1]
+        order = max(use.order for use in operands)
+        if isinstance(node, _GRADIENTS):
+            raise hk.InputError(f"{_NO_DERIVATIVE} in space. {_INSTEAD}.")
         if isinstance(node, classes.CoordinateDerivative):
             order += 1
         elif isinstance(node, classes.VariableDerivative | classes.CoefficientDerivative):
             by = node.ufl_operands[1]
             functions = set(extract_coefficients(by))
-            if functions & steering:
-                raise hk.InputError(
-                    f"A QuadratureMaterial has no derivative by its fibres. {_INSTEAD}."
-                )
-            if isinstance(by, classes.Variable) and by not in parts and _strains(by) & strains:
+            if functions & fibre_functions:
+                raise hk.InputError(f"{_NO_DERIVATIVE} by its fibres. {_INSTEAD}.")
+            if (
+                isinstance(by, classes.Variable)
+                and by not in parts
+                and _differentiated_fields(by) & fields
+            ):
                 raise hk.InputError(
                     "ufl.diff is taken by a variable that the QuadratureMaterial's F is not made "
                     "of, such as the script's own C, so the material's part would be zero. "
                     "Differentiate by the F that it was given, or take material.S or material.P, "
                     "or use hyperkrig_fem.formula(model, C=C)."
                 )
-            order += bool(functions & unknowns)
-        if order > 1 + energy:
-            raise hk.InputError(
-                f"A QuadratureMaterial has no derivative beyond its tangent. {_INSTEAD}."
-            )
+            order += 1 if functions & unknowns else 0
+        if order > (2 if energy else 1):
+            raise hk.InputError(f"{_NO_DERIVATIVE} beyond its tangent. {_INSTEAD}.")
         return _Use(True, energy, order)
 
     fold(root, rule)

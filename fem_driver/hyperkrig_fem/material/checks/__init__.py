@@ -1,0 +1,1 @@
+"""Checks on how a script uses a `QuadratureMaterial`: on its forms, and on its solutions."""

@@ -1,0 +1,52 @@
+"""What a model is evaluated at."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import hyperkrig as hk
+from hyperkrig_fem.runtime.arrays import Array, Labels
+
+
+@dataclass(frozen=True)
+class ModelInputs:
+    """Everything that a model's response depends on, at a batch of quadrature points.
+
+    `evaluate` is the one place that hands these to a model. So a further kind of input is a new
+    field here, which `QuadraturePoints` fills, and the code in between does not change.
+
+    Attributes:
+        C: The right Cauchy–Green tensor, (cells, points, 3, 3).
+        fibres: One direction, (3,), or the axes as rows, (2 or 3, 3). If they vary in space, the axes
+            (cells, points) come first. None stands for the directions of the training data.
+    """
+
+    C: Array
+    fibres: Array | None = None
+
+    def evaluate[T](self, method: Callable[..., T], *args: object, **options: object) -> T:
+        """Call a model's method at these inputs, as in `inputs.evaluate(model.voigt)`.
+
+        Further arguments follow C.
+        """
+        return method(self.C, *args, fibres=self.fibres, **options)
+
+    def with_C(self, C: Array) -> "ModelInputs":
+        """Return the inputs of the same points at another deformation."""
+        return replace(self, C=C)
+
+    def select(self, points: Labels) -> "ModelInputs":
+        """Return the inputs at one given point of each cell, so that C is (cells, 3, 3)."""
+        index = np.arange(len(self.C)), points
+        if self.fibres is not None and self.fibres.ndim > 2:
+            return replace(self, C=self.C[index], fibres=self.fibres[index])
+        return self.with_C(self.C[index])
+
+    def in_training_frame(self, model: hk.Material) -> Array:
+        """Return C, rotated so that each point's fibres lie as they do in the model's training data."""
+        frames = model.symmetry.frames(self.fibres)
+        if frames is None:
+            return self.C
+        R = np.asarray(model.symmetry.frames()).T @ frames
+        return R @ self.C @ R.mT

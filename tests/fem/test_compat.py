@@ -1,0 +1,193 @@
+"""What `hyperkrig_fem.compat` relies on in DOLFINx and PETSc, piece by piece and without materials.
+
+A failure here after an upgrade names the piece to mend.
+"""
+
+import ctypes
+import gc
+import weakref
+
+from mpi4py import MPI
+from petsc4py import PETSc
+
+import numpy as np
+import pytest
+import ufl
+from dolfinx import fem, jit
+from dolfinx.fem import petsc
+from dolfinx.nls.petsc import NewtonSolver
+
+import twins
+from hyperkrig_fem.compat import compiler, forms, solvers
+
+
+@pytest.fixture
+def beam():
+    beam = twins.Cantilever(twins.block("quadrilateral"))
+    beam.load.value[:] = 0.1, 0.02
+    return beam
+
+
+def mass(beam):
+    return ufl.inner(ufl.TrialFunction(beam.V), beam.v) * beam.dx
+
+
+def dense(form):
+    return fem.assemble_matrix(form).to_dense()
+
+
+def test_the_observer_sees_all_that_is_compiled_and_its_tag_stays_with_the_form(beam, monkeypatch):
+    monkeypatch.setattr(jit, "ffcx_jit", jit.ffcx_jit)  # Takes the wrapper off again afterwards.
+    seen, a, options = [], mass(beam), {"timeout": 60}
+    untagged = fem.form(a)
+
+    def observer(source, compiler_options, jit_options):
+        seen.append((source, compiler_options, jit_options))
+        return "tag" if source is a else None
+
+    compiler.observe_compiler(observer)
+    compiler.observe_compiler(observer)
+    tagged = fem.form(a, form_compiler_options={"table_atol": 1e-9}, jit_options=options)
+    [(source, compiler_options, jit_options)] = seen
+    assert source is a and compiler_options["table_atol"] == 1e-9 and jit_options == options
+    assert compiler.tag_of(tagged) == "tag" and compiler.tag_of(untagged) is None
+    np.testing.assert_allclose(dense(tagged), dense(untagged), atol=1e-15)
+
+    fem.Expression(beam.u, np.array([[0.25, 0.5]]))
+    expression, points = seen[1][0]
+    assert expression is beam.u and points.tolist() == [[0.25, 0.5]]
+
+    count = len(seen)
+    problem = beam.problem(beam.residual(ufl.grad(beam.u)))
+    assert [len(source.arguments()) for source, *_ in seen[count:]] == [1, 2]
+    assert compiler.tag_of(problem.J) is None
+
+
+def test_a_form_rebuilt_from_its_kernels_assembles_the_same(beam):
+    """It has every kind of integral that may be fused, and each reads other inputs."""
+    du, v, k = ufl.TrialFunction(beam.V), beam.v, fem.Constant(beam.mesh, 3.0)
+    beam.u.interpolate(lambda x: 1 + x[:2])
+    other = fem.Function(beam.V)
+    other.interpolate(lambda x: 2 - x[:2] ** 2)
+    base = fem.form(
+        beam.u[0] * ufl.inner(du, v) * beam.dx
+        + k * other[1] * ufl.inner(du, v) * ufl.ds
+        + ufl.inner(ufl.jump(ufl.grad(du)), ufl.jump(ufl.grad(v))) * ufl.dS
+    )
+    builder, kinds = forms.FormBuilder(base), fem.IntegralType
+    read = {integral.kind: integral.coefficients for integral in builder.integrals}
+    assert read == {kinds.cell: [0], kinds.exterior_facet: [1], kinds.interior_facet: []}
+    assert builder.add_coefficients([beam.u]) == (16, range(2, 3))
+    assert builder.add_constants([beam.load]) == 1 and builder.add_constants([k]) == 3
+
+    owner, expected = np.zeros(1), dense(base)
+    rebuilt, alive = builder.build([beam.V, beam.V], [owner]), weakref.ref(owner)
+    del owner, builder, base
+    gc.collect()
+    assert alive() is not None
+    np.testing.assert_array_equal(dense(rebuilt), expected)
+    tagged = compiler.tagged(rebuilt, "tag")
+    assert compiler.tag_of(tagged) == "tag"
+    np.testing.assert_array_equal(dense(tagged), expected)
+
+
+def test_replaced_kernels_reach_a_problem_that_has_the_form_already(beam):
+    residual = beam.residual(ufl.grad(beam.u))
+    problem = beam.problem(residual)
+    problem.solver.computeFunction(problem.x, problem.b)
+    before = problem.b.array.copy()
+    forms.replace_kernels(problem.F, fem.form(2 * residual))
+    problem.solver.computeFunction(problem.x, problem.b)
+    assert twins.difference(problem.b.array, 2 * before) < 1e-14
+
+
+def test_adding_to_a_matrix_leaves_out_constrained_rows_and_their_diagonal(beam):
+    form = fem.form(mass(beam))
+    A, expected, fixed = petsc.create_matrix(form), 2 * dense(form), beam.bcs[0].dof_indices()[0]
+    for _ in range(2):
+        forms.add_to_matrix(A, form, beam.bcs)
+    A.assemble()
+    expected[fixed], expected[:, fixed] = 0, 0
+    np.testing.assert_allclose(A.convert("dense").getDenseArray(), expected, atol=1e-15)
+
+
+def test_a_shared_constant_follows_the_original_on_another_mesh(beam):
+    other, original = twins.block("triangle"), fem.Constant(beam.mesh, 1.0)
+    shared, x = forms.shared_constant(original, other), ufl.SpatialCoordinate(other)
+    expression = fem.Expression(shared * x[0], np.array([[0.3, 0.3]]))
+    cells = np.arange(2, dtype=np.int32)
+    before = expression.eval(other, cells)
+    original.value = 3.0
+    assert twins.difference(expression.eval(other, cells), 3 * before) < 1e-14
+
+
+def test_a_ufl_domain_leads_back_to_its_mesh(beam):
+    found = forms.mesh_of_domain(ufl.domain.extract_unique_domain(beam.F))
+    assert np.shares_memory(found.geometry.x, beam.mesh.geometry.x)
+
+
+def test_hooks_surround_a_solve_and_make_no_reference_cycle(beam):
+    problem, calls = beam.problem(beam.residual(ufl.grad(beam.u))), []
+
+    def record(snes):
+        calls.append((snes.getConvergedReason() > 0, bool(beam.u.x.array.any())))
+
+    for _ in range(2):
+        solvers.around_solve(problem, record, record)
+    assert isinstance(problem, petsc.NonlinearProblem) and problem.solve() is beam.u
+    assert calls == [(False, False), (True, True)]
+    gc.disable()
+    try:
+        alive = weakref.ref(problem)
+        del problem
+        assert alive() is None
+    finally:
+        gc.enable()
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_hooks_precede_each_assembly_of_a_newton_solver_that_exists_already(beam):
+    """The hooks set the factor on the stiffness, so a solve that missed them would be off by half."""
+    k, calls = fem.Constant(beam.mesh, 2.0), []
+    residual = beam.residual(k * ufl.grad(beam.u))
+    beam.problem(residual).solve()
+    expected = beam.u.x.array.copy()
+    beam.u.x.array[:], k.value = 0, 1.0
+    problem = petsc.NewtonSolverNonlinearProblem(residual, beam.u, beam.bcs)
+    solver = NewtonSolver(MPI.COMM_WORLD, problem)
+
+    def before_residual():
+        k.value = 2.0
+        calls.append("residual")
+
+    def before_jacobian():
+        calls.append("jacobian")
+
+    for _ in range(2):
+        solvers.before_assembly(problem, before_residual, before_jacobian)
+    iterations, _ = solver.solve(beam.u)
+    assert twins.difference(beam.u.x.array, expected) < 1e-10
+    assert calls[0] == "residual" and calls.count("residual") == iterations + 1
+    # Each residual uses the Jacobian form too, to lift the boundary conditions.
+    assert calls.count("jacobian") == 2 * iterations + 1
+
+
+@pytest.mark.parametrize("unlocking", [False, True])
+def test_an_error_in_a_callback_leaves_the_vector_locked_unless_it_is_unlocked(unlocking):
+    """If it stops being locked without `unlock`, PETSc has made that function needless."""
+
+    def residual(snes, x, b):
+        if unlocking:
+            solvers.unlock(x)
+            solvers.unlock(x)  # It must not release a lock that is not there.
+        raise ZeroDivisionError
+
+    snes, x = PETSc.SNES().create(MPI.COMM_SELF), PETSc.Vec().createSeq(2)
+    snes.setFunction(residual, x.duplicate())
+    with pytest.raises((PETSc.Error, ZeroDivisionError)):
+        snes.computeFunction(x, x.duplicate())
+    locks = ctypes.c_int64()
+    ctypes.CDLL(PETSc.__file__).VecLockGet(ctypes.c_void_p(x.handle), ctypes.byref(locks))
+    assert locks.value == (0 if unlocking else 1)
+    solvers.unlock(x)
+    x.set(1.0)
