@@ -2,10 +2,12 @@
 
 import ast
 import os
+import re
 import subprocess
 import sys
 import sysconfig
 import zipfile
+from collections import Counter
 
 import pytest
 
@@ -34,6 +36,15 @@ def test_imports_run_one_way():
         *hk.__all__,
         "__version__",
     }
+
+
+def test_folders_are_small_and_no_two_classes_share_a_name():
+    paths = [path for name in ("material", "fem_driver") for path in (ROOT / name).rglob("*.py")]
+    modules = Counter(path.parent for path in paths)
+    assert not {folder: count for folder, count in modules.items() if count > 14}
+    nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text())))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert names["Model"] and not [name for name, count in names.items() if count > 1]
 
 
 def test_the_wheel_holds_both_packages_and_commands(tmp_path):
@@ -89,3 +100,11 @@ def test_another_dolfinx_is_refused(change, message):
     script = f"import mpi4py.MPI, numpy, dolfinx.fem.petsc; {change}; import hyperkrig_fem"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert message in done.stderr.splitlines()[-1]
+
+
+def test_the_files_that_the_architecture_names_exist():
+    page = (ROOT / "docs/architecture.md").read_text()
+    roots = [ROOT / "material/hyperkrig", ROOT / "fem_driver/hyperkrig_fem", ROOT]
+    names = set(re.findall(r"[\w/]+\.py\b|(?<=`)[\w/]+/(?=`)", page))
+    assert len(names) > 30
+    assert not [name for name in names if not any((root / name).exists() for root in roots)]

@@ -1,6 +1,8 @@
-"""What is kept of each converged step. A checkpoint holds these as JSON."""
+"""What is kept of each converged step. A checkpoint holds the records as JSON."""
 
 from typing import NamedTuple, NotRequired, TypedDict
+
+from hyperkrig_fem.runtime.arrays import Array
 
 type NamedVectors = dict[str, list[float]]
 """The components of each probe or reaction, by its name."""
@@ -56,6 +58,13 @@ class Record(TypedDict):
     peak_stretch: NotRequired[Peak]
     obstacles: NotRequired[dict[str, ObstacleRecord]]
     warnings: NotRequired[dict[str, str]]
+
+
+class Fields(NamedTuple):
+    """A step's fields by name, at this rank's nodes and ghosts, and in the cells that it owns."""
+
+    at_nodes: dict[str, Array]
+    in_cells: dict[str, Array]
 
 
 class Remarks(NamedTuple):

@@ -10,8 +10,8 @@ from pathlib import Path
 from dolfinx import fem, io
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.record import Fields
 from hyperkrig_fem.output import folder
-from hyperkrig_fem.postprocessing.recorder import Fields
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import on_root

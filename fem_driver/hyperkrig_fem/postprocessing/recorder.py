@@ -1,6 +1,5 @@
 """Measuring a converged state: the record of a step, and its fields."""
 
-from dataclasses import dataclass
 
 from mpi4py import MPI
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
-from hyperkrig_fem.analysis.record import ObstacleRecord, OracleRecord, Record
+from hyperkrig_fem.analysis.record import Fields, ObstacleRecord, OracleRecord, Record
 from hyperkrig_fem.analysis.stepping import Step
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.postprocessing.checks import step_warnings
@@ -16,14 +15,6 @@ from hyperkrig_fem.postprocessing.nodal import NodalFields
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.cells import owned_cells
 from hyperkrig_fem.runtime.collective import together
-
-
-@dataclass(frozen=True)
-class Fields:
-    """Fields by name, at this rank's nodes and ghosts, and in the cells that it owns."""
-
-    at_nodes: dict[str, Array]
-    in_cells: dict[str, Array]
 
 
 class Recorder:
