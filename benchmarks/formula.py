@@ -29,7 +29,7 @@ def learned(law):
 
 
 def compiled(u, law, degree):
-    """The two forms, and the CPU time from the law to them, with default options and no cache."""
+    """Return the residual and the Jacobian, and the CPU time to compile them with an empty cache."""
     start = sum(os.times()[:4])
     residual = blocks.residual(u, law, degree)
     with tempfile.TemporaryDirectory() as cache:

@@ -19,7 +19,7 @@ from hyperkrig_fem.assembly.fusing import form
 from hyperkrig_fem.homogenisation.refinement import refine
 from hyperkrig_fem.homogenisation.unit_cell import UnitCell
 from hyperkrig_fem.material.formula.energy import formula
-from hyperkrig_fem.quadrature import QuadratureMaterial
+from hyperkrig_fem.quadrature_material import QuadratureMaterial
 from hyperkrig_fem.runtime.collective import load
 from hyperkrig_fem.runtime.errors import OutsideDataWarning, SolveError
 from hyperkrig_fem.solvers.use_multigrid import use_multigrid

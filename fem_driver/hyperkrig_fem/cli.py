@@ -15,7 +15,7 @@ from petsc4py import PETSc
 import hyperkrig as hk
 from hyperkrig_fem.job import run
 from hyperkrig_fem.runtime.errors import OutOfMemory, SolveError
-from hyperkrig_fem.runtime.threads import one_thread
+from hyperkrig_fem.runtime.resources import one_thread
 
 _EPILOG = """\
 For a parallel run, put `mpiexec -n 4` in front. SIGTERM and Ctrl-C end the job at its last

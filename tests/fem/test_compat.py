@@ -101,12 +101,11 @@ def test_replaced_kernels_reach_a_problem_that_has_the_form_already(beam):
     assert twins.difference(problem.b.array, 2 * before) < 1e-14
 
 
-def test_adding_to_a_matrix_leaves_out_constrained_rows_and_their_diagonal(beam):
+def test_a_sum_of_forms_leaves_out_constrained_rows_and_their_diagonal(beam):
     form = fem.form(mass(beam))
     A, expected, fixed = petsc.create_matrix(form), 2 * dense(form), beam.bcs[0].dof_indices()[0]
-    for _ in range(2):
-        forms.add_to_matrix(A, form, beam.bcs)
-    A.assemble()
+    for _ in range(2):  # The second time must start from zero again.
+        forms.assemble_sum(A, [form, form], beam.bcs)
     expected[fixed], expected[:, fixed] = 0, 0
     np.testing.assert_allclose(A.convert("dense").getDenseArray(), expected, atol=1e-15)
 

@@ -1,3 +1,5 @@
+"""Fibre fields, and the models that learn the stress directly, in finite elements."""
+
 import json
 
 import numpy as np

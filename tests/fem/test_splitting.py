@@ -10,7 +10,7 @@ import hyperkrig_fem
 import twins
 from hyperkrig_fem import QuadratureMaterial
 from hyperkrig_fem.assembly import fusing
-from hyperkrig_fem.material.origins import origin_of
+from hyperkrig_fem.material.checks.origins import origin_of
 
 LAW = hk.laws.NeoHooke(mu=1.0, kappa=5.0)
 
@@ -32,6 +32,7 @@ def is_fused(form):
 
 
 def further_terms(beam):
+    """Return terms that a script might add to the material's, each as a function of its factor."""
     u, v, F, dx = beam.u, beam.v, beam.F, beam.dx
     x, N = ufl.SpatialCoordinate(beam.mesh), ufl.FacetNormal(beam.mesh)
     field = fem.Function(fem.functionspace(beam.mesh, ("DG", 0)))
@@ -62,8 +63,10 @@ def test_random_further_terms_are_all_kept(monkeypatch, seed):
     catalogue = further_terms(beam)
     chosen = random.permutation(len(catalogue))[:4]
     sizes = 10 ** random.permutation([-12, 6, *random.uniform(-12, 6, 2)])
-    weight, *knobs = (fem.Constant(beam.mesh, 0.0) for _ in range(5))  # All are off when attached.
-    further = sum(catalogue[i](k) for i, k in zip(chosen, knobs, strict=True))
+    weight, *factors = (
+        fem.Constant(beam.mesh, 0.0) for _ in range(5)
+    )  # All are off when attached.
+    further = sum(catalogue[i](k) for i, k in zip(chosen, factors, strict=True))
     material = QuadratureMaterial(LAW, beam.F, 2 * beam.V.ufl_element().degree)
     ours, theirs = (
         beam.problem(beam.residual(weight * ufl.diff(psi, beam.F)) + further)
@@ -77,11 +80,11 @@ def test_random_further_terms_are_all_kept(monkeypatch, seed):
         problem.solver.computeFunction(problem.x, problem.b)
         problem.solver.computeJacobian(problem.x, problem.A)
         dense = problem.A.copy().convert("dense").getDenseArray().copy()
-        held = beam.bcs[0].dof_indices()[0]
-        dense[held, held] = 0
+        fixed = beam.bcs[0].dof_indices()[0]
+        dense[fixed, fixed] = 0
         return dense, assembled(problem.F)
 
-    constants, values = [weight, *knobs], [1.0, *sizes]
+    constants, values = [weight, *factors], [1.0, *sizes]
     for switched_on in (*np.eye(5), np.ones(5)):
         for constant, value in zip(constants, switched_on * values, strict=True):
             constant.value = value
@@ -90,6 +93,7 @@ def test_random_further_terms_are_all_kept(monkeypatch, seed):
 
 
 def spellings(beam, material):
+    """Return ways of writing a residual. The last four are not a constant multiple of ∫ P : grad v."""
     F, v, dx = beam.F, beam.v, beam.dx
     c, (i, j) = fem.Constant(beam.mesh, 0.7), ufl.indices(2)
     E = (F.T * F - ufl.Identity(2)) / 2

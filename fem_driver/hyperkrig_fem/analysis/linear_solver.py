@@ -12,7 +12,7 @@ from hyperkrig_fem.analysis.equations import Equations
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import OutOfMemory
-from hyperkrig_fem.solvers.iterative import DIRECT, Iterative
+from hyperkrig_fem.solvers.iterative import DIRECT, IterativeSolver
 from hyperkrig_fem.solvers.multigrid import near_null_space
 from hyperkrig_fem.solvers.options import Settings, configure
 
@@ -58,7 +58,7 @@ class LinearSolver:
         self._equations, structure = equations, equations.structure
         self._matrix = self._operator = equations.tangent.matrix
         unknowns, asked = structure.unknowns, structure.case.solver.linear
-        self._multigrid: Iterative | None = None
+        self._multigrid: IterativeSolver | None = None
         self._iterations = 0
         definite = structure.symmetric and structure.case.control == "load"
         chosen = PETSc.Options().getString("pc_type", "")
@@ -76,10 +76,10 @@ class LinearSolver:
             }
         if self.kind == "iterative" and not chosen:
             spaces = [p.function_space for p in unknowns.pressures]
-            self._multigrid = Iterative(
+            self._multigrid = IterativeSolver(
                 unknowns.u, spaces, definite, lambda text: say(f"warning: {text}")
             )
-            self.options, self._multigrid.strong = {}, bool(structure.contact)
+            self.options, self._multigrid.strong_smoother = {}, bool(structure.contact)
         else:
             self._operator = self._matrix.convert("aij", PETSc.Mat())
             if not structure.constraints:
@@ -112,7 +112,9 @@ class LinearSolver:
             norm, contact = residual, self._equations.structure.contact
             if contact:  # The penalty scales up the equations of the nodes that touch.
                 norm = max(self._equations.error, residual / contact.penalty_factor)
-            self._multigrid.aim(iteration, norm, goal, min(norm / residual, 1) if residual else 1)
+            self._multigrid.set_forcing_term(
+                iteration, norm, goal, min(norm / residual, 1) if residual else 1
+            )
 
     def count_iterations(self) -> None:
         """Add the Krylov iterations of the last solve to the count."""
@@ -128,7 +130,7 @@ class LinearSolver:
         x, b = (PETSc.Vec().createMPI((len(rhs), None), comm=self._operator.comm) for _ in range(2))
         b.array[:] = rhs
         if self._multigrid and rtol:
-            self._multigrid.demand(rtol)
+            self._multigrid.set_tolerance(rtol)
         self._ksp.solve(b, x)
         if counted:
             self.count_iterations()

@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx import cpp, fem
 from dolfinx.fem import petsc
 
-from hyperkrig_fem.assembly.matrices import assemble_sum
+from hyperkrig_fem.compat.forms import assemble_sum
 from hyperkrig_fem.problem.incompressibility import VolumeConstraint
 from hyperkrig_fem.problem.rigid_motions import null_space
 from hyperkrig_fem.problem.structure import Structure

@@ -12,7 +12,7 @@ from ffcx.codegeneration.utils import numba_ufcx_kernel_signature
 from numba.core.ccallback import CFunc
 
 from hyperkrig_fem.assembly.intrinsics import Pointer, call_kernel
-from hyperkrig_fem.assembly.terms import Term
+from hyperkrig_fem.assembly.terms import InternalWork
 from hyperkrig_fem.compat.forms import CompiledIntegral, FormBuilder
 from hyperkrig_fem.runtime.arrays import Indices
 
@@ -20,7 +20,7 @@ from hyperkrig_fem.runtime.arrays import Indices
 class Part(NamedTuple):
     """A fused term on some cells."""
 
-    term: Term
+    term: InternalWork
     cells: Indices
     subdomain: int | None = None
     """The subdomain of the rest of the form that has exactly these cells, if there is one."""

@@ -10,11 +10,11 @@ from ufl.classes import CoordinateDerivative, Zero
 
 from hyperkrig_fem.assembly.composite import Part, compose
 from hyperkrig_fem.assembly.splitting import terms_of
-from hyperkrig_fem.assembly.terms import Term
+from hyperkrig_fem.assembly.terms import InternalWork
 from hyperkrig_fem.compat.compiler import CompilerOptions, tagged
 from hyperkrig_fem.compat.forms import replace_kernels
 from hyperkrig_fem.material.checks import misuse
-from hyperkrig_fem.material.origins import Origin
+from hyperkrig_fem.material.checks.origins import Origin
 from hyperkrig_fem.material.state import states_in, without_states
 from hyperkrig_fem.runtime.arrays import Mask
 from hyperkrig_fem.runtime.expressions import cell_integrals, cells_under
@@ -75,7 +75,7 @@ def _fused(whole: ufl.Form, compiler: CompilerOptions, jit: CompilerOptions) -> 
         return None
 
     # Split the cell integrals into fused terms and other integrals, each with the cells it covers.
-    terms: list[tuple[Term, Mask]] = []
+    terms: list[tuple[InternalWork, Mask]] = []
     others: list[tuple[ufl.Integral, Mask]] = []
     for integral in cell_integrals(whole):
         covered = cells_under(whole, integral.subdomain_id(), mesh)

@@ -40,10 +40,10 @@ def kernel(
             D_θθθθ, D_θθKL and D_IJθθ follow.
         axisymmetric: Whether F has the hoop stretch 1 + u_r / r, and the measure a factor 2 π r.
 
-    `Term.call` prepares what the kernel reads. `w` has the nodal displacements, (n, d), then the address
-    of the cell's state. `x` has the geometry's nodes, (corners, 3). `c` has rows of `points` numbers:
-    the quadrature weights; the reference gradients of the basis, (n, d), and of the geometry's basis,
-    (corners, d); and if axisymmetric the values of the two bases.
+    `InternalWork.call` prepares what the kernel reads. `w` has the nodal displacements, (n, d), then
+    the address of the cell's state. `x` has the geometry's nodes, (corners, 3). `c` has rows of
+    `points` numbers: the quadrature weights; the reference gradients of the basis, (n, d), and of the
+    geometry's basis, (corners, d); and if axisymmetric the values of the two bases.
 
     The work arrays are flat, with the quadrature point as the fastest index, so that each component of a
     tensor is one SIMD row. `out` is overwritten.

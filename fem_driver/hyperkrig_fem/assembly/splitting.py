@@ -10,7 +10,7 @@ from ufl.algorithms.analysis import extract_constants
 from ufl.core.expr import Expr
 
 from hyperkrig_fem.assembly.identity_testing import Exact, NotRational, RandomPoint
-from hyperkrig_fem.assembly.terms import Term, suits
+from hyperkrig_fem.assembly.terms import InternalWork, kernel_supports
 from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import PAIRS
 
@@ -18,7 +18,7 @@ _PRIMES = [n for n in range(1_000_003, 1_001_000, 2) if all(n % k for k in range
 """Values for the scalar constants. Their powers in a product can then be found by factorising it."""
 
 
-def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[Term]:
+def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[InternalWork]:
     """Return the term that each material adds to an integrand, or none unless the kernel can take all.
 
     Each must be ∫ P : grad v or its derivative, with F = I + grad u, times a number and integer powers
@@ -31,7 +31,7 @@ def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[Term]
         # The spaces may differ: under dolfinx_mpc, that of u has more ghosts.
         if len(found) != 1 or any(v.ufl_element() != found[0].ufl_element() for v in arguments):
             return []
-        if not suits(found[0], state):
+        if not kernel_supports(found[0], state):
             return []
         unknowns.append(found[0])
     scalars = [c for c in extract_constants(integrand) if not c.ufl_shape]
@@ -58,7 +58,7 @@ def terms_of(integrand: Expr, arguments: tuple[ufl.Argument, ...]) -> list[Term]
 
 def _factored(
     ratio: Fraction, primes: dict[Expr, int], state: QuadratureState, u: fem.Function
-) -> Term:
+) -> InternalWork:
     """Return the term with this factor on the virtual work, split into a number and powers of constants."""
     factors = []
     for constant, prime in primes.items():
@@ -69,7 +69,7 @@ def _factored(
             ratio, power = ratio * prime, power - 1
         if power:
             factors.append((constant, power))
-    return Term(u, state, ratio, tuple(factors))
+    return InternalWork(u, state, ratio, tuple(factors))
 
 
 def _virtual_work(

@@ -12,14 +12,14 @@ from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import VOIGT
 from hyperkrig_fem.runtime.cells import cell_function
 from hyperkrig_fem.runtime.collective import warm_up
-from hyperkrig_fem.runtime.threads import one_thread
+from hyperkrig_fem.runtime.resources import one_thread
 
 _MOST_POINTS = 125
 """The most quadrature points in a cell. The kernel's work arrays are on the stack, which is limited."""
 
 
-def suits(u: fem.Function, state: QuadratureState, ring: bool = False) -> bool:
-    """Return whether the kernel serves this displacement and material. `ring` means axisymmetric.
+def kernel_supports(u: fem.Function, state: QuadratureState, axisymmetric: bool = False) -> bool:
+    """Return whether the kernel serves this displacement and material.
 
     It needs Lagrange elements of degree 1 or 2, and cells that have the dimension of their space.
     """
@@ -29,7 +29,7 @@ def suits(u: fem.Function, state: QuadratureState, ring: bool = False) -> bool:
         V.value_shape == (d,) == (mesh.topology.dim,) == (V.dofmap.bs,)
         and element.family_name in ("P", "Q", "Lagrange")
         and element.degree <= 2
-        and state.points.deformation.ufl_shape == ((3, 3) if ring else (d, d))
+        and state.points.deformation.ufl_shape == ((3, 3) if axisymmetric else (d, d))
         and len(state.points.weights) <= _MOST_POINTS
     )
 
@@ -43,7 +43,7 @@ class KernelCall(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class InternalWork:
     """The term weight × factors × ∫ P : grad v, or its derivative by u, where F = I + grad u."""
 
     u: fem.Function
@@ -51,7 +51,7 @@ class Term:
     weight: float | Fraction = 1.0
     factors: tuple[tuple[fem.Constant, int], ...] = ()
     """Scalar constants, each with its exponent. They may change after the form is compiled."""
-    ring: bool = False
+    axisymmetric: bool = False
     """Whether the body is axisymmetric: F33 is 1 + u_r / r, and the measure has a factor 2 π r."""
 
     def call(self, rank: int) -> KernelCall:
@@ -64,12 +64,12 @@ class Term:
         S, D = state.columns(VOIGT[:d, :d].ravel())
         columns = [*S, *(column for row in D for column in row)]
         values = []
-        if self.ring:
+        if self.axisymmetric:
             S, D = state.columns([*VOIGT[:d, :d].ravel(), 2])  # The hoop component comes last.
             columns += [S[-1], D[-1][-1], *D[-1][:-1], *(row[-1] for row in D[:-1])]
             values = [e.tabulate(0, points.reference)[0, ..., 0].T for e in elements]
         sizes = d, len(points.weights), *(len(t) for t in tables), state.width
-        layout = rank, *sizes, tuple(columns), self.ring
+        layout = rank, *sizes, tuple(columns), self.axisymmetric
         one_thread(mesh.comm)  # The kernel calls BLAS for each cell.
         warm_up(mesh.comm, lambda: kernel(*layout))
         weights = float(self.weight) * points.weights

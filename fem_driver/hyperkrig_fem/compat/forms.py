@@ -97,13 +97,17 @@ def replace_kernels(form: fem.Form, source: fem.Form) -> None:
     form._cpp_object, form.hyperkrig_keep_alive = source._cpp_object, source
 
 
-def add_to_matrix(A: PETSc.Mat, form: fem.Form, bcs: Sequence[fem.DirichletBC]) -> None:
-    """Add a bilinear form to A, leaving out the rows and columns that `bcs` constrain.
+def assemble_sum(A: PETSc.Mat, forms: Sequence[fem.Form], bcs: Sequence[fem.DirichletBC]) -> None:
+    """Make A the sum of the forms, with zero rows and columns where `bcs` constrain. Collective.
 
     The public `assemble_matrix` would also flush A and write to the constrained diagonal, for each form.
     """
-    packed = fem.pack_constants(form), fem.pack_coefficients(form)
-    cpp.fem.petsc.assemble_matrix(A, form._cpp_object, *packed, [bc._cpp_object for bc in bcs])
+    conditions = [bc._cpp_object for bc in bcs]
+    A.zeroEntries()
+    for form in forms:
+        packed = fem.pack_constants(form), fem.pack_coefficients(form)
+        cpp.fem.petsc.assemble_matrix(A, form._cpp_object, *packed, conditions)
+    A.assemble()
 
 
 def shared_constant(constant: fem.Constant, mesh: Mesh) -> fem.Constant:

@@ -39,15 +39,15 @@ def refine_material(
     return True
 
 
-def visited(points: QuadraturePoints) -> Array:
+def visited_states(points: QuadraturePoints) -> Array:
     """Return C at all of this rank's points, (n, 3, 3), in the frame of the model's training data."""
-    states = (points.inputs(batch).in_training_frame(points.model) for batch in points.parts())
+    states = (points.inputs(batch).in_training_frame(points.model) for batch in points.batches())
     return np.concatenate([np.empty((0, 3, 3)), *(C.reshape(-1, 3, 3) for C in states)])
 
 
 def _candidates(points: QuadraturePoints, count: int) -> Array:
     """Return up to `count` each of the most strained states, those outside the data, and random ones."""
-    C, model = visited(points), points.model
+    C, model = visited_states(points), points.model
     shuffled = np.random.default_rng(0).permutation(len(C))
     outside = shuffled[~model.in_domain(C)[shuffled]] if isinstance(model, hk.Model) else shuffled
     strained = np.argsort(-np.sum((C - np.eye(3)) ** 2, axis=(1, 2)))

@@ -15,11 +15,11 @@ from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.cells import positions
 from hyperkrig_fem.runtime.collective import together
 
-type Given = Expr | Array | Sequence[float | Given] | None
+type FibreSpec = Expr | Array | Sequence[float | FibreSpec] | None
 """The `fibres` argument: numbers, a DOLFINx function or a UFL vector, or a pair of them for two axes."""
 
 
-def directions(given: Given, model: hk.Material) -> Expr | None:
+def directions(given: FibreSpec, model: hk.Material) -> Expr | None:
     """Return the fibres as a UFL tensor: (3,) for one direction, or (2 or 3, 3) with axes as rows.
 
     Vectors in the plane get a zero third component. If none are given, the result is None.
@@ -55,7 +55,7 @@ class Fibres:
     """
 
     def __init__(
-        self, given: Given, model: hk.Material, mesh: Mesh, points: Array, cells: Indices
+        self, given: FibreSpec, model: hk.Material, mesh: Mesh, points: Array, cells: Indices
     ) -> None:
         self._mesh, self._points, self._cells = mesh, points, cells
         self._expression: fem.Expression | None = None

@@ -27,7 +27,7 @@ def _by_batches(
 ) -> Array:
     """Collect the cell values of all batches in one array, (cells, *shape)."""
     values = np.zeros((len(points.cells), *shape))
-    for batch in points.parts():
+    for batch in points.batches():
         values[batch] = of_batch(batch)
     return values
 
@@ -36,7 +36,7 @@ def _deviator(sigma: Array) -> Array:
     return sigma - np.einsum("...ii", sigma)[..., None, None] * np.eye(3) / 3
 
 
-def equivalent(sigma: Array) -> Array:
+def equivalent_stress(sigma: Array) -> Array:
     """Return the von Mises equivalent stress of Cauchy stresses (..., 3, 3)."""
     deviator = _deviator(sigma)
     return np.sqrt(1.5 * np.einsum("...ij,...ij", deviator, deviator))
@@ -44,7 +44,7 @@ def equivalent(sigma: Array) -> Array:
 
 def cauchy_at(points: QuadraturePoints, batch: slice) -> Array:
     """Return the Cauchy stress at each point of a batch, (cells, points, 3, 3)."""
-    F, S = points.whole_F(batch), points.response(batch)[2]
+    F, S = points.full_F(batch), points.response(batch)[2]
     return push_forward(F.reshape(-1, 3, 3), S.reshape(-1, 6)).reshape(F.shape)
 
 
@@ -55,12 +55,12 @@ def cauchy(points: QuadraturePoints) -> Array:
 
 def von_mises(points: QuadraturePoints) -> Array:
     """Return each cell's mean von Mises stress."""
-    return _by_batches(points, lambda batch: points.mean(equivalent(cauchy_at(points, batch))))
+    return _by_batches(points, lambda b: points.mean(equivalent_stress(cauchy_at(points, b))))
 
 
 def volume_ratio(points: QuadraturePoints) -> Array:
     """Return each cell's mean J = det F."""
-    return _by_batches(points, lambda batch: points.mean(np.linalg.det(points.whole_F(batch))))
+    return _by_batches(points, lambda batch: points.mean(np.linalg.det(points.full_F(batch))))
 
 
 def energy(points: QuadraturePoints) -> Array:

@@ -8,7 +8,7 @@ from dolfinx.mesh import Mesh
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.material.fibres import Fibres, Given
+from hyperkrig_fem.material.fibres import Fibres, FibreSpec
 from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.material.kernels import cauchy_green, isochoric_part, isochoric_to_total
 from hyperkrig_fem.material.kinematics import compile_at, embedded, is_axisymmetric
@@ -25,7 +25,7 @@ _BATCH_SIZE = 8192
 class QuadraturePoints:
     """A model at the quadrature points of some cells, evaluated on demand from the current unknowns.
 
-    It stores no results. Methods take a `batch`, which is a slice of `cells` from `parts`, and return
+    It stores no results. Methods take a `batch`, which is a slice of `cells` from `batches`, and return
     arrays that start with the axes (cells, points). Only the constructor is collective.
 
     Args:
@@ -52,7 +52,7 @@ class QuadraturePoints:
         mesh: Mesh,
         degree: int,
         cells: Indices,
-        fibres: Given,
+        fibres: FibreSpec,
         plane_stress: bool,
         incompressible: bool,
         pressure: Expr | None = None,
@@ -79,7 +79,7 @@ class QuadraturePoints:
             raise hk.InputError("A new model must have the method and symmetry of the old one.")
         self.model = model
 
-    def parts(self) -> Iterator[slice]:
+    def batches(self) -> Iterator[slice]:
         """Return the batches in which to work through the cells, as slices of `cells`."""
         size = max(_BATCH_SIZE // len(self.weights), 1)
         return (slice(start, start + size) for start in range(0, len(self.cells), size))
@@ -113,7 +113,7 @@ class QuadraturePoints:
         C = self.response(batch)[0] if self.plane_stress else self._checked_C(batch)
         return C if self._pressure is None else isochoric_part(C.reshape(-1, 3, 3)).reshape(C.shape)
 
-    def whole_F(self, batch: slice) -> Array:
+    def full_F(self, batch: slice) -> Array:
         """Return F, (cells, points, 3, 3), with its third column solved for in plane stress."""
         F = self.F(batch)
         if self.plane_stress:

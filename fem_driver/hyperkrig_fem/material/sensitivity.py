@@ -62,6 +62,6 @@ def _summed(
     assert isinstance(model, hk.Model)
     with together(comm):
         total = model.sensitivity(np.eye(3), np.zeros((count, 6)))  # Zeros of the right shape.
-        for batch in points.parts():
+        for batch in points.batches():
             total += of_batch(model, batch)
     return comm.allreduce(total)

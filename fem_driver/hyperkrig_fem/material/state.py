@@ -94,7 +94,7 @@ class QuadratureState(fem.Function):
         table = self.x.array.reshape(-1, self.width)
         self._inputs_at_update = []
         with together(self.points.mesh.comm):
-            for batch in self.points.parts():
+            for batch in self.points.batches():
                 C, psi, S, D = self.points.response(batch)
                 C, S, D = (np.ascontiguousarray(x).reshape(psi.size, -1) for x in (C, S, D))
                 pack(C, psi.ravel(), S, D, layout, self.rows[batch].ravel(), table)
@@ -162,7 +162,7 @@ class QuadratureState(fem.Function):
         """Return this rank's largest error of the expansion's stress at the current F, and largest stress."""
         table, largest = self.x.array.reshape(-1, self.width), np.zeros(2)
         (i, j), (S, D) = np.array(PAIRS)[self.components].T, self.columns(self.components)
-        for batch in self.points.parts():
+        for batch in self.points.batches():
             C, _, stress, tangent = self.points.response(batch)
             rows, stress = table[self.rows[batch]], stress[..., self.components]
             strain = np.where(i == j, (C[..., i, j] - 1) / 2, C[..., i, j]) - rows[..., : len(S)]

@@ -37,7 +37,7 @@ class NodalFields:
         mises, stretch = np.full((2, count), -np.inf)
         for region in self._structure.regions:
             nodes, own_stress, own_F = self._averaged(region)
-            own_mises = fields.equivalent(own_stress)
+            own_mises = fields.equivalent_stress(own_stress)
             higher = own_mises > mises[nodes]
             at = np.flatnonzero(nodes)[higher]
             stress[at], F[at], mises[at] = own_stress[higher], own_F[higher], own_mises[higher]
@@ -97,8 +97,8 @@ class NodalFields:
         points, V = region.points, self._unknowns.V
         sums = np.zeros((len(self._unknowns.nodes), 19))
         with together(self._structure.comm):
-            for part in points.parts():
-                tensors = np.concatenate([fields.cauchy_at(points, part), points.whole_F(part)], 2)
+            for part in points.batches():
+                tensors = np.concatenate([fields.cauchy_at(points, part), points.full_F(part)], 2)
                 values = self._to_nodes @ tensors.reshape(*tensors.shape[:2], 18)
                 nodes = V.dofmap.list[points.cells[part]].ravel()
                 # Flat indices take NumPy's fast path.

@@ -79,7 +79,7 @@ class Recorder:
             with together(self._structure.comm):
                 values[points.cells] = fields.FIELDS[name](points)
                 if name == "energy" and compliance:  # The pressure stores p² / 2κ.
-                    for part in points.parts():
+                    for part in points.batches():
                         stored = compliance * points.mean(points.pressure(part) ** 2) / 2
                         values[points.cells[part]] += stored
         return values

@@ -11,7 +11,7 @@ from dolfinx.mesh import Mesh
 import hyperkrig as hk
 from hyperkrig_fem.case.formulas import Formula
 from hyperkrig_fem.case.schema import FibreFile
-from hyperkrig_fem.material.fibres import Given
+from hyperkrig_fem.material.fibres import FibreSpec
 from hyperkrig_fem.meshing.formats.grids import Contents
 from hyperkrig_fem.meshing.formats.via_meshio import is_known, read_other
 from hyperkrig_fem.meshing.formats.xdmf import SUFFIXES, read_xdmf
@@ -23,7 +23,7 @@ from hyperkrig_fem.runtime.collective import on_root, together
 
 def fibres_of(
     source: list[list[Formula]] | FibreFile | None, mesh: Mesh, degree: int, cells: Indices
-) -> Given:
+) -> FibreSpec:
     """Return the fibres as numbers, or as a field at the quadrature points of these cells. Collective."""
     if source is None:
         return None

@@ -10,7 +10,7 @@ from dolfinx import fem
 
 import hyperkrig as hk
 from hyperkrig_fem.assembly.composite import Part, compose
-from hyperkrig_fem.assembly.terms import Term, suits
+from hyperkrig_fem.assembly.terms import InternalWork, kernel_supports
 from hyperkrig_fem.case.schema import Case, MaterialEntry
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.points import QuadraturePoints
@@ -158,9 +158,9 @@ class InternalForces(Contribution):
 def _work_and_stiffness(case: Case, unknowns: Unknowns, material: MeshMaterial) -> list[fem.Form]:
     """Compile a material's virtual work and its derivative, with the fused kernel where it applies."""
     u, state, cells = unknowns.u, material.state, material.points.cells
-    ring = case.kind == "axisymmetric"
-    if case.solver.fused and suits(u, state, ring):
-        parts = [Part(Term(u, state, case.thickness, ring=ring), cells)]
+    axisymmetric = case.kind == "axisymmetric"
+    if case.solver.fused and kernel_supports(u, state, axisymmetric):
+        parts = [Part(InternalWork(u, state, case.thickness, axisymmetric=axisymmetric), cells)]
         return [compose([unknowns.V] * rank, parts) for rank in (1, 2)]
     dx = unknowns.measure("dx", cells, unknowns.quadrature_degree)
     work = ufl.inner(material.P, ufl.derivative(unknowns.F, u, unknowns.v)) * unknowns.weight * dx

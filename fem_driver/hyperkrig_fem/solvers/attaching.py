@@ -8,7 +8,7 @@ import hyperkrig as hk
 from hyperkrig_fem.assembly.fusing import fuse_in_place
 from hyperkrig_fem.compat.solvers import around_solve, before_assembly
 from hyperkrig_fem.material.checks import volume
-from hyperkrig_fem.material.origins import origins_in
+from hyperkrig_fem.material.checks.origins import origins_in
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.solvers.snes import SnesHooks
 

@@ -14,7 +14,7 @@ import numpy as np
 from dolfinx import fem
 
 from hyperkrig_fem.runtime.arrays import Array
-from hyperkrig_fem.runtime.memory import available_memory
+from hyperkrig_fem.runtime.resources import available_memory
 from hyperkrig_fem.solvers.field_split import FieldSplit
 from hyperkrig_fem.solvers.multigrid import Multigrid
 from hyperkrig_fem.solvers.options import Settings, configure
@@ -43,7 +43,7 @@ def _diagonal(A: PETSc.Mat) -> Array:
     return np.abs((A.getNestSubMatrix(0, 0) if A.getType() == "nest" else A).getDiagonal().array)
 
 
-class Iterative:
+class IterativeSolver:
     """The iterative solver with its fallbacks. `as_ksp` wraps it as a KSP. Every solve is collective.
 
     Args:
@@ -56,7 +56,7 @@ class Iterative:
             nest with one first. By default the operator is that already.
 
     Attributes:
-        strong: Whether multigrid uses the strong smoother. It is set when convergence is slow.
+        strong_smoother: Whether multigrid smooths by incomplete factors. Slow convergence sets it.
     """
 
     def __init__(
@@ -77,7 +77,7 @@ class Iterative:
         configure(self._krylov, _KRYLOV | {"ksp_type": method, "pc_type": "none"})
         pc, self._max_iterations = self._krylov.pc, self._krylov.max_it
         self._preconditioner = FieldSplit(pc, u, pressures) if pressures else Multigrid(pc, u)
-        self.strong = False
+        self.strong_smoother = False
         self._fixed_tolerance = "ksp_rtol" in PETSc.Options(prefix)
         self._rtol, self._norms, self._first_rtol = 1e-8, list[float](), _LOOSEST_RTOL
         # The iterations for each digit with a fresh preconditioner, and the iterations beyond that
@@ -104,7 +104,9 @@ class Iterative:
         ksp.pc.setType("none")
         return ksp
 
-    def aim(self, iteration: int, norm: float, goal: float, share: float = 1.0) -> None:
+    def set_forcing_term(
+        self, iteration: int, norm: float, goal: float, share: float = 1.0
+    ) -> None:
         """Set the forcing term of an inexact Newton method (Eisenstat and Walker 1996).
 
         The next linear solve is then no more accurate than Newton's own convergence can use.
@@ -126,7 +128,7 @@ class Iterative:
             rtol = 0.3 * goal / norm
         self._rtol = share * min(max(rtol, 1e-9), _LOOSEST_RTOL)
 
-    def demand(self, rtol: float) -> None:
+    def set_tolerance(self, rtol: float) -> None:
         """Set the relative tolerance of the following solves directly."""
         self._rtol = rtol
 
@@ -137,7 +139,8 @@ class Iterative:
         A = whole if factorise else self._blocks(whole)
         while not factorise and reason <= 0 and math.isfinite(b.norm()):
             reuse = self._built and self._wasted < _BUILD_COST and not self._has_stiffened(A)
-            last_resort = self.strong and not reuse and self._krylov.getType() != "cg"
+            is_cg = self._krylov.getType() == "cg"
+            last_resort = self.strong_smoother and not reuse and not is_cg
             reason = self._iterate(A, b, x, reuse)
             spent += self._krylov.its
             if reason <= 0 and last_resort:
@@ -145,8 +148,8 @@ class Iterative:
                 break
             if reason <= 0:
                 self._built = False
-                self.strong = self.strong or not reuse
-                if not reuse and self._krylov.getType() == "cg":  # The matrix may not be definite.
+                self.strong_smoother |= not reuse
+                if not reuse and is_cg:  # The matrix may not be definite.
                     self._krylov.setType("gmres")
                     self._krylov.setGMRESRestart(100)
         if factorise:
@@ -172,7 +175,7 @@ class Iterative:
         else:
             self._diagonal = _diagonal(A)
             krylov.setOperators(A)
-            self._preconditioner.build(A, self.strong)
+            self._preconditioner.build(A, self.strong_smoother)
             PETSc.garbage_cleanup(self._comm)  # In parallel, the old levels wait for this.
         krylov.setTolerances(rtol=rtol, max_it=limit)
         krylov.solve(b, x)
@@ -183,8 +186,8 @@ class Iterative:
             rate = krylov.its / digits
             self._rate = rate if not reuse or not self._rate else min(self._rate, 1.2 * rate)
         self._built, self._wasted = True, self._wasted if reuse else 0.0
-        if not (reuse or self.strong) and self._rate > _SLOW_RATE:
-            self._built, self.strong = False, True
+        if not (reuse or self.strong_smoother) and self._rate > _SLOW_RATE:
+            self._built, self.strong_smoother = False, True
         return krylov.getConvergedReason()
 
     def _stall(self, A: PETSc.Mat, iterations: int) -> bool:

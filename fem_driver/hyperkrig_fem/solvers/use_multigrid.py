@@ -11,7 +11,7 @@ from dolfinx.fem.petsc import NonlinearProblem
 import hyperkrig as hk
 from hyperkrig_fem.runtime.arrays import Labels
 from hyperkrig_fem.runtime.collective import warn
-from hyperkrig_fem.solvers.iterative import Iterative
+from hyperkrig_fem.solvers.iterative import IterativeSolver
 from hyperkrig_fem.solvers.multigrid import in_blocks
 
 
@@ -29,20 +29,20 @@ def use_multigrid(problem: NonlinearProblem) -> None:
     blocks, snes = _BlockSplitter(problem), problem.solver
     say = partial(warn, blocks.u.function_space.mesh.comm, category=RuntimeWarning)
     prefix = f"{snes.getOptionsPrefix()}multigrid_"  # The problem's own options must not apply.
-    solver = Iterative(blocks.u, blocks.pressures, False, say, prefix, blocks)
+    solver = IterativeSolver(blocks.u, blocks.pressures, False, say, prefix, blocks)
     snes.setKSP(solver.as_ksp())
     first_norm = 0.0
 
     def set_forcing_term(snes: PETSc.SNES, iteration: int, norm: float) -> None:
         nonlocal first_norm
         first_norm = first_norm if iteration else norm
-        solver.aim(iteration, norm, max(snes.atol, snes.rtol * first_norm))
+        solver.set_forcing_term(iteration, norm, max(snes.atol, snes.rtol * first_norm))
 
     snes.setMonitor(set_forcing_term)
 
 
 class _BlockSplitter:
-    """Converts a problem's matrix to what `Iterative` needs: see its argument `blocks`.
+    """Converts a problem's matrix to what `IterativeSolver` needs: see its argument `blocks`.
 
     Attributes:
         u: A copy of the displacement, in a space of its own. Each conversion brings it up to date.

@@ -10,7 +10,7 @@ from dolfinx.fem.petsc import NonlinearProblem
 
 import hyperkrig as hk
 from hyperkrig_fem.material import sensitivity
-from hyperkrig_fem.material.origins import origin_of, origins_in
+from hyperkrig_fem.material.checks.origins import origin_of, origins_in
 from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError

@@ -7,7 +7,7 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.analysis.record import Record, Remarks
-from hyperkrig_fem.homogenisation.refinement import visited
+from hyperkrig_fem.homogenisation.refinement import visited_states
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import on_root, together
@@ -74,7 +74,7 @@ def _ranked(
     """Return each test for one model as a line and as a table, the best first, and draw the picture."""
     comm, regions = structure.comm, structure.regions
     with together(comm):
-        C = np.concatenate([visited(regions[i].points) for i in source.regions])
+        C = np.concatenate([visited_states(regions[i].points) for i in source.regions])
     # An even sample, from the most strained state on.
     order = np.argsort(-((C - np.eye(3)) ** 2).sum(axis=(1, 2)))
     C = np.concatenate(comm.allgather(C[order[:: max(comm.allreduce(len(C)) // _STATES, 1)]]))

@@ -1,4 +1,4 @@
-"""One cell, on one rank, turns inside out. Every rank must hear of it and go on."""
+"""One cell, on one rank, turns inside out. Every rank must get the error, and be able to go on."""
 
 import json
 
@@ -19,7 +19,7 @@ material.attach(problem)
 corner = np.isclose(beam.V.tabulate_dof_coordinates()[:, :2], [12, 3]).all(axis=1)
 
 
-def heard(action):
+def errors_on_each_rank(action):
     try:
         action()
     except Exception as error:
@@ -30,12 +30,12 @@ def heard(action):
 beam.u.x.array.reshape(-1, 2)[corner] = -2
 result = {
     "owners": comm.allreduce(int(corner.any())),
-    "update": heard(material.update),
-    "solve": heard(problem.solve),
+    "update": errors_on_each_rank(material.update),
+    "solve": errors_on_each_rank(problem.solve),
 }
 beam.u.x.array[:] = 0
 if comm.rank == 1:
     law._formula = lambda *_: 1 / 0
-result["fault"] = heard(material.update)
+result["fault"] = errors_on_each_rank(material.update)
 if comm.rank == 0:
     print(json.dumps(result))

@@ -1,4 +1,4 @@
-"""`error_bar` of several functionals, each with the same from a difference of two solves."""
+"""`error_bar` of several functionals, each beside its estimate by a central difference of two solves."""
 
 import json
 import sys

@@ -22,7 +22,10 @@ vector, dx = basix.ufl.blocked_element(vector, (3,)), ufl.dx(degree=4)
 
 
 def compare(kind):
-    """The pressure comes first, has the opposite sign, and is in other units."""
+    """Solve with MUMPS and then with multigrid. Return the difference and the latter's iteration counts.
+
+    Unlike in a job, the pressure comes first, has the opposite sign, and is in other units.
+    """
     if kind == "mixed":
         unknown = fem.Function(fem.functionspace(domain, basix.ufl.mixed_element([scalar, vector])))
         (p, u), functions, V = ufl.split(unknown), [unknown], unknown.function_space.sub(1)

@@ -41,14 +41,14 @@ def line_search(kind):
     return solved(material.P, [material], snes_linesearch_type=kind), solved(twin)
 
 
-def backing_off():
+def backtracking():
     """A full first step of this load turns cells inside out."""
     beam.load.value[:] = -3, 0
     law = QuadratureMaterial(hk.laws.MooneyRivlin(), beam.F, 4)
-    sides = fem.locate_dofs_topological(
+    boundary = fem.locate_dofs_topological(
         beam.V.sub(1), 1, mesh.locate_entities_boundary(beam.mesh, 1, lambda x: x[1] > -1)
     )
-    beam.bcs.append(fem.dirichletbc(0.0, sides, beam.V.sub(1)))
+    beam.bcs.append(fem.dirichletbc(0.0, boundary, beam.V.sub(1)))
     try:
         solved(law.P, [law])
     except hyperkrig_fem.SolveError as error:
@@ -170,7 +170,7 @@ def leaving_the_data():
 
 
 ways = {f"line search {kind}": line_search(kind) for kind in ("bt", "cp", "secant")}
-ways |= {way.__name__: way() for way in (backing_off, hand_written_loop, inertia, two_materials)}
+ways |= {way.__name__: way() for way in (backtracking, hand_written_loop, inertia, two_materials)}
 ways |= {f"pressure {kind}": pressure(kind) for kind in ("mixed", "mpi", "nest")}
 result = {
     "differences": {name: twins.difference(*pair) for name, pair in ways.items()},

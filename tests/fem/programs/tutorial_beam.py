@@ -16,7 +16,7 @@ import hyperkrig as hk
 import hyperkrig_fem
 import twins
 from hyperkrig_fem.assembly import fusing
-from hyperkrig_fem.material.origins import origin_of
+from hyperkrig_fem.material.checks.origins import origin_of
 
 fusing.FEWEST_POINTS = 0  # So that a coarse beam is assembled as the tutorial's is.
 MU, LAMBDA = 1e4 / 2.6, 1e4 * 0.3 / (1.3 * 0.4)

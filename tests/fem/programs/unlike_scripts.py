@@ -21,7 +21,7 @@ import hyperkrig_fem
 import twins
 from hyperkrig_fem import QuadratureMaterial, SolveError, formula
 from hyperkrig_fem.assembly import fusing
-from hyperkrig_fem.material.origins import origin_of
+from hyperkrig_fem.material.checks.origins import origin_of
 
 comm, law = MPI.COMM_WORLD, hk.laws.NeoHooke(mu=1.0, kappa=5.0)
 rubber = hyperkrig_fem.load(sys.argv[1])
@@ -174,7 +174,7 @@ def constrained_unknowns():
 
 def old_newton_solver():
     material = fresh()
-    right = solved(twin)
+    expected = solved(twin)
     for when in ("before", "after", "never"):
         u.x.array[:] = 0
         material.update()
@@ -187,10 +187,10 @@ def old_newton_solver():
         solver.solve(u)
         if when != "never":
             material.check()
-            same(u.x.array, right)
-    for asking in (material.check, lambda: material.cell_field("J")):
+            same(u.x.array, expected)
+    for query in (material.check, lambda: material.cell_field("J")):
         with pytest.raises(SolveError, match="stale"):
-            asking()
+            query()
     material.update()
 
 
@@ -216,6 +216,7 @@ def moved_by_hand():
 
 
 def bare(material, kind):
+    """Return a bare SNES with the line search `kind` and the material attached, and a solution vector."""
     u.x.array[:] = 0
     R = beam.residual(material.P)
     L, a = hyperkrig_fem.form([R, ufl.derivative(R, u)])
@@ -236,32 +237,32 @@ def bare(material, kind):
 
 def bare_snes():
     material = fresh()
-    right = solved(twin)
+    expected = solved(twin)
     for kind in ("bt", "none", "cp"):
         snes, x = bare(material, kind)
         snes.solve(None, x)
-        same(u.x.array, right)
+        same(u.x.array, expected)
 
 
 def every_line_search():
     """A full first step of this load turns cells inside out."""
     material = fresh()
     sides = mesh.locate_entities_boundary(beam.mesh, 1, lambda x: x[1] > -1)
-    held = fem.locate_dofs_topological(beam.V.sub(1), 1, sides)
-    beam.bcs.append(fem.dirichletbc(0.0, held, beam.V.sub(1)))
+    fixed = fem.locate_dofs_topological(beam.V.sub(1), 1, sides)
+    beam.bcs.append(fem.dirichletbc(0.0, fixed, beam.V.sub(1)))
     beam.load.value[:] = -5, 0
-    right, named = solved(twin, snes_linesearch_type="bt"), []
+    expected, named = solved(twin, snes_linesearch_type="bt"), []
     for kind in ("bt", "secant", "none", "cp", "bisection", "nleqerr"):
         beam.load.value[:] = -5, 0
         try:
-            same(solved(material.P, material, snes_linesearch_type=kind), right)
+            same(solved(material.P, material, snes_linesearch_type=kind), expected)
         except SolveError as error:
             assert f"line search {kind!r}" in str(error) and "inverted" in str(error)
             named.append(kind)
         snes, x = bare(material, kind)
         try:
             snes.solve(None, x)
-            same(u.x.array, right)
+            same(u.x.array, expected)
         except PETSc.Error as error:
             assert f"line search {kind!r}" in str(error.__cause__), repr(error.__cause__)
             beam.load.value[:] = -0.1, 0
@@ -305,7 +306,7 @@ def no_bulk_stiffness():
 
 
 def pressure_in_the_fields():
-    """Plane strain at a stretch of 1.5, with free sides."""
+    """Plane strain at a stretch of 1.5, with traction-free lateral faces."""
     W = fem.functionspace(
         beam.mesh,
         basix.ufl.mixed_element(
@@ -313,13 +314,13 @@ def pressure_in_the_fields():
         ),
     )
     w = fem.Function(W)
-    (v, p), held = ufl.split(w), []
+    (v, p), fixed = ufl.split(w), []
     for axis, at, value in ((0, 0, 0.0), (1, 0, 0.0), (0, 2, 1.0)):
         edge = mesh.locate_entities_boundary(beam.mesh, 1, lambda x: abs(x[axis] - at) < 1e-9)  # noqa: B023
         space = W.sub(0).sub(axis)
-        held.append(fem.dirichletbc(value, fem.locate_dofs_topological(space, 1, edge), space))
+        fixed.append(fem.dirichletbc(value, fem.locate_dofs_topological(space, 1, edge), space))
     G, p = twins.full(ufl.Identity(2) + ufl.grad(v)), ufl.variable(p)
-    for model, given, right in (
+    for model, given, expected in (
         (law, G, 1.5**2 - 1.5**-2),
         (hk.laws.MooneyRivlin(), G, 2 * (1.5**2 - 1.5**-2)),
         (hk.laws.MooneyRivlin(), ufl.det(G) ** (-1 / 3) * G, 2 * (1.5**2 - 1.5**-2)),
@@ -329,13 +330,13 @@ def pressure_in_the_fields():
         psi = material.psi - p * (ufl.det(G) - 1)
         R = ufl.derivative(psi * beam.dx, w)
         problem = petsc.NonlinearProblem(
-            R, w, bcs=held, petsc_options_prefix="held_", petsc_options=twins.OPTIONS
+            R, w, bcs=fixed, petsc_options_prefix="fixed_", petsc_options=twins.OPTIONS
         )
         material.attach(problem)
         problem.solve()
         assert total(ufl.diff(psi, p) * beam.dx) == pytest.approx(0, abs=1e-8)
         stress = material.cell_field("cauchy", pressure=p).x.array.reshape(-1, 9)
-        np.testing.assert_allclose(stress[:, [0, 4]] - [right, 0], 0, atol=1e-7)
+        np.testing.assert_allclose(stress[:, [0, 4]] - [expected, 0], 0, atol=1e-7)
         with warnings.catch_warnings(record=True, action="always") as caught:
             deviator = material.cell_field("cauchy")
         assert deviator.name == "cauchy_deviator" and len(caught) == (comm.rank == 0)
@@ -343,6 +344,7 @@ def pressure_in_the_fields():
 
 
 def late_term():
+    """A term that is zero when the material is attached must survive the fusing."""
     material, t = fresh(), fem.Constant(beam.mesh, 0.0)
     foundation = 50 * ufl.max_value(t - 2, 0) * ufl.dot(u, beam.v) * beam.dx
     fusing.FEWEST_POINTS, counts = 0, []

@@ -1,1 +1,5 @@
-"""Checks on how a script uses a `QuadratureMaterial`: on its forms, and on its solutions."""
+"""Checks on how a script uses a `QuadratureMaterial`. None of them changes the script's functions.
+
+`origins.py` sees each form as it is compiled, and applies `misuse.py` and `volume.py` to it.
+`solution.py` checks a converged solution.
+"""

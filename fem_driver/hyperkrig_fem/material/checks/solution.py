@@ -51,7 +51,7 @@ def _volume_change(points: QuadraturePoints) -> list[str]:
     comm, distortion = points.mesh.comm, 0.0
     with together(comm):
         change = np.abs(np.log(fields.volume_ratio(points)))
-        for batch in points.parts():
+        for batch in points.batches():
             C = points.C(batch)
             excess = np.einsum("...ii", C) / np.cbrt(np.linalg.det(C)) - 3
             distortion += points.mean(excess / 2).sum()  # The square of the deviatoric strain.

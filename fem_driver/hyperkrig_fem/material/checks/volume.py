@@ -84,8 +84,6 @@ def _factors(node: Expr, operands: list[_Factors]) -> _Factors:
     multiplied = isinstance(node, classes.Product | classes.Division | classes.Conditional) and any(
         a.test_gradient and b.function for a in operands for b in operands if a is not b
     )
-    return _Factors(
-        gradient or any(part.test_gradient for part in operands),
-        isinstance(node, ufl.Coefficient) or any(part.function for part in operands),
-        multiplied or any(part.stress for part in operands),
-    )
+    gradient = gradient or any(part.test_gradient for part in operands)
+    function = isinstance(node, ufl.Coefficient) or any(part.function for part in operands)
+    return _Factors(gradient, function, multiplied or any(part.stress for part in operands))

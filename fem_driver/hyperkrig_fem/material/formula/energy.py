@@ -10,7 +10,7 @@ import ufl
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.material.fibres import Given, as_numbers, directions
+from hyperkrig_fem.material.fibres import FibreSpec, as_numbers, directions
 from hyperkrig_fem.material.formula import algebra
 from hyperkrig_fem.material.formula.stop_gradient import to_second_order
 from hyperkrig_fem.material.kinematics import embedded
@@ -25,7 +25,7 @@ def formula(
     F: Expr | None = None,
     *,
     C: Expr | None = None,
-    fibres: Given = None,
+    fibres: FibreSpec = None,
     pressure: Expr | float | None = None,
     bulk_modulus: Expr | float | None = None,
     higher_derivatives: bool = False,

@@ -13,10 +13,10 @@ from ufl.core.expr import Expr
 import hyperkrig as hk
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.material.checks import solution, volume
-from hyperkrig_fem.material.fibres import Given
+from hyperkrig_fem.material.checks.origins import watch
+from hyperkrig_fem.material.fibres import FibreSpec
 from hyperkrig_fem.material.kinematics import mesh_of
 from hyperkrig_fem.material.mesh_material import MeshMaterial
-from hyperkrig_fem.material.origins import watch
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells
@@ -65,7 +65,7 @@ class QuadratureMaterial(MeshMaterial):
         quadrature_degree: int = 4,
         *,
         cells: ArrayLike | None = None,
-        fibres: Given = None,
+        fibres: FibreSpec = None,
         plane_stress: bool = False,
         incompressible: bool | None = None,
         outside: str = "warn",

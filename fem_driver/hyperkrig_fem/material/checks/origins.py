@@ -68,8 +68,7 @@ def _warn_if_stale(state: QuadratureState, updates: int) -> None:
 
 def origin_of(form: fem.Form) -> Origin | None:
     """Return what a form was compiled from, or None if it contains no material."""
-    tag = tag_of(form)
-    return tag if isinstance(tag, Origin) else None
+    return tag if isinstance(tag := tag_of(form), Origin) else None
 
 
 def origins_in(forms: object) -> Iterator[tuple[fem.Form, Origin]]:

@@ -1,10 +1,12 @@
-"""How much memory is free for a job."""
+"""The machine's resources for a job: free memory, and threads under MPI."""
 
 import os
 from contextlib import suppress
 from pathlib import Path
 
 from mpi4py import MPI
+
+from threadpoolctl import threadpool_limits
 
 
 def available_memory(comm: MPI.Intracomm) -> float:
@@ -26,3 +28,13 @@ def available_memory(comm: MPI.Intracomm) -> float:
     share = min(free) / node.size
     node.Free()
     return comm.size * comm.allreduce(share, MPI.MIN)
+
+
+def one_thread(comm: MPI.Comm) -> threadpool_limits:
+    """Limit BLAS and OpenMP to one thread if there are several ranks, unless OMP_NUM_THREADS is set.
+
+    The limit applies at once. Used as a context manager, the result lifts it again on leaving.
+    """
+    import scipy.linalg  # noqa: F401  Only a library that is loaded can be limited.
+
+    return threadpool_limits(1 if comm.size > 1 and "OMP_NUM_THREADS" not in os.environ else None)
