@@ -1,4 +1,4 @@
-"""Closed-form laws in plain UFL, and small problems to compare them with learned ones on."""
+"""Twins, which are closed-form laws in plain UFL, and small problems to compare materials with them on."""
 
 from itertools import count
 
@@ -22,6 +22,7 @@ OPTIONS = {
 
 
 def full(F):
+    """Return F as 3 × 3. A 2 × 2 one is plane strain."""
     return (
         F
         if F.ufl_shape == (3, 3)
@@ -53,6 +54,7 @@ def exponential_fibre(F, a):
 
 
 def block(cell, counts=(4, 2, 2), size=(2.0, 1.0, 1.0), **options):
+    """Return a rectangle or a box with one corner at the origin, distributed over all ranks."""
     kind = mesh.to_type(cell)
     if cell in ("triangle", "quadrilateral"):
         return mesh.create_rectangle(
@@ -78,9 +80,11 @@ class Cantilever:
         ]
 
     def residual(self, P):
+        """Return the virtual work of a first Piola–Kirchhoff stress, less that of the body force."""
         return (ufl.inner(P, ufl.grad(self.v)) - ufl.dot(self.load, self.v)) * self.dx
 
     def problem(self, residual, **options):
+        """Set the displacement to zero, and return a problem with a direct solver and these options."""
         self.u.x.array[:] = 0
         return NonlinearProblem(
             residual,
@@ -92,6 +96,6 @@ class Cantilever:
 
 
 def difference(a, b):
-    """The largest difference of two distributed arrays, relative to the second."""
-    largest = [MPI.COMM_WORLD.allreduce(np.abs(x).max(initial=0), MPI.MAX) for x in (a - b, b)]
+    """Return the largest difference of two distributed arrays, relative to the second. NaN stays NaN."""
+    largest = [np.max(MPI.COMM_WORLD.allgather(np.abs(x).max(initial=0))) for x in (a - b, b)]
     return largest[0] / largest[1]

@@ -30,7 +30,7 @@ slow = pytest.mark.slow
 
 
 def states(spreads=(1e-3, 0.1, 0.3, 1.0), d=3):
-    """Rest, then deformations whose principal stretches reach exp(± spread)."""
+    """Return F at rest, then for each spread 20 more with principal stretches up to exp(± spread)."""
     random, F = np.random.default_rng(0), [np.eye(d)]
     for spread in np.repeat(spreads, 20):
         R, Q = np.linalg.qr(random.normal(size=(2, d, d)))[0]
@@ -60,8 +60,11 @@ class Cells:
         return [v.reshape(-1, *t.ufl_shape) for v, t in zip(split, tensors, strict=True)]
 
 
-def errors(model, F, fibres=None, **options):
-    """The largest errors of ψ, S and D, each relative to its size at the same state."""
+def largest_error(model, F, fibres=None, **options):
+    """Return the formula's largest error in ψ, S or D, relative to its size at the same state.
+
+    It is NaN if any of them is.
+    """
     cells, d = Cells(len(F)), F.shape[-1]
     full = np.tile(np.eye(3), (len(F), 1, 1))
     full[:, :d, :d] = F.mT @ F
@@ -77,13 +80,12 @@ def errors(model, F, fibres=None, **options):
         return np.abs(a).reshape(len(F), -1).max(axis=1)
 
     floor = 1e-4 * np.abs(D[0]).max()  # The energy and the stress vanish at rest.
-    return [
-        (size(a - b) / np.maximum(size(b), floor)).max() for a, b in zip(got, wanted, strict=True)
-    ]
+    pairs = zip(got, wanted, strict=True)
+    return np.max([size(a - b) / np.maximum(size(b), floor) for a, b in pairs])
 
 
 def fibre_field(model, count):
-    """Directions of any length. A second axis is a few degrees off."""
+    """Return random fibres of very different lengths. A second axis is a few degrees off perpendicular."""
     random = np.random.default_rng(1)
     axes = np.linalg.qr(random.normal(size=(count, 3, 3)))[0][:, :2]
     axes[:3] = np.eye(3)[:2], -np.eye(3)[:2], np.eye(3)[1:]
@@ -104,8 +106,8 @@ def rubber():
 
 
 @pytest.mark.parametrize("law", LAWS, ids=lambda law: type(law).__name__)
-def test_a_law_agrees_with_itself(law):
-    assert max(errors(law, states((1e-3, 0.1, 0.3)))) < 1e-8
+def test_a_laws_formula_agrees_with_its_kernel(law):
+    assert largest_error(law, states((1e-3, 0.1, 0.3))) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -114,7 +116,7 @@ def test_a_law_agrees_with_itself(law):
 )
 def test_released_files_agree_with_fibre_fields(name):
     model, F = hk.load(RELEASED / f"{name}.npz"), states()
-    assert max(errors(model, F, fibre_field(model, len(F)))) < 1e-8
+    assert largest_error(model, F, fibre_field(model, len(F))) < 1e-8
 
 
 @pytest.mark.parametrize(
@@ -134,23 +136,23 @@ def test_a_model_agrees_inside_its_data_and_far_outside(trained, law):
     reached = [k for k in knots[2] if k > -1]
     stretches = [brentq(lambda s, k=k: s * s - 1 - k, 0, 100, xtol=1e-15) for k in reached]
     F = np.concatenate([F, swollen, [np.diag([s, 1, 1]) for s in stretches]])
-    assert max(errors(model, F, fibre_field(model, len(F)))) < 1e-8
+    assert largest_error(model, F, fibre_field(model, len(F))) < 1e-8
 
 
 def test_a_model_from_lab_curves_agrees(rubber):
-    assert max(errors(rubber, states(), pressure=0)) < 1e-8
+    assert largest_error(rubber, states(), pressure=0) < 1e-8
 
 
 def test_two_by_two_is_plane_strain_with_fibres_given_as_numbers():
     model = hk.load(RELEASED / "fibre-1.npz")
-    assert max(errors(model, states(d=2), np.array([-3.0, 1.0, 2.0]))) < 1e-8
+    assert largest_error(model, states(d=2), np.array([-3.0, 1.0, 2.0])) < 1e-8
 
 
 @slow
 @pytest.mark.parametrize("name", ["curves-1", "fibre-1"])
 def test_the_formula_with_higher_derivatives_agrees(name):
     model, F = hk.load(RELEASED / f"{name}.npz"), states(d=2)
-    assert max(errors(model, F, fibre_field(model, len(F)), higher_derivatives=True)) < 1e-8
+    assert largest_error(model, F, fibre_field(model, len(F)), higher_derivatives=True) < 1e-8
 
 
 def test_a_third_derivative_is_right_if_asked_for_and_never_a_wrong_number():
@@ -162,10 +164,10 @@ def test_a_third_derivative_is_right_if_asked_for_and_never_a_wrong_number():
         formula(NEO_HOOKE, F, higher_derivatives=True),
         formula(NEO_HOOKE, F),
     )
-    written, asked, plain = cells.evaluate(
+    written, exact, plain = cells.evaluate(
         *(ufl.diff(ufl.diff(ufl.diff(psi, s), s), s) for psi in energies)
     )
-    np.testing.assert_allclose(asked, written, rtol=1e-10)
+    np.testing.assert_allclose(exact, written, rtol=1e-10)
     assert np.isnan(plain).all()
 
 
@@ -210,7 +212,7 @@ def test_it_goes_where_a_written_law_goes():
 
 
 @pytest.mark.parametrize("cell, degree", [("hexahedron", 1), ("tetrahedron", 2)])
-def test_a_measure_with_no_degree_gets_a_small_rule_and_the_stack_has_room(cell, degree):
+def test_a_measure_with_no_degree_gets_a_small_rule_without_deep_recursion(cell, degree):
     beam = twins.Cantilever(twins.block(cell), degree)
     axes = fem.Function(fem.functionspace(beam.mesh, ("Lagrange", 1, (2, 3))))
 
@@ -232,7 +234,7 @@ def test_a_measure_with_no_degree_gets_a_small_rule_and_the_stack_has_room(cell,
 
 
 @pytest.mark.slow
-def test_an_incompressible_model_warns_unless_told_what_holds_its_volume(rubber):
+def test_an_incompressible_model_warns_unless_told_what_constrains_its_volume(rubber):
     cells, J = Cells(2), np.array([0.9, 1.2])
     F = cells.field(J[:, None, None] ** 0.5 * np.eye(2))
     with pytest.warns(UserWarning, match="pressure or a bulk_modulus"):

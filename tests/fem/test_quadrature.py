@@ -58,7 +58,7 @@ def test_an_inverted_cell_on_one_rank_is_an_error_on_all():
     assert all("ZeroDivisionError" in message for message in result["fault"])
 
 
-def test_a_diverged_solve_raises_unless_the_script_looks_itself(trained):
+def test_a_diverged_solve_raises_unless_the_script_checks_the_reason_itself(trained):
     beam = twins.Cantilever(twins.block("quadrilateral"))
     material = QuadratureMaterial(trained("mooney_rivlin"), beam.F, 2)
     problem = beam.problem(beam.residual(material.P), snes_max_it=1)
@@ -103,7 +103,10 @@ def test_bad_arguments_are_named():
 
 
 def frees_its_caller(work):
-    """What one rank alone keeps alive would hang the others in PETSc's collective clean-up."""
+    """Return whether the locals of `work`'s caller are freed without the garbage collector.
+
+    What one rank alone keeps alive would hang the others in PETSc's collective clean-up.
+    """
 
     def caller():
         held = np.zeros(1)
@@ -118,10 +121,12 @@ def frees_its_caller(work):
         gc.enable()
 
 
-def test_a_refused_state_leaves_nothing_to_the_garbage_collector():
+def test_an_inadmissible_state_leaves_nothing_to_the_garbage_collector():
     beam = twins.Cantilever(twins.block("quadrilateral"))
     material = QuadratureMaterial(hk.laws.NeoHooke(), beam.F, 2)
     beam.u.interpolate(lambda x: [-2 * x[0], 0 * x[0]])
+    with pytest.raises(SolveError, match="inverted"):
+        material.update()
     assert frees_its_caller(material.update)
 
 
@@ -133,7 +138,7 @@ def test_compiling_leaves_nothing_to_the_garbage_collector(tmp_path, monkeypatch
     assert list(tmp_path.rglob("*.nbc"))
 
 
-def test_a_ring_that_passes_through_its_axis_is_inverted():
+def test_an_axisymmetric_cell_that_passes_through_the_axis_is_inverted():
     beam = twins.Cantilever(twins.block("quadrilateral"))
     G, r = beam.F, ufl.SpatialCoordinate(beam.mesh)[0]
     F = ufl.as_matrix([[G[0, 0], G[0, 1], 0], [G[1, 0], G[1, 1], 0], [0, 0, 1 + beam.u[0] / r]])
