@@ -1,7 +1,5 @@
 """`QuadratureMaterial` in the many ways that users' scripts are written."""
 
-"""`QuadratureMaterial` in the many ways that users' scripts are written."""
-
 import numpy as np
 import pytest
 import ufl
@@ -63,9 +61,7 @@ def test_two_rules_need_two_integrals():
 def test_plane_stress_with_a_fibre_out_of_the_plane(trained):
     beam = twins.Cantilever(twins.block("quadrilateral", (1, 1)))
     beam.u.interpolate(lambda x: [0.1 * x[0] + 0.05 * x[1], -0.03 * x[1]])
-    material = QuadratureMaterial(
-        trained("exponential_fibre"), beam.F, 2, plane_stress=True, fibres=(2, 0, 1)
-    )
+    material = QuadratureMaterial(trained("exponential_fibre"), beam.F, 2, plane_stress=True)
     stress = material.cell_field("cauchy").x.array.reshape(3, 3)
     np.testing.assert_allclose(stress[2], 0, atol=1e-10)
     assert stress[0, 0] > 0.1
