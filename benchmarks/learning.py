@@ -28,7 +28,11 @@ CASES = {
 
 
 def compare(folder, name):
-    """The reference is a model from 500 samples, which matches the law's UFL twin (see the tests)."""
+    """Return a table row: the oracle's calls, and the errors of active learning and of two one-shot
+    designs.
+
+    The reference is a model from 500 samples, which matches the law's UFL twin (see the tests).
+    """
     demo, file, law, symmetry = CASES[name]
     case = (
         (harness.ROOT / "demos" / demo / "case.toml")

@@ -47,6 +47,7 @@ fix = [{{ on = "equator", components = "y" }}]
 
 
 def untested_modes(folder):
+    """Print the table of splits, and yield its summary. Each figure is (name, value, target or None)."""
     rows = [(name, *splits.score(*split)) for name, split in splits.splits(folder).items()]
     header = [
         "Fitted on → predicted",
@@ -67,6 +68,7 @@ def untested_modes(folder):
 
 
 def solved(out, name, case):
+    """Run a case with `hyperkrig-solve`, and return its summary."""
     (out / f"{name}.toml").write_text(f'{case}[output]\nfolder = "{name}"\n')
     solver = Path(sys.executable).with_name("hyperkrig-solve")
     subprocess.run([solver, out / f"{name}.toml"], check=True, stdout=subprocess.DEVNULL)
@@ -74,7 +76,7 @@ def solved(out, name, case):
 
 
 def silicones(folder, out):
-    """Each from its one curve, inflated as a thick sphere until its inner radius has grown by half."""
+    """Fit each silicone to its one curve, and inflate it as a thick sphere to 1.5 times its inner radius."""
 
     def ring(r, t):
         return (1 + r) * np.cos(np.pi / 2 * t), (1 + r) * np.sin(np.pi / 2 * t)
@@ -100,7 +102,7 @@ def silicones(folder, out):
 
 
 def foam(folder):
-    """Its sides do not move. Its shear was measured at a compression to 0.8."""
+    """Yield the figures of a foam whose lateral stretches stay 1. It was sheared at a compression to 0.8."""
     curves = {
         name: np.loadtxt(folder / f"foam_{name}.csv", delimiter=",", skiprows=1).T
         for name in ("UC", "UT", "SS")
@@ -125,6 +127,8 @@ def foam(folder):
 
 
 def lattice(folder, out):
+    """Yield the errors of a cubic lattice on three held-out paths, and solve a cube of it."""
+
     def read(*names):
         return hk.read(*(folder / f"X_{name}.txt" for name in names), columns="F, P")
 
@@ -142,6 +146,7 @@ def lattice(folder, out):
 
 
 def myocardium(folder, out):
+    """Yield the errors of an orthotropic fit to six simple shears."""
     data = hk.read(
         folder / "dokos_shear_experiment.csv",
         columns="shear, true_stress, axes",

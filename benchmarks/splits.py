@@ -13,7 +13,10 @@ _SECOND = {"uniaxial": -0.5, "equibiaxial": 1, "pure_shear": 0}
 
 
 def splits(folder):
-    """For each, the tests to fit and those to predict: (mode, stretch, nominal stress, its column)."""
+    """Return, for each split by name, the tests to fit and those to predict.
+
+    A test is (mode, stretch, nominal stress, which of a biaxial test's two stresses that is).
+    """
     found = {}
     for name, own in (("Treloar", "treloar1944"), ("Kawabata", "kawabata1981_three_modes")):
         tests = {
@@ -47,7 +50,7 @@ def splits(folder):
 
 
 def tube(parameters, tests):
-    """The extended tube's stresses in these tests."""
+    """Return the extended tube's nominal stresses in these tests, by a complex step."""
     energy, stresses = rubbers.tube(*parameters), []
     for mode, x, _, column in tests:
         held = x.T + 0j if mode == "biaxial" else np.array([x, x ** _SECOND[mode]]) + 0j
@@ -58,7 +61,7 @@ def tube(parameters, tests):
 
 
 def fitted_tube(tests):
-    """By plain least squares, with Gc, Ge, δ² ≥ 0 and 0 < β ≤ 1, from several starts."""
+    """Fit the extended tube by least squares, with Gc, Ge, δ² ≥ 0 and 0 < β ≤ 1, from several starts."""
     measured = np.concatenate([test[2] for test in tests])
     longest = max(np.max(test[1]) for test in tests)
     bounds = [0, 0, 0, 1e-3], [np.inf, np.inf, np.inf, 1]
@@ -68,7 +71,7 @@ def fitted_tube(tests):
 
 
 def score(fitted, predicted):
-    """Our error, the tube's, our band's coverage, and the median of our deviation over our error."""
+    """Return our error, the tube's, our band's coverage, and the median of our deviation over our error."""
     data = sum(hk.Data.from_curve(*test[:3], measure="nominal") for test in fitted)
     model = hk.train(data, hk.Isotropic(), incompressible=True)
     mean, spread = (

@@ -15,6 +15,7 @@ METHODS = {"energy": {}, "smooth local GP": {"method": "coefficients", "local": 
 
 
 def measure(law, method, n):
+    """Return the seconds, the peak memory in MiB and the error of training on n samples."""
     harness.pin()
     C = reference.random_C(n, seed=2)
     data = hk.Data(C=C, S=getattr(reference, law)(C))
@@ -27,6 +28,7 @@ def measure(law, method, n):
 
 
 def usual(law, symmetry, n):
+    """Return a table row with the seconds that sampling and training take for n samples."""
     harness.pin()
     warm = hk.sample(hk.Isotropic(), 9, 0.1), hk.sample(symmetry, 9, 0.1)  # Loads the kernels.
     hk.train(hk.Data(C=warm[0], S=reference.ogden(warm[0])), hk.Isotropic())

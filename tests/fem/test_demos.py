@@ -9,8 +9,8 @@ import pytest
 import ufl
 from dolfinx import fem
 
-import doubts
 import twins
+import uncertain_models
 from jobs import MESHES, ROOT, run, solve, table
 
 
@@ -52,7 +52,7 @@ def test_o_ring_against_the_law_behind_its_curves(demo, tmp_path):
 def test_balloon_against_the_closed_form_of_the_law_behind_its_curves(demo):
     folder, _ = demo("balloon")
     _, rows = table(folder, "probes.csv")
-    expected = [doubts.balloon(1 + u / 10) for u in rows[1:, 3]]
+    expected = [uncertain_models.balloon(1 + u / 10) for u in rows[1:, 3]]
     np.testing.assert_allclose(rows[1:, 2], expected, rtol=0.03)
     assert 0 < rows[:, 2].argmax() < len(rows) - 1
 

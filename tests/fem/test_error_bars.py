@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-import doubts
+import uncertain_models
 from jobs import program, solve, table
 
 MODEL = 'model = "model.npz"'
@@ -42,18 +42,29 @@ def flat(summary, suffix=""):
 @pytest.mark.parametrize(
     ("model", "case", "ranks"),
     [
-        (doubts.noisy, square("plane_strain", PULLED), 1),
-        (doubts.noisy, square("plane_strain", PULLED, ", mixed = true"), 1),
-        (doubts.rubber, square("plane_stress", PULLED), 1),
+        (uncertain_models.noisy, square("plane_strain", PULLED), 1),
+        (uncertain_models.noisy, square("plane_strain", PULLED, ", mixed = true"), 1),
+        (uncertain_models.rubber, square("plane_stress", PULLED), 1),
         pytest.param(
-            doubts.rubber, square("plane_strain", PULLED, HALVES), 3, marks=pytest.mark.slow
+            uncertain_models.rubber,
+            square("plane_strain", PULLED, HALVES),
+            3,
+            marks=pytest.mark.slow,
         ),
-        (doubts.rubber, square("axisymmetric", PRESSED), 1),
-        (doubts.rubber, square("plane_strain", PRESSED) + '\nsolver = { linear = "iterative" }', 1),
-        (doubts.rubber, square("axisymmetric", BLOWN, analysis=UNTIL), 1),
-        (doubts.rubber, square("plane_strain", PRESSED, analysis=UNTIL.replace("0.2", "0.1")), 1),
+        (uncertain_models.rubber, square("axisymmetric", PRESSED), 1),
+        (
+            uncertain_models.rubber,
+            square("plane_strain", PRESSED) + '\nsolver = { linear = "iterative" }',
+            1,
+        ),
+        (uncertain_models.rubber, square("axisymmetric", BLOWN, analysis=UNTIL), 1),
+        (
+            uncertain_models.rubber,
+            square("plane_strain", PRESSED, analysis=UNTIL.replace("0.2", "0.1")),
+            1,
+        ),
         pytest.param(
-            lambda: doubts.noisy(fibres=True),
+            lambda: uncertain_models.noisy(fibres=True),
             square("plane_stress", PULLED, ', fibres = [1, "y", 0.5]'),
             1,
             marks=pytest.mark.slow,
@@ -73,12 +84,12 @@ def flat(summary, suffix=""):
 )
 def test_the_adjoint_gives_the_difference_of_two_solves(tmp_path, model, case, ranks):
     summaries = []
-    for i, each in enumerate(doubts.along_one_doubt(model())):
+    for i, each in enumerate(uncertain_models.along_one_direction(model())):
         each.save(tmp_path / "model.npz")
         text = case.replace("false", "false, error_bars = false").replace("iterative", "direct")
         summaries.append(solve(tmp_path, text if i else case, ranks=1 if i else ranks))
     ours, above, below = summaries
-    expected = np.abs(flat(above) - flat(below)) / (2 * doubts.STEP)
+    expected = np.abs(flat(above) - flat(below)) / (2 * uncertain_models.STEP)
     rtol = 1e-2 if "iterative" in case else 1e-4
     np.testing.assert_allclose(
         flat(ours, "_std"), expected, rtol=rtol, atol=rtol * expected.max() / 10
@@ -96,7 +107,7 @@ def test_a_law_has_no_uncertainty_and_a_model_without_an_energy_no_bars(tmp_path
 
 @pytest.mark.slow
 def test_bands_reach_the_tables_and_a_restart_and_agree_with_draws(tmp_path, capsys):
-    doubts.noisy().save(tmp_path / "model.npz")
+    uncertain_models.noisy().save(tmp_path / "model.npz")
     first = solve(tmp_path, square("plane_strain", PULLED))
     assert "the material's uncertainty only" in capsys.readouterr().out
     header, rows = table(tmp_path, "probes.csv")
@@ -113,15 +124,15 @@ def test_bands_reach_the_tables_and_a_restart_and_agree_with_draws(tmp_path, cap
 
 
 def test_an_unloaded_end_gives_no_advice(tmp_path, capsys):
-    doubts.rubber().save(tmp_path / "model.npz")
+    uncertain_models.rubber().save(tmp_path / "model.npz")
     summary = solve(tmp_path, square("plane_stress", PULLED, analysis=", history = [0, 1, 0]"))
     assert "next_tests" not in summary and "mostly unloaded" in capsys.readouterr().out
 
 
 @pytest.mark.slow
 def test_a_scripts_own_functional(tmp_path):
-    for name, model in (("solid", doubts.noisy()), ("rubber", doubts.rubber())):
-        for i, each in enumerate(doubts.along_one_doubt(model)):
+    for name, model in (("solid", uncertain_models.noisy()), ("rubber", uncertain_models.rubber())):
+        for i, each in enumerate(uncertain_models.along_one_direction(model)):
             each.save(tmp_path / f"{name}{i}.npz")
     for name, (ours, expected) in program("own_error_bars.py", tmp_path, ranks=2).items():
         assert ours == pytest.approx(expected, rel=1e-4) and ours > 0, name
@@ -150,4 +161,7 @@ def test_the_demo_advises_a_biaxial_test_which_narrows_the_band(demo):
     assert "biaxial" in best["mode"] and (folder / "results/one/next_test.png").exists()
     assert 0.5 < after["load_factor_std"] / before["load_factor_std"] / best["factor"] < 2
     for summary in (before, after):
-        assert abs(summary["load_factor"] - doubts.balloon(2.0)) < 1.96 * summary["load_factor_std"]
+        assert (
+            abs(summary["load_factor"] - uncertain_models.balloon(2.0))
+            < 1.96 * summary["load_factor_std"]
+        )

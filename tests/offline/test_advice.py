@@ -1,5 +1,7 @@
 """Which test would narrow the band of some results."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -22,7 +24,7 @@ def balloon():
 
 
 @pytest.mark.parametrize(("name", "inner"), [("Ogden", 2.4), ("Tube", 3), ("Mooney–Rivlin", 1.6)])
-def test_a_balloon_needs_a_biaxial_test_which_narrows_its_band_as_foretold(name, inner):
+def test_a_balloon_needs_a_biaxial_test_which_narrows_its_band_as_forecast(name, inner):
     data, result = rubbers.curve(name, "uniaxial"), results.balloon(inner)
     pressure, row, C = results.predicted(model := trained_on(data), result)
     assert abs(results.true_value(name, result) / pressure - 1) < 1.96 * np.linalg.norm(row)
@@ -51,12 +53,21 @@ def test_the_advice_reads_plainly_and_has_a_picture(balloon, tmp_path):
     assert [file.read_bytes()[1:4] for file in tmp_path.iterdir()] == [b"PNG"]
 
 
-def test_the_doubt_of_other_materials_stays(balloon):
+def test_the_uncertainty_of_other_materials_stays(balloon):
     model, row, C = balloon
     alone, shared = (hk.advise(*balloon, others=x).tests[0] for x in (0, np.sum(row**2)))
     assert shared.factor == pytest.approx(np.sqrt((alone.factor**2 + 1) / 2))
     assert {test.factor for test in hk.advise(model, 0 * row, I).tests} == {1}
     assert {test.factor for test in hk.advise(model.draw(0), [[0]], C).tests} == {1}
+
+
+def test_advice_follows_the_typed_noise_and_not_the_record(balloon):
+    model, row, C = balloon
+    blank = replace(model, info={})
+    assert hk.advise(blank, row, C).tests == hk.advise(*balloon).tests
+    noise = replace(model.noise, variances={**model.noise.variances, "gain": 0.1**2})
+    sloppy = replace(model, posterior=replace(model.posterior, noise=noise))
+    assert hk.advise(sloppy, row, C).tests[0].factor > 1.2 * hk.advise(*balloon).tests[0].factor
 
 
 def test_a_squeezed_solid_needs_a_volumetric_test(design):
@@ -72,6 +83,7 @@ def test_axes_are_told_apart_as_the_symmetry_does(name, pulls, tmp_path):
     C = model.data.C[::5]
     advice = hk.advise(model, model.sensitivity(C, np.ones((len(C), 1, 6))), C)
     assert sum(test.mode == "uniaxial" and test.stretch > 1 for test in advice.tests) == pulls
+    assert advice.tests[0].factor < 0.99
     for mode, axes, stretch, factor in advice.tests:
         assert 0 < factor <= 1
         hk.Data.from_curve(mode, [stretch], [1], measure="nominal", axes=axes)

@@ -1,3 +1,5 @@
+"""Models and designs for materials with fibres."""
+
 import numpy as np
 import pytest
 from scipy.spatial import KDTree

@@ -241,7 +241,7 @@ def test_users_text_stays_a_comment(material, to, name, start, tmp_path):
 
 def test_refusals_name_what_would_do(material, tmp_path):
     rubber, fibres = material("rubber"), material("families-2")
-    unfinished = replace(fibres, info=fibres.info | {"bulk_modulus": None})
+    unfinished = replace(fibres, settings=replace(fibres.settings, bulk_modulus=None))
     for model, options, message in [
         (rubber, {"to": "umat"}, 'bulk-modulus.*"uhyper" or "card"'),
         (unfinished, {"to": "umat"}, 'bulk-modulus.*"c"'),

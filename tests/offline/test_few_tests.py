@@ -8,6 +8,7 @@ import pytest
 import hyperkrig as hk
 import reference
 import rubbers
+from hyperkrig.models.posterior import FactorBlock, Posterior, stacked
 from rubbers import curve, nominal, predicted
 
 MODES = ("uniaxial", "equibiaxial", "pure_shear")
@@ -117,7 +118,7 @@ def test_curve_std_has_the_arguments_and_shape_of_curve(one):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("measure", ["nominal", "true"])
-def test_draws_scatter_as_the_band_says_even_where_the_sides_give_way(design, measure):
+def test_draws_scatter_as_the_band_says_even_where_the_lateral_stretches_are_free(design, measure):
     C = design(hk.Isotropic(), 275)
     foam = hk.train(hk.Data(C=C, S=reference.noisy(reference.gent(C), 0.03, 0)), hk.Isotropic())
     rubber, random = fitted(curve("Tube", "uniaxial")), np.random.default_rng(0)
@@ -194,7 +195,7 @@ def test_curves_that_differ_with_direction_do_contradict_isotropy():
         fitted(data)
 
 
-def test_a_soft_toe_is_stable_and_every_judge_agrees():
+def test_a_soft_toe_is_stable_and_every_check_of_stability_agrees():
     """No modulus at rest to speak of, and each protocol on a specimen of its own."""
     strain, parts = np.linspace(0.01, 0.15, 12), []
     for ratio, factor in [
@@ -205,8 +206,8 @@ def test_a_soft_toe_is_stable_and_every_judge_agrees():
         ((0, 1), 0.9),
     ]:
         c = (1 + strain[:, None] * ratio) ** 2
-        thin = 1 / c.prod(axis=1, keepdims=True)
-        stress = (c - thin) * (c.sum(axis=1, keepdims=True) + thin - 3) + [0.5, 3] * c * (
+        thickness = 1 / c.prod(axis=1, keepdims=True)
+        stress = (c - thickness) * (c.sum(axis=1, keepdims=True) + thickness - 3) + [0.5, 3] * c * (
             c - 1
         ) ** 3
         parts.append(hk.Data.from_curve("biaxial", np.sqrt(c), factor * stress, measure="true"))
@@ -227,7 +228,7 @@ def test_biaxial_curves_give_the_angle_of_two_families(angle, axes):
     assert (np.abs(shear - true) < 1.96 * model.curve_std("simple_shear", x, measure="true")).all()
 
 
-def test_one_curve_along_a_fibre_leaves_the_matrix_in_doubt():
+def test_one_curve_along_a_fibre_leaves_the_matrix_uncertain():
     law = hk.laws.HolzapfelGasserOgden(angle=0, k1=5, k2=2, kappa=1e6)
     model = fitted(lab(law, "uniaxial", np.linspace(1.02, 1.3, 15)), hk.TransverselyIsotropic())
     asked = {"mode": "uniaxial", "stretch": 1.2, "measure": "true", "axes": "y"}
@@ -250,8 +251,33 @@ def test_a_model_from_curves_comes_back_whole(one, tmp_path):
     one.save(tmp_path / "one.npz")
     again, C = hk.load(tmp_path / "one.npz"), reference.random_C(20, 0.4)
     assert again.info == one.info
+    assert (again.settings, again.noise) == (one.settings, one.noise)
+    np.testing.assert_array_equal(again.posterior.columns, one.posterior.columns)
     np.testing.assert_array_equal(again.stress(C), one.stress(C))
     np.testing.assert_allclose(again.stress_std(C), one.stress_std(C), rtol=1e-9)
+
+
+def test_the_posteriors_columns_and_noise_are_what_their_names_say(one):
+    posterior = one.posterior
+
+    def block(name):
+        return posterior.factor[:, posterior.columns == name]
+
+    roots = np.sqrt(posterior.probabilities)
+    np.testing.assert_allclose(block(FactorBlock.MEMBERS) @ roots, 0, atol=1e-9)
+    [specimen] = block(FactorBlock.SPECIMEN).T
+    share = np.linalg.norm(specimen) / np.linalg.norm(posterior.mean)
+    np.testing.assert_allclose(specimen, share * posterior.mean)
+    assert 0.01 < share < 0.02
+    tails = replace(
+        one,
+        posterior=Posterior(
+            posterior.mean, *stacked({FactorBlock.TAILS: block(FactorBlock.TAILS)})
+        ),
+    )
+    near, far = tails.curve_std("uniaxial", [3, 9], measure="true")
+    assert near < 1e-12 and far > 1
+    assert np.sqrt(one.noise.variances["relative noise"]) == pytest.approx(0.01, rel=0.5)
 
 
 def test_a_bulk_modulus_gives_a_sound_tangent_within_rounding_of_rest():
@@ -269,7 +295,7 @@ def test_exact_pure_shear_cannot_tell_I1_from_I2(rows):
     assert abs(mean - (2 - 2**-5)) < min(1.96 * spread, 0.4 * mean)
 
 
-def test_readings_rounded_to_zero_near_rest_do_no_harm():
+def test_stresses_rounded_to_zero_near_rest_do_no_harm():
     x = np.r_[1, 1.001, 1.002, np.linspace(1.05, 2, 20)]
     data = hk.Data.from_curve(
         "uniaxial", x, (x - x**-2 - 0.004).round(2).clip(0), measure="nominal"

@@ -1,5 +1,7 @@
 """The paper's methods."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial import KDTree
@@ -80,23 +82,18 @@ def test_repeated_stretches_leave_no_dent(design):
     np.testing.assert_allclose(model.stress(C[275:]), reference.mooney_rivlin(C[275:]), atol=1e-9)
 
 
-def test_the_local_form_uses_only_the_sixty_nearest(trained):
+def test_the_local_variant_uses_only_the_sixty_nearest(trained):
     model, C = trained("ogden", method="coefficients", local="nearest"), random_C(1)
     near = KDTree(model.samples.points).query(invariants(C[0]), k=60)[1]
     values = np.zeros_like(model.samples.values)
     values[near] = model.samples.values[near]
-    other = type(model)(
-        model.symmetry,
-        model.data,
-        model.info,
-        model._domain,
-        model.samples._replace(values=values),
-        model.patches,
-    )
+    other = replace(model, samples=model.samples._replace(values=values))
     np.testing.assert_array_equal(other.stress(C), model.stress(C))
+    values[near[-1]] = 0
+    assert not np.array_equal(other.stress(C), model.stress(C))
 
 
-def test_the_smooth_form_does_not_jump(trained):
+def test_the_smooth_variant_does_not_jump(trained):
     path = I + np.linspace(0, 1, 3001)[:, None, None] * (random_C(1, seed=3) - I)
     roughness = {
         local: np.abs(

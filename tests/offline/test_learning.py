@@ -1,3 +1,5 @@
+"""Active learning from an oracle."""
+
 import signal
 import subprocess
 import sys
@@ -141,5 +143,5 @@ def test_aiming_at_a_result_asks_for_what_it_depends_on(tmp_path):
     assert learner.model.stress(C[7])[0, 0] == pytest.approx(reference.ogden(C[7])[0, 0], rel=1e-5)
     with pytest.raises(hk.InputError, match="aim has the shape"):
         learner.improve(C, aim=np.ones((1, 2)))
-    # A band of zero does not vouch for a state far from the data.
+    # A state far from the data is queried even if the results have no uncertainty.
     assert learner.improve(np.diag([4, 1, 0.25]), aim=0 * aim())

@@ -1,3 +1,5 @@
+"""Saving and loading models: old versions, and damaged files."""
+
 import io
 import json
 import os
@@ -10,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hyperkrig as hk
+from hyperkrig.models.model import TrainingSettings
 from reference import random_C
 
 RELEASED = Path(__file__).parents[1] / "data/models"
@@ -37,6 +40,7 @@ def test_a_model_comes_back_whole(trained, law, tmp_path):
     model.save(tmp_path / "model")
     again = hk.load(tmp_path / "model")
     assert (again.symmetry, again.info) == (model.symmetry, model.info)
+    assert (again.settings, again.noise) == (model.settings, model.noise)
     assert {"method", "samples", "noise", "hyperparameters", "hyperkrig"} <= again.info.keys()
     np.testing.assert_array_equal(again.data.stress, model.data.stress)
     for method in ("stress", "energy", "in_domain"):
@@ -53,6 +57,42 @@ def test_files_of_every_released_format_give_what_they_gave(name):
         np.testing.assert_allclose(
             getattr(model, method)(EXPECTED["C"]), expected[method], tolerance
         )
+
+
+@pytest.mark.parametrize("name", EXPECTED["advice"])
+def test_old_files_give_the_advice_that_they_gave_and_still_do_once_saved_again(name, tmp_path):
+    hk.load(RELEASED / name).save(tmp_path / name)
+    for model in (hk.load(RELEASED / name), hk.load(tmp_path / name)):
+        C = model.data.C[::3]
+        advice = hk.advise(model, model.sensitivity(C, np.ones((len(C), 1, 6))), C)
+        factors = [test.factor for test in advice.tests]
+        np.testing.assert_allclose(factors, EXPECTED["advice"][name], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("coefficients-1", TrainingSettings("coefficients", False, local="smooth")),
+        ("curves-1", TrainingSettings("energy", True, 50.0)),
+        ("families-2", TrainingSettings("energy", True, 100.0, prior="parametric")),
+        (
+            "rubber-3",
+            TrainingSettings("energy", True, 200.0, None, "first", ("slack",), "parametric"),
+        ),
+    ],
+)
+def test_every_version_gives_typed_settings(name, settings):
+    assert hk.load(RELEASED / f"{name}.npz").settings == settings
+
+
+def test_the_migration_finds_the_columns_and_the_noise_that_version_3_states(tmp_path):
+    new = hk.load(RELEASED / "rubber-3.npz")
+    stripped = {"version": 2, "settings": None, "noise": None}
+    old = hk.load(edited(RELEASED / "rubber-3.npz", tmp_path, stripped, **{"posterior.columns": 0}))
+    assert (old.settings, old.noise.std) == (new.settings, new.noise.std)
+    assert old.noise.variances == pytest.approx(new.noise.variances, rel=1e-3)
+    named = np.isin(new.posterior.columns, ["mixture members", "specimen scale"])
+    assert list(old.posterior.columns) == list(np.where(named, new.posterior.columns, "unnamed"))
 
 
 @given(st.floats(0, 0.9999))
@@ -99,6 +139,13 @@ def test_oversized_files_are_refused_unread(tmp_path):
         {"header": {"symmetry": {"name": "cubic"}}},
         {"header": {"kind": "network"}},
         {"header": {"training": {}}},
+        {"header": {"settings": {}}},
+        {"header": {"settings": {"method": "energy", "incompressible": "no", "keep": []}}},
+        {"header": {"noise": {"std": -1}}},
+        {"header": {"noise": {"variances": {"drift": 1}}}},
+        {"header": {"version": 2, "training": {}}},
+        {"posterior.columns": np.array(["weights"])},
+        {"posterior.bulk_modulus": 5.0},
     ],
 )
 def test_arrays_that_do_not_fit_never_reach_a_kernel(saved, tmp_path, change):

@@ -1,8 +1,19 @@
+"""Training on stress tensors, the observations that it sees, and the record that it leaves."""
+
+import copy
+import json
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pytest
 
 import hyperkrig as hk
 import reference
+from hyperkrig.models.inputs import Inputs
+from hyperkrig.training.flexible.model_selection import Candidate
+from hyperkrig.training.flexible.prior import FlexiblePrior
+from hyperkrig.training.flexible.pruning import pruned
+from hyperkrig.training.observations import LinearObservations, StressObservations
 from reference import I, error, random_C
 
 
@@ -37,6 +48,73 @@ def test_every_measure_gives_the_same_material():
         data = hk.Data(**given)
         np.testing.assert_allclose(data.S, S, atol=1e-12)
         assert error(hk.train(data, hk.Isotropic()), reference.ogden, random_C(500, 0.1)) < 1e-7
+
+
+@dataclass(frozen=True)
+class Sums(LinearObservations):
+    """Each measurement is the sum of the observed stresses at four states."""
+
+    parts: StressObservations
+
+    @classmethod
+    def of(cls, parts):
+        values = parts.values.reshape(-1, 4, parts.values.shape[1]).sum(axis=1)
+        ones = np.ones(len(values))
+        return cls(parts.C, values, np.ones(values.shape, dtype=bool), ones, ones, parts)
+
+    def response(self, basis):
+        return self.parts.response(basis).reshape(len(self), 4, -1, len(basis)).sum(axis=1)
+
+    def error_covariances(self, expected):
+        return {"absolute noise": np.eye(expected.size)}
+
+    def __getitem__(self, index):
+        return Sums.of(self.parts[np.arange(len(self.parts)).reshape(-1, 4)[index].ravel()])
+
+
+def test_the_regression_learns_from_observations_that_sum_over_states():
+    inputs = Inputs(hk.Isotropic())
+    stresses, held_out = (
+        StressObservations.of(hk.Data(C=C, S=reference.mooney_rivlin(C)), inputs, False)
+        for C in (random_C(160), random_C(50, 0.1, seed=5))
+    )
+    sums, prior = Sums.of(stresses), FlexiblePrior.around(inputs, stresses, False, inputs.plain)
+    assert (len(sums), len(sums.C)) == (40, 160)
+    fit = Candidate.fit(prior, sums, share=0.3)
+    predicted = held_out.predict(prior.basis(fit.truncated.exponents), pruned(fit, sums)[0])
+    assert np.linalg.norm(predicted - held_out.values) < 1e-5 * np.linalg.norm(held_out.values)
+
+
+def test_info_is_a_read_only_dictionary_whose_copies_can_be_changed(trained):
+    info = trained("ogden").info
+    assert isinstance(info, dict)
+    assert json.loads(json.dumps(info)) == info
+    for name, *arguments in [
+        ("__setitem__", "note", 1),
+        ("__delitem__", "noise"),
+        ("__ior__", {"note": 1}),
+        ("update", {"note": 1}),
+        ("setdefault", "note"),
+        ("pop", "noise"),
+        ("popitem",),
+        ("clear",),
+    ]:
+        with pytest.raises(TypeError, match="read-only"):
+            getattr(info, name)(*arguments)
+    for other in (dict(info), info.copy(), info | {}, copy.copy(info), copy.deepcopy(info)):
+        other["note"] = 1
+        assert other == info | {"note": 1} != info
+
+
+def test_the_record_steers_no_physics(trained, tmp_path):
+    model, C = trained("ogden"), random_C(5)
+    false = {"incompressible": True, "bulk_modulus": 9.0, "prior": "forms", "method": "components"}
+    replace(model, info=model.info | false).save(tmp_path / "model.npz")
+    other = hk.load(tmp_path / "model.npz")
+    assert other.info["incompressible"] and other.settings == model.settings
+    np.testing.assert_array_equal(other.draw(0).stress(3 * C), model.draw(0).stress(3 * C))
+    curves = (m.curve("uniaxial", 1.1, measure="true") for m in (other, model))
+    np.testing.assert_array_equal(*curves)
 
 
 def test_data_join_and_select():

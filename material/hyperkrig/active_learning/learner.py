@@ -1,4 +1,4 @@
-"""The loop of doubting, asking and training again."""
+"""The loop of active learning: find where the model is uncertain, query the oracle, and train again."""
 
 import io
 import json
@@ -6,7 +6,7 @@ import json
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hyperkrig.active_learning.acquisition import choose, choose_for, credit, doubt
+from hyperkrig.active_learning import acquisition
 from hyperkrig.active_learning.oracle import Oracle, ranks_of
 from hyperkrig.errors import InputError, whole_number
 from hyperkrig.experiments.data import Data
@@ -18,13 +18,13 @@ from hyperkrig.mechanics.tensors import Array, cauchy_green, spectral
 from hyperkrig.models.loading import load
 from hyperkrig.models.model import Model
 from hyperkrig.sampling import sample
-from hyperkrig.test_design.checks import checked_results, with_energy
+from hyperkrig.test_design.checks import checked_results, require_energy
 from hyperkrig.training.measurements import relative_error
 from hyperkrig.training.train import train_flexibly
 
 
 class Learner:
-    """A model that asks an oracle wherever it is unsure.
+    """Active learning of a model, which queries an oracle wherever the model is uncertain.
 
     It starts from a small design, or from `data`, and from any answers that the oracle's folder
     already holds. That folder always has the newest model.npz, its data.csv, and learning.png.
@@ -64,7 +64,7 @@ class Learner:
         self._tolerance, self._budget = tolerance, whole_number("budget", budget, least=3)
         self._incompressible, self._ranks = incompressible, ranks_of(oracle)
         self.status, self._surprised = "learning", False
-        self.history: list[tuple[int, float]] = self._ranks.root(self._recall)
+        self.history: list[tuple[int, float]] = self._ranks.root(self._read_history)
         if data is None:
             n = min(whole_number("samples", samples, least=3), budget)
             self._ask(self._ranks.root(lambda: sample(symmetry, n, delta, design="joint")))
@@ -80,34 +80,33 @@ class Learner:
         """Ask for those of these states that the model is least sure of, and train again.
 
         Returns whether it asked. If not, `status` says why. A state outside the training data counts
-        as unsure whatever its band, and so does the worst one while answers still surprise the model.
+        as unsure whatever its band, and so does the worst one if the last answers were further from
+        the model than the tolerance and three standard deviations.
 
-        `aim` is (k, doubts), from the current model's `sensitivity`: a row for each result, over its
+        `aim` is (k, columns), from the current model's `sensitivity`: a row for each result, over its
         size, and the same on all ranks. The tolerance then holds for those results in place of the
         stress, and the states asked are those whose answers narrow them most.
         """
         states = checked_C(C).reshape(-1, 3, 3)
-        results = None if aim is None else checked_results("aim", aim, with_energy(self.model))
+        results = None if aim is None else checked_results("aim", aim, require_energy(self.model))
         calls = len(self.oracle.records)
         estimate, self.status, picks = self._ranks.root(
-            lambda: self._choose(states, results, self._budget - calls)
+            lambda: self._acquire(states, results, self._budget - calls)
         )
         self.history.append((calls, estimate))
         self._ranks.root(self._write_history)
         if not len(picks):
             return False
         answers = self._ask(picks)
-        if (
-            len(self.oracle.records) == calls
-        ):  # All were known, and yet it doubts: it is at its limit.
+        # If all those answers were known already, more of them cannot make the model surer.
+        if len(self.oracle.records) == calls:
             self.status = "at the model's limit"
             return False
         if len(answers):
-            error = self._ranks.root(
-                lambda: relative_error(self.model, answers, self._incompressible)
-            )
+            model, root = self.model, self._ranks.root
+            error = root(lambda: relative_error(model, answers, self._incompressible))
             if results is not None:  # The estimate says nothing of these stresses.
-                estimate = self._ranks.root(lambda: float(doubt(self.model, answers.C).max()))
+                estimate = root(lambda: float(acquisition.relative_std(model, answers.C).max()))
             self._surprised = error > max(3 * estimate, self._tolerance)
             self.model = self._train()
         return True
@@ -122,45 +121,56 @@ class Learner:
         return self.model
 
     def _admissible(self, C: Array) -> Array:
+        """Return the states, scaled to J = 1 if the material is incompressible."""
         return C / np.cbrt(np.linalg.det(C))[:, None, None] if self._incompressible else C
 
     def _ask(self, C: Array) -> Data:
+        """Query the oracle at the states C, with F = √C, and return the answers that it gave."""
         return self.oracle.ask(spectral(np.sqrt, self._admissible(C)))
 
-    def _choose(self, C: Array, aim: Array | None, left: int) -> tuple[float, str, Array]:
+    def _acquire(self, C: Array, aim: Array | None, left: int) -> tuple[float, str, Array]:
+        """Return the error estimate at the states C, the new status, and the states to query.
+
+        `left` is the number of calls that the budget still allows. A batch has at least five states,
+        one for each rank, or a third as many as the model has, if that many are needed.
+        """
         if np.abs(C - np.eye(3)).max(initial=0) < 1e-7:  # At rest every model is exact.
             return 0.0, "converged", C[:0]
-        spread, need = doubt(self.model, C), np.where(self.model.in_domain(C), 0.0, 2.0)
+        spread = acquisition.relative_std(self.model, C)
+        need = np.where(self.model.in_domain(C), 0.0, 2.0)
         estimate = float(spread.max() if aim is None else np.linalg.norm(aim, axis=1).max())
         if aim is None:
             need = np.maximum(spread / self._tolerance, need)
         if self._surprised:
             need = np.maximum(need, 2 * spread / spread.max())
-        goal = self._tolerance * (1.0 if aim is None else credit(self.model))
+        goal = self._tolerance * (1.0 if aim is None else acquisition.explained_share(self.model))
         met = need.max() <= 1 and estimate <= goal
         if met or left <= 0:
             return estimate, "converged" if met else "out of budget", C[:0]
         failed = np.reshape([r["F"] for r in self.oracle.records if "failure" in r], (-1, 3, 3))
-        count = min(left, max(5, self._ranks.size, len(self.model.data) // 3))
-        picks = choose(self.model, C, need, cauchy_green(failed), count)
+        model, avoided = self.model, cauchy_green(failed)
+        count = min(left, max(5, self._ranks.size, len(model.data) // 3))
+        picks = acquisition.by_uncertainty(model, C, need, avoided, count)
         if aim is not None and estimate > goal:
-            states, avoided = self._admissible(C), cauchy_green(failed)
-            picks = choose_for(self.model, states, aim, goal / 2, picks, avoided, count)
+            C = self._admissible(C)
+            picks = acquisition.by_result_variance(model, C, aim, goal / 2, picks, avoided, count)
         return estimate, "learning" if len(picks) else "oracle failing", picks
 
     def _train(self) -> Model:
+        """Train and save on the root rank, and return the same model on every rank."""
+
         def work() -> bytes:
             data = self.oracle.data if self._given is None else self._given + self.oracle.data
-            train_flexibly(data, self._symmetry, self._incompressible).save(
-                self.oracle.folder / "model.npz"
-            )
+            path = self.oracle.folder / "model.npz"
+            train_flexibly(data, self._symmetry, self._incompressible).save(path)
             whole = data[~np.isnan(data.S).any(axis=(1, 2))]
             write_states(self.oracle.folder / "data.csv", {"C": whole.C, "S": whole.S})
-            return (self.oracle.folder / "model.npz").read_bytes()
+            return path.read_bytes()
 
         return load(io.BytesIO(self._ranks.root(work)))
 
-    def _recall(self) -> list[tuple[int, float]]:
+    def _read_history(self) -> list[tuple[int, float]]:
+        """Return the history that an earlier run left in the oracle's folder."""
         try:
             pairs = json.loads((self.oracle.folder / "history.json").read_bytes())
             return [(int(calls), float(estimate)) for calls, estimate in pairs]
@@ -168,12 +178,12 @@ class Learner:
             return []
 
     def _write_history(self) -> None:
+        """Write the history, and its plot once the loop has ended."""
         with write_atomically(self.oracle.folder / "history.json") as file:
             file.write(json.dumps(self.history).encode())
         if self.status != "learning":
             from hyperkrig.report.plots import learning  # Slow to import.
 
+            figure = learning(self.history, self._tolerance, self.status)
             with write_atomically(self.oracle.folder / "learning.png") as file:
-                learning(self.history, self._tolerance, self.status).savefig(
-                    file, format="png", dpi=130
-                )
+                figure.savefig(file, format="png", dpi=130)

@@ -1,4 +1,4 @@
-"""An isotropic material as the input lines of a built-in law, with how far that is from it."""
+"""The export "card": the input lines of the built-in law that fits an isotropic material best."""
 
 import math
 from collections.abc import Sequence
@@ -14,19 +14,23 @@ from hyperkrig.models.material import Material
 from hyperkrig.models.model import Model, is_isochoric
 
 _PER_LINE = 8
+"""The most constants on one data line of an input file."""
 _POOR = 0.1
-"""Of a mode's peak force."""
+"""The misfit within the data, as a share of a mode's peak force, that gets a warning."""
 _LEAST_D = 1e-10
-"""CalculiX takes a smaller one for zero."""
+"""The least compressibility constant D that CalculiX does not take for zero."""
 
 
 def source(
     material: Material, opening: Sequence[str], name: str, bulk_modulus: float | None
 ) -> tuple[str, list[str]]:
-    """The file called `name`, and the paragraphs in it that tell of the fit."""
+    """Return the text of the file called `name`, and those of its paragraphs that describe the fit.
+
+    `opening` holds the paragraphs that come first, and `bulk_modulus` is one that the export adds.
+    """
     modes, C, notes = modes_of(material), states_of(material), []
     if isinstance(material, Model) and is_isochoric(material):
-        bulk_modulus = bulk_modulus or material.info.get("bulk_modulus")
+        bulk_modulus = bulk_modulus or material.settings.bulk_modulus
         if modes and not bulk_modulus:
             bulk_modulus = _nearly_incompressible(modes)
             notes.append(
@@ -66,19 +70,21 @@ def source(
 
 
 def _nearly_incompressible(modes: Sequence[Mode]) -> float:
-    """A bulk modulus like a rubber's, or more if the tests would change the volume by over 1 %."""
-    rows = modes[0].points
-    shear_modulus = rows.force[0] / rows.e[0, 0] / 3
+    """Return a bulk modulus of 2,000 shear moduli, or more if a test would change the volume by over 1 %."""
+    points = modes[0].points
+    shear_modulus = points.force[0] / points.e[0, 0] / 3
     peak = max(np.abs(m.points.force * np.exp(m.points.e[:, 0]))[: m.near + 1].max() for m in modes)
     return float(f"{max(2000 * shear_modulus, 100 * 2 / 3 * peak):.1e}")
 
 
 def _misfits(law: BuiltIn, modes: Sequence[Mode]) -> list[str]:
+    """Return the lines of a table of the law's misfit in each mode, within and beyond the data."""
     near, beyond, poor = list[str](), list[str](), list[str]()
     for mode in modes:
         force = np.abs(mode.points.force)
         gap = np.abs(mode.points.force_of(law) - mode.points.force)
-        for lines, count in ((near, mode.near), (beyond, len(force) * (mode.near < len(force)))):
+        further = len(force) if mode.near < len(force) else 0
+        for lines, count in ((near, mode.near), (beyond, further)):
             if count:
                 own, of_peak = (gap / force)[:count].max(), gap[:count].max() / force[:count].max()
                 stretch = np.exp(mode.points.e[count - 1, 0])
@@ -90,8 +96,7 @@ def _misfits(law: BuiltIn, modes: Sequence[Mode]) -> list[str]:
         "force there, and of the peak force.",
         f"  {'mode':24}{'stretch':>9}{'misfit':>10}{'of peak':>10}",
         *near,
-        *["The same, going on beyond the data:"] * bool(beyond),
-        *beyond,
+        *(["The same, going on beyond the data:", *beyond] if beyond else []),
     ]
     if poor:
         lines.append(
@@ -102,5 +107,5 @@ def _misfits(law: BuiltIn, modes: Sequence[Mode]) -> list[str]:
 
 
 def _percent(share: float) -> str:
-    """Rounded up, with room for what lies between the rows."""
+    """Format a share, rounded up with a margin for what lies between the points that were compared."""
     return f"{math.ceil(1000 * share + 0.2) / 10:8.1f} %"

@@ -8,15 +8,17 @@ from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.version import __version__
 
 _MOST_NAMES = 6
+"""How many names of the training data are listed."""
 _LONGEST_NAME = 120
 _STABILITY = {
     "no": "WARNING: the model is unstable within its data. See `hyperkrig check`.",
     "in the data": "The model loses stability beyond its data. See `hyperkrig check`.",
 }
+"""The warning for each grade in `info["stable"]` that needs one."""
 
 
 def preamble(material: Material, bulk_modulus: float | None) -> list[str]:
-    """Paragraphs. `bulk_modulus` is one that the export adds."""
+    """Return the paragraphs that open an exported file. `bulk_modulus` is one that the export adds."""
     kind = material.symmetry.name.replace("_", " ")
     title = f"A hyperelastic material, {kind}, exported by hyperkrig {__version__}."
     if not isinstance(material, Model):
@@ -29,14 +31,13 @@ def preamble(material: Material, bulk_modulus: float | None) -> list[str]:
     data, info = material.data, material.info
     names = list(dict.fromkeys(data.name.tolist()))
     listed = ", ".join(_short(name) for name in names[:_MOST_NAMES])
-    more = f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES)
+    more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
     unit = _short(data.unit) or "the unit of the training data, which named none"
     stretches = np.sqrt(np.linalg.eigvalsh(data.C))
     J = stretches.prod(axis=1)
     volume = f"J from {J.min():.4g} to {J.max():.4g}"
-    tests = ", ".join(
-        sorted({HomogeneousTest.from_code(code).label for code in set(data.mode) - {""}})
-    )
+    labels = {HomogeneousTest.from_code(code).label for code in set(data.mode) - {""}}
+    tests = f"The modes tested are: {', '.join(sorted(labels))}. " if labels else ""
     lines = [
         title,
         f"Learned from {info['samples']} samples of: {listed}{more}",
@@ -44,10 +45,9 @@ def preamble(material: Material, bulk_modulus: float | None) -> list[str]:
         f"Range of validity: near the data, which have principal stretches from "
         f"{stretches.min():.3g} to {stretches.max():.3g} and "
         f"{'constant volume' if is_isochoric(material) else volume}. "
-        + f"The modes tested are: {tests}. " * bool(tests)
-        + "Elsewhere it may be badly wrong.",
+        f"{tests}Elsewhere it may be badly wrong.",
     ]
-    if kappa := bulk_modulus or info.get("bulk_modulus"):
+    if kappa := bulk_modulus or material.settings.bulk_modulus:
         lines.append(f"The bulk modulus, {kappa:.6g}, was given and not learned.")
     if info.get("stable") in _STABILITY:
         lines.append(_STABILITY[info["stable"]])
@@ -55,4 +55,5 @@ def preamble(material: Material, bulk_modulus: float | None) -> list[str]:
 
 
 def _short(name: str) -> str:
+    """Return the end of a name that is too long for a comment."""
     return name if len(name) <= _LONGEST_NAME else f"...{name[-_LONGEST_NAME:]}"

@@ -1,82 +1,76 @@
 """The energy Gaussian process, in weight space: ψ is a basis times Gaussian weights."""
 
-from copy import deepcopy
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from hyperkrig.errors import InputError
+from hyperkrig.files.model_file import Arrays
 from hyperkrig.kernels import energy
 from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.models.material import States, chunks
-from hyperkrig.models.model import Model
+from hyperkrig.models.model import Model, with_info
+from hyperkrig.models.posterior import NoiseParameters, Posterior
 from hyperkrig.models.stability.draws import DrawStabiliser
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.learned import described
 
 _ATTEMPTS = 10
-_TAILS = 0.15
-
-
-@dataclass(frozen=True)
-class Posterior:
-    mean: Array
-    """The weight of each function of the basis."""
-    factor: Array
-    """L, where L Lᵀ is the covariance of the weights."""
-    misfit: Array
-    """The standard deviation of stress that the basis is too small to follow."""
-    bulk_modulus: Array
-    """Of the volumetric energy that completes an incompressible fit; zero for none."""
-    chances: Array = field(default_factory=lambda: np.empty(0))
-    """Where the posterior is a mixture: the chance of each member. The first columns of L are
-    those members' offsets from the mean, times the roots of their chances. The rest is Gaussian."""
-
-    def draw(self, random: np.random.Generator) -> Array:
-        """The weights of one material. Over many draws they have `mean`, and L Lᵀ as covariance."""
-        white, count = random.normal(size=self.factor.shape[1:]), len(self.chances)
-        if count:
-            white[:count] = random.multinomial(1, self.chances) / np.sqrt(self.chances)
-        return self.mean + self.factor @ white
+"""How many draws are tried before `draw` gives up on finding one that can be made stable."""
+_TAIL_SHARE = 0.15
+"""The standard deviation of a flexible model's tail in a draw, as a share of that tail."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EnergyModel(Model):
+    """A model whose energy is the basis times the posterior mean of its weights."""
+
     basis: Basis
     posterior: Posterior
     extras: Extras
+    """The inputs that training added to the symmetry's own."""
 
     _kind = "energy"
 
+    @property
+    def noise(self) -> NoiseParameters:
+        return self.posterior.noise
+
+    @property
+    def _kappa(self) -> float:
+        """The bulk modulus that is added to the learned energy, or zero."""
+        return float(self.settings.bulk_modulus or 0)
+
     @cached_property
     def _arguments(self) -> Inputs:
-        """The inputs of the basis."""
+        """The inputs of the basis: the symmetry's own, and the extras."""
         return Inputs(self.symmetry, self.extras)
 
     @cached_property
     def _compiled(self) -> energy.Energy:
-        posterior = self.posterior
-        return self.basis.compile(self._arguments, posterior.mean, float(posterior.bulk_modulus))
+        """The mean energy as the tables that the kernel evaluates."""
+        return self.basis.compile(self._arguments, self.posterior.mean, self._kappa)
 
     def symbolic(self) -> Description:
         return described(self.symmetry, self._compiled)
 
-    def _parts(self) -> dict[str, object]:
-        return {"basis": self.basis, "posterior": self.posterior, "extras": self.extras}
+    def _parts(self) -> dict[str, Arrays]:
+        renamed = {"chances": self.posterior.probabilities, "bulk_modulus": np.array(self._kappa)}
+        posterior = vars(self.posterior) | renamed
+        return {"basis": vars(self.basis), "posterior": posterior, "extras": vars(self.extras)}
 
     def is_consistent(self) -> bool:
-        """Whether the parts, as read from a file, fit each other and the symmetry."""
+        """Tell whether the parts, as read from a file, fit each other and the symmetry."""
         basis = self.basis
         return bool(
             self._has_consistent_base()
             and self.extras.is_consistent(len(self._inputs))
             and len(basis.knots) == len(self._arguments)
-            and len(self.posterior.chances) <= self.posterior.factor.shape[1]
-            and (self.posterior.chances > 0).all()
+            and self.posterior.is_consistent()
             and 1 < basis.knots.size < 60_000
             and len(basis) == len(self.posterior.mean)
             and (np.diff(basis.knots) > 0).all()
@@ -92,42 +86,42 @@ class EnergyModel(Model):
         # With one thread the sums round alike, whatever share of a node a rank has.
         with threadpool_limits(1), np.errstate(all="ignore"):
             for _ in range(_ATTEMPTS):
-                if found := self._drawing.stabilise(self._drawable.draw(random)):
-                    drawn, drawn.info["stable"] = found
-                    return drawn
+                if found := self._draw_stabiliser.stabilise(self._drawable.draw(random)):
+                    drawn, grade = found
+                    return with_info(drawn, drawn.info | {"stable": grade})
         raise InputError(
             f"None of {_ATTEMPTS} draws could be made as stable as this model. Its data leave too "
             "much open: add a test in another mode, and train again."
         )
 
     @cached_property
-    def _drawing(self) -> DrawStabiliser:
-        factor, kappa = self._drawable.factor, float(self.posterior.bulk_modulus)
+    def _draw_stabiliser(self) -> DrawStabiliser:
+        factor, kappa = self._drawable.factor, self._kappa
         return DrawStabiliser(self, self._arguments, self.basis, factor, kappa, self._certain)
 
     @cached_property
     def _drawable(self) -> Posterior:
-        """The posterior, with a doubt about the flexible prior's tails that a material can have.
+        """The posterior that draws come from.
 
-        Their columns, which no datum sees, make the band a signal far from the data, and can be a
-        million times the stress. Here each varies its tail by a share of what the model has.
+        Under the flexible prior, some columns change no stress at the data: the tails, and any
+        function that the data never switch on. They make the band a warning far from the data, and
+        can be a million times the stress, which no material could be. Here each varies its weights
+        by a share of their means instead.
         """
         posterior = self.posterior
-        if self.info.get("prior") == "forms":
+        if self.settings.prior == "parametric":
             return posterior
         C = self.data.C[:: 1 + len(self.data) // 200]
         y, gradients = self._arguments.gradients(States.of(self.symmetry, C))
         seen = self.basis.slopes(y, gradients.T).any(axis=(0, 1))
         factor = posterior.factor.copy()
-        tails = ~factor[seen].any(axis=0)
-        factor[:, tails] = np.sign(factor[:, tails]) * _TAILS * posterior.mean[:, None]
+        unseen = ~factor[seen].any(axis=0)
+        factor[:, unseen] = np.sign(factor[:, unseen]) * _TAIL_SHARE * posterior.mean[:, None]
         return replace(posterior, factor=factor)
 
     def _certain(self, weights: Array) -> Model:
-        """The material that has these weights, and no doubt."""
-        none, bulk_modulus = np.zeros((len(weights), 1)), self.posterior.bulk_modulus
-        posterior = Posterior(weights, none, np.array(0.0), bulk_modulus)
-        certain = replace(self, info=deepcopy(self.info), posterior=posterior)
+        """Return the material that has these weights, and no uncertainty."""
+        certain = replace(self, posterior=replace(Posterior.certain(weights), noise=self.noise))
         vars(certain).update(_arguments=self._arguments, _inputs=self._inputs)  # Slow to build.
         return certain
 
@@ -150,7 +144,5 @@ class EnergyModel(Model):
         used, factor = self._uncertain
         slopes = self.basis.slopes(y, operator @ gradients.T)
         spread = slopes.reshape(-1, len(self.basis))[:, used] @ factor
-        return (
-            np.einsum("ij,ij->i", spread, spread).reshape(len(states), -1)
-            + self.posterior.misfit**2
-        )
+        variance = np.einsum("ij,ij->i", spread, spread).reshape(len(states), -1)
+        return variance + self.posterior.misfit**2

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hyperkrig.files.model_file import Arrays
 from hyperkrig.kernels import kriging
 from hyperkrig.mechanics.tensors import VOIGT, Array, stress_rotation
 from hyperkrig.models.domain import kd_tree
@@ -17,20 +18,21 @@ if TYPE_CHECKING:
     from scipy.spatial import KDTree
 
 NEIGHBOURS = 60
+"""The number of samples in a local fit, as in Fuhg & Bouklas (2021)."""
 
 
 def predict(samples: kriging.Samples, patches: kriging.Patches, x: Array) -> tuple[Array, Array]:
-    """The outputs (n, outputs) and their slopes by x."""
-    values, slopes = (
-        np.zeros((len(x), len(samples.rates))),
-        np.zeros((len(x), *samples.rates.shape)),
-    )
+    """Return the kriged outputs (n, outputs) at the arguments x, and their slopes by x."""
+    values = np.zeros((len(x), len(samples.rates)))
+    slopes = np.zeros((len(x), *samples.rates.shape))
     kriging.predict_patches(samples, patches, x, values, slopes)
     return values, slopes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class KrigingModel(Model):
+    """A model of the stress S = Σ c_i(x) H_i, with fixed generators H and kriged coefficients c."""
+
     samples: kriging.Samples
     patches: kriging.Patches
 
@@ -40,14 +42,14 @@ class KrigingModel(Model):
 
     @cached_property
     def _generators(self) -> Generators:
-        return Generators(self.symmetry, self.info["method"])
+        return Generators(self.symmetry, self.settings.method)
 
     @cached_property
     def _tree(self) -> "KDTree":
         return kd_tree(self.samples.points)
 
     def _nearest(self, x: Array) -> tuple[Array, Array, Array]:
-        """The outputs, their slopes and their variances, from the samples nearest to each x."""
+        """Return the outputs, their slopes and their variances, from a fit to each x's nearest samples."""
         count = min(NEIGHBOURS, len(self.samples.points))
         neighbours = self._tree.query(np.clip(np.nan_to_num(x), -1e100, 1e100), k=count)[1]
         shape = len(x), *self.samples.rates.shape
@@ -60,7 +62,7 @@ class KrigingModel(Model):
         layout = VOIGT.ravel() if S.shape[1] == 9 else np.arange(6)
         for part in chunks(len(states), 2048):
             x, dx, H, dH = self._generators.at(states[part])
-            if self.info["local"] == "nearest":
+            if self.settings.local == "nearest":
                 c, dc, _ = self._nearest(x)
             else:
                 c, dc = predict(self.samples, self.patches, x)
@@ -75,15 +77,14 @@ class KrigingModel(Model):
         x, _, H, _ = self._generators.at(states)
         return ((operator @ H.mT) ** 2 @ self._nearest(x)[2][..., None])[..., 0]
 
-    def _parts(self) -> dict[str, object]:
-        return {"samples": self.samples, "patches": self.patches}
+    def _parts(self) -> dict[str, Arrays]:
+        return {"samples": self.samples._asdict(), "patches": self.patches._asdict()}
 
     def is_consistent(self) -> bool:
-        """Whether the parts, as read from a file, fit each other and the symmetry."""
+        """Tell whether the parts, as read from a file, fit each other and the symmetry."""
         samples, patches = self.samples, self.patches
         return bool(
             self._has_consistent_base()
-            and "local" in self.info
             and samples.rates.shape == self._generators.shape
             and len(samples.points) > 1
             and len(patches.axes).bit_count() == 1

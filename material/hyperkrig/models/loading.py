@@ -1,4 +1,4 @@
-"""A model from the parts in its file."""
+"""Building a model from the parts in its file."""
 
 from hyperkrig.experiments.data import Data, data_from_arrays
 from hyperkrig.files import model_file
@@ -7,28 +7,32 @@ from hyperkrig.kernels.kriging import Patches, Samples
 from hyperkrig.mechanics.symmetry import symmetry_from
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.domain import Domain
-from hyperkrig.models.energy import EnergyModel, Posterior
+from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Extras
 from hyperkrig.models.kriging import KrigingModel
-from hyperkrig.models.model import Model
-
-_KINDS: dict[str, tuple[type[EnergyModel | KrigingModel], dict[str, type]]] = {
-    "energy": (EnergyModel, {"basis": Basis, "posterior": Posterior, "extras": Extras}),
-    "kriging": (KrigingModel, {"samples": Samples, "patches": Patches}),
-}
+from hyperkrig.models.model import Model, TrainingSettings
+from hyperkrig.models.posterior import NoiseParameters, Posterior
 
 
 def load(source: Source) -> Model:
     """Open a model file, from a path or a binary file object."""
-    with model_file.reading(source) as (header, read):
-        model_type, part_types = _KINDS[header["kind"]]
-        model = model_type(
-            symmetry_from(**header["symmetry"]),
-            data_from_arrays(Data, read("data"), str(header["training"].get("unit") or "")),
-            dict(header["training"]),
-            Domain(**read("domain")),
-            *(kind(**read(part)) for part, kind in part_types.items()),
-        )
+    with model_file.reading(source) as (header, parts):
+        symmetry, info = symmetry_from(**header["symmetry"]), header["training"]
+        data = data_from_arrays(Data, parts["data"], str(info.get("unit") or ""))
+        keep = tuple(header["settings"].pop("keep"))
+        settings = TrainingSettings(**header["settings"], keep=keep)
+        common = symmetry, data, settings, info, Domain(**parts["domain"])
+        model: EnergyModel | KrigingModel
+        if header["kind"] == "energy":
+            own, noise = parts["posterior"], NoiseParameters(**header["noise"])
+            if own["bulk_modulus"] != (settings.bulk_modulus or 0):
+                raise ValueError("it states two bulk moduli")
+            gaussian = own["mean"], own["factor"], own["columns"]
+            posterior = Posterior(*gaussian, noise, float(own["misfit"]), own["chances"])
+            basis, extras = Basis(**parts["basis"]), Extras(**parts["extras"])
+            model = EnergyModel(*common, basis, posterior, extras)
+        else:
+            model = KrigingModel(*common, Samples(**parts["samples"]), Patches(**parts["patches"]))
         # The kernels index by these arrays unchecked.
         if not model.is_consistent():
             raise ValueError("its arrays do not belong together")

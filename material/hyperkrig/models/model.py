@@ -1,12 +1,13 @@
-"""What every learned model has, whichever method made it."""
+"""The base class of learned models: what they all have, whichever method trained them."""
 
 from __future__ import annotations
 
 import os
 from abc import abstractmethod
-from dataclasses import dataclass
+from copy import copy, deepcopy
+from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, ClassVar  # noqa: TID251 (`info` is JSON, whose keys depend on the method)
+from typing import Any, ClassVar, Literal, NoReturn  # noqa: TID251 (`info` is JSON of any shape)
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,40 @@ from hyperkrig.mechanics.tensors import Array, Mask, as_floats, from_voigt, stre
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, Material, States, chunks
+from hyperkrig.models.posterior import NoiseParameters
+
+type Info = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class TrainingSettings:
+    """How a model was trained: the arguments of `train`, with what it chose for those left open.
+
+    Code that depends on how a model was trained reads these, and never `Model.info`.
+    """
+
+    method: str
+    incompressible: bool
+    """Whether the pressure was eliminated from the data, with or without a bulk modulus."""
+    bulk_modulus: float | None = None
+    """The κ of the volumetric energy that completes an incompressible fit."""
+    local: str | None = None
+    branch: str = "auto"
+    keep: tuple[str, ...] = ()
+    prior: Literal["flexible", "parametric"] | None = None
+    """None before it is chosen, for kriging, and for files from before there were two priors."""
+
+
+class _ReadOnlyInfo(dict[str, Any]):
+    """A dictionary that refuses changes. Any copy of it is an ordinary one."""
+
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
+        raise TypeError("A model's info is a read-only record. Change a copy: dict(model.info).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[type, tuple[Info]]:
+        return dict, (dict(self),)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,24 +63,33 @@ class Model(Material):
     Attributes:
         symmetry: The declared symmetry, with the axes of the training data.
         data: The training data, evenly thinned if there were very many rows.
-        info: How the model was trained, and what training found.
+        info: A read-only dictionary that records how the model was trained, and what training found.
     """
 
     symmetry: Symmetry
     data: Data
-    info: dict[str, Any]
+    settings: TrainingSettings
+    info: Info
     _domain: Domain
 
     _kind: ClassVar[str]
-    """The model's name in a file."""
+    """The name of this class of model in a file."""
+
+    def __post_init__(self) -> None:
+        vars(self)["info"] = _ReadOnlyInfo(deepcopy(self.info))
+
+    @property
+    def noise(self) -> NoiseParameters:
+        """The noise that training found in the data. The kriging methods estimate none."""
+        return NoiseParameters()
 
     @property
     def incompressible(self) -> bool:
-        return self._isochoric and not self.info.get("bulk_modulus")
+        return self.settings.incompressible and not self.settings.bulk_modulus
 
     @property
     def _isochoric(self) -> bool:
-        return is_isochoric(self)
+        return self.settings.incompressible
 
     def stress_std(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
         """The posterior standard deviation of each component of S, (..., 3, 3).
@@ -68,8 +112,8 @@ class Model(Material):
     ) -> Array:
         """The standard deviation of `curve`, with its arguments and its shape.
 
-        For a model from a few tests it includes the doubt about the material's form, and the
-        scatter between specimens. It leaves out the noise of a single reading.
+        For a model from a few tests it includes the uncertainty about the kind of material, and
+        the scatter between specimens. It leaves out the noise of a single measurement.
         """
         curve = Curve.of(self, self._isochoric, mode, stretch, measure, strain, axes, prestretch)
         return curve_deviation(self, curve)
@@ -77,8 +121,9 @@ class Model(Material):
     def sensitivity(
         self, C: ArrayLike, strains: ArrayLike, *, fibres: ArrayLike | None = None
     ) -> Array:
-        """How k sums of S : δE over the states change with each independent doubt, (k, doubts).
+        """Return how k sums of S : δE over the states depend on the model's uncertainty, (k, columns).
 
+        Each column is an independent source of uncertainty, taken at one standard deviation.
         `strains` holds the δE, (..., k, 6), in the order of `voigt` and with engineering shears.
         The norm of a row is its sum's standard deviation, and the rows of several batches add up.
         """
@@ -93,23 +138,23 @@ class Model(Material):
         return self._sensitivity(states, work)
 
     def _sensitivity(self, states: States, strains: Array) -> Array:
-        """The same for strains (n, k, 6) in material axes."""
+        """Return `sensitivity`, for strains (n, k, 6) in material axes."""
         raise InputError(
-            "This model learned the stress directly, and knows its doubt only one state at a time. "
-            'Train with method="energy".'
+            "This model learned the stress directly, and knows its uncertainty only one state at a "
+            'time. Train with method="energy".'
         )
 
     def draw(self, seed: int) -> Model:
         """One material from the posterior, always the same for one seed.
 
-        It is stable wherever this model is found to be, and has no doubt of its own.
+        It is stable wherever this model is found to be, and has no uncertainty of its own.
         """
         seed = whole_number("seed", seed, least=0)
         drawn = self._draw(np.random.default_rng(seed))
-        drawn.info["draw"] = seed
-        return drawn
+        return with_info(drawn, drawn.info | {"draw": seed})
 
     def _draw(self, random: np.random.Generator) -> Model:
+        """Return one material from the posterior, with its grade of stability in its `info`."""
         raise InputError(
             "This model learned the stress directly, and has no posterior of whole materials to "
             'draw from. Train with method="energy".'
@@ -123,41 +168,57 @@ class Model(Material):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file. An existing file is replaced only once the new one is whole."""
         header = {"kind": self._kind, "symmetry": self.symmetry.settings(), "training": self.info}
-        model_file.write(path, header, {"data": self.data, "domain": self._domain} | self._parts())
+        header |= {"settings": asdict(self.settings), "noise": asdict(self.noise)}
+        parts = {"data": vars(self.data), "domain": vars(self._domain)}
+        model_file.write(path, header, parts | self._parts())
 
     def __repr__(self) -> str:
-        return f"<{self.info['method']} model, {self.symmetry!r}, {self.info['samples']} samples>"
+        return f"<{self.settings.method} model, {self.symmetry!r}, {self.info['samples']} samples>"
 
     @cached_property
     def _inputs(self) -> Inputs:
+        """The symmetry's own inputs, from which the domain takes its coordinates."""
         return Inputs(self.symmetry)
 
     def _has_consistent_base(self) -> bool:
-        """Whether `info` and the domain, as read from a file, are whole and fit the symmetry."""
-        recorded = {"method", "samples", "incompressible", "noise", "error"} <= self.info.keys()
-        return recorded and self._domain.is_consistent(self._inputs)
+        """Tell whether the record, the settings and the domain, as read from a file, are valid."""
+        return (
+            {"method", "samples", "incompressible", "noise", "error"} <= self.info.keys()
+            and isinstance(self.settings.incompressible, bool)
+            and 0 <= (self.settings.bulk_modulus or 0) < np.inf
+            and self.settings.local in (None, "nearest", "smooth")
+            and self.settings.prior in (None, "flexible", "parametric")
+            and self._domain.is_consistent(self._inputs)
+        )
 
     @abstractmethod
-    def _parts(self) -> dict[str, object]:
-        """What this kind of model adds to its file, by the names that the parts have there."""
+    def _parts(self) -> dict[str, model_file.Arrays]:
+        """Return the arrays that this kind of model adds to its file, by the names of their parts."""
 
     @abstractmethod
     def _variance(self, states: States, operator: Array) -> Array:
-        """The variances (n, r) of operator (n, r, 6) times the stress in material axes."""
+        """Return the variances (n, r) of operator (n, r, 6) times the stress in material axes."""
 
 
 def is_isochoric(material: Material) -> bool:
-    """Whether it was trained as incompressible, with or without a bulk modulus to complete it."""
-    return isinstance(material, Model) and bool(material.info["incompressible"])
+    """Tell whether a material was trained as incompressible, with or without a bulk modulus."""
+    return isinstance(material, Model) and material.settings.incompressible
+
+
+def with_info(model: Model, info: Info) -> Model:
+    """Return the model with another record. Unlike `replace`, this keeps its compiled tables."""
+    other = copy(model)
+    vars(other)["info"] = _ReadOnlyInfo(info)
+    return other
 
 
 def domain_of(model: Model) -> Domain:
-    """What `in_domain` asks."""
+    """Return the region that `Model.in_domain` tests against."""
     return model._domain  # noqa: SLF001
 
 
 def deviation(model: Model, states: States, operator: Array) -> Array:
-    """The standard deviations (n, r) of operator (n, r, 6) times S."""
+    """Return the standard deviations (n, r) of operator (n, r, 6) times S."""
     variance = np.empty(operator.shape[:2])
     for part in chunks(len(states), 256):
         frames = states[part].frames
@@ -167,5 +228,5 @@ def deviation(model: Model, states: States, operator: Array) -> Array:
 
 
 def curve_deviation(model: Model, curve: Curve) -> Array:
-    """The standard deviation of the stress on one of the model's curves."""
+    """Return the standard deviation of the stress on one of the model's curves."""
     return deviation(model, States.of(model.symmetry, curve.C), curve.operator).reshape(curve.shape)

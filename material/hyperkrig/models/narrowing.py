@@ -1,4 +1,4 @@
-"""What measurements do to quantities, when both are linear in independent, standard normal doubts."""
+"""Gaussian conditioning of quantities that are linear in independent, standard normal variables ξ."""
 
 import numpy as np
 
@@ -6,6 +6,10 @@ from hyperkrig.mechanics.tensors import Array
 
 
 def narrowed(rows: Array, measured: Array) -> Array:
-    """The rows (..., doubts) once `measured` (m, doubts) is known, each with an error of one."""
+    """Return `rows` (..., columns) as they are once `measured` · ξ is known, with errors of one.
+
+    `measured` is G, (m, columns). The result is rows (I + Gᵀ G)^(−1/2), so the norm of each new row
+    is the standard deviation that remains.
+    """
     _, seen, directions = np.linalg.svd(measured, full_matrices=False)
     return rows - (rows @ directions.T * (1 - 1 / np.hypot(1, seen))) @ directions

@@ -18,12 +18,13 @@ from hyperkrig.report.scores import (
     LEFT_OUT,
     TRAINING,
     Score,
+    all_scores,
     is_from_tests,
-    scores,
 )
 from hyperkrig.report.untested import Untested, untested
 
 _POOR = 0.1
+"""The relative error from which a fit or a prediction gets a warning."""
 
 type Line = tuple[bool, str]
 """A short statement, and whether it is good news."""
@@ -31,75 +32,68 @@ type Line = tuple[bool, str]
 
 @dataclass(frozen=True)
 class Findings:
+    """The results of checking a model, from which the report and its verdict are written."""
+
     model: Model
     scores: list[Score]
     untested: list[Untested]
     furthest: float
+    """The stretch out to which stability was surveyed."""
     limits: list[survey.Limit]
     notes: list[str]
+    """What cleaning did to the curves, in sentences."""
     left_out: dict[str, list[list[float]]]
-    """As `Cleaning` has them, for the training data and the others."""
+    """The rows that cleaning took from the training data and the others: see `Cleaning.left_out`."""
 
     @classmethod
     def of(cls, model: Model, others: Data | None) -> "Findings":
-        """The others are converted and cleaned as the training data were."""
+        """Check a model, also against `others`, which are converted and cleaned as its own data were."""
         done = model.info.get("cleaning", {})
-        cleaning = Cleaning.of(done.get("branch", "auto"), done.get("keep", ()))
+        cleaning = Cleaning.of(model.settings.branch, model.settings.keep)
         measured = model.data
         if others is not None:
             others = cleaning(in_unit(others, model.data.unit, "the model"))
             others = volume.as_declared(others, model.symmetry, is_isochoric(model))
             measured = model.data + data_from_arrays(Data, vars(others), model.data.unit)
         furthest = survey.horizon(model.data.C)
-        return cls(
-            model,
-            scores(model, others),
-            untested(model, measured),
-            furthest,
-            survey.survey(model, furthest),
-            list(dict.fromkeys([*done.get("notes", []), *cleaning.notes])),
-            done.get("left_out", {}) | cleaning.left_out,
-        )
+        scored, modes = all_scores(model, others), untested(model, measured)
+        notes = list(dict.fromkeys([*done.get("notes", []), *cleaning.notes]))
+        left_out = done.get("left_out", {}) | cleaning.left_out
+        return cls(model, scored, modes, furthest, survey.survey(model, furthest), notes, left_out)
 
     def verdict(self) -> list[Line]:
-        return [
-            *self._on_the_fit(),
-            *self._on_other_data(),
-            *self._on_modes(),
-            self._on_stability(),
-        ]
+        """Return the statements that open the report."""
+        on_data = [*self._on_the_fit(), *self._on_other_data()]
+        return [*on_data, *self._on_modes(), self._on_stability()]
 
     def _on_the_fit(self) -> Iterator[Line]:
+        """Yield the error on the training data, and what training found amiss in them."""
         info = self.model.info
         own = [score for score in self.scores if score.role == TRAINING]
         worst = max(own, key=lambda score: score.error)
         poor = len(own) > 1 and worst.error >= _POOR and bool(worst.measured.any())
-        note = f"; {percent(worst.error)} on {worst.name}" * poor
-        yield (
-            info["error"] < _POOR and not poor,
-            f"Error on the {info['samples']:,} training samples: {percent(info['error'])}{note}.",
-        )
+        note = f"; {percent(worst.error)} on {worst.name}" if poor else ""
+        text = f"Error on the {info['samples']:,} training samples: {percent(info['error'])}{note}."
+        yield info["error"] < _POOR and not poor, text
         if info.get("scatter") and (info["repeats"] or not info["asymmetry"]):
             yield info["scatter"] <= LARGE_SCATTER, scatter_note(info["scatter"], info["repeats"])
         if info.get("asymmetry"):
             share = percent(info["asymmetry"])
             yield False, f"The data contradict the symmetry by {share} of the stress."
-        if is_from_tests(self.model) and "prior" not in info:
-            yield (
-                False,
-                "This model's prior is unsafe in modes that were not tested, and its band is too "
-                "narrow there. Train it again.",
-            )
+        if is_from_tests(self.model) and self.model.settings.prior is None:
+            text = "This model's prior is unsafe in modes that were not tested, and its band is too"
+            yield False, f"{text} narrow there. Train it again."
 
     def _on_other_data(self) -> Iterator[Line]:
+        """Yield the error on each set of data that the scoring model was not trained on."""
         for score in (score for score in self.scores if score.role != TRAINING):
             text = f"Error on {score.name} ({score.role}): {percent(score.error)}"
             good, outside = score.error < _POOR, 1 - score.inside.mean()
             if score.role in (HELD_OUT, LEFT_OUT) and is_from_tests(self.model):
                 text += f"; the band covers {percent(score.covered)} of it"
-                good |= (
-                    score.role == LEFT_OUT and score.covered >= 0.9 and score.error < 2.5 * _POOR
-                )
+                # A test that was left out may be missed by more, if the band said so.
+                foreseen = score.covered >= 0.9 and score.error < 2.5 * _POOR
+                good |= score.role == LEFT_OUT and foreseen
             if outside and score.role not in (AGAIN, LEFT_OUT):
                 text += f"; {percent(outside)} of it lies outside the training data"
                 good &= bool(outside < 0.25) or is_from_tests(self.model)
@@ -108,32 +102,30 @@ class Findings:
             yield False, "No test could be held out, so nothing measured confirms a prediction."
 
     def _on_modes(self) -> Iterator[Line]:
+        """Yield a warning for each kind of test that the data lack, with the band there."""
         for kind in dict.fromkeys(mode.kind for mode in self.untested):
             modes = [mode for mode in self.untested if mode.kind == kind]
             axes = ", ".join(mode.axes for mode in modes)
             worst = max(modes, key=lambda mode: mode.band)
-            doubt = f"± {percent(worst.band)}" if worst.band < 10 else "more than its stress"
+            band = f"± {percent(worst.band)}" if worst.band < 10 else "more than its stress"
+            band = f"up to {band}" if len(modes) > 1 else band
             amount = "a shear" if kind.startswith("simple") else "a stretch"
-            yield (
-                False,
-                f"{'Tested only part of the way' if all(m.partly for m in modes) else 'Not tested'}: "
-                f"{kind}{f' ({axes})' * bool(axes)}. To {amount} "
-                f"of {worst.amount:.3g}, the model is unsure by {'up to ' * (len(modes) > 1)}{doubt} "
-                "(95 % band).",
-            )
+            state = "Tested only part of the way" if all(m.partly for m in modes) else "Not tested"
+            text = f"{state}: {kind} ({axes})." if axes else f"{state}: {kind}."
+            unsure = f"To {amount} of {worst.amount:.3g}, the model is unsure by {band}"
+            yield False, f"{text} {unsure} (95 % band)."
 
     def _on_stability(self) -> Line:
+        """Return where stability is first lost. A loss within the data goes before any beyond them."""
         lost = [limit for limit in self.limits if limit.lost is not None]
         if not lost:
-            return (
-                True,
-                f"Stable at every training state, and on every path to a stretch of {self.furthest:.3g}.",
-            )
+            paths = f"on every path to a stretch of {self.furthest:.3g}"
+            return True, f"Stable at every training state, and {paths}."
         first = min(lost, key=lambda limit: (not limit.within, limit.lost))
         return False, f"Loses stability {'within' if first.within else 'beyond'} the data: {first}."
 
     def moduli(self) -> dict[str, float]:
-        """The engineering constants at rest, in the material's axes."""
+        """Return the engineering constants at rest, in the material's axes."""
         frames, D = self.model.symmetry.frames(), self.model.voigt(np.eye(3))[2]
         Q = np.eye(6) if frames is None else stress_rotation(frames)
         D, volume = Q @ D @ Q.T, np.array([1, 1, 1, 0, 0, 0.0])
@@ -142,16 +134,16 @@ class Findings:
             D = isochoric @ D @ isochoric
         with np.errstate(all="ignore"):
             S = np.linalg.pinv(D, rtol=1e-10)
-            suffix = {n: f" {n}" * (frames is not None) for n in (1, 2, 3, 23, 13, 12)}
+            suffix = {n: "" if frames is None else f" {n}" for n in (1, 2, 3, 23, 13, 12)}
             moduli = {f"Young's modulus{suffix[i + 1]}": 1 / S[i, i] for i in range(3)}
             for v, (i, j) in enumerate([(1, 2), (0, 2), (0, 1)], start=3):
                 moduli[f"Shear modulus{suffix[10 * i + j + 11]}"] = 1 / S[v, v]
             for i, j in [(1, 2), (0, 2), (0, 1)]:
                 moduli[f"Poisson's ratio{suffix[10 * i + j + 11]}"] = -S[i, j] / S[i, i]
-            return moduli | {
-                "Bulk modulus": np.inf if self.model.incompressible else 1 / (volume @ S @ volume)
-            }
+            bulk = np.inf if self.model.incompressible else 1 / (volume @ S @ volume)
+            return moduli | {"Bulk modulus": bulk}
 
 
 def percent(share: float) -> str:
+    """Format a share as a percentage: in whole numbers from 10 %, and with two digits below that."""
     return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"

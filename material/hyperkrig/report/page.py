@@ -23,18 +23,19 @@ li.warning { border-color: #d55e00; background: #fdf1e8 }
 
 
 def render(findings: Findings, title: str) -> str:
-    model, info = findings.model, findings.model.info
+    """Return the HTML of the report: the verdict, and then tables and embedded plots."""
+    model = findings.model
     verdict = "".join(
         f"<li>{escape(text)}</li>"
         if good
         else f'<li class="warning"><b>Warning.</b> {escape(text)}</li>'
         for good, text in findings.verdict()
     )
-    facts = [f"{info['method']} method", repr(model.symmetry)]
+    facts = [f"{model.settings.method} method", repr(model.symmetry)]
     if is_isochoric(model):
         facts.append("incompressible")
-    if info["noise"] is not None:
-        facts.append(f"estimated noise {info['noise']:.2g}")
+    if model.has_energy:
+        facts.append(f"estimated noise {model.noise.std:.2g}")
     if model.data.unit:
         facts.append(f"stress in {model.data.unit}")
     scores = [
@@ -47,12 +48,15 @@ def render(findings: Findings, title: str) -> str:
         + _table(("Data", "Role", "Rows", "Error", "Outside the training data"), scores),
         "Against the data": _paragraph(
             "Dots are data and lines are the model. Bands hold the stress of a specimen with 95 % "
-            "probability, without the noise of a reading. Grey marks states outside the training data."
-            + f" The first {plots.MOST_PANELS} are shown."
-            * (len(scores) > plots.MOST_PANELS)
+            "probability, without the noise of a measurement. Grey marks states outside the training data."
+            + (
+                f" The first {plots.MOST_PANELS} are shown."
+                if len(scores) > plots.MOST_PANELS
+                else ""
+            )
         )
         + _image(plots.against_data(findings), "The model against each set of data"),
-        "Into and beyond the data": _paragraph("Tests along x, with free sides.")
+        "Into and beyond the data": _paragraph("Tests along x, with traction-free lateral faces.")
         + _image(plots.standard_paths(findings), "Three standard curves with their bands"),
         "Coverage of invariant space": _image(plots.coverage(findings), "Where the data lie"),
         "Stability": _paragraph(
@@ -65,7 +69,7 @@ def render(findings: Findings, title: str) -> str:
         ),
     }
     notes = "".join(map(_paragraph, findings.notes))
-    body = "".join(f"<h2>{heading}</h2>{content}\n" for heading, content in sections.items())
+    body = "".join(f"<h2>{name}</h2>{content}\n" for name, content in sections.items())
     return (
         '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -86,6 +90,7 @@ def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def _image(figure: Figure, description: str) -> str:
+    """Return an image tag that holds the figure as a PNG."""
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=150)
     encoded = base64.b64encode(picture.getvalue()).decode()

@@ -1,4 +1,4 @@
-"""A model against data: its own, other data, and tests that a second training left out."""
+"""A model's errors: on its own data, on other data, and by cross-validation."""
 
 import warnings
 from dataclasses import dataclass
@@ -12,24 +12,27 @@ from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.tensors import Array, Mask
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, deviation, is_isochoric
-from hyperkrig.training.measurements import Settled, compare, misfit, observe
-from hyperkrig.training.train import train
+from hyperkrig.training.measurements import TractionFreeData, compare, measurement_equations, misfit
+from hyperkrig.training.train import STORED_ROWS, train
 
-TRAINING, AGAIN, HELD_OUT, LEFT_OUT, SET_ASIDE = (
-    "training",
-    "already in the training data",
-    "held out",
-    "left out of a second training",
-    "set aside",
-)
-"""The roles of data. The last is for random rows, where the data are no tests."""
+# The roles that data can have in a report. The last is for random rows, where the data are no tests.
+TRAINING = "training"
+AGAIN = "already in the training data"
+HELD_OUT = "held out"
+LEFT_OUT = "left out of a second training"
+SET_ASIDE = "set aside"
 _MOST_ROWS = 2000
+"""About the most rows of one name that are scored."""
 _MOST_LEFT_OUT = 6
+"""The most tests that are left out in turn, since each costs a training."""
 
 
 @dataclass(frozen=True)
 class Score:
-    """A model against the rows of one name."""
+    """A model's predictions for the rows of one name, beside what was measured.
+
+    `measured`, `predicted` and its standard `deviation` are (n, 9), in the measure of each row.
+    """
 
     name: str
     role: str
@@ -39,29 +42,36 @@ class Score:
     predicted: Array
     deviation: Array
     inside: Mask
+    """Whether each row lies within the model's training domain."""
 
     @classmethod
     def of(cls, model: Model, data: Data, name: str, role: str) -> "Score":
+        """Score a model on some data, with its own traction-free lateral stretches."""
         isochoric = is_isochoric(model)
-        data = Settled.by(model, data[:: 1 + len(data) // _MOST_ROWS], isochoric)
+        data = TractionFreeData.of(model, data[:: 1 + len(data) // _MOST_ROWS], isochoric)
         predicted, measured = compare(model, data, isochoric)
-        spread = deviation(model, States.of(model.symmetry, data.C), observe(data, isochoric)[0])
+        operator, _ = measurement_equations(data, isochoric)
+        spread = deviation(model, States.of(model.symmetry, data.C), operator)
         return cls(name, role, model, data, measured, predicted, spread, model.in_domain(data.C))
 
     @property
     def error(self) -> float:
+        """The relative error over all the rows."""
         return misfit(self.predicted, self.measured)
 
     @property
     def covered(self) -> float:
         """The share of the measured values within the 95 % band, widened by the model's noise."""
-        band = 1.96 * np.hypot(self.deviation, self.model.info["noise"] or 0)
+        band = 1.96 * np.hypot(self.deviation, self.model.noise.std)
         inside = (np.abs(self.predicted - self.measured) <= band)[self.measured != 0]
         return float(inside.mean()) if inside.size else 1.0
 
 
-def scores(model: Model, others: Data | None) -> list[Score]:
-    """Of every name in the training data and in `others`; and of a second training, if none is new."""
+def all_scores(model: Model, others: Data | None) -> list[Score]:
+    """Return a score for every name in the training data and in `others`.
+
+    If none of the others is new to the model, scores from cross-validation are added.
+    """
     found = [Score.of(model, rows, name, TRAINING) for name, rows in _by_name(model.data).items()]
     for name, rows in ({} if others is None else _by_name(others)).items():
         found.append(Score.of(model, rows, name, AGAIN if _was_seen(rows, model) else HELD_OUT))
@@ -71,7 +81,8 @@ def scores(model: Model, others: Data | None) -> list[Score]:
 
 
 def is_from_tests(model: Model) -> bool:
-    return model.info.get("prior") == "forms" or bool((model.data.mode != "").all())
+    """Tell whether a model was trained on a few tests, and not on states that fill the space."""
+    return model.settings.prior == "parametric" or bool((model.data.mode != "").all())
 
 
 def _by_name(data: Data) -> dict[str, Data]:
@@ -79,25 +90,28 @@ def _by_name(data: Data) -> dict[str, Data]:
 
 
 def _was_seen(data: Data, model: Model) -> bool:
-    """Whether training had these stresses at these states. It may have stored only some of them."""
+    """Tell whether training had these stresses at these states. The model may keep only some of them."""
 
     def keys(rows: Data) -> set[bytes]:
-        C = np.where(
-            (rows.mode == "")[:, None, None], rows.C, 0
-        )  # A curve's sides were solved for.
+        # Training has changed the lateral stretches of a curve, so only its stresses are compared.
+        C = np.where((rows.mode == "")[:, None, None], rows.C, 0)
         numbers = np.nan_to_num(np.concatenate([C, rows.stress], axis=1))
         return {row.tobytes() for row in numbers.astype(np.float32) + 0.0}
 
     given, stored = keys(data), model.data
-    thinned = keys(stored[stored.name == data.name[0]]) if model.info["samples"] > 5000 else set()
+    was_thinned = model.info["samples"] > STORED_ROWS
+    thinned = keys(stored[stored.name == data.name[0]]) if was_thinned else set()
     return len(given & keys(stored)) >= 0.9 * len(given) or bool(thinned and thinned <= given)
 
 
 def _tests_left_out(model: Model) -> list[Score]:
-    """Each whole test, with all its specimens, from the others. Rows of one curve prove little."""
+    """Score each whole test, with all its specimens, by a model of the other tests.
+
+    Leaving out single rows of a curve would prove little.
+    """
     data, found = model.data, []
     tests = Specimens.of(data).tests
-    step = -(-len(tests) // _MOST_LEFT_OUT)
+    step = int(np.ceil(len(tests) / _MOST_LEFT_OUT))
     for number, rows in list(enumerate(tests))[::step] if len(tests) > 1 else []:
         aside = np.isin(range(len(data)), rows)
         name = " and ".join(dict.fromkeys(data.name[rows]))
@@ -109,21 +123,26 @@ def _tests_left_out(model: Model) -> list[Score]:
 
 
 def _rows_set_aside(model: Model) -> list[Score]:
+    """Score a random fifth of the rows by a model of the others."""
     aside = np.random.default_rng(0).permutation(len(model.data)) < len(model.data) // 5
     return _retrained(model, aside, "a fifth of the rows", SET_ASIDE) if aside.any() else []
 
 
 def _retrained(model: Model, aside: Mask, name: str, role: str) -> list[Score]:
-    data, info = model.data, model.info
+    """Train again without the rows `aside`, and score those. Return nothing if the rest are too few.
+
+    The model's data are clean already, so they are not cleaned again.
+    """
+    data, settings = model.data, model.settings
     try:
         with warnings.catch_warnings(action="ignore"):
             again = train(
                 data[~aside],
                 model.symmetry,
-                info["method"],
-                local=info.get("local"),
-                incompressible=info["incompressible"],
-                bulk_modulus=info.get("bulk_modulus"),
+                settings.method,
+                local=settings.local,
+                incompressible=settings.incompressible,
+                bulk_modulus=settings.bulk_modulus,
                 branch="all",
                 keep=FEATURES,
                 progress=True,

@@ -1,1 +1,1 @@
-"""Which measurement would narrow the band of some results."""
+"""Experimental design: which further lab test would most reduce the uncertainty of some results."""

@@ -12,13 +12,16 @@ from hyperkrig.files.atomic import write_atomically
 from hyperkrig.kernels.checks import checked_C
 from hyperkrig.mechanics.tensors import Array, as_floats
 from hyperkrig.models.model import Model, is_isochoric
-from hyperkrig.test_design.checks import checked_results, with_energy
+from hyperkrig.test_design.checks import checked_results, require_energy
 from hyperkrig.test_design.forecast import Forecast
-from hyperkrig.test_design.lab_tests import Plan, plans
+from hyperkrig.test_design.lab_tests import PlannedTest, standard_tests
 
 
 class AdvisedTest(NamedTuple):
-    """`mode`, `axes` and `stretch` are as for `Data.from_curve`, and `factor` multiplies the band."""
+    """A lab test, and the `factor` by which it is expected to multiply the band of the results.
+
+    `mode`, `axes` and `stretch` are as for `Data.from_curve`.
+    """
 
     mode: str
     axes: str | None
@@ -37,8 +40,10 @@ class AdvisedTest(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Advice:
+    """The standard lab tests, ranked by `advise`."""
+
     tests: list[AdvisedTest]
-    """The best first."""
+    """The tests, with the one that narrows the band most first."""
     _model: Model = field(repr=False)
     _visited: Array = field(repr=False)
 
@@ -47,7 +52,7 @@ class Advice:
         from hyperkrig.report.plots import advice  # Slow to import.
 
         best = self.tests[0]
-        advised = Plan(best.mode, best.axes, best.stretch).outcome(self._model).C
+        advised = PlannedTest(best.mode, best.axes, best.stretch).outcome(self._model).C
         figure = advice(self._model, self._visited, advised, str(best))
         with write_atomically(path) as file:
             figure.savefig(file, format="png", dpi=130)
@@ -63,28 +68,26 @@ def advise(
 
     Args:
         model: An energy model.
-        sensitivity: (k, doubts), from `model.sensitivity`: a row for each result, over its size.
+        sensitivity: (k, columns), from `model.sensitivity`: a row for each result, over its size.
         visited: C (n, 3, 3) of the part's states, turned so that fibres lie as in the model's data.
         others: The summed variance of those results that comes from other materials.
     """
-    model = with_energy(model)
-    results, states = (
-        checked_results("sensitivity", sensitivity, model),
-        checked_C(visited, "visited"),
-    )
-    if not len(states := states.reshape(-1, 3, 3).copy()):
+    model = require_energy(model)
+    results = checked_results("sensitivity", sensitivity, model)
+    states = checked_C(visited, "visited").reshape(-1, 3, 3).copy()
+    if not len(states):
         raise InputError("visited holds no state. Give C at the points of the part.")
     if (rest := as_floats("others", others)).ndim or not 0 <= rest < np.inf:
         raise InputError(f"others is {others!r}; it must be a variance, finite and not negative.")
     forecast, before = Forecast(model), np.sum(results**2) + rest
     # For a rubber, compression has the states of equibiaxial tension, and simple shear those of
     # pure shear. They tell no more than those do, and friction and edges spoil them sooner.
-    twins = is_isochoric(model) and model.symmetry.frames() is None
+    is_rubber = is_isochoric(model) and model.symmetry.frames() is None
     tests: list[AdvisedTest] = []
-    for plan in plans(model, states):
-        after = forecast.variance_after(results, plan.outcome(model)) + rest
+    for plan in standard_tests(model, states):
+        after = forecast.variance_after(results, forecast.observations(plan.outcome(model))) + rest
         factor = min(float(np.sqrt(after / before)), 1.0) if before else 1.0
-        if twins and (plan.mode == "simple_shear" or plan.stretch < 1):
+        if is_rubber and (plan.mode == "simple_shear" or plan.stretch < 1):
             factor = max(factor, tests[-1].factor)
         tests.append(AdvisedTest(plan.mode, plan.axes, plan.stretch, factor))
     return Advice(sorted(tests, key=lambda test: test.factor), model, states)

@@ -1,4 +1,4 @@
-"""Checks on a model and on the sensitivity of some results to it."""
+"""Checks of the arguments that `advise` and `Learner.improve` share."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,8 @@ from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.model import Model
 
 
-def with_energy(model: Model) -> EnergyModel:
+def require_energy(model: Model) -> EnergyModel:
+    """Return the model if it is an energy model, and raise `InputError` if not."""
     if not isinstance(model, EnergyModel):
         raise InputError(
             f"model is {model!r}, which has no posterior of an energy. "
@@ -19,11 +20,11 @@ def with_energy(model: Model) -> EnergyModel:
 
 
 def checked_results(name: str, sensitivity: ArrayLike, model: EnergyModel) -> Array:
-    """Rows from this model's `sensitivity`, (k, doubts)."""
-    rows, doubts = as_floats(name, sensitivity), model.posterior.factor.shape[1]
-    if rows.ndim != 2 or not len(rows) or rows.shape[1] != doubts:
+    """Return the argument `name` as rows (k, columns) of this model's `sensitivity`, or refuse it."""
+    rows, columns = as_floats(name, sensitivity), model.posterior.factor.shape[1]
+    if rows.ndim != 2 or not len(rows) or rows.shape[1] != columns:
         raise InputError(
-            f"{name} has the shape {rows.shape}; it must be (k, {doubts}), with a row from this "
+            f"{name} has the shape {rows.shape}; it must be (k, {columns}), with a row from this "
             "model's `sensitivity` for each of one or more results."
         )
     refuse(name, ~np.isfinite(rows).all(axis=1), "contains NaN or infinity.")

@@ -1,4 +1,4 @@
-"""The standard lab tests of a model, each taken as far as some states go."""
+"""The standard lab tests of a model, each taken as far as the states that a part has visited."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,15 +9,18 @@ import numpy as np
 from hyperkrig.experiments import lateral_stretches
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.mechanics.tensors import Array, cauchy_green, to_voigt
+from hyperkrig.mechanics.tensors import Array, cauchy_green
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, is_isochoric
-from hyperkrig.training.measurements import Settled, observe
+from hyperkrig.training.measurements import TractionFreeData, compare
 
-_READINGS = 20
+_POINTS = 20
+"""How many points a planned curve has."""
 _LEAST_STRAIN = 0.01
+"""About the least strain to which a test goes."""
 _LEAST_SWELLING = 1e-3
+"""The least |ln J| to which a volumetric test goes."""
 _KINDS = (
     ("uniaxial", 1, tuple("xyz")),
     ("equibiaxial", 1, tuple(map("".join, combinations("xyz", 2)))),
@@ -25,66 +28,79 @@ _KINDS = (
     ("pure_shear", 1, tuple(map("".join, permutations("xyz", 2)))),
     ("simple_shear", 1, tuple(map("".join, permutations("xyz", 2)))),
 )
-"""Mode, sense and axes. A test that has the states of another, in a rubber, follows that one."""
+"""The mode, the sense (1 for tension) and the choices of axes of each kind of test.
+
+For a rubber, compression and simple shear have the states of the test just before them here.
+`advise` relies on that order.
+"""
 
 
 @dataclass(frozen=True)
-class Plan:
+class PlannedTest:
+    """A lab test that could be run."""
+
     mode: str
     axes: str | None
-    """None where the symmetry tells none apart."""
+    """The directions of the test, or None where the symmetry tells none apart."""
     stretch: float
-    """At the end of the test. For simple shear, its amount."""
+    """The stretch at the end of the test, or for simple shear its amount."""
 
-    def outcome(self, model: Model) -> Settled:
-        """The curve that the model expects. A compressible one expects its sides to be measured."""
+    def outcome(self, model: Model) -> TractionFreeData:
+        """Return the curve that the model expects, with measured lateral stretches if it is compressible."""
         test, isochoric = HomogeneousTest.of(self.mode, self.axes), is_isochoric(model)
-        x = np.linspace(self.mode != "simple_shear", self.stretch, _READINGS + 1)[1:]
+        x = np.linspace(0 if self.mode == "simple_shear" else 1, self.stretch, _POINTS + 1)[1:]
         lateral = None
         if not isochoric and lateral_stretches.depend_on_material(test, model.symmetry, isochoric):
             F = lateral_stretches.solve(test, test.deformation(x), model.voigt, isochoric)[0]
             lateral = F[:, test.free, test.free]
         both = self.mode == "equibiaxial" and self.axes is not None
-        blank = np.zeros((len(x), 1 + both))
+        zero = np.zeros((len(x), 2 if both else 1))
         data = Data.from_curve(
-            self.mode, x, blank, measure="nominal", axes=self.axes, lateral=lateral
+            self.mode, x, zero, measure="nominal", axes=self.axes, lateral=lateral
         )
-        data = Settled.by(model, data, isochoric)
-        stress = observe(data, isochoric)[0] @ to_voigt(model.stress(data.C))[..., None]
-        data.stress += stress.reshape(-1, 3, 3)
+        data = TractionFreeData.of(model, data, isochoric)
+        data.stress += compare(model, data, isochoric)[0].reshape(-1, 3, 3)
         return data
 
 
-def plans(model: Model, visited: Array) -> Iterator[Plan]:
-    """Each kind of test, along each choice of axes that the symmetry tells apart."""
+def standard_tests(model: Model, visited: Array) -> Iterator[PlannedTest]:
+    """Yield each kind of test, along each choice of axes that the symmetry tells apart.
+
+    Each goes as far as the largest `_level` among the states C `visited`.
+    """
     inputs, isotropic = Inputs(model.symmetry), model.symmetry.frames() is None
+    # In tension, a small strain e has the level 3 e².
     level = max(_level(visited, is_isochoric(model)).max(), 2.9 * _LEAST_STRAIN**2)
     for mode, sign, choices in _KINDS:
         met = set()
         for axes in choices:
             test = HomogeneousTest.of(mode, axes)
+            # Two choices of axes are the same test if they give the same inputs, up to the symmetry.
             y = inputs.values(States.of(model.symmetry, cauchy_green(test.deformation(1.3))))
             key = min(map(tuple, y[inputs.permutations, 0].round(9)))
             if key not in met:
                 met.add(key)
-                yield Plan(mode, None if isotropic else axes, _end(model, test, sign, level))
-    if not is_isochoric(model):
+                yield PlannedTest(mode, None if isotropic else axes, _end(model, test, sign, level))
+    if not is_isochoric(model):  # Each sense in which the volume changes notably gets a test.
         logs = np.log(np.linalg.det(visited)) / 2
         ends = (min(logs.min(), 0), max(logs.max(), 0))
         for sign, end in zip((-1, 1), np.abs(ends), strict=True):
             if end >= 0.1 * np.abs(logs).max():
                 strain = np.expm1(sign * max(end, _LEAST_SWELLING) / 3)
-                yield Plan("volumetric", None, _rounded(strain, 1))
+                yield PlannedTest("volumetric", None, _rounded(strain, 1))
 
 
 def _level(C: Array, isochoric: bool) -> Array:
-    """I1 − 3 − 2 ln J: a neo-Hookean energy, which compares the strains of different modes."""
+    """Return I1 − 3 − 2 ln J, or Ī1 − 3: a neo-Hookean energy, which compares strains across modes."""
     trace, volume = np.trace(C, axis1=1, axis2=2), np.log(np.linalg.det(C))
     return trace * np.exp(-volume / 3) - 3 if isochoric else trace - 3 - volume
 
 
 def _end(model: Model, test: HomogeneousTest, sign: int, level: float) -> float:
-    """Where the test reaches this level, with its sides as the model has them."""
+    """Return the stretch or shear at which a test reaches this level, with the model's lateral stretches.
+
+    The search is in t = |ln stretch|, on a coarse grid and then on a finer one.
+    """
     sheared, isochoric = test.mode == "simple_shear", is_isochoric(model)
     if sheared:
         return _rounded(np.sqrt(level), 0)
@@ -105,7 +121,7 @@ def _end(model: Model, test: HomogeneousTest, sign: int, level: float) -> float:
 
 
 def _rounded(strain: float, rest: int) -> float:
-    """`rest + strain`, rounded away from rest to two digits of the strain and at least two places."""
+    """Return `rest + strain`, rounded away from rest to two digits of the strain and two places at least."""
     smallest = min(abs(strain), rest + strain)
     places = max(2, 1 - int(np.floor(np.log10(smallest))))
     steps = np.ceil(abs(strain) * 10**places - 0.05)

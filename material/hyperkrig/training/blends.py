@@ -1,4 +1,8 @@
-"""Functions of the principal stretches, as polynomials of the invariants that need no eigenvalues."""
+"""Blends: polynomials of the invariants that serve as further inputs of the energy.
+
+They give functions of the principal stretches λ, or of the isochoric ones λ̄, without any
+eigenvalues. Each is zero at rest, as are the inputs that it is made of.
+"""
 
 from functools import cache
 
@@ -10,68 +14,67 @@ _Y = variables(6)
 
 @cache
 def ridge(s: float) -> Polynomial:
-    """The x for which Σ ln(λ̄² + s) = ln(1 + x / `ridge_knee(s)`) + a constant.
+    """Return the mixture x of Ī1 − 3 and Ī2 − 3 with Σ ln(λ̄² + s) = ln(1 + x / `ridge_knee(s)`) + const.
 
-    Any Σ λ̄^α with |α| < 2 is a positive mixture of these logarithms over s.
+    Any Σ λ̄^α with |α| < 2 is a positive mixture of these logarithms over s. A function of x is a
+    ridge function in the plane of Ī1 and Ī2, which gives the name.
     """
     return _Y[I1_BAR] * (s / (1 + s)) + _Y[I2_BAR] * (1 / (1 + s))
 
 
 def ridge_knee(s: float) -> float:
+    """Return the value of `ridge(s)` at which the slope of its logarithm has halved."""
     return (1 + s) ** 2 / s
 
 
 @cache
 def power_sum(alpha: int) -> Polynomial:
-    """Σ λ̄^α − 3, for α = ± 2, ± 4, ± 8 and so on."""
+    """Return Σ λ̄^α − 3, for α = ± 2, ± 4, ± 8 and so on, by doubling α with Newton's identities."""
     rising, falling = _Y[I1_BAR], _Y[I2_BAR]
     for _ in range(abs(alpha).bit_length() - 2):
         rising, falling = rising * (rising + 6) - 2 * falling, falling * (falling + 6) - 2 * rising
     return rising if alpha > 0 else falling
 
 
-def _plain_powers(alpha: int) -> tuple[Polynomial, Polynomial, Polynomial]:
-    """The three invariants of U^α, for α = 2, 4, 8 and so on."""
+def _invariants_of_power(alpha: int) -> tuple[Polynomial, Polynomial, Polynomial]:
+    """Return the three invariants of U^α, for α = 2, 4, 8 and so on."""
     lines, areas, volume = _Y[I1] + 3, _Y[I2] + 3, (_Y[J] + 1) * (_Y[J] + 1)
     for _ in range(alpha.bit_length() - 2):
-        lines, areas, volume = (
-            lines * lines - 2 * areas,
-            areas * areas - 2 * lines * volume,
-            volume * volume,
-        )
+        lines, areas = lines * lines - 2 * areas, areas * areas - 2 * lines * volume
+        volume = volume * volume
     return lines, areas, volume
 
 
 @cache
 def plain_power_sum(alpha: int) -> Polynomial:
-    """Σ λ^α − 3."""
-    return _plain_powers(alpha)[0] - 3
+    """Return Σ λ^α − 3, for α = 2, 4, 8 and so on."""
+    return _invariants_of_power(alpha)[0] - 3
 
 
 @cache
 def plain_ridge(alpha: int, s: int) -> Polynomial:
-    """The x for which Σ ln(λ^α + s) = ln(1 + x) + a constant."""
-    lines, areas, volume = _plain_powers(alpha)
+    """Return the x for which Σ ln(λ^α + s) = ln(1 + x) + const."""
+    lines, areas, volume = _invariants_of_power(alpha)
     return ((lines - 3) * s**2 + (areas - 3) * s + (volume - 1)) * (1 + s) ** -3
 
 
-def relieved(j: int, part: float) -> Polynomial:
-    """I1 or I2, less this part of what the change of volume alone would add to it.
+def less_volume(j: int, part: float) -> Polynomial:
+    """Return input j, I1 or I2, less `part` of what the change of volume adds to it to first order.
 
-    The walls of a cell answer to such a mixture: they stretch with the lines and areas, and bend as
-    the cell shrinks.
+    The walls of a foam's cell respond to such a mixture: they stretch with the lines and areas, and
+    bend as the cell shrinks.
     """
     return _Y[j] - _Y[J] * (part * (2 if j == I1 else 4))
 
 
 @cache
 def green() -> Polynomial:
-    """2 tr Ē², which is Ī1 − 3 near rest."""
+    """Return 2 tr Ē², for the isochoric Green strain Ē. Near rest it equals Ī1 − 3."""
     return 0.5 * power_sum(4) - _Y[I1_BAR]
 
 
 @cache
 def fung(fibre: int) -> Polynomial:
-    """2 tr Ē² + 3/2 (Ī4 − 1)²: the Q of Fung's exp Q, for a fibre that counts four times."""
+    """Return 2 tr Ē² + 3/2 (Ī4 − 1)²: the Q of Fung's exp Q, in which the fibre strain counts four times."""
     y = variables(fibre + 1)[fibre]
     return green() + 1.5 * y * y

@@ -1,82 +1,117 @@
-"""Finding out whether data contradict their declared symmetry."""
+"""Checks of a trained model against its data: a contradicted symmetry, and other warnings."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.experiments.specimens import Specimens
+from hyperkrig.experiments.specimens import LARGE_SCATTER, Specimens, scatter_note
 from hyperkrig.mechanics.tensors import Array, stress_rotation, to_voigt
 from hyperkrig.models.inputs import Inputs
-from hyperkrig.models.material import Material, States
-from hyperkrig.training.measurements import compare, observe
+from hyperkrig.models.material import States
+from hyperkrig.models.model import Model, is_isochoric
+from hyperkrig.training.coverage import thinned
+from hyperkrig.training.measurements import compare, measurement_equations
 
-_WORTH_SAYING = 0.01
-_WORTH_SAYING_OF_CURVES = 0.04
-"""Two specimens of one material often differ by this much."""
+_POOR = 0.25
+"""The relative error on the training data that earns a warning."""
+_LEAST_ASYMMETRY = 0.01
+"""The least share of the stress that is reported as contradicting the symmetry."""
+_LEAST_ASYMMETRY_OF_CURVES = 0.04
+"""That share for lab curves. Two specimens of one material often differ by this much."""
 
 
-def of_tensors(model: Material, data: Data, incompressible: bool) -> float:
-    """The share of the stress that a general linear law adds to the fit, or 0 if it is negligible.
+def training_warnings(model: Model) -> Iterator[str]:
+    """Yield the warnings for a model's user, which put what its `info` records into words."""
+    info, scatter, repeats = model.info, model.noise.scatter, model.info.get("repeats", 0)
+    if scatter > LARGE_SCATTER and (repeats or not info["asymmetry"]):
+        yield scatter_note(scatter, repeats)
+    if info["asymmetry"]:
+        yield (
+            f"The data contradict the symmetry {model.symmetry.name}: {100 * info['asymmetry']:.2g} % "
+            "of the stress follows the strain in a way that it forbids. Check the symmetry, its "
+            "axes, and the order and measure of the stress components."
+        )
+    elif info["error"] > _POOR + (scatter if repeats else 0):
+        yield (
+            f"The model misses its own data by {100 * info['error']:.0f} %. Check that each file has "
+            "the right mode, columns, sign and unit."
+        )
+    if not is_isochoric(model) and np.abs(np.linalg.det(model.data.F) - 1).max() < 1e-9:
+        yield (
+            "The data never change their volume, so the model's bulk modulus is a guess. Set "
+            "incompressible, or add states that do."
+        )
 
-    A residual that is linear in the strain, in a way that no low power of the invariants gives,
-    breaks the symmetry.
+
+def asymmetry(model: Model, data: Data) -> float:
+    """Return the share of the data's stress that contradicts the symmetry, or 0 if it is negligible."""
+    is_curve = data.mode != ""
+    of_tensors = 0.0 if is_curve.all() else _of_tensors(model, thinned(data[~is_curve], 1000))
+    curves = data[is_curve][:: 1 + is_curve.sum() // 3000]
+    return max(of_tensors, _of_curves(model, curves) if len(curves) else 0.0)
+
+
+def _of_tensors(model: Model, data: Data) -> float:
+    """Return the share of the stress that a general linear elastic law would add to the fit.
+
+    The residual is regressed on terms that the symmetry allows, which are stresses of first and
+    second powers of the invariants, and then also on the 36 entries of a general stiffness.
     """
-    if not len(data):
-        return 0.0
-    operator, _ = observe(data, incompressible)
-    predicted, measured = compare(model, data, incompressible)
+    operator, _ = measurement_equations(data, is_isochoric(model))
+    predicted, measured = compare(model, data, is_isochoric(model))
     strain = to_voigt(data.C - np.eye(3))
     general = (operator[..., None] * strain[:, None, None]).reshape(-1, 36)
-    states = States.of(model.symmetry, data.C)
-    inputs = Inputs(model.symmetry)
+    states, inputs = States.of(model.symmetry, data.C), Inputs(model.symmetry)
     y, gradients = (part[inputs.plain] for part in inputs.gradients(states))
     turned = operator @ stress_rotation(states.frames.mT) if len(states.frames) else operator
     powers = np.vstack([y, np.ones(len(data))]).T[:, None, None]
     allowed = ((turned @ gradients.T)[..., None] * powers).reshape(len(general), -1)
-    allowed = allowed[:, : 0 if len(model.symmetry.group) > 1 else None]
+    if len(model.symmetry.group) > 1:  # It exchanges inputs, so a term in one alone is not allowed.
+        allowed = allowed[:, :0]
     count = int(np.linalg.matrix_rank(operator).sum())
-    share = _gain((measured - predicted).ravel(), allowed, general, count) / np.linalg.norm(
-        measured
-    )
-    return float(share) if share > _WORTH_SAYING else 0.0
+    explained = _explained((measured - predicted).ravel(), allowed, general, count)
+    share = float(explained / np.linalg.norm(measured))
+    return share if share > _LEAST_ASYMMETRY else 0.0
 
 
-def of_curves(model: Material, data: Data, incompressible: bool, scatter: float) -> float:
-    """The same for lab curves, where one mode must misfit differently along different axes.
+def _of_curves(model: Model, data: Data) -> float:
+    """Return the share of the stress by which one mode misfits differently along different axes.
 
-    A misfit between modes, or between specimens of one test, says nothing of the symmetry.
+    A misfit between modes, or between specimens of one test, says nothing of the symmetry. So the
+    residual is regressed on one scale factor for each mode, and then on one for each of its axes.
     """
-    if not len(data):
-        return 0.0
     specimens = Specimens.of(data)
     run = specimens.run
-    predicted, measured = compare(model, data, incompressible)
+    predicted, measured = compare(model, data, is_isochoric(model))
     measured /= specimens.factor[run, None]
-    cells = []
+    entries = []
     for row, code in enumerate(data.mode):
         test = HomogeneousTest.from_code(code)
-        both = [3 * i + j for i, j in test.components[: 1 + ("biaxial" in test.mode)]]
-        both = [k for k in both if not np.isnan(data.stress[row].flat[k])]
-        # Two stresses of one specimen are compared with each other.
-        group = (
-            f"{test.mode} {data.F[row, test.first, test.first] < 1} {run[row] * (len(both) > 1)}"
-        )
-        cells += [(row, k, group, f"{group} {k}") for k in both]
-    if not cells:
+        loaded = [3 * i + j for i, j in test.components[: 2 if "biaxial" in test.mode else 1]]
+        loaded = [k for k in loaded if not np.isnan(data.stress[row].flat[k])]
+        # Two stresses of one specimen are compared only with each other.
+        specimen = run[row] if len(loaded) > 1 else 0
+        group = f"{test.mode} {data.F[row, test.first, test.first] < 1} {specimen}"
+        entries += [(row, k, group, f"{group} {k}") for k in loaded]
+    if not entries:
         return 0.0
-    at, column, *labels = map(np.array, zip(*cells, strict=True))
+    at, column, *labels = map(np.array, zip(*entries, strict=True))
     allowed, general = (predicted[at, column, None] * (x[:, None] == np.unique(x)) for x in labels)
-    gain = _gain((measured - predicted)[at, column], allowed, general, len(at))
-    share = gain / np.linalg.norm(measured)
-    return (
-        float(share)
-        if share > max(_WORTH_SAYING_OF_CURVES, specimens.scatter, scatter / 2)
-        else 0.0
-    )
+    explained = _explained((measured - predicted)[at, column], allowed, general, len(at))
+    share = float(explained / np.linalg.norm(measured))
+    least = max(_LEAST_ASYMMETRY_OF_CURVES, specimens.scatter, model.noise.scatter / 2)
+    return share if share > least else 0.0
 
 
-def _gain(residual: Array, allowed: Array, general: Array, count: int) -> float:
-    """The norm of what `general` explains beyond `allowed`, less what it would gain on mere noise."""
+def _explained(residual: Array, allowed: Array, general: Array, count: int) -> float:
+    """Return the norm of what the columns `general` explain of a residual, beyond those `allowed`.
+
+    This is an F-test of nested regressions on `count` independent values. What the further columns
+    would explain of pure noise is subtracted, and the result is 0 unless it exceeds that by six
+    standard deviations.
+    """
     left, ranks = [], []
     for design in (allowed, np.hstack([allowed, general])):
         design = design / np.maximum(np.linalg.norm(design, axis=0), 1e-9 * np.abs(general).max())
@@ -84,6 +119,6 @@ def _gain(residual: Array, allowed: Array, general: Array, count: int) -> float:
         left.append(float(np.sum((residual - design @ weights) ** 2)))
         ranks.append(int(rank))
     explained, added, freedom = left[0] - left[1], ranks[1] - ranks[0], count - ranks[1]
-    chance = added * left[1] / max(freedom, 1)
-    significant = min(freedom, added) > 0 and explained > chance * (1 + 6 * np.sqrt(2 / added))
-    return float(np.sqrt(explained - chance)) if significant else 0.0
+    of_noise = added * left[1] / max(freedom, 1)
+    significant = min(freedom, added) > 0 and explained > of_noise * (1 + 6 * np.sqrt(2 / added))
+    return float(np.sqrt(explained - of_noise)) if significant else 0.0

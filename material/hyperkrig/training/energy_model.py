@@ -1,4 +1,9 @@
-"""The energy model, from data whose free sides depend on that very model."""
+"""Training an energy model: the choice of prior, and the iteration on the lateral stretches.
+
+The lateral stretches of a lab test depend on the very material that is being learned. So training
+is a fixed-point iteration: fit, solve for the traction-free lateral stretches with that fit, and fit
+again at the new states.
+"""
 
 from dataclasses import replace
 
@@ -8,70 +13,79 @@ from hyperkrig.experiments import lateral_stretches
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import log_strain
+from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
+from hyperkrig.models.model import Model, TrainingSettings, with_info
 from hyperkrig.models.stability import survey
 from hyperkrig.training.coverage import is_few_tests
-from hyperkrig.training.energy_fit import Fitted, Request
-from hyperkrig.training.flexible.fit import fit_energy
-from hyperkrig.training.measurements import Settled, compare, relative_error
-from hyperkrig.training.parametric.curves import Readings
-from hyperkrig.training.parametric.posterior import FormsFit
+from hyperkrig.training.energy_fit import EnergyFit
+from hyperkrig.training.flexible.fit import fit_flexible
+from hyperkrig.training.measurements import TractionFreeData, compare, relative_error
+from hyperkrig.training.parametric.curves import LabCurves
+from hyperkrig.training.parametric.hyperparameters import EmpiricalBayes
+from hyperkrig.training.parametric.posterior import ParametricPosterior
 
 _PASSES = 4
+"""The most fits in the iteration. One more may follow, in which the tests may have large errors."""
 _POOR = 0.03
-_SETTLED = 0.02
-"""The change of the sides, over the strain, that ends the passes. A curve is off by its square."""
+"""The relative error above which that further fit is made."""
+_CONVERGED = 0.02
+"""The change of the states, over their strain, that ends the iteration. The observations are right to
+first order in that change, so a curve is off by about its square."""
 
 
-def energy_model(
-    data: Data, stored: Data, request: Request, info: dict[str, object]
-) -> EnergyModel:
-    """Fit, solve for the sides with that material, and fit again at those states until they stay."""
-    symmetry, isochoric, inputs = request.symmetry, request.incompressible, Inputs(request.symmetry)
+def train_energy(
+    data: Data, stored: Data, symmetry: Symmetry, settings: TrainingSettings, progress: bool
+) -> Model:
+    """Return the energy model of `data`. It keeps `stored`, which may be a thinned copy of them.
 
-    def domain(data: Data) -> Domain:
-        return Domain.around(inputs, States.of(symmetry, data.C), isochoric)
+    Unless `settings` name a prior, a few tests get the parametric one, and other data the flexible one.
+    """
+    isochoric, inputs = settings.incompressible, Inputs(symmetry)
+    domain = Domain.around(inputs, States.of(symmetry, data.C), isochoric)
+    if settings.prior is None:
+        few_tests = is_few_tests(data, inputs, domain)
+        settings = replace(settings, prior="parametric" if few_tests else "flexible")
 
-    def model_of(fit: Fitted, stored: Data, domain: Domain) -> EnergyModel:
-        posterior = replace(fit.posterior, bulk_modulus=np.array(request.bulk_modulus))
-        parts = domain, fit.basis, posterior, fit.inputs.extras
-        return EnergyModel(symmetry, stored, info | fit.info, *parts)
+    def model_of(fit: EnergyFit, stored: Data, domain: Domain) -> EnergyModel:
+        parts = domain, fit.basis, fit.posterior, fit.inputs.extras
+        return EnergyModel(symmetry, stored, settings, fit.info, *parts)
 
-    near = domain(data)
-    readings = (
-        Readings.of(data) if not request.flexible and is_few_tests(data, inputs, near) else None
-    )
-    rows, forms = readings.data if readings else data, None
+    curves = LabCurves.of(data) if settings.prior == "parametric" else None
+    current = curves.data if curves else data
+    parametric: ParametricPosterior | None = None
     tests = map(HomogeneousTest.from_code, set(data.mode) - {""})
-    # While the sides move, a misfit may be theirs. So the tests are blamed for none until they rest.
-    giving = any(lateral_stretches.depend_on_material(test, symmetry, isochoric) for test in tests)
-    blame = not giving
-    for left in reversed(range(_PASSES + 1)):
-        if readings:
-            forms = FormsFit.of(replace(readings, data=rows), request, forms, blame)
-        fit = (
-            forms.draft
-            if forms
-            else fit_energy(rows, inputs, isochoric, stored.C, request.progress)
-        )
-        model = model_of(fit, stored, near)
-        before, rows = log_strain(rows.C), Settled.by(model, rows, isochoric)
-        change, size = (np.linalg.norm(x, axis=1) for x in (log_strain(rows.C) - before, before))
-        if left <= 1 or (change <= _SETTLED * np.maximum(size, 0.2 * size.max())).all():
-            if blame or not forms or relative_error(model, rows, isochoric) < _POOR:
+    moving = any(lateral_stretches.depend_on_material(test, symmetry, isochoric) for test in tests)
+    # A misfit may come from lateral stretches that are still wrong. So the tests are allowed large
+    # errors of their own only once those have converged.
+    large_errors = not moving
+    for number in range(1, _PASSES + 2):
+        if curves:
+            curves, last = replace(curves, data=current), parametric.tuned if parametric else None
+            tuned = EmpiricalBayes.of(curves, symmetry, isochoric, last, large_errors)
+            parametric = ParametricPosterior.of(tuned)
+            fit = parametric.mean_only()
+        else:
+            fit = fit_flexible(current, inputs, isochoric, stored.C, progress)
+        model, before = model_of(fit, stored, domain), log_strain(current.C)
+        current = TractionFreeData.of(model, current, isochoric)
+        change, size = (np.linalg.norm(x, axis=1) for x in (log_strain(current.C) - before, before))
+        if number >= _PASSES or (change <= _CONVERGED * np.maximum(size, 0.2 * size.max())).all():
+            if large_errors or not parametric or relative_error(model, current, isochoric) < _POOR:
                 break
-            blame = True
-    if forms and giving:
-        plain = Settled.by(model, rows, isochoric).plain
-        forms = forms.corrected(
-            lambda fit: compare(model_of(fit, stored, near), plain, isochoric)[0]
+            large_errors = True
+    if parametric and moving:
+        plain = TractionFreeData.of(model, current, isochoric).plain
+        parametric = parametric.corrected(
+            lambda fit: compare(model_of(fit, stored, domain), plain, isochoric)[0]
         )
-        model = model_of(forms.draft, stored, near)
-    stored = Settled.by(model, stored, isochoric).plain
-    fit = forms.finished(stored.C) if forms else fit
-    model = model_of(fit, stored, domain(stored) if (data.mode != "").any() else near)
-    model.info["stable"] = survey.grade(survey.survey(model, survey.horizon(stored.C)))
-    return model
+        model = model_of(parametric.mean_only(), stored, domain)
+    stored = TractionFreeData.of(model, stored, isochoric).plain
+    if (data.mode != "").any():
+        domain = Domain.around(inputs, States.of(symmetry, stored.C), isochoric)
+    model = model_of(parametric.stabilised(stored.C) if parametric else fit, stored, domain)
+    grade = survey.grade(survey.survey(model, survey.horizon(stored.C)))
+    return with_info(model, model.info | {"stable": grade})

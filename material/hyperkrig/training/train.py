@@ -1,4 +1,4 @@
-"""`train`, which checks a request and hands it to a method."""
+"""The function `train`, which checks its arguments, prepares the data and calls a method."""
 
 import warnings
 from collections.abc import Iterable
@@ -14,21 +14,17 @@ from hyperkrig.experiments.data import Data
 from hyperkrig.kernels.runtime import thread_count
 from hyperkrig.mechanics.symmetry import Symmetry, require_symmetry
 from hyperkrig.mechanics.tensors import as_floats
-from hyperkrig.models.domain import Domain
-from hyperkrig.models.inputs import Inputs
-from hyperkrig.models.kriging import KrigingModel
-from hyperkrig.models.material import States
-from hyperkrig.models.model import Model
+from hyperkrig.models.model import Model, TrainingSettings, with_info
 from hyperkrig.training.coverage import thinned
-from hyperkrig.training.energy_fit import Request
-from hyperkrig.training.energy_model import energy_model
-from hyperkrig.training.judging import judged
-from hyperkrig.training.kriging.fit import fit_kriging
+from hyperkrig.training.diagnostics import asymmetry, training_warnings
+from hyperkrig.training.energy_model import train_energy
+from hyperkrig.training.kriging.fit import train_kriging
 from hyperkrig.training.measurements import relative_error
 from hyperkrig.version import __version__
 
 METHODS = ("energy", "coefficients", "components")
-_STORED_ROWS = 5000
+STORED_ROWS = 5000
+"""The most rows of its data that a model keeps."""
 
 
 def train(
@@ -67,53 +63,53 @@ def train(
         raise InputError('local applies to "coefficients" and "components". The energy needs none.')
     if method != "energy" and incompressible:
         raise InputError(f'{method!r} cannot eliminate the pressure. Use method="energy".')
-    request = Request(symmetry, bool(incompressible), _bulk(bulk_modulus, incompressible), progress)
-    return _train(data, request, method, local, Cleaning.of(branch, keep))
+    kappa, cleaning = _checked_bulk_modulus(bulk_modulus, incompressible), Cleaning.of(branch, keep)
+    settings = TrainingSettings(method, bool(incompressible), kappa, local, branch, cleaning.keep)
+    return _train(data, symmetry, settings, progress)
 
 
 def train_flexibly(data: Data, symmetry: Symmetry, incompressible: bool) -> Model:
-    """For an oracle's answers. They are exact and more will come, so no form need fill the gaps."""
+    """Train under the flexible prior, however few the data.
+
+    This is for an oracle's answers. They are exact and more will come, so the gaps between them
+    need no parametric prior.
+    """
     require_symmetry(symmetry)
-    return _train(
-        data, Request(symmetry, incompressible, flexible=True), "energy", None, Cleaning()
-    )
+    settings = TrainingSettings("energy", bool(incompressible), prior="flexible")
+    return _train(data, symmetry, settings, progress=False)
 
 
-def _train(
-    data: Data, request: Request, method: str, local: str | None, cleaning: Cleaning
-) -> Model:
-    data = _prepared(data, request, cleaning)
+def _train(data: Data, symmetry: Symmetry, settings: TrainingSettings, progress: bool) -> Model:
+    """Prepare the data, train, complete the model's `info`, and warn of what does not fit."""
+    cleaning = Cleaning(settings.branch, settings.keep)
+    data = _prepared(data, symmetry, settings.incompressible, cleaning)
     info: dict[str, object] = {
         "hyperkrig": __version__,
-        "method": method,
+        "method": settings.method,
         "samples": len(data),
-        "incompressible": request.incompressible,
-        "bulk_modulus": request.bulk_modulus or None,
+        "incompressible": settings.incompressible,
+        "bulk_modulus": settings.bulk_modulus,
         "unit": data.unit or None,
         "cleaning": asdict(cleaning) | {"keep": list(cleaning.keep)},
     }
     data = _distinct(data)
-    stored = data if len(data) <= _STORED_ROWS else thinned(data, _STORED_ROWS)
+    stored = data if len(data) <= STORED_ROWS else thinned(data, STORED_ROWS)
+    method = train_energy if settings.method == "energy" else train_kriging
     # Threads gain little on matrices this small, and lose much when the cores are busy.
     with threadpool_limits(thread_count() if len(data) > 10_000 else 1):
-        model: Model
-        if method == "energy":
-            model = energy_model(data, stored, request, info)
-        else:
-            symmetry = request.symmetry
-            points, patches, found = fit_kriging(data, symmetry, method, local, request.progress)
-            domain = Domain.around(Inputs(symmetry), States.of(symmetry, data.C), False)
-            model = KrigingModel(symmetry, stored, info | found, domain, points, patches)
-        some = model.data[:: 1 if method == "energy" else 1 + len(stored) // 1000]
-        model.info["error"] = relative_error(model, some, request.incompressible)
-        for text in judged(model, data):
-            warnings.warn(text, stacklevel=3)
+        model = method(data, stored, symmetry, settings, progress)
+        step = 1 if model.has_energy else 1 + len(stored) // 1000  # Kriging evaluates slowly.
+        error = relative_error(model, model.data[::step], settings.incompressible)
+        findings = {"error": error, "asymmetry": asymmetry(model, data)}
+    model = with_info(model, info | model.info | findings)
+    for text in training_warnings(model):
+        warnings.warn(text, stacklevel=3)
     return model
 
 
-def _bulk(bulk_modulus: float | None, incompressible: bool) -> float:
+def _checked_bulk_modulus(bulk_modulus: float | None, incompressible: bool) -> float | None:
     if bulk_modulus is None:
-        return 0.0
+        return None
     if not incompressible:
         raise InputError("bulk_modulus completes an incompressible fit. Set incompressible too.")
     if (size := as_floats("bulk_modulus", bulk_modulus)).ndim or not 0 < size < np.inf:
@@ -121,20 +117,21 @@ def _bulk(bulk_modulus: float | None, incompressible: bool) -> float:
     return float(size)
 
 
-def _prepared(data: Data, request: Request, cleaning: Cleaning) -> Data:
+def _prepared(data: Data, symmetry: Symmetry, incompressible: bool, cleaning: Cleaning) -> Data:
+    """Check and clean the data, and warn of what the cleaning did."""
     if not isinstance(data, Data):
         raise InputError(f"data is a {type(data).__name__}; pass a hyperkrig.Data.")
     if not (np.abs(data.C - np.eye(3)).max(axis=(1, 2), initial=0) > 1e-9).any():
         raise InputError("The data hold no deformed state, so there is nothing to learn from.")
-    if not request.incompressible:
+    if not incompressible:
         volume.require_volume(data)
     data = cleaning(data)
     for note in cleaning.notes:
         warnings.warn(note, stacklevel=4)
-    return volume.as_declared(data, request.symmetry, request.incompressible)
+    return volume.as_declared(data, symmetry, incompressible)
 
 
 def _distinct(data: Data) -> Data:
-    """Without repeated rows, whose shared noise would pass for signal."""
+    """Return the data without repeated rows, whose shared noise would pass for signal."""
     numbers = np.nan_to_num(np.concatenate([data.F, data.stress], axis=1)).reshape(len(data), -1)
     return data[np.sort(np.unique(numbers, axis=0, return_index=True)[1])]

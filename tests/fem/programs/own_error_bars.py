@@ -11,10 +11,10 @@ import ufl
 from dolfinx import fem
 from dolfinx.fem import petsc
 
-import doubts
 import hyperkrig as hk
 import hyperkrig_fem
 import twins
+import uncertain_models
 
 beam = twins.Cantilever(twins.block("quadrilateral", (6, 3)), 2)
 beam.load.value[:] = 0.2, 0.01
@@ -51,7 +51,7 @@ for name in ("solid", "rubber"):
         problem.solve()
         found.append({key: hyperkrig_fem.error_bar(f, problem) for key, f in functionals.items()})
     for key in functionals:
-        difference = abs(found[1][key][0] - found[2][key][0]) / (2 * doubts.STEP)
+        difference = abs(found[1][key][0] - found[2][key][0]) / (2 * uncertain_models.STEP)
         result[f"{name} {key}"] = found[0][key][1], difference
 PETSc.garbage_cleanup(MPI.COMM_WORLD)
 if MPI.COMM_WORLD.rank == 0:

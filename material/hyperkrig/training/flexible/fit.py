@@ -1,73 +1,73 @@
-"""Training the energy Gaussian process on data that fill the space of deformations."""
+"""The steps of a fit under the flexible prior: model selection, pruning and extrapolation."""
 
 import numpy as np
 
 from hyperkrig.experiments.data import Data
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import Inputs
+from hyperkrig.models.posterior import FactorBlock, NoiseParameters, Posterior, stacked
 from hyperkrig.progress import track
-from hyperkrig.training.energy_fit import Fitted
-from hyperkrig.training.flexible import extrapolation, noise
-from hyperkrig.training.flexible.extra_inputs import with_extras
-from hyperkrig.training.flexible.model_selection import Opening, Trial
+from hyperkrig.training.energy_fit import EnergyFit, hyperparameter_record
+from hyperkrig.training.flexible import noise
+from hyperkrig.training.flexible.extrapolation import InteriorFit, extrapolated
+from hyperkrig.training.flexible.model_selection import Candidate, with_extra_inputs
 from hyperkrig.training.flexible.pruning import TOLERANCE, pruned
 
-_PATHS_MISFIT = 1e-3
+_NOTABLE = 1e-3
+"""The relative noise above which the residuals are tested for correlation between neighbours."""
 _CLEAN = 1e-4
 """The relative noise below which data count as computed rather than measured."""
 _ROUNDS = (0.3, 0.6, 1.0, 1.0)
-"""The share of the joint terms in each round. Every round picks them by the last one's rates."""
+"""The share of the joint part's monomials in each round. The last round's hyperparameters pick them."""
 
 
-def fit_energy(
-    data: Data, inputs: Inputs, incompressible: bool, judged: Array, progress: bool
-) -> Fitted:
-    """`judged` are the states around which its stability will be surveyed."""
+def fit_flexible(
+    data: Data, inputs: Inputs, incompressible: bool, surveyed: Array, progress: bool
+) -> EnergyFit:
+    """Fit the energy under the flexible prior.
 
-    def opened(inputs: Inputs) -> Opening:
-        return Opening.of(data, inputs, incompressible, _ROUNDS[0])
-
-    for i, part in enumerate(track(_ROUNDS, "Training", progress), start=1):
+    The first two rounds compare choices of inputs, and the others refine the best. Only the last
+    round uses all the observations. `surveyed` are the states C that the model will keep, around
+    which its stability will be surveyed.
+    """
+    for i, share in enumerate(track(_ROUNDS, "Training", progress), start=1):
         if i == 1:
-            opening, families = with_extras(opened(inputs), incompressible, opened)
-            rows, unit, tuning, trials = opening.rows, opening.unit, opening.tuning, opening.trials
-        used = rows if i == len(_ROUNDS) else rows[tuning]
+            first, pair = with_extra_inputs(data, inputs, incompressible, share)
+            observed, fits = first.observations, first.fits
+        used = observed if i == len(_ROUNDS) else observed[first.tuning]
         if i > 1:
-            trials = [Trial.after(last.space, last, used, part) for last in trials]
-        best = min(trials, key=lambda trial: trial.cost)
-        trials = trials if i == 1 else [best]
+            fits = [Candidate.fit(last.prior, used, share, last) for last in fits]
+        best = min(fits, key=lambda fit: fit.cost)
+        fits = fits if i == 1 else [best]
         if i < len(_ROUNDS):
             predicted = best.predict(used)
-            rows = noise.with_scatter(rows, used, predicted)
-            if i == 1 and best.fit.noise > _PATHS_MISFIT:
-                rows = noise.with_pooling(rows, used, predicted)
-    space, prior, fit = best.space, best.prior, best.fit
+            observed = noise.with_heteroscedasticity(observed, used, predicted)
+            if i == 1 and best.regression.noise > _NOTABLE:
+                observed = noise.with_correlation(observed, used, predicted)
+    prior, sigma, unit = best.prior, best.regression.noise, first.unit
 
-    factor = prior.tie @ fit.factor
-    # For clean data a stable fit is sought among the terms that are kept, so that it stays fast.
-    mean, kept = pruned(space, prior, fit, rows)
-    freedom = kept if fit.noise < _CLEAN else factor
-    found = extrapolation.Inside(space, prior.exponents, mean, factor, freedom, fit.noise)
-    basis, mean, factor, reach = extrapolation.extend(found, rows, rows[tuning], judged)
+    factor = best.truncated.to_basis @ best.regression.factor
+    mean, pruned_factor = pruned(best, observed)
+    # For clean data a stable fit is sought among the functions that are kept, so that it stays fast.
+    freedom = pruned_factor if sigma < _CLEAN else factor
+    interior = InteriorFit(prior, best.truncated.exponents, mean, factor, freedom, sigma)
+    basis, mean, tails, reach = extrapolated(interior, observed, observed[first.tuning], surveyed)
 
-    # Noise also shows in the part of the stress that no energy gives. A residual that does not
-    # is the basis's own error, and belongs in the bands.
-    squares, components = opening.stray
-    misfit = (
-        0.0 if squares > 0.1 * components * (fit.noise * unit) ** 2 and components else fit.noise
-    )
-    misfit = float(np.hypot(misfit, TOLERANCE))
-    posterior = Posterior(unit * mean, unit * factor, np.array(unit * misfit), np.array(0.0))
-    names = [f"{kind} {j}".removesuffix(" -1") for kind, j in space.names]
+    # True noise also shows in the part of the stress that no energy gives. A residual that does not
+    # show there is the error of the basis, and belongs in the model's uncertainty.
+    squares, components = first.remainder
+    is_noise = components and squares > 0.1 * components * (sigma * unit) ** 2
+    misfit = unit * float(np.hypot(0.0 if is_noise else sigma, TOLERANCE))
+    blocks = {FactorBlock.WEIGHTS: unit * factor, FactorBlock.TAILS: unit * tails}
+    posterior = Posterior(unit * mean, *stacked(blocks), NoiseParameters(sigma * unit), misfit)
     info = {
         "reach": reach,
         "prior": "flexible",
-        "families": families and families.info,
-        "noise": fit.noise * unit,
+        "families": pair and pair.info,
+        "noise": sigma * unit,
         "stress_rms": unit,
-        "tension_only": space.switched,
-        "joint": space.joint.tolist(),
-        "hyperparameters": dict(zip(names, fit.theta.round(3).tolist(), strict=True)),
+        "tension_only": prior.tension_only,
+        "joint": prior.joint.tolist(),
+        "hyperparameters": hyperparameter_record(prior.names, best.regression.theta),
     }
-    return Fitted(space.inputs, basis, posterior, info)
+    return EnergyFit(prior.inputs, basis, posterior, info)

@@ -1,4 +1,4 @@
-"""Dropping what a fit does not need, so that evaluation skips it."""
+"""Setting the weights that a fit does not need to zero, so that evaluation skips their functions."""
 
 from collections.abc import Callable
 
@@ -8,39 +8,41 @@ from scipy.linalg import solve_triangular
 from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.inputs import LOG_J
 from hyperkrig.training.flexible.basis_functions import FUNCTIONS
-from hyperkrig.training.flexible.marginal_likelihood import Fit
-from hyperkrig.training.flexible.prior import Prior, Space
-from hyperkrig.training.observations import Rows
+from hyperkrig.training.flexible.model_selection import Candidate
+from hyperkrig.training.observations import LinearObservations
 
 TOLERANCE = 3e-9
-"""The relative stress error that pruning may add, beyond half a posterior deviation."""
+"""The relative stress error that pruning may add, beyond half a posterior standard deviation."""
 
 
-def pruned(space: Space, prior: Prior, fit: Fit, rows: Rows) -> tuple[Array, Array]:
-    """The posterior's mean and factor, given that the needless weights are zero."""
-    basis = space.basis(prior.exponents)
+def pruned(fit: Candidate, observed: LinearObservations) -> tuple[Array, Array]:
+    """Return the mean and covariance factor of the basis's weights, given that needless ones are zero."""
+    basis, to_basis = fit.prior.basis(fit.truncated.exponents), fit.truncated.to_basis
 
     def squares(mean: Array) -> float:
-        return rows.squares(rows.predict(basis, prior.tie @ mean))
+        return observed.sum_of_squares(observed.predict(basis, to_basis @ mean))
 
-    most = 4 * squares(fit.mean) + rows.count * (10 * TOLERANCE) ** 2
-    mean, factor = _dropped(space, fit, rows.count, lambda mean: True)
+    most = 4 * squares(fit.regression.mean) + observed.count * (10 * TOLERANCE) ** 2
+    mean, factor = _dropped(fit, observed.count, lambda mean: True)
     if squares(mean) > most:  # With hardly any noise, rounding can spoil a step. So check each.
-        mean, factor = _dropped(space, fit, rows.count, lambda mean: squares(mean) <= most)
-    return prior.tie @ mean, prior.tie @ factor
+        mean, factor = _dropped(fit, observed.count, lambda mean: squares(mean) <= most)
+    return to_basis @ mean, to_basis @ factor
 
 
-def _dropped(
-    space: Space, fit: Fit, rows: float, fits: Callable[[Array], bool]
-) -> tuple[Array, Array]:
-    """First whole inputs go, then joint terms from the smallest up, while the rise of χ² fits a budget."""
-    mean, factor = fit.mean.copy(), fit.factor.copy()
-    budget = 0.25 + rows * (TOLERANCE / fit.noise) ** 2
+def _dropped(fit: Candidate, count: float, accept: Callable[[Array], bool]) -> tuple[Array, Array]:
+    """Condition the posterior of the free weights on one group after another being zero.
+
+    First whole inputs are tried, then the monomials in up to 80 groups, each from the smallest up. A
+    group goes if χ² rises by at most half the remaining budget, and `accept` passes the new mean.
+    `count` is the number of independent observations.
+    """
+    mean, factor = fit.regression.mean.copy(), fit.regression.factor.copy()
+    budget = 0.25 + count * (TOLERANCE / fit.regression.noise) ** 2
     kept = np.ones(len(mean), dtype=bool)
-    singles = len(space.single_terms)
-    owners = np.array([max(term.functions) // FUNCTIONS for term in space.single_terms])
+    owners = np.array([max(weight.functions) // FUNCTIONS for weight in fit.prior.single_weights])
 
     def drop(group: Indices, allowed: float) -> float:
+        """Drop the group if χ² rises by at most `allowed`. Return that rise, or 0 if it stays."""
         Q, R = np.linalg.qr(factor[group].T)
         white = solve_triangular(R, mean[group], trans="T")
         if not white @ white <= allowed:
@@ -48,7 +50,7 @@ def _dropped(
         moved = factor @ Q
         after = (mean - moved @ white) * kept
         after[group] = 0
-        if not fits(after):
+        if not accept(after):
             return 0.0
         mean[:] -= moved @ white
         factor[:] -= moved @ Q.T
@@ -56,9 +58,8 @@ def _dropped(
         return float(white @ white)
 
     inputs = [np.flatnonzero(owners == j) for j in np.unique(owners) if j != LOG_J]
-    joint = np.array_split(
-        singles + np.argsort(np.abs(mean[singles:])), min(len(mean) - singles, 80)
-    )
+    monomials = len(owners) + np.argsort(np.abs(mean[len(owners) :]))
+    joint = np.array_split(monomials, min(len(monomials), 80))
     for group in [*sorted(inputs, key=lambda group: np.abs(mean[group]).max()), *joint]:
         budget -= drop(group, budget / 2)
     return mean * kept, factor * kept[:, None]

@@ -1,1 +1,20 @@
-"""Training on a few tests: stable closed forms carry the material where the data are silent."""
+"""The parametric prior, for a few lab tests: closed-form energy terms stand in where data are silent.
+
+    ψ = Σ w_k term_k(y) + discrepancy(y),    w_k > 0
+
+Prior
+    `energy_terms`, `shapes`: what a term and a material family are. `materials` lists them.
+    `prior`: the log-normal prior on each weight w_k, scaled to the data.
+    `discrepancy`: a Gaussian process for what the terms cannot give.
+Likelihood
+    `curves`: the data, averaged and grouped by specimen. `training.observations` has their errors.
+    `marginal_likelihood`: the covariance of discrepancy and errors, and the search for their sizes.
+Inference
+    `weight_posterior`: the mode, marginal likelihood and samples of one family's weights.
+    `model_averaging`: the probabilities of the families, and the mixture of their samples.
+    `hyperparameters`: the alternation between the last three modules.
+    `posterior`: the final mean and covariance factor, made stable. Start reading there.
+
+`info` and docs/theory.md call this prior "forms". Its constants were set with the public data of
+docs/accuracy.md in view, so run benchmarks/public_data.py after changing one.
+"""

@@ -1,8 +1,12 @@
-"""The flexible process beside the forms, measured everywhere against the forms' own stress.
+"""The model discrepancy: a Gaussian process for the part of the energy that the terms cannot give.
 
-The slope by each input is a row of bumps. Each bump is scaled so that, in the mode where it
-matters most, it just gives the forms' stress. Their weights are a Gaussian process, expanded in
-cosines. Beyond the bumps the process ends, so that only the stable forms go on.
+It is a sum over the inputs, and its slope by each input is a row of Gaussian bumps. Each bump is
+scaled so that its stress just reaches that of the fitted terms, at the check state where the ratio
+is largest. So the discrepancy is everywhere a share of the terms' own stress. The heights of the
+bumps are a cosine series, whose coefficients are the independent, normal "free weights".
+
+The bumps end with the check states, so that only the stable terms go on beyond them. There, a tail
+for each input that can lock adds uncertainty, but no mean.
 """
 
 from dataclasses import dataclass
@@ -13,176 +17,197 @@ from scipy.linalg import block_diag
 
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.basis import Basis
-from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, Inputs, J
+from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, J
 from hyperkrig.models.stability import check_states
 from hyperkrig.training.blends import ridge
-from hyperkrig.training.flexible.prior import Name
-from hyperkrig.training.observations import Rows
+from hyperkrig.training.energy_fit import Hyperparameter
+from hyperkrig.training.observations import StressObservations
 from hyperkrig.training.parametric import shapes
-from hyperkrig.training.parametric.energy_terms import Form, Parts
+from hyperkrig.training.parametric.energy_terms import EnergyTerm, Parts
 from hyperkrig.training.parametric.materials.fibres import WALLS
-from hyperkrig.training.parametric.prior import Sizes, stresses_at
+from hyperkrig.training.parametric.prior import WeightPrior, cauchy_stress_at
 
-_BUMPS, _WAVES = 16, 12
+_BUMPS, _COSINES = 16, 12
+"""For each input: the number of bumps, and of the cosines that give their heights."""
 _INNER, _OUTER = 72, 28
-"""The knots on each side of rest: among the probes, and far beyond them."""
-_FURTHER = 1.3
-_DOUBT_FURTHER = 0.12
-"""The relative doubt about how each input goes on, at strains `_FURTHER` times the data's."""
+"""The number of knots on each side of rest: among the check states, and far beyond them."""
+_FURTHER, _TAIL_SHARE = 1.3, 0.12
+"""At `_FURTHER` times the data's strains, a tail's standard deviation is this share of the stress."""
 
 
 @dataclass(frozen=True)
-class Process:
-    sizes: Sizes
+class Discrepancy:
+    """The functions of the discrepancy, which are its bumps and then its tails, and their prior."""
+
+    prior: WeightPrior
     low: Array
     high: Array
-    """The range of each input over all modes."""
+    """The range of each input over the check states."""
 
     @classmethod
-    def around(cls, sizes: Sizes) -> "Process":
-        y = np.concatenate(sizes.probes.y.T[sizes.scope.inputs.permutations], axis=1)
+    def around(cls, prior: WeightPrior) -> "Discrepancy":
+        """Span the prior's check states, and a little to both sides of rest for every input."""
+        y = np.concatenate(prior.checks.y.T[prior.inputs.permutations], axis=1)
         extents = np.maximum(np.abs(y).max(axis=1), 1e-6 * y[I1_BAR].max())
-        if sizes.scope.incompressible:  # A bulk modulus is added on these knots.
+        if prior.tested.incompressible:  # A bulk modulus may be added, on the knots of these two.
             y[[LOG_J, J], :2], extents[[LOG_J, J]] = [-0.5, 0.5], 0.5
         low = np.minimum(y.min(axis=1), -0.01 * np.minimum(extents, 1))
-        return cls(sizes, low, np.maximum(y.max(axis=1), 0.01 * extents))
-
-    @property
-    def inputs(self) -> Inputs:
-        return self.sizes.scope.inputs
+        return cls(prior, low, np.maximum(y.max(axis=1), 0.01 * extents))
 
     @cached_property
-    def names(self) -> list[Name]:
-        return sorted({name for factors in self._factors for name in factors})
+    def names(self) -> list[Hyperparameter]:
+        """The hyperparameters of the discrepancy."""
+        return sorted({name for law in self._log_variances for name in law})
 
     @property
-    def factors(self) -> Array:
-        """The log variances of the free weights, for each of the hyperparameters `names`."""
-        return np.array([[own.get(name, 0) for name in self.names] for own in self._factors])
+    def log_variances(self) -> Array:
+        """The matrix (free weights, names) that takes the hyperparameters to the log variances."""
+        return np.array([[law.get(name, 0) for name in self.names] for law in self._log_variances])
 
     def relative_to(self, stress: Array) -> tuple[Array, Array]:
-        """The weights of the process's functions from its free weights, and from those of its tails.
+        """Scale the functions to the terms' stress, whose norm at each check state is `stress`.
 
-        `stress` is the size of the forms' stress at each probe. No reading sees the tails.
+        Return two matrices that give the functions' weights: (functions, free weights) from the free
+        weights, and (functions, tails) from a standard normal weight for each tail.
         """
         stress = np.maximum(stress, 1e-6 * stress.max())[:, None]
-        peaks = (self._at_probes / stress).max(axis=0)
+        peaks = (self._stress_at_checks / stress).max(axis=0)
         scales = np.where(peaks > 1e-9, 1 / np.maximum(peaks, 1e-9), 0)
-        bumps = np.cos(np.pi * np.arange(_WAVES) * np.linspace(0, 1, _BUMPS)[:, None]) / 1.5
-        areas = np.hstack([0.6 * bumps, bumps[:, :2]])
-        blocks = [areas if j == I2_BAR else bumps for j in self._active]
-        tails = np.diag(_DOUBT_FURTHER * scales)[:, -len(self._tails) :]
+        # Neighbouring bumps overlap, which the division by 1.5 roughly undoes.
+        cosines = np.cos(np.pi * np.arange(_COSINES) * np.linspace(0, 1, _BUMPS)[:, None]) / 1.5
+        # Ī2 has its two smoothest cosines once more, with a variance of their own: see "areas".
+        of_I2 = np.hstack([0.6 * cosines, cosines[:, :2]])
+        blocks = [of_I2 if j == I2_BAR else cosines for j in self._active]
+        tails = np.diag(_TAIL_SHARE * scales)[:, -len(self._tails) :]
         free = np.pad(block_diag(*blocks), [(0, len(self._tails)), (0, 0)])
         return scales[:, None] * free, tails
 
     @cached_property
-    def design(self) -> Array:
-        """(readings, functions)."""
-        return self.sizes.rows.design(*self._alone)
+    def design_matrix(self) -> Array:
+        """What each function gives for the observations, (m, functions). No observation sees a tail."""
+        basis, to_basis = self._alone
+        return self.prior.observed.design_matrix(basis) @ to_basis
 
-    def loose(self, tie: Array, only: int | None) -> Array:
-        """The columns of `tie` for the slopes by all inputs or by one, falling as their waves shorten."""
-        owners, waves = np.array(self._waves).T
-        return (tie / np.sqrt(1 + waves))[:, (waves < _WAVES) & ((owners == only) | (only is None))]
+    def smooth_factor(self, from_free: Array, only: int | None) -> Array:
+        """Return the covariance factor of a discrepancy of relative size one, with no hyperparameters.
 
-    def with_forms(self, *groups: list[Form]) -> tuple[Basis, list[Array]]:
-        """The basis, and its weights from those of each group of forms and of the process's functions."""
-        energies = [*(form.parts for forms in groups for form in forms), *self._bumps, *self._tails]
-        tables: list[dict[int, Array]] = [{} for _ in self._knots]
+        Its cosine k has the variance 1 / (1 + k). It is in the slope by the input `only`, or by all
+        inputs. `from_free` is the first matrix of `relative_to`.
+        """
+        owners, k = np.array(self._free_weights).T
+        wanted = (k < _COSINES) & ((owners == only) | (only is None))
+        return (from_free / np.sqrt(1 + k))[:, wanted]
+
+    def basis_with(self, *groups: list[EnergyTerm]) -> tuple[Basis, list[Array]]:
+        """Tabulate groups of terms, and the discrepancy's functions, as one basis of splines.
+
+        Also return the matrices that take weights to those of the basis: one for each group, and a
+        last one for the discrepancy. A term has one spline for each input that it depends on.
+        """
+        energies = [*(term.parts for terms in groups for term in terms), *self._bumps, *self._tails]
+        tables: list[dict[int, Array]] = [{} for _ in self._knots]  # By input, then by energy.
         for k, parts in enumerate(energies):
             for j, shape, factor in parts:
                 tables[j][k] = tables[j].get(k, 0) + factor * shapes.tabulate(shape, self._knots[j])
         width = max(map(len, tables))
         splines = np.zeros((*self._knots.shape, 3, width))
-        tie = np.zeros((len(tables) * width, len(energies)))
+        to_basis = np.zeros((len(tables) * width, len(energies)))
         for j, own in enumerate(tables):
             for slot, (k, table) in enumerate(own.items()):
-                splines[j, :, :, slot], tie[j * width + slot, k] = table, 1
-        basis = Basis(self._knots, splines)
-        return basis, np.split(tie, np.cumsum([len(group) for group in groups], dtype=int), axis=1)
+                splines[j, :, :, slot], to_basis[j * width + slot, k] = table, 1
+        ends = np.cumsum([len(group) for group in groups], dtype=int)
+        return Basis(self._knots, splines), np.split(to_basis, ends, axis=1)
 
     @cached_property
     def _alone(self) -> tuple[Basis, Array]:
-        basis, [tie] = self.with_forms()
-        return basis, tie
+        """The basis of the discrepancy without any terms, and the matrix to its weights."""
+        basis, [to_basis] = self.basis_with()
+        return basis, to_basis
 
     @cached_property
     def _active(self) -> list[int]:
-        """One of each orbit of the inputs that the process has."""
-        scope = self.sizes.scope
-        if scope.porous:
-            return scope.own + [scope.blend(wall) for wall in WALLS[:2] if self.inputs.fibres]
-        return [*scope.own, scope.blend(ridge(1.0))]
+        """The inputs that have bumps: the main ones, and some blends that couple them."""
+        tested = self.prior.tested
+        if tested.porous:
+            walls = WALLS[:2] if tested.inputs.fibres else []
+            return [*tested.main_inputs, *map(tested.input_of, walls)]
+        return [*tested.main_inputs, tested.input_of(ridge(1.0))]
 
     def _knee(self, j: int) -> float:
-        """Knots and bumps are even in asinh(y / knee)."""
+        """Return the scale c for which the knots and bumps of input j are even in asinh(y / c)."""
         return min(0.02 * max(self.high[j], -self.low[j]), 0.05)
 
     @cached_property
     def _knots(self) -> Array:
+        """The knots of every input, (inputs, knots).
+
+        Two on each side lie very near rest, to follow a fibre that switches on. The outer ones
+        spread out to some 14,000 times the range.
+        """
+
         def side(end: float, knee: float) -> Array:
             inner = knee * np.sinh(np.linspace(0, np.arcsinh(end / knee), _INNER)[1:])
             steps = np.cumsum(np.linspace(0.08, 0.6, _OUTER))
             return np.concatenate([inner[:1] / 256, inner[:1] / 16, inner, end * np.exp(steps)])
 
-        ends = enumerate(zip(self.low, self.high, strict=True))
-        return np.array(
-            [[*side(a, self._knee(j))[::-1], 0, *side(b, self._knee(j))] for j, (a, b) in ends]
-        )
+        ends = zip(self.low, self.high, map(self._knee, range(len(self.low))), strict=True)
+        return np.array([[*side(a, knee)[::-1], 0, *side(b, knee)] for a, b, knee in ends])
 
     @cached_property
     def _bumps(self) -> list[Parts]:
-        inputs, found = self.inputs, []
+        """The bumps of each active input in turn. Their width is 0.8 of their spacing."""
+        inputs, found = self.prior.inputs, []
         for j in self._active:
-            # A slope at rest is a stress at rest, unless the input itself is flat there.
+            # A slope at rest is a stress at rest, unless the input itself has its minimum there.
             flat = j in inputs.shears or (j in inputs.isochoric and j not in inputs.fibres)
             ends = np.arcsinh(np.array([0 if flat else self.low[j], self.high[j]]) / self._knee(j))
-            centres, width = np.linspace(ends[0], ends[1], _BUMPS, retstep=True)
+            centres, spacing = np.linspace(ends[0], ends[1], _BUMPS, retstep=True)
             for centre in centres:
-                shape = shapes.bump(self._knee(j), centre, 0.8 * float(width), flat)
-                found.append(self.sizes.scope.each(j, shape))
+                shape = shapes.bump(self._knee(j), centre, 0.8 * float(spacing), flat)
+                found.append(self.prior.tested.parts(j, shape))
         return found
 
     @cached_property
     def _tails(self) -> list[Parts]:
-        """For the inputs that lock: chains, and fibres."""
-        locking = [j for j in self._active if j in (I1, I1_BAR, *self.inputs.fibres)]
-        shifted = {j: shapes.beyond(self.high[j]) for j in locking}
-        return [
-            tuple((i, shape, 1.0) for i in self.inputs.orbit(j)) for j, shape in shifted.items()
-        ]
+        """The energies that start beyond the check states, for the inputs that lock: I1 and fibres."""
+        locking = [j for j in self._active if j in (I1, I1_BAR, *self.prior.inputs.fibres)]
+        return [self.prior.tested.parts(j, shapes.beyond(self.high[j])) for j in locking]
 
     @cached_property
-    def _waves(self) -> list[tuple[int, int]]:
-        """The input and the number of each free weight. Ī2 has two more, of their own size."""
-        return [(j, m) for j in self._active for m in range(_WAVES + 2 * (j == I2_BAR))]
+    def _free_weights(self) -> list[tuple[int, int]]:
+        """The input and the number of the cosine, for each free weight. Ī2 has two more at its end."""
+        return [(j, k) for j in self._active for k in range(_COSINES + (2 if j == I2_BAR else 0))]
 
     @cached_property
-    def _factors(self) -> list[dict[Name, float]]:
-        # One curve cannot tell which invariant a wiggle belongs to, so the isotropic ones share a size.
-        own = self.inputs.fibres + self.inputs.shears + [LOG_J]
-        found: list[dict[Name, float]] = []
-        for j, m in self._waves:
-            size, decay = (
-                (("input", j), ("decay", j)) if j in own else (("matrix", -1), ("decay", -1))
-            )
-            found.append({size: 1, decay: np.log(1 + m)} if m < _WAVES else {("areas", -1): 1})
+    def _log_variances(self) -> list[dict[Hyperparameter, float]]:
+        """Each free weight's log variance, size + decay · ln(1 + k), as factors on the hyperparameters.
+
+        One curve cannot tell which isotropic invariant a wiggle belongs to, so those share their
+        size and decay. Fibres, shears and the volume each have their own.
+        """
+        separate = [*self.prior.inputs.fibres, *self.prior.inputs.shears, LOG_J]
+        found: list[dict[Hyperparameter, float]] = []
+        for j, k in self._free_weights:
+            kind, owner = ("input", j) if j in separate else ("matrix", -1)
+            law = {(kind, owner): 1, ("decay", owner): np.log(1 + k)}
+            found.append(law if k < _COSINES else {("areas", -1): 1})
         return found
 
     @cached_property
-    def _at_probes(self) -> Array:
-        """The size of each function's stress at the probes; of a tail's further out, scaled back."""
-        near, count = self.sizes.probes, len(self._tails)
-        C = check_states.scaled(near.C, _FURTHER)
-        further = stresses_at(C, self.inputs, self.sizes.scope.incompressible)
-        basis, tie = self._alone
+    def _stress_at_checks(self) -> Array:
+        """The norm of each function's stress at the check states, (checks, functions).
 
-        def sizes(rows: Rows, tie: Array) -> Array:
-            slopes = basis.slopes(rows.y.T, rows.directions)
-            stress = slopes.reshape(-1, len(basis)) @ tie
-            return np.linalg.norm(stress.reshape(*slopes.shape[:2], -1), axis=1)
+        The tails are zero there. Theirs is taken further out, and divided by the growth in strain.
+        """
+        near, count = self.prior.checks, len(self._tails)
+        C = check_states.scaled(near.C, _FURTHER)
+        further = cauchy_stress_at(C, self.prior.inputs, self.prior.tested.incompressible)
+        basis, to_basis = self._alone
+
+        def norms(at: StressObservations, columns: Array) -> Array:
+            stress = at.response(basis).reshape(-1, len(basis)) @ columns
+            return np.linalg.norm(stress.reshape(*at.values.shape, -1), axis=1)
 
         growth = np.divide(*(np.linalg.norm(c - np.eye(3), axis=(1, 2)) for c in (C, near.C)))
-        return np.hstack(
-            [sizes(near, tie[:, :-count]), sizes(further, tie[:, -count:]) / growth[:, None]]
-        )
+        of_tails = norms(further, to_basis[:, -count:]) / growth[:, None]
+        return np.hstack([norms(near, to_basis[:, :-count]), of_tails])

@@ -1,9 +1,9 @@
-"""A closed form with the prior on its weight, a family of them, and the inputs that they may use.
+"""Energy terms with the priors on their weights, material families of them, and the tested range.
 
-Each form is an energy that is stable by itself or beside the others, and its weight is positive.
-The prior on that weight is log-normal. Its median is a `share`: the largest part of the stress
-that the form gives in any mode, at strains as large as the data's. So a form that is small on
-the measured curve cannot be huge in another test.
+Each term is a closed-form energy that is stable by itself or beside the others, and its weight is
+positive. The prior on that weight is log-normal. Its median is stated as a `share`: the largest part
+of the stress that the term gives in any mode, at strains as large as the data's. So a term that is
+small on the measured curve cannot be huge in another test.
 """
 
 from collections.abc import Iterable
@@ -19,98 +19,114 @@ from hyperkrig.training.blends import green
 from hyperkrig.training.parametric.shapes import Shape, ramp
 
 type Parts = tuple[tuple[int, Shape, float], ...]
-"""An energy, as a sum over these: an input, a function of it, and a factor."""
+"""The energy Σ factor · shape(y_j), as triples of an input's number j, a shape and a factor."""
 
 
 @dataclass(frozen=True)
-class Form:
-    """Forms of one name are one energy, whatever their priors."""
+class EnergyTerm:
+    """A closed-form energy, with the prior on its weight.
+
+    Terms of one name must be the same energy, though their priors may differ: they compare equal,
+    and their stresses are cached by name.
+    """
 
     name: str
     parts: Parts = field(compare=False)
     share: float = field(compare=False)
+    """The share of the reference stress that the term gives at its median weight."""
     spread: float = field(compare=False)
     """The standard deviation of the weight's logarithm."""
-    stiff: bool = False
-    """Whether the share is of the stiffest test's stress, and not the softest's."""
+    of_stiffest: bool = False
+    """Whether the reference stress is that of the stiffest test, and not of the softest."""
 
     def slopes(self, y: Array) -> Array:
-        """dψ/dy, for inputs y (n, inputs)."""
+        """Return ∂ψ/∂y at a weight of one, for inputs y (n, inputs)."""
         slopes = np.zeros_like(y)
         for j, shape, factor in self.parts:
             slopes[:, j] += factor * shape(y[:, j])[0]
         return slopes
 
 
-def scaled(forms: Iterable[Form], factor: float) -> tuple[Form, ...]:
-    return tuple(replace(form, share=form.share * factor) for form in forms)
+def scaled(terms: Iterable[EnergyTerm], factor: float) -> tuple[EnergyTerm, ...]:
+    """Return the terms with their prior shares multiplied by `factor`."""
+    return tuple(replace(term, share=term.share * factor) for term in terms)
 
 
 @dataclass(frozen=True)
-class Family:
-    """Forms that make up one kind of material, and its odds before any data."""
+class MaterialFamily:
+    """The terms that make up one kind of material. It is one model in the model averaging."""
 
     name: str
-    odds: float
-    forms: tuple[Form, ...]
-    helical: bool = False
-    """Whether it has fibres at ± θ."""
-    struts: bool = False
+    prior_probability: float
+    """Not normalised: the usual family has 1."""
+    terms: tuple[EnergyTerm, ...]
+    has_pair: bool = False
+    """Whether it has a pair of fibre families at ± θ."""
+    has_struts: bool = False
     """Whether its fibres bear compression."""
-    leaning: bool = False
+    mode_dependent: bool = False
     """Whether it is much stiffer in some modes than in others, at the same Ī1."""
 
-    def holding(self, fibres: "Family") -> "Family":
-        name, forms = f"{self.name}, {fibres.name}", self.forms + fibres.forms
-        return replace(fibres, name=name, odds=self.odds * fibres.odds, forms=forms)
+    def reinforced(self, fibres: "MaterialFamily") -> "MaterialFamily":
+        """Return the family that has this one as its matrix, and the terms of `fibres` too."""
+        name, terms = f"{self.name}, {fibres.name}", self.terms + fibres.terms
+        probability = self.prior_probability * fibres.prior_probability
+        return replace(fibres, name=name, prior_probability=probability, terms=terms)
 
 
 @dataclass(frozen=True)
-class Scope:
-    """The inputs, and how far the data took each."""
+class TestedRange:
+    """The energy's inputs and how far the tests took each, from which the terms are built."""
 
     inputs: Inputs
     incompressible: bool
     porous: bool
-    """Whether the volume changes much. Isochoric inputs then run wild, and plain ones serve."""
+    """Whether the volume changes much. The isochoric inputs then diverge, and plain ones are used."""
     one_mode: bool
+    """Whether all the states are in one mode, such as uniaxial tension."""
     cross_checked: bool
-    """Whether the tests can show each other's errors. An isotropic energy has two slopes, which fit
-    any two modes, so that takes a third."""
-    tested: Array
+    """Whether the tests can show each other's errors. An incompressible isotropic energy has two
+    slopes, which fit any two modes, so that takes a third."""
+    largest: Array
     """The largest value of each input in the data."""
     low: Array
     high: Array
-    """Beyond these, a form stiffens no further than linearly."""
+    """The range of each input over which a term may stiffen steeply. It is the data's range, or that
+    of all modes for an input that the data hardly change."""
 
     @cached_property
-    def own(self) -> list[int]:
-        """One of each orbit of the inputs that this kind of material depends on, without blends."""
+    def main_inputs(self) -> list[int]:
+        """The inputs that this kind of material depends on, without blends.
+
+        Of several that the symmetry exchanges, only the first is listed.
+        """
         inputs = self.inputs
-        barred = set(inputs.isochoric.tolist()) - set(inputs.blends)
-        twins = {j - 1 for j in barred}  # Each plain input stands before its isochoric twin.
-        own = twins if self.porous else barred
+        isochoric = set(inputs.isochoric.tolist()) - set(inputs.blends)
+        plain = {j - 1 for j in isochoric}  # Each plain input stands before its isochoric twin.
+        main = plain if self.porous else isochoric
         if not self.incompressible:
-            own = own | {LOG_J} | (set(inputs.fibres) - barred - twins)
-        return [j for j in sorted(own) if j == inputs.orbit(j)[0]]
+            main = main | {LOG_J} | (set(inputs.fibres) - isochoric - plain)
+        return [j for j in sorted(main) if j == inputs.orbit(j)[0]]
 
     @cached_property
     def couplings(self) -> list[int]:
         """The blends for Fung's law in strains, in which fibres and matrix stiffen each other."""
         inputs = self.inputs
         own = [j for j in inputs.blends if set(inputs.blend(j).variables) & set(inputs.fibres)]
-        return own and [*own, self.blend(green())]
+        return [*own, self.input_of(green())] if own else []
 
-    def blend(self, polynomial: Polynomial) -> int:
-        return self.inputs.blends[self.inputs.extras.blends.index(polynomial)]
+    def input_of(self, blend: Polynomial) -> int:
+        """Return the number of the input that is this blend."""
+        return self.inputs.blends[self.inputs.extras.blends.index(blend)]
 
-    def each(self, j: int, shape: Shape) -> Parts:
-        """One function of input j, and of those that the symmetry exchanges with it."""
+    def parts(self, j: int, shape: Shape) -> Parts:
+        """Return the sum of one shape over input j and those that the symmetry exchanges with it."""
         return tuple((i, shape, 1.0) for i in self.inputs.orbit(j))
 
-    def ramps(self, name: str, j: int, share: float, stiff: bool = False) -> list[Form]:
-        """Powers of input j, whose positive sums follow any stiffening."""
+    def ramps(self, name: str, j: int, share: float, of_stiffest: bool = False) -> list[EnergyTerm]:
+        """Return terms whose slopes are powers of input j. Their positive sums follow any stiffening."""
+        powers = {p: self.parts(j, ramp(p, self.high[j])) for p in (1, 2, 4, 8, 14)}
         return [
-            Form(f"{name}, {p}", self.each(j, ramp(p, self.high[j])), share / p**0.5, 2.0, stiff)
-            for p in (1, 2, 4, 8, 14)
+            EnergyTerm(f"{name}, {p}", parts, share / p**0.5, 2.0, of_stiffest)
+            for p, parts in powers.items()
         ]

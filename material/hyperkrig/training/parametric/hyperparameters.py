@@ -1,22 +1,25 @@
-"""The angle of the fibres, the sizes of the process and the errors, and the families under them."""
+"""Empirical Bayes for the parametric prior: the fibre angle, the sizes θ, and the families' ranking."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array
+from hyperkrig.models.posterior import ERROR_KINDS
 from hyperkrig.models.stability import check_states
-from hyperkrig.training.energy_fit import Request
-from hyperkrig.training.fibre_angle import Families, likeliest
-from hyperkrig.training.parametric import model_averaging
-from hyperkrig.training.parametric.curves import Readings
-from hyperkrig.training.parametric.discrepancy import Process
-from hyperkrig.training.parametric.marginal_likelihood import ERRORS, Doubt
+from hyperkrig.training.fibre_angle import FibrePair, best_fibre_pair
+from hyperkrig.training.parametric.curves import LabCurves
+from hyperkrig.training.parametric.discrepancy import Discrepancy
+from hyperkrig.training.parametric.energy_terms import MaterialFamily
+from hyperkrig.training.parametric.marginal_likelihood import WHOLE_CURVE, ResidualCovariance
 from hyperkrig.training.parametric.materials.catalogue import inputs_for
-from hyperkrig.training.parametric.prior import Sizes
+from hyperkrig.training.parametric.model_averaging import RankedFamily, rank
+from hyperkrig.training.parametric.prior import WeightPrior
 
 _POOR = 0.08
-_ROUGH = {
+"""The share of the stress, put down to the tests' errors, above which those errors lose their caps."""
+_ROUGH_ERRORS = {
     "specimen": 0.01,
     "gain": 0.02,
     "offset": 0.01,
@@ -24,111 +27,132 @@ _ROUGH = {
     "relative noise": 0.03,
     "absolute noise": 0.01,
 }
-"""The errors at a first look."""
+"""The relative standard deviation of each kind of error, before any has been estimated."""
+_POROUS = 0.02, 0.7
+"""Below the first |ln J| a material is solid, and above the second porous. Between, both are tried."""
 
 
 @dataclass(frozen=True)
-class Tuned:
-    sizes: Sizes
-    families: Families | None
-    process: Process
-    doubt: Doubt
-    theta: Array
-    tie: Array
+class EmpiricalBayes:
+    """Everything that is fixed at its most probable value before the posterior is formed."""
+
+    prior: WeightPrior
+    pair: FibrePair | None
+    """The fibre families at ± θ among the inputs, if the symmetry admits any."""
+    discrepancy: Discrepancy
+    from_free: Array
     tails: Array
-    """As `Process.relative_to` gives them."""
+    """The two matrices of `Discrepancy.relative_to`, for the stress of the best family."""
+    covariance: ResidualCovariance
+    theta: Array
     whitener: Array
-    candidates: list[model_averaging.Candidate]
-    cautious: Array | None
-    """If the tests bear each other out, θ is for noise only, and this is the usual one."""
+    """`covariance.whitener(theta)`."""
+    ranking: list[RankedFamily]
+    """The families under that covariance, the most probable first."""
+    general_theta: Array | None
+    """None, unless the tests confirm each other. Then `theta` has no errors but noise, and this is
+    the estimate that allowed for all kinds."""
+    is_refit: bool
+    """Whether an earlier fit came before this one, and gave the curves their lateral stretches."""
 
     @classmethod
-    def of(cls, readings: Readings, request: Request, last: "Tuned | None", blame: bool) -> "Tuned":
-        """The errors are measured against the forms and the forms fitted under them, so they take turns.
+    def of(
+        cls,
+        curves: LabCurves,
+        symmetry: Symmetry,
+        incompressible: bool,
+        last: "EmpiricalBayes | None",
+        large_errors: bool,
+    ) -> "EmpiricalBayes":
+        """Alternate between fitting the families under a covariance, and θ about the best of them.
 
-        `last` is for the same readings, with their free sides a little elsewhere. `blame` lets
-        the tests take the blame for what the family that suits them best still cannot give.
+        `last` is the result for the same curves with slightly different lateral stretches, if there
+        is one, and gives the start.
+
+        The errors that shift a whole curve are at first capped at their usual sizes, so that the
+        material explains what it can. With `large_errors` and several runs, the second round lifts
+        the caps if the first left a poor fit, or if the data are all tensors.
         """
-        sizes, whitener, families = _first_look(readings, request, last)
-        rows, process, kinds = sizes.rows, Process.around(sizes), sizes.families
-        if last and last.candidates[0].family.struts:
-            # The sides now lie where struts put them. To first order, that would suit any family.
-            kinds = [family for family in kinds if family.struts]
-        candidates, theta = (
-            model_averaging.ranked(sizes, kinds, whitener),
-            last.theta if last else None,
-        )
-        blame &= len(readings.specimens.runs) > 1
-        trusted: tuple[str, ...] = ("specimen", "gain", "offset")
-        for turn in range(1 + (blame or not last)):
-            family, problem = candidates[0].family, candidates[0].problem
-            tie, tails = process.relative_to(sizes.at_probes(family, problem.mode))
-            parts = sizes.design(family) * problem.mode
-            errors = readings.errors(parts.sum(axis=2), rows)
-            doubt = Doubt(
-                names=[*process.names, *ERRORS],
-                process=process.design @ tie,
-                factors=process.factors,
-                errors=np.array([errors[kind] for kind, _ in ERRORS]),
-                known=errors["specimen"] * readings.specimens.scatter**2,
-                trusted=trusted,
+        prior, whitener, pair = _choose_inputs(curves, symmetry, incompressible, last)
+        observed, discrepancy, families = prior.observed, Discrepancy.around(prior), prior.families
+        if last and last.best.has_struts:
+            # The lateral stretches are now those of struts. To first order, any family fits there.
+            families = [family for family in families if family.has_struts]
+        ranking, theta = rank(prior, families, whitener), last.theta if last else None
+        large_errors, capped = large_errors and len(curves.specimens.runs) > 1, WHOLE_CURVE
+        for number in range(2 if large_errors or not last else 1):
+            family, posterior = ranking[0].family, ranking[0].posterior
+            stress = prior.stress_at_checks(family, posterior.mode)
+            from_free, tails = discrepancy.relative_to(stress)
+            by_term = prior.responses(family) * posterior.mode
+            errors = observed.error_covariances(by_term.sum(axis=2))
+            covariance = ResidualCovariance(
+                discrepancy_names=discrepancy.names,
+                discrepancy=discrepancy.design_matrix @ from_free,
+                log_variances=discrepancy.log_variances,
+                errors=np.array([errors[kind] for kind in ERROR_KINDS]),
+                known=errors["specimen"] * curves.specimens.scatter**2,
             )
-            linear = parts[
-                rows.used
-            ]  # The forms, to first order in the logarithms of their weights.
-            residual = rows.values[rows.used] - linear.sum(axis=1)
-            theta = doubt.tuned(theta, residual, linear * problem.spread)
-            whitener = doubt.whitener(theta)
-            candidates = model_averaging.ranked(sizes, kinds, whitener)
-            if blame and not turn:  # For a machine's curves, that is the last resort.
-                left = doubt.of_errors(theta) @ whitener.T @ whitener @ residual
-                poor = np.linalg.norm(left) > _POOR * np.linalg.norm(rows.values)
-                trusted = () if poor or (readings.data.mode == "").all() else trusted
+            # What a term gives is also its derivative by the logarithm of its weight.
+            residual = observed.vector - by_term[observed.used].sum(axis=1)
+            linearised = by_term[observed.used] * posterior.spread
+            theta = covariance.most_probable(theta, residual, linearised, capped)
+            whitener = covariance.whitener(theta)
+            ranking = rank(prior, families, whitener)
+            if large_errors and number == 0:
+                mean_errors = covariance.of_errors(theta) @ whitener.T @ whitener @ residual
+                poor = np.linalg.norm(mean_errors) > _POOR * np.linalg.norm(observed.values)
+                capped = () if poor or not observed.is_curve.any() else capped
         assert theta is not None
-        cautious = None
-        if sizes.scope.cross_checked:
-            agreeing = doubt.noise_only(theta, residual, linear * problem.spread)
-            if agreeing is not None:
-                cautious, theta, whitener = theta, agreeing, doubt.whitener(agreeing)
-                candidates = model_averaging.ranked(sizes, kinds, whitener)
-        return cls(
-            sizes, families, process, doubt, theta, tie, tails, whitener, candidates, cautious
-        )
+        general = None
+        if prior.tested.cross_checked:
+            simpler = covariance.noise_only(theta, residual, linearised)
+            if simpler is not None:
+                general, theta, whitener = theta, simpler, covariance.whitener(simpler)
+                ranking = rank(prior, families, whitener)
+        scaled = discrepancy, from_free, tails
+        return cls(prior, pair, *scaled, covariance, theta, whitener, ranking, general, bool(last))
+
+    @property
+    def best(self) -> MaterialFamily:
+        """The most probable family."""
+        return self.ranking[0].family
 
 
-def _first_look(
-    readings: Readings, request: Request, last: Tuned | None
-) -> tuple[Sizes, Array, Families | None]:
-    """The inputs with the likeliest fibre families, and a whitener for errors of a few percent."""
-    symmetry, incompressible = request.symmetry, request.incompressible
-    others = check_states.all_modes(readings.data.C, symmetry.frames(), incompressible)
+def _choose_inputs(
+    curves: LabCurves, symmetry: Symmetry, incompressible: bool, last: EmpiricalBayes | None
+) -> tuple[WeightPrior, Array, FibrePair | None]:
+    """Decide whether the material is porous, and find the angle of any pair of fibre families.
 
-    def sized(families: Families | None, step: int, porous: bool) -> Sizes:
-        inputs = inputs_for(symmetry, incompressible, families.tensors if families else [])
-        C = np.concatenate([others[::-step], readings.data.C])
-        return Sizes.of(readings, C, inputs, incompressible, porous)
+    Both are judged by the best family's probability under `_ROUGH_ERRORS`. Return the prior for the
+    inputs chosen, the whitener for those errors, and the pair.
+    """
+    others = check_states.all_modes(curves.data.C, symmetry.frames(), incompressible)
+
+    def prior_with(pair: FibrePair | None, porous: bool, step: int = 1) -> WeightPrior:
+        inputs = inputs_for(symmetry, incompressible, pair.tensors if pair else [])
+        return WeightPrior.of(curves, others[::-step], inputs, incompressible, porous)
 
     # The change of shape can have an energy of its own only while the volume changes little.
-    swelling = np.abs(np.log(np.linalg.det(readings.data.F))).max()
-    kinds = [False] if incompressible or swelling < 0.02 else [False, True][int(swelling > 0.7) :]
-    plains = [sized(None, 1, porous) for porous in ([last.sizes.scope.porous] if last else kinds)]
-    plain = plains[0]
-    errors = readings.errors(plain.rows.values, plain.rows)
-    covariance = np.sum([_ROUGH[kind] ** 2 * own for kind, own in errors.items()], axis=0)
+    swelling = np.abs(np.log(np.linalg.det(curves.data.F))).max()
+    choices = [True] if swelling > _POROUS[1] else [False, True]
+    if last or incompressible or swelling < _POROUS[0]:
+        choices = [last.prior.tested.porous if last else False]
+    priors = [prior_with(None, porous) for porous in choices]
+    prior = priors[0]
+    errors = prior.observed.error_covariances(prior.observed.values)
+    covariance = np.sum([_ROUGH_ERRORS[kind] ** 2 * own for kind, own in errors.items()], axis=0)
     whitener = np.linalg.inv(np.linalg.cholesky(covariance))
-    if len(plains) > 1:
-        plain = min(
-            plains,
-            key=lambda sizes: model_averaging.ranked(sizes, sizes.families, whitener)[0].cost,
-        )
+    if len(priors) > 1:
+        prior = min(priors, key=lambda own: rank(own, own.families, whitener)[0].cost)
 
-    def cost(families: Families) -> float:
-        sizes = sized(families, 5, plain.scope.porous)
-        struts = bool(last and last.candidates[0].family.struts)
-        helical = [f for f in sizes.families if f.helical and f.struts == struts][:3]
-        return model_averaging.ranked(sizes, helical, whitener)[0].cost
+    def cost(pair: FibrePair) -> float:
+        """Score a pair cheaply, with a fifth of the check states and three of the families."""
+        own, struts = prior_with(pair, prior.tested.porous, 5), bool(last and last.best.has_struts)
+        families = [f for f in own.families if f.has_pair and f.has_struts == struts]
+        return rank(own, families[:3], whitener)[0].cost
 
-    families = last.families if last else likeliest(symmetry, cost)
-    if families and last and last.candidates[0].family.helical:
-        families = families.refined(cost, 4, 0.05, 8)
-    return sized(families, 1, plain.scope.porous) if families else plain, whitener, families
+    pair = last.pair if last else best_fibre_pair(symmetry, cost)
+    if pair and last and last.best.has_pair:
+        pair = pair.refined(cost, step=4, least=0.05, calls=8)
+    return prior_with(pair, prior.tested.porous) if pair else prior, whitener, pair

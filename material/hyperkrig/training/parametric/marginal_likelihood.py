@@ -1,8 +1,10 @@
-"""What the forms leave unexplained: a flexible process in the energy, and the errors of the tests.
+"""The covariance of what the energy terms leave unexplained, and its marginal likelihood.
 
-All are measured against the forms' own stress, and their sizes maximise the evidence. The process
-has a floor, since no closed form is trusted to better than a percent or so where nobody measured.
-Only tests that bear each other out can lower it.
+    observations = energy terms + model discrepancy + errors of the tests
+
+The last two are Gaussian, and relative to the terms' own stress. Their sizes θ maximise the marginal
+likelihood times a hyperprior. The discrepancy has a floor, since no closed form is trusted to better
+than a percent or so where nobody measured. Only tests that confirm each other can lower that floor.
 """
 
 from collections.abc import Callable
@@ -13,20 +15,27 @@ from scipy.linalg import cho_solve, solve_triangular
 from scipy.optimize import minimize
 
 from hyperkrig.mechanics.tensors import Array, Mask
-from hyperkrig.training.flexible.prior import Name
+from hyperkrig.models.posterior import ERROR_KINDS, ErrorKind
+from hyperkrig.training.energy_fit import Hyperparameter
 
 
 def _size(usual: float, spread: float, least: float, most: float) -> tuple[float, ...]:
-    """A log-normal prior on a relative standard deviation, as one on the log variance."""
+    """Turn a log-normal prior on a relative standard deviation into a normal one on the log variance.
+
+    `usual` is its median, `spread` the standard deviation of its logarithm, and the rest its bounds.
+    """
     return 2 * np.log(usual), 2 * spread, 2 * np.log(least), 2 * np.log(most)
 
 
 _HYPERPRIORS = {
+    # The discrepancy in the isotropic inputs; and in one fibre, one shear, or the volume.
     "matrix": _size(0.015, 1.0, 0.008, 0.25),
     "input": _size(0.03, 1.0, 0.01, 0.25),
-    # Of the slope by Ī2, in its two smoothest waves. The fit to one curve cannot lessen it.
+    # The two smoothest cosines in the slope by Ī2. A good fit to one curve must not shrink them.
     "areas": _size(0.03, 1.0, 0.03, 0.03),
+    # The exponent by which the variance of a cosine falls with its frequency.
     "decay": (-2.5, 0.7, -5.0, -0.5),
+    # The errors of the tests: see `ErrorKind`.
     "specimen": _size(0.004, 1.0, 1e-3, 0.4),
     "gain": _size(0.007, 1.2, 1e-3, 0.03),
     "offset": _size(0.002, 1.2, 5e-4, 0.02),
@@ -34,137 +43,170 @@ _HYPERPRIORS = {
     "relative noise": _size(0.005, 2.0, 5e-4, 1.0),
     "absolute noise": _size(0.002, 2.0, 3e-4, 1.0),
 }
-"""Centre, spread and bounds of each kind of hyperparameter."""
-ERRORS: list[Name] = [
-    (kind, -1) for kind in ("specimen", "gain", "offset", "toe", "relative noise", "absolute noise")
-]
+"""The mean, standard deviation, lower bound and upper bound of each kind of hyperparameter."""
+WHOLE_CURVE: tuple[ErrorKind, ...] = ("specimen", "gain", "offset")
+"""The kinds of error that shift a whole curve."""
+_ERRORS = slice(-len(ERROR_KINDS), None)
+"""Where the errors' log variances stand in θ."""
 _HIDDEN = 2.5
-"""How large a process noise can hide, in standard errors of the overall stress."""
+"""How large a discrepancy the noise can hide, in standard errors of the overall stress."""
 _SIGNIFICANT = 4.0
-"""A difference of −2 log evidence that shows errors other than noise."""
+"""The difference in −2 log marginal likelihood that shows errors other than noise."""
 
 type _Cost = Callable[[Array], tuple[float, Array]]
-"""From θ to −2 log evidence, and its gradient."""
+"""A function from θ to −2 log marginal likelihood, and its gradient."""
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """A covariance of the readings. The last of its hyperparameters θ are `ERRORS`."""
+class ResidualCovariance:
+    """The covariance of the m observations about the energy terms, as a function of θ.
 
-    names: list[Name]
-    process: Array
-    """(readings, functions)."""
-    factors: Array
-    """The log variances of the process's weights are `factors @ θ`."""
+        K(θ) = Φ diag(exp(A θ_discrepancy)) Φᵀ + Σ exp(θ_kind) K_kind + K_known
+
+    θ holds the discrepancy's hyperparameters, and then a log variance for each of `ERROR_KINDS`.
+    """
+
+    discrepancy_names: list[Hyperparameter]
+    discrepancy: Array
+    """Φ, (m, free weights): the design matrix of the discrepancy."""
+    log_variances: Array
+    """A, (free weights, the discrepancy's hyperparameters)."""
     errors: Array
-    """The covariance of each kind of error, at a size of one."""
+    """K_kind, (kinds, m, m): the covariance of each of `ERROR_KINDS` at a relative size of one."""
     known: Array
-    """The covariance that has no hyperparameter."""
-    trusted: tuple[str, ...]
-    """The kinds of error that are no larger than usual."""
+    """K_known, (m, m): the scatter that repeated specimens have shown."""
+
+    @property
+    def names(self) -> list[Hyperparameter]:
+        """The names of all the entries of θ."""
+        return [*self.discrepancy_names, *((kind, -1) for kind in ERROR_KINDS)]
+
+    def unit(self, kind: ErrorKind) -> Array:
+        """Return K_kind."""
+        return self.errors[ERROR_KINDS.index(kind)]
 
     @property
     def scale(self) -> Array:
-        """What each reading's error is relative to: its stress, and near rest a part of its run's."""
-        return np.sqrt(self.errors[-2].diagonal() + 0.2**2 * self.errors[-1].diagonal())
+        """The stress that each observation is judged against: its own, and near rest a fifth of its run's."""
+        own, of_run = self.unit("relative noise"), self.unit("absolute noise")
+        return np.sqrt(own.diagonal() + 0.2**2 * of_run.diagonal())
 
-    def size(self, theta: Array, kind: str) -> float:
-        """The relative standard deviation of one of `ERRORS`."""
-        return float(np.exp(theta[self.names.index((kind, -1))] / 2))
+    def error_variances(self, theta: Array) -> dict[ErrorKind, float]:
+        """Return the relative variance of each kind of error."""
+        return dict(zip(ERROR_KINDS, np.exp(theta[_ERRORS]).tolist(), strict=True))
 
-    def noises(self, theta: Array) -> Array:
-        """The variance of each reading's own noise."""
+    def noise_variances(self, theta: Array) -> Array:
+        """Return the variance (m,) of each observation's independent noise: the last two kinds."""
         return np.exp(theta[-2:]) @ self.errors[-2:].diagonal(axis1=1, axis2=2)
 
-    def variances(self, theta: Array) -> Array:
-        return np.exp(self.factors @ theta[: -len(ERRORS)])
+    def weight_variances(self, theta: Array) -> Array:
+        """Return the prior variance of each free weight of the discrepancy."""
+        return np.exp(self.log_variances @ theta[: _ERRORS.start])
 
-    def of_errors(self, theta: Array, without: tuple[str, ...] = ()) -> Array:
-        """The part of the covariance that is not the material's."""
-        sizes = np.exp(theta[-len(ERRORS) :]) * [kind not in without for kind, _ in ERRORS]
-        return np.tensordot(sizes, self.errors, 1) + self.known
+    def of_errors(self, theta: Array, without: tuple[ErrorKind, ...] = ()) -> Array:
+        """Return the part of K that belongs to the tests and not to the material, less some kinds."""
+        variances = np.exp(theta[_ERRORS]) * [kind not in without for kind in ERROR_KINDS]
+        return np.tensordot(variances, self.errors, 1) + self.known
 
-    def covariance(self, theta: Array) -> Array:
-        K = (self.process * self.variances(theta)) @ self.process.T + self.of_errors(theta)
+    def matrix(self, theta: Array) -> Array:
+        """Return K, with a jitter on its diagonal."""
+        K = (self.discrepancy * self.weight_variances(theta)) @ self.discrepancy.T
+        K = K + self.of_errors(theta)
         return K + np.diag(1e-12 * K.diagonal())
 
     def whitener(self, theta: Array) -> Array:
-        """L⁻¹, where L Lᵀ is the covariance."""
-        L = np.linalg.cholesky(self.covariance(theta))
+        """Return L⁻¹, where L Lᵀ = K."""
+        L = np.linalg.cholesky(self.matrix(theta))
         return solve_triangular(L, np.eye(len(L)), lower=True)
 
     def standard_error(self, theta: Array) -> float:
-        """What noise alone leaves of the doubt about the overall stress, relative to it."""
-        return float(np.sum(self.scale**2 / self.noises(theta)) ** -0.5)
+        """Return the relative standard error of a factor on all the stresses, from their noise alone."""
+        return float(np.sum(self.scale**2 / self.noise_variances(theta)) ** -0.5)
 
-    def tuned(self, theta: Array | None, residual: Array, others: Array) -> Array:
-        """The most probable θ, given columns with standard normal weights that also explain it."""
-        priors = centre, _, least, most = self._hyperpriors()
-        np.copyto(most, centre, where=self._among(*self.trusted))
-        # To first order the forms can fit a toe, but their weights cannot change sign.
-        # Readings that lie beyond the toe say nothing of its size.
-        toe = self.names.index(("toe", -1))
-        early = self.errors[ERRORS.index(("toe", -1))].diagonal()
-        seen = early @ early + (0.1 * self.errors[-1].diagonal().mean()) ** 2
-        least[toe] = np.clip(np.log(early @ residual**2 / seen + 1e-300), least[toe], most[toe])
-        return _likeliest(self._cost(residual, others), theta, priors)
+    def most_probable(
+        self, start: Array | None, residual: Array, terms: Array, capped: tuple[ErrorKind, ...]
+    ) -> Array:
+        """Return the θ that maximises the marginal likelihood times the hyperprior.
 
-    def noise_only(self, theta: Array, residual: Array, others: Array) -> Array | None:
-        """θ for tests that have no error but noise, of a material that is close to the forms.
-
-        Nothing, if that explains them much worse than the `tuned` θ does.
+        Args:
+            start: An earlier θ, or None to start from the hyperprior's mean.
+            residual: (m,), the observations less the fitted terms.
+            terms: (m, terms), their change with one prior standard deviation of each log weight.
+                Those weights are marginalised too, to first order.
+            capped: The kinds of error that may be no larger than usual.
         """
-        priors = centre, spread, least, most = self._hyperpriors()
-        process = self._among("matrix", "input", "areas")
-        absent = self._among("specimen", "gain", "offset", "toe")
+        hyperpriors = centre, _, least, most = self._hyperpriors()
+        np.copyto(most, centre, where=self._among(*capped))
+        # To first order the terms can fit any toe, but truly their weights cannot change sign. So the
+        # toe's variance is at least a least-squares estimate from the squared residuals. That is
+        # shrunk towards zero if the observations lie beyond the toe, and so say nothing of it.
+        toe, early = self.names.index(("toe", -1)), self.unit("toe").diagonal()
+        seen = early @ early + (0.1 * self.unit("absolute noise").diagonal().mean()) ** 2
+        least[toe] = np.clip(np.log(early @ residual**2 / seen + 1e-300), least[toe], most[toe])
+        return _minimised(self._cost(residual, terms), start, hyperpriors)
+
+    def noise_only(self, theta: Array, residual: Array, terms: Array) -> Array | None:
+        """Test whether independent noise and a small discrepancy are enough to explain the residual.
+
+        `theta` is from `most_probable`, which also has the other arguments. Return the θ of that
+        simpler explanation. Return None if it is significantly less likely, or if its discrepancy
+        reaches twice the usual size.
+        """
+        hyperpriors = centre, spread, least, most = self._hyperpriors()
+        sizes, absent = self._among("matrix", "input", "areas"), self._among(*WHOLE_CURVE, "toe")
+        # The discrepancy's hyperprior is widened, and lowered to what the noise could hide.
         hidden = 2 * np.log(_HIDDEN * self.standard_error(theta))
         lower = min(hidden - _HYPERPRIORS["matrix"][0], 0)
-        most[process] = centre[process] + np.log(4)
-        centre[process] += lower
-        least[process] += lower
-        spread[process] *= 1.5
+        most[sizes] = centre[sizes] + np.log(4)
+        centre[sizes] += lower
+        least[sizes] += lower
+        spread[sizes] *= 1.5
         centre[absent] = least[absent] = most[absent] = -30
-        cost = self._cost(residual, others)
-        found = _likeliest(cost, theta, priors)
-        usual, own = (cost(x)[0] for x in (theta, found))
-        close = (found < most - 1e-6)[process].all()
-        return found if close and own < usual + _SIGNIFICANT else None
+        cost = self._cost(residual, terms)
+        found = _minimised(cost, theta, hyperpriors)
+        small = (found < most - 1e-6)[sizes].all()
+        return found if small and cost(found)[0] < cost(theta)[0] + _SIGNIFICANT else None
 
     def _among(self, *kinds: str) -> Mask:
+        """Mark the entries of θ that are of these kinds."""
         return np.array([kind in kinds for kind, _ in self.names])
 
     def _hyperpriors(self) -> Array:
+        """Return a fresh array (4, θ) of the entries in `_HYPERPRIORS`."""
         return np.array([_HYPERPRIORS[kind] for kind, _ in self.names]).T
 
-    def _cost(self, residual: Array, others: Array) -> _Cost:
-        explained = others @ others.T
+    def _cost(self, residual: Array, terms: Array) -> _Cost:
+        """Return the cost rᵀ M⁻¹ r + ln det M, for the residual r and M = K(θ) + terms termsᵀ.
+
+        Its gradient is tr(W ∂K/∂θ), with W = M⁻¹ − α αᵀ and α = M⁻¹ r.
+        """
+        explained = terms @ terms.T
         explained += np.diag(1e-12 * explained.diagonal())
 
         def cost(theta: Array) -> tuple[float, Array]:
-            L = np.linalg.cholesky(self.covariance(theta) + explained)
+            L = np.linalg.cholesky(self.matrix(theta) + explained)
             inverse = cho_solve((L, True), np.eye(len(L)))
             alpha = inverse @ residual
             W = inverse - np.outer(alpha, alpha)
-            by_weight = np.einsum("ij,ij->j", self.process, W @ self.process)
-            by_weight *= self.variances(theta)
-            by_error = np.tensordot(self.errors, W, 2) * np.exp(theta[-len(ERRORS) :])
+            by_weight = np.einsum("ij,ij->j", self.discrepancy, W @ self.discrepancy)
+            by_weight *= self.weight_variances(theta)
+            by_error = np.tensordot(self.errors, W, 2) * np.exp(theta[_ERRORS])
             value = float(residual @ alpha + 2 * np.log(L.diagonal()).sum())
-            return value, np.append(by_weight @ self.factors, by_error)
+            return value, np.append(by_weight @ self.log_variances, by_error)
 
         return cost
 
 
-def _likeliest(cost: _Cost, theta: Array | None, priors: Array) -> Array:
-    centre, spread, least, most = priors
+def _minimised(cost: _Cost, start: Array | None, hyperpriors: Array) -> Array:
+    """Minimise the cost plus −2 log hyperprior within its bounds, by L-BFGS-B in standardised θ."""
+    centre, spread, least, most = hyperpriors
 
-    def with_priors(white: Array) -> tuple[float, Array]:
+    def total(white: Array) -> tuple[float, Array]:
         value, slopes = cost(centre + spread * white)
         return float(value + white @ white), spread * slopes + 2 * white
 
     bounds = np.column_stack([least - centre, most - centre]) / spread[:, None]
     options = {"maxfun": 50, "ftol": 0, "gtol": 0.05}
-    start = 0 * centre if theta is None else (theta - centre) / spread
-    found = minimize(
-        with_priors, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
+    white = 0 * centre if start is None else (start - centre) / spread
+    found = minimize(total, white, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return centre + spread * found.x

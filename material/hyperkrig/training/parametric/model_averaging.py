@@ -1,4 +1,4 @@
-"""Weighing the families against each other, and drawing an ensemble of materials from them."""
+"""Bayesian model averaging over the material families, and fits of one family without its prior."""
 
 from dataclasses import dataclass, replace
 
@@ -6,96 +6,124 @@ import numpy as np
 from scipy.optimize import nnls
 
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.training.parametric.energy_terms import Family, Form
-from hyperkrig.training.parametric.prior import Sizes
-from hyperkrig.training.parametric.weight_posterior import Problem
+from hyperkrig.training.parametric.energy_terms import EnergyTerm, MaterialFamily
+from hyperkrig.training.parametric.prior import WeightPrior
+from hyperkrig.training.parametric.weight_posterior import WeightPosterior
 
 _MEMBERS = 256
-_LEAST_CHANCE = 0.02
+"""About how many members a mixture has. With fibres there are more terms, and half as many members."""
+_LEAST_PROBABILITY = 0.02
+"""A family whose posterior probability is below this is left out of the mixture."""
 _LUCK = 3.0
-_TRUST = 0.5
-"""The power to which evidence is raised. No family is the true one, so a better fit is weak proof."""
+"""The most by which one curve can lower the cost of a mode-dependent family below the others'."""
+_TEMPERING = 0.5
+"""The power to which marginal likelihoods are raised. No family is the true one, so a better fit is
+only weak proof."""
+
+type Weights = dict[EnergyTerm, float]
 
 
 @dataclass(frozen=True)
-class Candidate:
-    family: Family
-    problem: Problem
+class RankedFamily:
+    """A material family, fitted to the observations."""
+
+    family: MaterialFamily
+    posterior: WeightPosterior
     cost: float
-    """−2 log of its chance, up to a constant."""
+    """−2 log of its tempered posterior probability, up to a constant."""
 
 
-def ranked(sizes: Sizes, families: list[Family], whitener: Array) -> list[Candidate]:
-    """The likeliest first, for readings whose errors `whitener` makes white."""
-    problems = [sizes.problem(family, whitener) for family in families]
-    costs = _TRUST * np.array([problem.cost for problem in problems])
-    leaning = np.array([family.leaning for family in families])
-    if leaning.any() and sizes.scope.one_mode:
-        # Some function of Ī1 fits any one curve. If another family fits it better, that is its luck.
-        costs[leaning] = np.maximum(costs[leaning], costs[~leaning].min() - _LUCK)
-    costs -= 2 * np.log([family.odds for family in families])
-    return sorted(map(Candidate, families, problems, costs), key=lambda candidate: candidate.cost)
+def rank(prior: WeightPrior, families: list[MaterialFamily], whitener: Array) -> list[RankedFamily]:
+    """Fit each family, and return them with the most probable first.
+
+    `whitener` (m, m) makes the observations' residuals about the terms standard normal.
+    """
+    values, posteriors = whitener @ prior.observed.vector, []
+    for family in families:
+        design = whitener @ prior.responses(family)[prior.observed.used]
+        spread = np.array([term.spread for term in family.terms])
+        posteriors.append(WeightPosterior.of(design, values, spread))
+    costs = _TEMPERING * np.array([posterior.cost for posterior in posteriors])
+    dependent = np.array([family.mode_dependent for family in families])
+    if dependent.any() and prior.tested.one_mode:
+        # Some function of Ī1 fits any one curve. If another family fits it better, that is luck.
+        costs[dependent] = np.maximum(costs[dependent], costs[~dependent].min() - _LUCK)
+    costs -= 2 * np.log([family.prior_probability for family in families])
+    return sorted(map(RankedFamily, families, posteriors, costs), key=lambda ranked: ranked.cost)
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class Mixture:
+    """The model average, as a discrete distribution over materials, which are its members."""
+
     families: dict[str, float]
-    """The chance of each family that has a part in it."""
-    forms: list[Form]
+    """The posterior probability of each family in it, rounded for `info["forms"]`."""
+    terms: list[EnergyTerm]
+    """The terms of all those families, each once."""
     members: Array
-    """(members, forms): positive weights."""
-    chances: Array
+    """(members, terms): the weights, which are zero for the terms that a member's family lacks."""
+    probabilities: Array
+    """(members,)."""
 
     @classmethod
-    def of(cls, sizes: Sizes, candidates: list[Candidate]) -> "Ensemble":
-        odds = np.exp(-0.5 * (np.array([c.cost for c in candidates]) - candidates[0].cost))
-        odds = odds[odds >= min(_LEAST_CHANCE * odds.sum(), 1)]
-        likely = list(zip(candidates, (odds / odds.sum()).tolist(), strict=False))
-        forms = list(dict.fromkeys(form for c, _ in likely for form in c.family.forms))
-        members, chances, most = [], [], _MEMBERS // (1 + bool(sizes.inputs.fibres))
-        for candidate, chance in likely:
-            count = max(2 ** round(np.log2(most * chance)), 16)
-            own = [forms.index(form) for form in candidate.family.forms]
-            members.append(np.zeros((count, len(forms))))
-            members[-1][:, own] = candidate.problem.members(count) * sizes.medians(candidate.family)
-            chances += [chance / count] * count
-        families = {c.family.name: round(chance, 3) for c, chance in likely}
-        return cls(families, forms, np.concatenate(members), np.array(chances))
+    def of(cls, prior: WeightPrior, ranking: list[RankedFamily]) -> "Mixture":
+        """Sample each probable family, about in proportion to its probability and 16 times at least."""
+        relative = np.exp(-0.5 * (np.array([own.cost for own in ranking]) - ranking[0].cost))
+        relative = relative[relative >= min(_LEAST_PROBABILITY * relative.sum(), 1)]
+        likely = list(zip(ranking, (relative / relative.sum()).tolist(), strict=False))
+        terms = list(dict.fromkeys(term for own, _ in likely for term in own.family.terms))
+        members, probabilities = [], []
+        total = _MEMBERS // 2 if prior.inputs.fibres else _MEMBERS
+        for own, probability in likely:
+            count = max(2 ** round(np.log2(total * probability)), 16)
+            columns = [terms.index(term) for term in own.family.terms]
+            members.append(np.zeros((count, len(terms))))
+            members[-1][:, columns] = own.posterior.samples(count) * prior.medians(own.family)
+            probabilities += [probability / count] * count
+        families = {own.family.name: round(probability, 3) for own, probability in likely}
+        return cls(families, terms, np.concatenate(members), np.array(probabilities))
 
     @property
     def mean(self) -> Array:
-        return self.chances @ self.members
+        """The mean weight of each term."""
+        return self.probabilities @ self.members
 
     @property
     def factor(self) -> Array:
-        """L (forms, members), where L Lᵀ is the covariance."""
-        return (self.members - self.mean).T * np.sqrt(self.chances)
+        """L (terms, members), where L Lᵀ is the covariance of the weights."""
+        return (self.members - self.mean).T * np.sqrt(self.probabilities)
 
 
-def closest(sizes: Sizes, family: Family, scale: Array) -> tuple[dict[Form, float], float]:
-    """The forms and weights that fit the readings best with no prior, and the misfit over `scale`."""
-    used = sizes.rows.used
-    design, values = sizes.design(family)[used] / scale[:, None], sizes.rows.values[used] / scale
+def closest_fit(prior: WeightPrior, family: MaterialFamily, scale: Array) -> tuple[Weights, float]:
+    """Fit a family by non-negative least squares, with each residual taken over its `scale` (m,).
+
+    Return the weights that are not negligible, and the RMS residual for each degree of freedom.
+    """
+    design = prior.responses(family)[prior.observed.used] / scale[:, None]
+    values = prior.observed.vector / scale
     norms = np.maximum(np.linalg.norm(design, axis=0), 1e-300)
     weights, misfit = nnls(design / norms, values, maxiter=200 * len(norms))
     needed = np.flatnonzero(weights > 1e-8 * np.linalg.norm(values))
-    weights *= sizes.medians(family) / norms
+    weights *= prior.medians(family) / norms
     freedom = max(len(values) - len(needed), 1)
-    return {family.forms[k]: float(weights[k]) for k in needed}, float(misfit / np.sqrt(freedom))
+    return {family.terms[k]: float(weights[k]) for k in needed}, float(misfit / np.sqrt(freedom))
 
 
-def exact(sizes: Sizes, families: list[Family], scale: Array) -> dict[Form, float]:
-    """A few forms that give the readings to rounding error, as those of a computed law may; or none."""
-    volumes = np.linalg.det(sizes.readings.data.C)
-    if not sizes.scope.incompressible and np.abs(volumes - 1).max() < 1e-9:
-        return {}  # Those forms would have no bulk stiffness.
-    for family in families:
-        weights, misfit = closest(sizes, family, scale)
+def exact_law(prior: WeightPrior, ranking: list[RankedFamily], scale: Array) -> Weights:
+    """Return up to four terms that give the observations to rounding error, or none.
+
+    Curves that were computed from a simple law have such terms. There must be three observations for
+    each term, and none may be replaceable: in pure shear Ī1 and Ī2 are equal, so either would do.
+    """
+    volumes = np.linalg.det(prior.observed.C)
+    if not prior.tested.incompressible and np.abs(volumes - 1).max() < 1e-9:
+        return {}  # Those terms would have no bulk stiffness.
+    for family in (own.family for own in ranking):
+        weights, misfit = closest_fit(prior, family, scale)
         if misfit < 1e-10 and len(weights) <= min(4, len(scale) / 3):
-            # In pure shear, for one, Ī1 and Ī2 are equal, and either would do.
-            fewer = (
-                replace(family, forms=tuple(f for f in family.forms if f != form))
-                for form in weights
-            )
-            return weights if all(closest(sizes, f, scale)[1] > 1e-8 for f in fewer) else {}
+            for term in weights:
+                without = replace(family, terms=tuple(t for t in family.terms if t != term))
+                if not closest_fit(prior, without, scale)[1] > 1e-8:
+                    return {}
+            return weights
     return {}

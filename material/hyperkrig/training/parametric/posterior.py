@@ -1,4 +1,9 @@
-"""The posterior of ψ = forms + a flexible process, from a few tests. See docs/theory.md."""
+"""The posterior of ψ = energy terms + model discrepancy, as a mean and a covariance factor.
+
+`ParametricPosterior.of` averages over the families and conditions the discrepancy. `corrected` makes
+up for lateral stretches that are not linear in the weights. `stabilised` conditions the mean on strong
+ellipticity, and adds the uncertainty of a new specimen.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,210 +13,225 @@ import numpy as np
 
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.basis import Basis
-from hyperkrig.models.energy import Posterior
 from hyperkrig.models.inputs import I1_BAR
+from hyperkrig.models.posterior import FactorBlock, NoiseParameters, Posterior, stacked
 from hyperkrig.models.stability import check_states
 from hyperkrig.models.stability.conditioning import Stabiliser
-from hyperkrig.training.energy_fit import Fitted, Request
-from hyperkrig.training.parametric import model_averaging
-from hyperkrig.training.parametric.curves import Readings
-from hyperkrig.training.parametric.hyperparameters import Tuned
+from hyperkrig.training.energy_fit import EnergyFit, hyperparameter_record
+from hyperkrig.training.parametric.hyperparameters import EmpiricalBayes
+from hyperkrig.training.parametric.marginal_likelihood import WHOLE_CURVE
+from hyperkrig.training.parametric.model_averaging import Mixture, closest_fit, exact_law
 
 _USUAL_SCATTER = 0.01
-"""Between specimens, beside what the data show."""
+"""The relative scatter between specimens that is presumed beside what the data show."""
 _FOLLOW = 0.02
-_LOOSE = 0.15
-"""The doubt about each slope of a fibred or porous material, wherever no test fixes it."""
-_SHARP = 10.0
-"""Keeps a doubt from counting the tests' noise a second time."""
+"""The relative size of the further discrepancy that lets the mean follow a single curve."""
+_UNTESTED = 0.15
+"""The relative uncertainty of each slope of a material with fibres or pores, where no test fixes it."""
+_SHARPER = 10.0
+"""How much more precise than they are the tests are taken to be, once they confirm each other, when
+the uncertainty in untested modes is conditioned on them. Else their noise would count twice."""
+_HIDDEN_GAIN, _HIDDEN_FACTOR = 0.04, 2.5
+"""For fibres, once the lateral stretches have been solved for: a further error of gain on uniaxial
+tests, and a factor on the uncertainty in untested modes."""
+_FURTHEST = 30.0
+"""How many posterior standard deviations the mean may move for the sake of stability."""
 
 
 @dataclass(frozen=True)
-class FormsFit:
-    tuned: Tuned
-    ensemble: model_averaging.Ensemble
+class ParametricPosterior:
+    """The posterior of the weights of a basis that holds both the terms and the discrepancy."""
+
+    tuned: EmpiricalBayes
+    mixture: Mixture
     basis: Basis
     design: Array
-    """(readings, weights)."""
+    """(m, functions): the design matrix of the basis."""
     mean: Array
     gain: Array
-    """The change of the mean that a change of the readings brings, through the process alone."""
-    factor: Array
-    unseen: Array
-    """More columns of the factor, that only the band has."""
+    """(functions, m): the change of the mean with the observed values, through the discrepancy alone."""
+    blocks: dict[FactorBlock, Array]
+    """The blocks of the covariance factor so far."""
 
     @classmethod
-    def of(
-        cls, readings: Readings, request: Request, last: "FormsFit | None", blame: bool
-    ) -> "FormsFit":
-        """The arguments are those of `Tuned.of`."""
-        tuned = Tuned.of(readings, request, last.tuned if last else None, blame)
-        sizes, best, process = tuned.sizes, tuned.candidates[0], tuned.process
-        ensemble = model_averaging.Ensemble.of(sizes, tuned.candidates)
-        exact = model_averaging.exact(
-            sizes, [c.family for c in tuned.candidates], tuned.doubt.scale
-        )
-        leanings, lean = sizes.leanings(sizes.at_probes(best.family, best.problem.mode))
-        basis, (of_members, of_exact, of_leanings, of_process) = process.with_forms(
-            ensemble.forms, list(exact), list(leanings)
-        )
-        design = sizes.rows.design(basis, None)
-        observed, values = (
-            tuned.whitener @ design,
-            tuned.whitener @ sizes.rows.values[sizes.rows.used],
-        )
+    def of(cls, tuned: EmpiricalBayes) -> "ParametricPosterior":
+        """Form the posterior for these hyperparameters."""
+        prior, covariance, theta = tuned.prior, tuned.covariance, tuned.theta
+        mixture = Mixture.of(prior, tuned.ranking)
+        exact = exact_law(prior, tuned.ranking, covariance.scale)
+        stress = prior.stress_at_checks(tuned.best, tuned.ranking[0].posterior.mode)
+        dependent, share = prior.mode_dependence(stress)
+        basis, to_basis = tuned.discrepancy.basis_with(mixture.terms, list(exact), list(dependent))
+        of_mixture, of_exact, of_dependent, of_discrepancy = to_basis
+        design, values = prior.observed.design_matrix(basis), prior.observed.vector
+        white = tuned.whitener @ design
 
-        # Given the forms the process is Gaussian, and its mean is linear in their weights.
-        free = of_process @ tuned.tie * np.sqrt(tuned.doubt.variances(tuned.theta))
-        gain = free @ (observed @ free).T
-        mean, members = of_members @ ensemble.mean, of_members @ ensemble.factor
-        mean += gain @ (values - observed @ mean)
-        _, seen, Vt = np.linalg.svd(observed @ free, full_matrices=False)
-        lost = 1 - np.sqrt(np.maximum(1 - seen**2, 1e-12))
-        factor = np.hstack(
-            [members - gain @ (observed @ members), free - (free @ Vt.T * lost) @ Vt]
-        )
-        if len(readings.specimens.runs) == 1:
-            # Its gain and offset kept one curve from saying too much. But it is all that is known
-            # of the material, so in the end the model follows it.
-            follow = _FOLLOW * of_process @ process.loose(tuned.tie, I1_BAR if leanings else None)
-            seen = design @ follow
-            noise = tuned.doubt.of_errors(tuned.theta, without=("specimen", "gain", "offset"))
-            missed = sizes.rows.values[sizes.rows.used] - design @ mean
-            mean += follow @ seen.T @ np.linalg.solve(seen @ seen.T + noise, missed)
+        # Given the terms' weights, the discrepancy is an ordinary Gaussian process on the residual.
+        # With its prior factor `free` and A = white · free, its mean is free Aᵀ times the whitened
+        # residual, and its covariance is free (I − Aᵀ A) freeᵀ. The whitener includes it, so ‖A‖ ≤ 1.
+        # That mean is linear in the terms' weights, so each member is corrected by its own.
+        unit_free = of_discrepancy @ tuned.from_free
+        free = unit_free * np.sqrt(covariance.weight_variances(theta))
+        gain = free @ (white @ free).T
+        mean, members = of_mixture @ mixture.mean, of_mixture @ mixture.factor
+        mean += gain @ (tuned.whitener @ values - white @ mean)
+        _, singular, Vt = np.linalg.svd(white @ free, full_matrices=False)
+        lost = 1 - np.sqrt(np.maximum(1 - singular**2, 1e-12))
+
+        smooth = tuned.discrepancy.smooth_factor(tuned.from_free, I1_BAR if dependent else None)
+        if len(prior.curves.specimens.runs) == 1:
+            # The errors of gain and offset kept a single curve from deciding too much. But it is all
+            # that is known of the material, so a second regression without them lets the mean follow it.
+            follow = _FOLLOW * of_discrepancy @ smooth
+            seen, noise = design @ follow, covariance.of_errors(theta, without=WHOLE_CURVE)
+            mean += follow @ seen.T @ np.linalg.solve(seen @ seen.T + noise, values - design @ mean)
         if exact:
             mean = of_exact @ np.array(list(exact.values()))
 
-        # How the material leans is in doubt too, for the slope by Ī1 can undo that on the tested curves.
-        loose = of_process @ process.loose(tuned.tie, I1_BAR if leanings else None)
-        loose = np.hstack(
-            [of_leanings * list(leanings.values()), (lean if leanings else _LOOSE) * loose]
-        )
-        white = observed @ loose
-        if tuned.cautious is not None:
-            # The tests have shown the forms right, so these doubts remain only where none has looked.
-            floors = of_process @ tuned.tie * np.sqrt(tuned.doubt.variances(tuned.cautious))
-            loose = np.hstack([loose, floors])
-            white = _SHARP * observed @ loose
-        if last and sizes.inputs.fibres:
-            # Sides that give way hide how stiff a fibre is, by more than first order tells.
-            giving = np.char.startswith(readings.data.mode, "uniaxial")[
-                np.nonzero(sizes.rows.used)[0]
-            ]
-            gains = 0.04**2 * tuned.doubt.errors[1] * np.outer(giving, giving)
-            root, loose = (
-                np.linalg.cholesky(tuned.doubt.covariance(tuned.theta) + gains),
-                2.5 * loose,
-            )
-            white = np.linalg.solve(root, design @ loose)
-        L = np.linalg.cholesky(np.eye(white.shape[1]) + white.T @ white)
-        unseen = np.hstack([np.linalg.solve(L, loose.T).T, of_process @ tuned.tails])
-        return cls(tuned, ensemble, basis, design, mean, gain @ tuned.whitener, factor, unseen)
+        # A mode-dependent term can hide on the tested curves, if the slope by Ī1 cancels it there.
+        # So the two are uncertain together. With fibres or pores, every slope is uncertain.
+        slopes = (share if dependent else _UNTESTED) * (of_discrepancy @ smooth)
+        untested = np.hstack([of_dependent * list(dependent.values()), slopes])
+        blocks = {
+            FactorBlock.MEMBERS: members - gain @ (white @ members),
+            FactorBlock.DISCREPANCY: free - (free @ Vt.T * lost) @ Vt,
+            FactorBlock.UNTESTED: _left_by_tests(untested, tuned, design, unit_free),
+            FactorBlock.TAILS: of_discrepancy @ tuned.tails,
+        }
+        return cls(tuned, mixture, basis, design, mean, gain @ tuned.whitener, blocks)
 
-    @property
-    def draft(self) -> Fitted:
-        """The mean alone, before it is made stable."""
-        zero = np.array(0.0)
-        posterior = Posterior(self.mean, self.factor[:, :1], zero, zero)
-        return Fitted(self.tuned.sizes.inputs, self.basis, posterior, {})
+    def mean_only(self) -> EnergyFit:
+        """Return the mean as it stands, before it is made stable, with no uncertainty."""
+        return EnergyFit(self.tuned.prior.inputs, self.basis, Posterior.certain(self.mean), {})
 
-    def corrected(self, predict: Callable[[Fitted], Array]) -> "FormsFit":
-        """Let the process make up for what first order misses of the sides' giving way.
+    def corrected(self, predict: Callable[[EnergyFit], Array]) -> "ParametricPosterior":
+        """Let the discrepancy make up for the error of linearising the lateral stretches.
 
-        `predict` gives a material's true stresses (n, 9) for the readings.
+        `predict` gives the stresses (n, 9) of a material in the tests, with its own lateral stretches.
+        Four fixed-point steps take the difference from the linear prediction out of the values.
         """
-        rows, fit = self.tuned.sizes.rows, self
+        observed, result = self.tuned.prior.observed, self
         for _ in range(4):
-            true = (rows.axes @ predict(fit.draft)[..., None])[rows.used][:, 0]
-            missed = true - self.design @ fit.mean
-            fit = replace(self, mean=self.mean - self.gain @ missed)
-        return fit
+            true = observed.projection @ predict(result.mean_only())[..., None]
+            missed = true[observed.used][:, 0] - self.design @ result.mean
+            result = replace(self, mean=self.mean - self.gain @ missed)
+        return result
 
-    def finished(self, judged: Array) -> Fitted:
-        """`judged` are the states around which its stability will be surveyed."""
-        sizes, weights = self.tuned.sizes, self._stable(judged)
-        # The material need not be as stable as its model.
-        another = self._another_specimen
-        factor = np.hstack(
-            [self.factor, self.unseen, np.column_stack([another * weights, weights - self.mean])]
-        )
-        # Tensors err alike at every stress, so what they leave unexplained is no share of it.
-        residual = (self.design @ weights - sizes.rows.values[sizes.rows.used]) ** 2 - self._noises
-        tensors = sizes.readings.data.mode[np.nonzero(sizes.rows.used)[0]] == ""
-        misfit = np.sqrt(np.maximum(np.mean(residual * tensors), 0))
-        posterior = Posterior(
-            weights, factor, np.array(misfit), np.array(0.0), self.ensemble.chances
-        )
-        return Fitted(sizes.inputs, self.basis, posterior, self._info)
+    def stabilised(self, surveyed: Array) -> EnergyFit:
+        """Return the final fit, whose mean is as stable as the data allow.
 
-    def _stable(self, judged: Array) -> Array:
-        sizes, doubt = self.tuned.sizes, self.tuned.doubt
-        errors = doubt.of_errors(self.tuned.theta) + np.diag((0.002 * doubt.scale) ** 2)
-        values = sizes.rows.values[sizes.rows.used]
-        missed = np.linalg.norm(self.design @ self.mean - values)
+        `surveyed` are the states C that the model will keep, around which its stability is surveyed.
+        """
+        tuned, observed = self.tuned, self.tuned.prior.observed
+        weights = self._stable_mean(surveyed)
+        variances = tuned.covariance.noise_variances(tuned.theta)
+        blocks = self.blocks | {
+            FactorBlock.SPECIMEN: self._new_specimen_std * weights[:, None],
+            # The true material need not be as stable as its model, so the move is uncertain too.
+            FactorBlock.STABILISATION: (weights - self.mean)[:, None],
+        }
+        # Tensors err alike at every stress, so what they leave beyond their noise is an absolute
+        # misfit. For curves it is a share of the stress, and `_departure` has it.
+        excess = (self.design @ weights - observed.vector) ** 2 - variances
+        tensors = ~observed.is_curve[observed.measurement]
+        misfit = float(np.sqrt(np.maximum(np.mean(excess * tensors), 0)))
+        specimens = tuned.prior.curves.specimens
+        # A disagreement between tests counts as scatter only if it is well above the usual one.
+        scatter = self._scatter if self._scatter > 2 * _USUAL_SCATTER else specimens.scatter
+        errors = tuned.covariance.error_variances(tuned.theta)
+        noise = NoiseParameters(float(np.sqrt(variances.mean())), scatter, errors)
+        posterior = Posterior(weights, *stacked(blocks), noise, misfit, self.mixture.probabilities)
+        info: dict[str, object] = {
+            "prior": "forms",
+            "forms": self.mixture.families,
+            "families": tuned.pair.info if tuned.pair and tuned.best.has_pair else None,
+            "noise": noise.std,
+            "scatter": scatter,
+            "repeats": specimens.repeats,
+            "readings": len(observed),
+            "departure": self._departure,
+            "stress_rms": observed.rms,
+            "tension_only": bool(tuned.prior.inputs.fibres) and not tuned.best.has_struts,
+            "joint": [],
+            "reach": 1.0,
+            "hyperparameters": hyperparameter_record(tuned.covariance.names, tuned.theta),
+        }
+        return EnergyFit(tuned.prior.inputs, self.basis, posterior, info)
 
-        def affordable(weights: Array) -> bool:
+    def _stable_mean(self, surveyed: Array) -> Array:
+        """Return the most probable weights that are strongly elliptic, over as much as the data allow.
+
+        It tries all the surveyed states, then those near the data's strains, and then only the data's.
+        """
+        prior, covariance = self.tuned.prior, self.tuned.covariance
+        errors = covariance.of_errors(self.tuned.theta) + np.diag((0.002 * covariance.scale) ** 2)
+        missed = np.linalg.norm(self.design @ self.mean - prior.observed.vector)
+        most = max(1.5 * missed, 0.002 * np.linalg.norm(prior.observed.vector))
+
+        def fits_data(weights: Array) -> bool:
+            """Allow a change at the data of 1.5 times the residual, or 0.2 %, if their errors explain it."""
             change = self.design @ (weights - self.mean)
-            small = np.linalg.norm(change) <= max(1.5 * missed, 0.002 * np.linalg.norm(values))
+            small = np.linalg.norm(change) <= most
             return bool(small and change @ np.linalg.solve(errors, change) <= 10 + len(change))
 
-        least, isochoric = np.full(len(self.mean), -np.inf), sizes.scope.incompressible
-        stabiliser = Stabiliser(
-            sizes.inputs, self.basis, self.mean, self.factor, least, isochoric, affordable, 30.0
+        # The other blocks only widen the uncertainty, and give the mean no freedom.
+        factor = np.hstack([self.blocks[FactorBlock.MEMBERS], self.blocks[FactorBlock.DISCREPANCY]])
+        unbounded, isochoric = np.full(len(self.mean), -np.inf), prior.tested.incompressible
+        search = Stabiliser(
+            prior.inputs, self.basis, self.mean, factor, unbounded, isochoric, fits_data, _FURTHEST
         )
-        if not stabiliser.enforce_on_survey(judged) and not stabiliser.enforce_on_survey(
-            judged, near=True
-        ):
-            stabiliser.enforce(check_states.among(sizes.readings.data.C, np.random.default_rng(0)))
-        return stabiliser.weights
-
-    @cached_property
-    def _noises(self) -> Array:
-        return self.tuned.doubt.noises(self.tuned.theta)
+        if not any(search.enforce_on_survey(surveyed, near) for near in (False, True)):
+            search.enforce(check_states.among(prior.observed.C, np.random.default_rng(0)))
+        return search.weights
 
     @cached_property
     def _scatter(self) -> float:
-        """Between repeats, and between tests that disagree by a factor."""
-        between = self.tuned.doubt.size(self.tuned.theta, "specimen")
-        return float(np.hypot(self.tuned.sizes.readings.specimens.scatter, between))
+        """The relative scatter between repeats of one test, and between tests that differ by a factor."""
+        theta = self.tuned.theta[self.tuned.covariance.names.index(("specimen", -1))]
+        return float(np.hypot(self.tuned.prior.curves.specimens.scatter, np.exp(theta / 2)))
 
     @property
-    def _another_specimen(self) -> float:
-        """It differs from these by their scatter, and departs from the forms in its own way."""
+    def _new_specimen_std(self) -> float:
+        """The standard deviation of a factor on the whole energy, for a specimen that was not tested.
+
+        It differs from the tested ones by their scatter, and departs from the terms in its own way.
+        Tests that confirm each other rule out the latter, as far as the noise in three modes can tell.
+        """
         tuned = self.tuned
-        if tuned.cautious is None:
+        if tuned.general_theta is None:
             return float(np.linalg.norm([self._scatter, _USUAL_SCATTER, self._departure]))
-        # These agree, as far as the noise in each of the three modes lets one tell.
-        return float(np.hypot(self._scatter, np.sqrt(3) * tuned.doubt.standard_error(tuned.theta)))
+        of_one_mode = np.sqrt(3) * tuned.covariance.standard_error(tuned.theta)
+        return float(np.hypot(self._scatter, of_one_mode))
 
     @cached_property
     def _departure(self) -> float:
-        """The relative error, beyond the noise, that the tests keep from the best that the forms can do."""
-        scale = self.tuned.doubt.scale
-        misfit = model_averaging.closest(self.tuned.sizes, self.tuned.candidates[0].family, scale)[
-            1
-        ]
-        return float(np.sqrt(max(misfit**2 - np.mean(self._noises / scale**2), 0)))
+        """The relative RMS error, beyond the noise, of the closest fit by the best family's terms."""
+        tuned, scale = self.tuned, self.tuned.covariance.scale
+        misfit = closest_fit(tuned.prior, tuned.best, scale)[1]
+        noise = np.mean(tuned.covariance.noise_variances(tuned.theta) / scale**2)
+        return float(np.sqrt(max(misfit**2 - noise, 0)))
 
-    @property
-    def _info(self) -> dict[str, object]:
-        tuned, best = self.tuned, self.tuned.candidates[0].family
-        readings = tuned.sizes.readings
-        names = (f"{kind} {j}".removesuffix(" -1") for kind, j in tuned.doubt.names)
-        return {
-            "prior": "forms",
-            "forms": self.ensemble.families,
-            "families": tuned.families.info if tuned.families and best.helical else None,
-            "noise": float(np.sqrt(self._noises.mean())),
-            "scatter": self._scatter
-            if self._scatter > 2 * _USUAL_SCATTER
-            else readings.specimens.scatter,
-            "repeats": readings.specimens.repeats,
-            "readings": len(readings.data),
-            "departure": self._departure,
-            "stress_rms": tuned.sizes.rows.rms,
-            "tension_only": bool(tuned.sizes.inputs.fibres) and not best.struts,
-            "joint": [],
-            "reach": 1.0,
-            "hyperparameters": dict(zip(names, tuned.theta.round(3).tolist(), strict=True)),
-        }
+
+def _left_by_tests(factor: Array, tuned: EmpiricalBayes, design: Array, unit_free: Array) -> Array:
+    """Condition a further uncertainty on the tests, and return its factor. The mean does not move.
+
+    For the prior `factor` B, and G = B as the whitened observations see it, that is a root of
+    B (I + Gᵀ G)⁻¹ Bᵀ. `unit_free` takes the discrepancy's free weights to those of the basis.
+    """
+    prior, covariance, white = tuned.prior, tuned.covariance, tuned.whitener @ design
+    if tuned.general_theta is not None:
+        # The tests have confirmed the terms, and so lowered the discrepancy's floor. It is put back
+        # here, and so stays only at states that no test has visited.
+        floor = unit_free * np.sqrt(covariance.weight_variances(tuned.general_theta))
+        factor, white = np.hstack([factor, floor]), _SHARPER * white
+    G = white @ factor
+    if tuned.is_refit and prior.inputs.fibres:
+        # Lateral stretches that give way hide how stiff a fibre is, by more than first order tells.
+        modes = prior.curves.data.mode[prior.observed.measurement]
+        uniaxial = np.char.startswith(modes, "uniaxial")
+        gains = _HIDDEN_GAIN**2 * covariance.unit("gain") * np.outer(uniaxial, uniaxial)
+        factor = _HIDDEN_FACTOR * factor
+        root = np.linalg.cholesky(covariance.matrix(tuned.theta) + gains)
+        G = np.linalg.solve(root, design @ factor)
+    L = np.linalg.cholesky(np.eye(G.shape[1]) + G.T @ G)
+    return np.linalg.solve(L, factor.T).T

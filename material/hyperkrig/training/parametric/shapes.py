@@ -1,4 +1,8 @@
-"""Functions of one input, each given by its slope and its curvature. All are finite everywhere."""
+"""Shapes: the functions of one input from which energy terms and the discrepancy are built.
+
+A shape is given by its slope and its curvature, and `tabulate` integrates it. All are finite for
+every y, and the input y is zero at rest.
+"""
 
 from collections.abc import Callable
 
@@ -7,22 +11,28 @@ import numpy as np
 from hyperkrig.mechanics.tensors import Array
 
 type Shape = Callable[[Array], tuple[Array, Array]]
+"""A function from y to the slope and the curvature there, both with the shape of y."""
 
 
 def line(y: Array) -> tuple[Array, Array]:
+    """The shape whose slope is one."""
     return np.ones_like(y), np.zeros_like(y)
 
 
 def parabola(y: Array) -> tuple[Array, Array]:
+    """The shape whose slope is y."""
     return y, np.ones_like(y)
 
 
 def ramp(power: float, end: float) -> Shape:
-    """The slope ± (y / end)^power between rest and `end`."""
+    """Return the shape whose slope is ± (y / end)^power between rest and `end`, with the sign of `end`.
+
+    It is zero on the other side of rest, and rises only gently beyond `end`.
+    """
 
     def shape(y: Array) -> tuple[Array, Array]:
         u = np.clip(y / end, 0, 1)
-        rise, rate = _further(y / end, power)
+        rise, rate = _continuation(y / end, power)
         rate = rate * u ** (power - 1) * np.heaviside(y / end, 0.5)
         return np.sign(end) * u**power * rise, rate / abs(end)
 
@@ -30,30 +40,29 @@ def ramp(power: float, end: float) -> Shape:
 
 
 def exponential(rate: float, end: float) -> Shape:
-    """The slope exp(rate y / end), as far as `end`."""
+    """Return the shape whose slope is exp(rate y / end) as far as `end`, and rises gently beyond."""
 
     def shape(y: Array) -> tuple[Array, Array]:
-        slope, (rise, rising) = np.exp(rate * np.minimum(y / end, 1)), _further(y / end, rate)
+        slope, (rise, rising) = np.exp(rate * np.minimum(y / end, 1)), _continuation(y / end, rate)
         return slope * rise, slope * rising / end
 
     return shape
 
 
-def _further(u: Array, rate: float) -> tuple[Array, Array]:
-    """How a slope goes on that rises at this rate at u = 1, and its derivative.
+def _continuation(u: Array, rate: float) -> tuple[Array, Array]:
+    """Return the factor that continues a slope beyond u = 1, and the derivative of that factor.
 
-    It has no pole, and soon rises only gently: a steep term that the data hardly see must not
-    take over beyond them.
+    It is 1 up to there. It starts to rise at `rate`, and over about a quarter in u that falls to 1.5
+    at most. So it has no pole: a steep term that the data hardly see must not take over beyond them.
     """
     v, gentle, length = np.maximum(u - 1, 0), min(rate, 1.5), 0.25
     fading = np.exp(-v / length)
-    return 1 + gentle * v + (rate - gentle) * length * (1 - fading), gentle + (
-        rate - gentle
-    ) * fading
+    rise = 1 + gentle * v + (rate - gentle) * length * (1 - fading)
+    return rise, gentle + (rate - gentle) * fading
 
 
 def decay(power: float, knee: float) -> Shape:
-    """The slope (1 + y / knee)^−power."""
+    """Return the shape whose slope is (1 + y / knee)^−power, and is constant below y = −0.75 knee."""
 
     def shape(y: Array) -> tuple[Array, Array]:
         u = np.maximum(1 + y / knee, 0.25)
@@ -63,7 +72,7 @@ def decay(power: float, knee: float) -> Shape:
 
 
 def eased(power: float, end: float) -> Shape:
-    """The slope one as far as `end`, from where it falls as y^−power."""
+    """Return the shape whose slope is one as far as `end`, and from there falls towards y^−power."""
 
     def shape(y: Array) -> tuple[Array, Array]:
         u = np.maximum(y - end, 0) / (3 + end)
@@ -74,7 +83,10 @@ def eased(power: float, end: float) -> Shape:
 
 
 def spring(power: float) -> Shape:
-    """The slope 1 − λ^−power in tension, for y = λ² − 1. A linear spring has the power one."""
+    """Return the shape whose slope is 1 − λ^−power in tension, for y = λ² − 1, and zero in compression.
+
+    A linear spring has the power one.
+    """
 
     def shape(y: Array) -> tuple[Array, Array]:
         square = 1 + np.maximum(y, 0)
@@ -85,7 +97,11 @@ def spring(power: float) -> Shape:
 
 
 def strut(end: float) -> Shape:
-    """A parabola between rest and `end`, beyond which it buckles or yields: its slope levels off."""
+    """Return a shape that is a parabola from rest towards `end`, where its slope levels off.
+
+    That is a member which buckles if `end` is negative, or yields if it is positive. It is zero on
+    the other side of rest.
+    """
 
     def shape(y: Array) -> tuple[Array, Array]:
         u = np.maximum(y / end, 0)
@@ -96,7 +112,10 @@ def strut(end: float) -> Shape:
 
 
 def bump(knee: float, centre: float, width: float, at_rest: bool) -> Shape:
-    """A slope that is a Gaussian in asinh(y / knee); times y, unless it may have a value at rest."""
+    """Return the shape whose slope is a Gaussian in asinh(y / knee), with this `centre` and `width`.
+
+    Unless it may have a slope `at_rest`, that Gaussian is multiplied by y.
+    """
 
     def shape(y: Array) -> tuple[Array, Array]:
         u = (np.arcsinh(y / knee) - centre) / width
@@ -108,13 +127,13 @@ def bump(knee: float, centre: float, width: float, at_rest: bool) -> Shape:
 
 
 def beyond(end: float) -> Shape:
-    """A slope that rises from nothing once y passes `end`."""
+    """Return a shape whose slope is zero up to `end`, and reaches one at 1.25 times that."""
     rising = ramp(2, end / 4)
     return lambda y: rising(y - end)
 
 
 def tabulate(shape: Shape, knots: Array) -> Array:
-    """Value, slope and curvature (knots, 3). The value is zero at rest."""
+    """Return the value, slope and curvature (knots, 3). The value is zero at rest, by Gauss quadrature."""
     nodes, weights = np.polynomial.legendre.leggauss(12)
     half = np.diff(knots)[:, None] / 2
     areas = (half * shape(knots[:-1, None] + half * (1 + nodes))[0]) @ weights

@@ -1,7 +1,8 @@
 """The posterior of positive weights with log-normal priors, under Gaussian errors.
 
-Each member of an ensemble is the most probable set of weights for its own draw from the prior and
-of the errors. That follows the curved, one-sided posteriors that a Gaussian would not.
+It is curved and one-sided, so a Gaussian would describe it badly. It is sampled by randomised maximum
+likelihood: each sample is the most probable set of weights, once the prior's medians and the
+observations have been perturbed by draws from the prior and from the errors.
 """
 
 from dataclasses import dataclass
@@ -15,60 +16,79 @@ from hyperkrig.mechanics.tensors import Array
 
 
 @dataclass(frozen=True)
-class Problem:
-    """Minimise ‖R w − target‖² + ‖ln w / spread‖², where w is each weight over its prior median."""
+class WeightPosterior:
+    """The posterior of one family's weights w, each taken over its prior median.
+
+    −2 log posterior = ‖R w − target‖² + ‖ln w / spread‖² + const, as a density of ln w.
+    """
 
     R: Array
+    """(terms, terms): the whitened design matrix, reduced to a square one."""
     target: Array
+    """(terms,): the whitened values, reduced in the same way."""
     floor: float
-    """The part of the misfit that no weights remove."""
+    """The part of χ² that no weights remove."""
     spread: Array
+    """The prior standard deviation of each ln w."""
 
     @classmethod
-    def of(cls, design: Array, values: Array, spread: Array) -> "Problem":
-        """From a design and values whose errors are white."""
+    def of(cls, design: Array, values: Array, spread: Array) -> "WeightPosterior":
+        """Reduce a design matrix (m, terms) and values (m,) whose errors are standard normal.
+
+        R is the symmetric root of designᵀ design, so that the order of the rows changes no sample.
+        """
         k = len(spread)
         R = np.zeros((k + 1, k + 1))
         R[: len(values)] = np.linalg.qr(np.column_stack([design, values]), mode="r")
-        U, singular, Vt = np.linalg.svd(R[:k, :k])  # The symmetric root is the same in any order.
+        U, singular, Vt = np.linalg.svd(R[:k, :k])
         return cls(Vt.T * singular @ Vt, Vt.T @ U.T @ R[:k, k], float(R[k, k] ** 2), spread)
 
     @cached_property
     def mode(self) -> Array:
+        """The most probable weights."""
         zero = np.zeros((1, len(self.spread)))
         return self._minimise(zero + 1, zero, zero)[0]
 
     @cached_property
     def cost(self) -> float:
-        """−2 log evidence, by Laplace's approximation."""
+        """−2 log marginal likelihood up to a constant, by Laplace's approximation in ln w."""
         zero, J = np.zeros_like(self.mode), self.R * self.mode * self.spread
         volume = np.linalg.slogdet(np.eye(len(zero)) + J.T @ J)[1]
         return float(self._objective(self.mode, zero, zero) + self.floor + volume)
 
-    def members(self, count: int) -> Array:
-        """Weights (count, forms). `count` is a power of two."""
+    def samples(self, count: int) -> Array:
+        """Return samples (count, terms) of the weights. `count` is a power of two.
+
+        The perturbations are a fixed Sobol sequence in antithetic pairs, cut off at 2.65 standard
+        deviations. So few samples give a steady mean, and training is deterministic.
+        """
         k = len(self.spread)
         half = ndtri(qmc.Sobol(2 * k, rng=0).random(count // 2).clip(0.004, 0.996))
         centres, errors = np.split(np.concatenate([half, -half]), 2, axis=1)
         return self._minimise(np.tile(self.mode, (count, 1)), centres * self.spread, errors)
 
     def _objective(self, w: Array, centres: Array, errors: Array) -> Array:
-        misfit = w @ self.R.T - self.target - errors
-        return np.sum(misfit**2, axis=-1) + np.sum(
-            ((np.log(w) - centres) / self.spread) ** 2, axis=-1
-        )
+        """Return −2 log posterior, with the prior of ln w moved to `centres` and `errors` added."""
+        misfit, offset = w @ self.R.T - self.target - errors, (np.log(w) - centres) / self.spread
+        return np.sum(misfit**2, axis=-1) + np.sum(offset**2, axis=-1)
 
     def _minimise(self, w: Array, centres: Array, errors: Array) -> Array:
-        """Newton's method on all rows at once. Steps are straight in w, as the data's valleys are."""
+        """Minimise `_objective` for all the rows of w at once, in place, by a damped Newton method.
+
+        A step is the relative change of each weight. It is straight in w and not in ln w, because
+        the valleys that the data leave are straight in w.
+        """
         gram, precision = self.R.T @ self.R, self.spread**-2
         value, moving = self._objective(w, centres, errors), np.arange(len(w))
         for _ in range(150):
             x, centre, error = w[moving], centres[moving], errors[moving]
             offset = np.log(x) - centre
             gradient = x * ((x @ self.R.T - self.target - error) @ self.R) + precision * offset
+            # The prior's curvature is kept positive, and a weight that is falling gets more.
             curvature = precision * np.maximum(1 - offset, 0.3) + np.maximum(gradient, 0)
             hessian = gram * x[:, :, None] * x[:, None] + curvature[:, None] * np.eye(len(gram))
             step = -np.linalg.solve(hessian, gradient[..., None])[..., 0]
+            # No weight loses more than 90 % in one step, and the best of six lengths is taken.
             step /= np.maximum(1, -step.min(axis=1, keepdims=True) / 0.9)
             trials = x * (1 + step * 0.4 ** np.arange(6)[:, None, None])
             values = self._objective(trials, centre, error)

@@ -1,4 +1,4 @@
-"""The families that a material is presumed to belong to, until its data say otherwise."""
+"""The list of material families that the parametric prior averages over, and the inputs that they need."""
 
 from dataclasses import replace
 
@@ -6,30 +6,36 @@ from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.training import blends
-from hyperkrig.training.parametric.energy_terms import Family, Scope, scaled
+from hyperkrig.training.parametric.energy_terms import MaterialFamily, TestedRange, scaled
 from hyperkrig.training.parametric.materials import fibres, foams, rubbers
 
 
-def inputs_for(symmetry: Symmetry, incompressible: bool, helices: list[Array]) -> Inputs:
-    """The symmetry's inputs, with the blends that the forms need and these fibre families."""
+def inputs_for(symmetry: Symmetry, incompressible: bool, fibre_tensors: list[Array]) -> Inputs:
+    """Return the symmetry's inputs, with the blends that the terms need and these fibre families."""
     own = Inputs(symmetry)
     axes = [j for j in own.fibres if j in own.isochoric and own.orbit(j) == [j]]
     extra = rubbers.BLENDS + ([] if incompressible else foams.BLENDS + fibres.WALLS)
-    extra += [*map(blends.fung, axes), blends.green()] if axes else []
-    return Inputs(symmetry, Extras.of(helices, extra))
+    if axes:
+        extra += [*map(blends.fung, axes), blends.green()]
+    return Inputs(symmetry, Extras.of(fibre_tensors, extra))
 
 
-def families(scope: Scope) -> list[Family]:
-    matrices = (foams if scope.porous else rubbers).families(scope)
-    if scope.inputs.fibres:
+def families(tested: TestedRange) -> list[MaterialFamily]:
+    """Return every family that suits the tests' range, with the usual one first.
+
+    The matrix is a foam, or else a rubber, which gets volumetric terms if it is compressible. If the
+    symmetry has fibres, each matrix is combined with each arrangement of them.
+    """
+    matrices = (foams if tested.porous else rubbers).families(tested)
+    if tested.inputs.fibres:
         # A test along the fibres leaves open whether the matrix bears much of the load or little.
-        usual = matrices[0]
-        matrices += [Family(f"soft {usual.name}", 1.0, scaled(usual.forms, 0.1))]
-        if not scope.porous and (own := scope.couplings):
-            coupled = (form for j in own for form in rubbers.exponentials(scope, j, 0.06))
-            matrices.append(Family("Fung in strains", 0.1, (*scaled(usual.forms, 0.1), *coupled)))
-    if not scope.incompressible and not scope.porous:
-        matrices = [replace(m, forms=m.forms + foams.bulk(scope, 1.0)) for m in matrices]
-    if not scope.inputs.fibres:
+        soft = scaled(matrices[0].terms, 0.1)
+        matrices.append(MaterialFamily(f"soft {matrices[0].name}", 1.0, soft))
+        if not tested.porous and tested.couplings:
+            coupled = (t for j in tested.couplings for t in rubbers.exponentials(tested, j, 0.06))
+            matrices.append(MaterialFamily("Fung in strains", 0.1, (*soft, *coupled)))
+    if not tested.incompressible and not tested.porous:
+        matrices = [replace(m, terms=m.terms + foams.bulk(tested, 1.0)) for m in matrices]
+    if not tested.inputs.fibres:
         return matrices
-    return [matrix.holding(own) for own in fibres.families(scope) for matrix in matrices]
+    return [matrix.reinforced(own) for own in fibres.families(tested) for matrix in matrices]

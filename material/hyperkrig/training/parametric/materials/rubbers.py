@@ -1,4 +1,4 @@
-"""Families whose energy depends on the change of shape alone: rubbers, gels and soft tissue."""
+"""Material families whose energy depends on the change of shape alone: rubbers, gels and soft tissue."""
 
 from dataclasses import replace
 
@@ -6,83 +6,102 @@ import numpy as np
 
 from hyperkrig.models.inputs import I1_BAR, I2_BAR
 from hyperkrig.training import blends
-from hyperkrig.training.parametric.energy_terms import Family, Form, Parts, Scope, scaled
-from hyperkrig.training.parametric.shapes import decay, exponential, line, strut
+from hyperkrig.training.parametric.energy_terms import (
+    EnergyTerm,
+    MaterialFamily,
+    Parts,
+    TestedRange,
+    scaled,
+)
+from hyperkrig.training.parametric.shapes import Shape, decay, exponential, line, strut
 
 _RIDGE_RATIO = 8.0
+"""The ratio between neighbouring values of s, in the quadrature of `_stretches`."""
 _RIDGES = (1 / _RIDGE_RATIO, 1.0, _RIDGE_RATIO)
+"""The values of s whose ridges are inputs of their own."""
 _ALPHAS = (4, 8, 16, -4, -8, -16)
+"""The exponents of the Ogden terms."""
 BLENDS = [*map(blends.ridge, _RIDGES), *map(blends.power_sum, _ALPHAS)]
+"""The inputs that these terms need."""
 
 
-def families(scope: Scope) -> list[Family]:
-    """The usual one comes first."""
-    # A tensile curve always fits Mooney's law, which is far too stiff in biaxial tension.
-    mooney = Form("Mooney", scope.each(I2_BAR, line), 3.0, 2.0)
-    lasting = replace(mooney, share=min(0.04 * (1 + scope.high[I1_BAR] / 2), 1), spread=0.5)
-    tissue = network(scope, 0.3, 2 + 6 / scope.high[I1_BAR], 0.3, 0.5, 0.7)
+def families(tested: TestedRange) -> list[MaterialFamily]:
+    """Return the families, with the usual one first. Most are a `network` with other shares."""
+    # Mooney's law fits any tensile curve and is then far too stiff in biaxial tension, so its family
+    # is very improbable. A small and narrowly bounded share of it is not.
+    mooney = EnergyTerm("Mooney", tested.parts(I2_BAR, line), 3.0, 2.0)
+    lasting = replace(mooney, share=min(0.04 * (1 + tested.high[I1_BAR] / 2), 1), spread=0.5)
+    # Tissue locks within small strains, so its locking terms have their usual share raised.
+    tissue = network(tested, 0.3, 2 + 6 / tested.high[I1_BAR], 0.3, 0.5, 0.7)
     found = [
-        Family("network", 1.0, network(scope)),
-        Family("Fung", 0.15, (*tissue, *exponentials(scope, I1_BAR, 0.12))),
+        MaterialFamily("network", 1.0, network(tested)),
+        MaterialFamily("Fung", 0.15, (*tissue, *exponentials(tested, I1_BAR, 0.12))),
     ]
-    if scope.inputs.fibres:  # They can mimic the rarer ones.
+    if tested.inputs.fibres:  # Fibres can mimic the rarer families.
         return found
-    found += [
-        Family("entangled network", 0.15, network(scope, chains=0.7, tubes=3)),
+    rarer = [
+        ("entangled network", 0.15, network(tested, chains=0.7, tubes=3)),
         # Stiffening chains can hide from a tensile curve an entanglement that fades slowly.
-        Family("hidden entanglement", 0.25, network(scope, fillers=0.3, tubes=0.2, areas=5)),
-        Family("lasting entanglement", 0.06, (*network(scope, 1, 1, 0.3, 0.2), lasting)),
-        Family("free network", 0.1, network(scope, fillers=0.3, tubes=0.1, areas=0.2)),
-        Family("filled network", 0.2, network(scope, fillers=8, tubes=0.5)),
-        Family("Mooney–Rivlin", 1e-4, (*network(scope), mooney)),
+        ("hidden entanglement", 0.25, network(tested, fillers=0.3, tubes=0.2, areas=5)),
+        ("lasting entanglement", 0.06, (*network(tested, fillers=0.3, tubes=0.2), lasting)),
+        ("free network", 0.1, network(tested, fillers=0.3, tubes=0.1, areas=0.2)),
+        ("filled network", 0.2, network(tested, fillers=8, tubes=0.5)),
+        ("Mooney–Rivlin", 1e-4, (*network(tested), mooney)),
     ]
+    found += [MaterialFamily(*family) for family in rarer]
+    # An Ogden term is the main one, or stands beside a full network. Only tests in several modes
+    # can show that it keeps its power far beyond the data.
+    weak, full = network(tested, 0.15, 0.3, 0.3, 0.15, 0.3), network(tested, locking=0.3)
     for alpha in _ALPHAS:
-        own = (ogden(scope, alpha, 0.3), ogden(scope, alpha, 1.5 if scope.one_mode else 20.0))
-        alone, beside = network(scope, 0.15, 0.3, 0.3, 0.15, 0.3), network(scope, locking=0.3)
-        found.append(Family(f"Ogden {alpha}", 0.015, alone + own, leaning=True))
-        found.append(Family(f"network, Ogden {alpha}", 0.005, beside + own, leaning=True))
+        own = (ogden(tested, alpha, 0.3), ogden(tested, alpha, 1.5 if tested.one_mode else 20.0))
+        for name, probability, terms in (("Ogden", 0.015, weak), ("network, Ogden", 0.005, full)):
+            family = MaterialFamily(f"{name} {alpha}", probability, terms + own)
+            found.append(replace(family, mode_dependent=True))
     return found
 
 
 def network(
-    scope: Scope,
+    tested: TestedRange,
     chains: float = 1,
     locking: float = 1,
     fillers: float = 1,
     tubes: float = 1,
     areas: float = 1,
-) -> tuple[Form, ...]:
-    """A rubber's mechanisms, each with its usual share times the factor given."""
-    reach = scope.high[I1_BAR]
+) -> tuple[EnergyTerm, ...]:
+    """Return the terms of a rubber's mechanisms, each with its usual share times the factor given.
+
+    `chains` is the neo-Hookean term. `locking` are convex functions of Ī1, and `fillers` concave
+    ones. `tubes` are entanglements whose stress fades with the stretch, and `areas` terms in Ī2 that
+    last.
+    """
+
+    def of(j: int, name: str, shape: Shape, share: float, spread: float) -> EnergyTerm:
+        return EnergyTerm(name, tested.parts(j, shape), share, spread)
+
+    reach = tested.high[I1_BAR]
     locked = 0.05 * reach / (reach + 3)  # Chains lock at large stretch, not at small.
     stiffening = [
-        *scope.ramps("locking", I1_BAR, locked),
+        *tested.ramps("locking", I1_BAR, locked),
         # A silicone stiffens for a while, and then less and less.
-        Form("root of I1", scope.each(I1_BAR, decay(-0.5, 10.0)), locked / 2, 2.0),
-        *(
-            Form(f"yielding {part}", scope.each(I1_BAR, strut(part * reach)), locked / 3, 2.0)
-            for part in (0.15, 0.5)
-        ),
+        of(I1_BAR, "root of I1", decay(-0.5, 10.0), locked / 2, 2.0),
+        *(of(I1_BAR, f"yielding {x}", strut(x * reach), locked / 3, 2.0) for x in (0.15, 0.5)),
     ]
     softening = [
-        Form(f"filler {power}, {knee}", scope.each(I1_BAR, decay(power, knee)), 0.015, 1.5)
+        of(I1_BAR, f"filler {power}, {knee}", decay(power, knee), 0.015, 1.5)
         for power, knee in ((0.5, 0.01), (2, 0.05), (2, 0.4), (2, 3.0), (0.5, 3.0))
     ]
     # Entanglements soften a tensile curve, and stiffen biaxial tension.
     entanglements = [
-        Form("tube 1", _stretches(scope, 1.0), 0.08, 1.0),
-        Form("tube 0", _stretches(scope, 0.0), 0.06, 1.0),
-        Form("tube -1", _stretches(scope, -1.0), 0.025, 1.0),
-        Form("log of I2", scope.each(I2_BAR, decay(1, 3.0)), 0.03, 1.2),
-        Form("root of I2", scope.each(I2_BAR, decay(0.5, 3.0)), 0.018, 1.0),
+        EnergyTerm("tube 1", _stretches(tested, 1.0), 0.08, 1.0),
+        EnergyTerm("tube 0", _stretches(tested, 0.0), 0.06, 1.0),
+        EnergyTerm("tube -1", _stretches(tested, -1.0), 0.025, 1.0),
+        of(I2_BAR, "log of I2", decay(1, 3.0), 0.03, 1.2),
+        of(I2_BAR, "root of I2", decay(0.5, 3.0), 0.018, 1.0),
     ]
     # A tensile curve hardly sees these, so their priors decide.
-    unseen = [
-        Form("I2", scope.each(I2_BAR, line), 0.03, 1.1),
-        Form("I2, waning", scope.each(I2_BAR, decay(1, 40.0)), 0.04, 1.0),
-    ]
+    unseen = [of(I2_BAR, "I2", line, 0.03, 1.1), of(I2_BAR, "I2, waning", decay(1, 40), 0.04, 1.0)]
     return (
-        Form("chains", scope.each(I1_BAR, line), 0.5 * chains, 1.2),
+        of(I1_BAR, "chains", line, 0.5 * chains, 1.2),
         *scaled(stiffening, locking),
         *scaled(softening, fillers),
         *scaled(entanglements, tubes),
@@ -90,27 +109,31 @@ def network(
     )
 
 
-def exponentials(scope: Scope, j: int, share: float) -> list[Form]:
-    """Fung's exp Q, for several rates. The rate zero of Ī1 is the chains."""
-    blended, end = j != I1_BAR, scope.high[j]
-    return [
-        Form(f"Fung {j}, {rate}", scope.each(j, exponential(rate, end)), share, 1.8, blended)
-        for rate in (0, 0.7, 1.5, 3, 6, 12)[not blended :]
-    ]
+def exponentials(tested: TestedRange, j: int, share: float) -> list[EnergyTerm]:
+    """Return Fung's exp Q of input j, for several rates. For Ī1 the rate zero is left to the chains."""
+    blended, end, rates = j != I1_BAR, tested.high[j], (0.7, 1.5, 3, 6, 12)
+    parts = {x: tested.parts(j, exponential(x, end)) for x in ((0, *rates) if blended else rates)}
+    return [EnergyTerm(f"Fung {j}, {rate}", parts[rate], share, 1.8, blended) for rate in parts]
 
 
-def ogden(scope: Scope, alpha: int, reach: float) -> Form:
-    """Σ λ̄^α, up to `reach` times its size in the data. Then it is that sum's root, as gentle as λ²."""
-    j = scope.blend(blends.power_sum(alpha))
-    eased = decay(1 - 2 / abs(alpha), 3 + reach * scope.high[j])
-    return Form(f"Ogden {alpha}, {reach}", scope.each(j, eased), 0.3, 1.5, True)
+def ogden(tested: TestedRange, alpha: int, reach: float) -> EnergyTerm:
+    """Return the term Σ λ̄^α, which eases off beyond `reach` times its size in the data.
+
+    Further out it tends to the root of that sum which grows only as λ².
+    """
+    j = tested.input_of(blends.power_sum(alpha))
+    eased = decay(1 - 2 / abs(alpha), 3 + reach * tested.high[j])
+    return EnergyTerm(f"Ogden {alpha}, {reach}", tested.parts(j, eased), 0.3, 1.5, True)
 
 
-def _stretches(scope: Scope, alpha: float) -> Parts:
-    """Σ λ̄^α, for |α| < 2. The ridges that are nearly Ī1 or Ī2 are taken as those."""
+def _stretches(tested: TestedRange, alpha: float) -> Parts:
+    """Return Σ λ̄^α for |α| < 2, up to a factor, as the quadrature of ∫ s^(α/2) Σ ln(λ̄² + s) d ln s.
+
+    A ridge whose s is far from one is nearly Ī1 or Ī2, and is replaced by that.
+    """
     parts = []
     for s in _RIDGE_RATIO ** np.arange(-12.0, 13):
-        j = scope.blend(blends.ridge(s)) if s in _RIDGES else I1_BAR if s > 1 else I2_BAR
+        j = tested.input_of(blends.ridge(s)) if s in _RIDGES else I1_BAR if s > 1 else I2_BAR
         knee = blends.ridge_knee(s)
         parts.append((j, decay(1, knee), s ** (alpha / 2) / knee))
     return tuple(parts)

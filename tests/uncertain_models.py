@@ -1,4 +1,4 @@
-"""Models with a single doubt, whose error bars a difference of two solves gives exactly."""
+"""Uncertain models, and versions with one source of uncertainty, whose error bars two solves give."""
 
 from dataclasses import replace
 from functools import cache
@@ -8,6 +8,7 @@ from scipy.integrate import quad
 
 import hyperkrig as hk
 import rubbers
+from hyperkrig.models.posterior import FactorBlock, stacked
 
 STEP = 1e-3
 
@@ -29,27 +30,20 @@ def noisy(fibres=False):
     return hk.train(hk.Data(C=C, S=S + (noise + noise.mT) / 2), law.symmetry)
 
 
-def along_one_doubt(model):
-    """The model with only that doubt, and the two that lie `STEP` deviations to either side."""
+def along_one_direction(model):
+    """Return the model with one random direction of uncertainty, and those `STEP` deviations to each side."""
     posterior = model.posterior
     column = posterior.factor @ np.random.default_rng(1).normal(size=posterior.factor.shape[1])
-    return [
-        replace(
-            model,
-            posterior=replace(
-                posterior,
-                mean=posterior.mean + h * column,
-                factor=column[:, None],
-                chances=np.empty(0),
-            ),
-        )
-        for h in (0, STEP, -STEP)
-    ]
+    factor, columns = stacked({FactorBlock.UNNAMED: column[:, None]})
+    single = replace(posterior, factor=factor, columns=columns, probabilities=np.empty(0))
+    means = (posterior.mean + h * column for h in (0, STEP, -STEP))
+    return [replace(model, posterior=replace(single, mean=mean)) for mean in means]
 
 
 def balloon(inner):
     """The true pressure of the demos' ball at this stretch."""
     energy, outer = rubbers.LAWS["Ogden"][0], (1 + (inner**3 - 1) / 1.1**3) ** (1 / 3)
-    return quad(lambda x: 2 * rubbers.nominal(energy, "equibiaxial", x) / (x**3 - 1), outer, inner)[
-        0
-    ]
+    pressure, _ = quad(
+        lambda x: 2 * rubbers.nominal(energy, "equibiaxial", x) / (x**3 - 1), outer, inner
+    )
+    return pressure
