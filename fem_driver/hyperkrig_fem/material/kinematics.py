@@ -37,7 +37,7 @@ def mesh_of(expression: Expr, name: str) -> Mesh | None:
     domains = {d for part in varying for d in ufl.domain.extract_domains(part)}
     if len(domains) > 1:
         raise hk.InputError(
-            f"{name} holds functions of {len(domains)} meshes. Interpolate them onto one, or use "
+            f"{name} contains functions of {len(domains)} meshes. Interpolate them onto one, or use "
             "hyperkrig_fem.formula with the form's entity_maps."
         )
     domain = next(iter(domains or ufl.domain.extract_domains(expression)), None)

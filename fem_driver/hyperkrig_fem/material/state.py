@@ -19,7 +19,7 @@ from hyperkrig_fem.runtime.collective import together
 from hyperkrig_fem.runtime.errors import SolveError
 
 STALE = (
-    "The material is stale: its unknowns have moved since it was last refreshed, so a solve with it "
+    "The material is stale: its unknowns have moved since it was last updated, so a solve with it "
     "has used the wrong stress. Call material.attach(problem) before solving, or, in a loop of your "
     "own, material.update() before each assembly. If you set the unknowns yourself, call update()."
 )
