@@ -1,6 +1,5 @@
 """Measuring a converged state: the record of a step, and its fields."""
 
-
 from mpi4py import MPI
 
 import numpy as np

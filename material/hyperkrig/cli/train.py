@@ -46,9 +46,7 @@ def run(arguments: Namespace) -> None:
     )
     model.save(arguments.output)
     info = model.info
-    print(
-        f"Trained on {info['samples']} samples; the relative error on them is {info['error']:.2g}."
-    )
+    print("Trained on {samples} samples; the relative error on them is {error:.2g}.".format(**info))
     if model.settings.prior == "parametric":
         if info["readings"] < 0.8 * info["samples"] and info["samples"] > 80:
             print(f"Neighbouring rows were averaged, to {info['readings']} points.")

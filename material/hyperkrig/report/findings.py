@@ -12,15 +12,7 @@ from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.mechanics.tensors import stress_rotation
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.stability import survey
-from hyperkrig.report.scores import (
-    AGAIN,
-    HELD_OUT,
-    LEFT_OUT,
-    TRAINING,
-    Score,
-    all_scores,
-    is_from_tests,
-)
+from hyperkrig.report.scores import AGAIN, HELD_OUT, LEFT_OUT, TRAINING, Score, is_from_tests
 from hyperkrig.report.untested import Untested, untested
 
 _POOR = 0.1
@@ -56,7 +48,7 @@ class Findings:
             others = volume.as_declared(others, model.symmetry, is_isochoric(model))
             measured = model.data + data_from_arrays(Data, vars(others), model.data.unit)
         furthest = survey.horizon(model.data.C)
-        scored, modes = all_scores(model, others), untested(model, measured)
+        scored, modes = Score.of_all(model, others), untested(model, measured)
         notes = list(dict.fromkeys([*done.get("notes", []), *cleaning.notes]))
         left_out = done.get("left_out", {}) | cleaning.left_out
         return cls(model, scored, modes, furthest, survey.survey(model, furthest), notes, left_out)

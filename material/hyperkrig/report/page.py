@@ -25,12 +25,8 @@ li.warning { border-color: #d55e00; background: #fdf1e8 }
 def render(findings: Findings, title: str) -> str:
     """Return the HTML of the report: the verdict, and then tables and embedded plots."""
     model = findings.model
-    verdict = "".join(
-        f"<li>{escape(text)}</li>"
-        if good
-        else f'<li class="warning"><b>Warning.</b> {escape(text)}</li>'
-        for good, text in findings.verdict()
-    )
+    opening = {True: "<li>", False: '<li class="warning"><b>Warning.</b> '}
+    verdict = "".join(f"{opening[good]}{escape(text)}</li>" for good, text in findings.verdict())
     facts = [f"{model.settings.method} method", repr(model.symmetry)]
     if is_isochoric(model):
         facts.append("incompressible")
@@ -43,17 +39,14 @@ def render(findings: Findings, title: str) -> str:
         for s in findings.scores
     ]
     losses = [f"{limit}" for limit in findings.limits if limit.lost is not None]
+    shown = f" The first {plots.MOST_PANELS} are shown." if len(scores) > plots.MOST_PANELS else ""
     sections = {
         "Errors": _paragraph("‖predicted − measured‖ / ‖measured‖, in the measure of the data.")
         + _table(("Data", "Role", "Rows", "Error", "Outside the training data"), scores),
         "Against the data": _paragraph(
             "Dots are data and lines are the model. Bands hold the stress of a specimen with 95 % "
             "probability, without the noise of a measurement. Grey marks states outside the training data."
-            + (
-                f" The first {plots.MOST_PANELS} are shown."
-                if len(scores) > plots.MOST_PANELS
-                else ""
-            )
+            + shown
         )
         + _image(plots.against_data(findings), "The model against each set of data"),
         "Into and beyond the data": _paragraph("Tests along x, with traction-free lateral faces.")

@@ -54,6 +54,19 @@ class Score:
         spread = deviation(model, States.of(model.symmetry, data.C), operator)
         return cls(name, role, model, data, measured, predicted, spread, model.in_domain(data.C))
 
+    @classmethod
+    def of_all(cls, model: Model, others: Data | None) -> list["Score"]:
+        """Return a score for every name in the training data and in `others`.
+
+        If none of the others is new to the model, scores from cross-validation are added.
+        """
+        found = [cls.of(model, rows, name, TRAINING) for name, rows in _by_name(model.data).items()]
+        for name, rows in ({} if others is None else _by_name(others)).items():
+            found.append(cls.of(model, rows, name, AGAIN if _was_seen(rows, model) else HELD_OUT))
+        if any(score.role == HELD_OUT for score in found):
+            return found
+        return found + (_tests_left_out(model) if is_from_tests(model) else _rows_set_aside(model))
+
     @property
     def error(self) -> float:
         """The relative error over all the rows."""
@@ -65,19 +78,6 @@ class Score:
         band = 1.96 * np.hypot(self.deviation, self.model.noise.std)
         inside = (np.abs(self.predicted - self.measured) <= band)[self.measured != 0]
         return float(inside.mean()) if inside.size else 1.0
-
-
-def all_scores(model: Model, others: Data | None) -> list[Score]:
-    """Return a score for every name in the training data and in `others`.
-
-    If none of the others is new to the model, scores from cross-validation are added.
-    """
-    found = [Score.of(model, rows, name, TRAINING) for name, rows in _by_name(model.data).items()]
-    for name, rows in ({} if others is None else _by_name(others)).items():
-        found.append(Score.of(model, rows, name, AGAIN if _was_seen(rows, model) else HELD_OUT))
-    if any(score.role == HELD_OUT for score in found):
-        return found
-    return found + (_tests_left_out(model) if is_from_tests(model) else _rows_set_aside(model))
 
 
 def is_from_tests(model: Model) -> bool:

@@ -52,8 +52,6 @@ A hyperparameter adds to log variances, of stresses over their RMS. "trend", "sm
 further power, or with the logarithm of the frequency. "joint input" is the change for a monomial
 that holds that input, and "factorial" is the exponent of the factorials in the series.
 """
-
-
 _HIGHEST_DEGREE = 20
 """The highest total degree of a monomial in the joint part."""
 

@@ -12,9 +12,9 @@ Likelihood
 Inference
     `weight_posterior`: the mode, marginal likelihood and samples of one family's weights.
     `model_averaging`: the probabilities of the families, and the mixture of their samples.
-    `hyperparameters`: the alternation between the last three modules.
+    `hyperparameters`: the alternation between ranking the families and fitting those sizes.
     `posterior`: the final mean and covariance factor, made stable. Start reading there.
 
-`info` and docs/theory.md call this prior "forms". Its constants were set with the public data of
+`Model.info` calls this prior "forms". Its constants were set with the public data of
 docs/accuracy.md in view, so run benchmarks/public_data.py after changing one.
 """

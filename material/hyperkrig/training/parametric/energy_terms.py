@@ -6,7 +6,6 @@ of the stress that the term gives in any mode, at strains as large as the data's
 small on the measured curve cannot be huge in another test.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -45,11 +44,6 @@ class EnergyTerm:
         for j, shape, factor in self.parts:
             slopes[:, j] += factor * shape(y[:, j])[0]
         return slopes
-
-
-def scaled(terms: Iterable[EnergyTerm], factor: float) -> tuple[EnergyTerm, ...]:
-    """Return the terms with their prior shares multiplied by `factor`."""
-    return tuple(replace(term, share=term.share * factor) for term in terms)
 
 
 @dataclass(frozen=True)

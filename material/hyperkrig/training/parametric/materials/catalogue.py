@@ -6,7 +6,7 @@ from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.training import blends
-from hyperkrig.training.parametric.energy_terms import MaterialFamily, TestedRange, scaled
+from hyperkrig.training.parametric.energy_terms import MaterialFamily, TestedRange
 from hyperkrig.training.parametric.materials import fibres, foams, rubbers
 
 
@@ -29,7 +29,7 @@ def families(tested: TestedRange) -> list[MaterialFamily]:
     matrices = (foams if tested.porous else rubbers).families(tested)
     if tested.inputs.fibres:
         # A test along the fibres leaves open whether the matrix bears much of the load or little.
-        soft = scaled(matrices[0].terms, 0.1)
+        soft = rubbers.scaled(matrices[0].terms, 0.1)
         matrices.append(MaterialFamily(f"soft {matrices[0].name}", 1.0, soft))
         if not tested.porous and tested.couplings:
             coupled = (t for j in tested.couplings for t in rubbers.exponentials(tested, j, 0.06))

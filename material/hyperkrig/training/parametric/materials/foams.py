@@ -1,6 +1,6 @@
 """Energy terms that resist a change of volume, alone or together with the change of shape.
 
-A term of the plain invariants has a part in ln J, which cancels its stress at rest.
+Where a function of the plain invariants has a stress at rest, a part in ln J cancels it.
 """
 
 from hyperkrig.models.inputs import I1, I2, LOG_J, J

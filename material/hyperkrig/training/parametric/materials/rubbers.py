@@ -1,22 +1,17 @@
 """Material families whose energy depends on the change of shape alone: rubbers, gels and soft tissue."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from hyperkrig.models.inputs import I1_BAR, I2_BAR
 from hyperkrig.training import blends
-from hyperkrig.training.parametric.energy_terms import (
-    EnergyTerm,
-    MaterialFamily,
-    Parts,
-    TestedRange,
-    scaled,
-)
+from hyperkrig.training.parametric.energy_terms import EnergyTerm, MaterialFamily, TestedRange
 from hyperkrig.training.parametric.shapes import Shape, decay, exponential, line, strut
 
 _RIDGE_RATIO = 8.0
-"""The ratio between neighbouring values of s, in the quadrature of `_stretches`."""
+"""The ratio between neighbouring values of s, in the quadrature of `_tube`."""
 _RIDGES = (1 / _RIDGE_RATIO, 1.0, _RIDGE_RATIO)
 """The values of s whose ridges are inputs of their own."""
 _ALPHAS = (4, 8, 16, -4, -8, -16)
@@ -92,9 +87,7 @@ def network(
     ]
     # Entanglements soften a tensile curve, and stiffen biaxial tension.
     entanglements = [
-        EnergyTerm("tube 1", _stretches(tested, 1.0), 0.08, 1.0),
-        EnergyTerm("tube 0", _stretches(tested, 0.0), 0.06, 1.0),
-        EnergyTerm("tube -1", _stretches(tested, -1.0), 0.025, 1.0),
+        *(_tube(tested, alpha, share) for alpha, share in ((1, 0.08), (0, 0.06), (-1, 0.025))),
         of(I2_BAR, "log of I2", decay(1, 3.0), 0.03, 1.2),
         of(I2_BAR, "root of I2", decay(0.5, 3.0), 0.018, 1.0),
     ]
@@ -107,6 +100,11 @@ def network(
         *scaled(entanglements, tubes),
         *scaled(unseen, areas),
     )
+
+
+def scaled(terms: Iterable[EnergyTerm], factor: float) -> tuple[EnergyTerm, ...]:
+    """Return the terms with their prior shares multiplied by `factor`."""
+    return tuple(replace(term, share=term.share * factor) for term in terms)
 
 
 def exponentials(tested: TestedRange, j: int, share: float) -> list[EnergyTerm]:
@@ -126,14 +124,15 @@ def ogden(tested: TestedRange, alpha: int, reach: float) -> EnergyTerm:
     return EnergyTerm(f"Ogden {alpha}, {reach}", tested.parts(j, eased), 0.3, 1.5, True)
 
 
-def _stretches(tested: TestedRange, alpha: float) -> Parts:
-    """Return Σ λ̄^α for |α| < 2, up to a factor, as the quadrature of ∫ s^(α/2) Σ ln(λ̄² + s) d ln s.
+def _tube(tested: TestedRange, alpha: int, share: float) -> EnergyTerm:
+    """Return the tube term Σ λ̄^α for |α| < 2, up to a factor.
 
-    A ridge whose s is far from one is nearly Ī1 or Ī2, and is replaced by that.
+    It is a quadrature of ∫ s^(α/2) Σ ln(λ̄² + s) d ln s. A ridge whose s is far from one is nearly
+    Ī1 or Ī2, and is replaced by that.
     """
     parts = []
     for s in _RIDGE_RATIO ** np.arange(-12.0, 13):
         j = tested.input_of(blends.ridge(s)) if s in _RIDGES else I1_BAR if s > 1 else I2_BAR
         knee = blends.ridge_knee(s)
         parts.append((j, decay(1, knee), s ** (alpha / 2) / knee))
-    return tuple(parts)
+    return EnergyTerm(f"tube {alpha}", tuple(parts), share, 1.0)
