@@ -64,7 +64,7 @@ def from_tensors(noise):
 
 
 def from_curves(noise, scatter=0.0, modes=MODES):
-    """Each reading has its noise, and each curve comes from a specimen with its own stiffness."""
+    """Each measurement has its noise, and each curve comes from a specimen with its own stiffness."""
 
     def train(seed):
         random, curves = np.random.default_rng(seed), []
@@ -84,7 +84,7 @@ SOURCES = {
 }
 
 
-def readings(summary, suffix=""):
+def quantities(summary, suffix=""):
     return np.array(
         [summary[f"probes{suffix}"]["tip"][1], summary[f"reactions{suffix}"]["grip"][0]]
     )
@@ -93,11 +93,11 @@ def readings(summary, suffix=""):
 def calibration(name):
     """A block that is pulled by a grip and sheared by a force."""
     train, law, loads = SOURCES[name]
-    true = readings(solve(BLOCK.format(material=law, draws=0, **loads)))
+    true = quantities(solve(BLOCK.format(material=law, draws=0, **loads)))
     case = BLOCK.format(material='model = "model.npz"', draws=0, **loads)
     summaries = [solve(case, train(seed)) for seed in range(SETS)]
-    errors = np.array([readings(summary) for summary in summaries]) / true - 1
-    stds = np.array([readings(summary, "_std") for summary in summaries]) / np.abs(true)
+    errors = np.array([quantities(summary) for summary in summaries]) / true - 1
+    stds = np.array([quantities(summary, "_std") for summary in summaries]) / np.abs(true)
     for result, error, std in zip(("displacement", "reaction"), errors.T, stds.T, strict=True):
         covered, rms = np.mean(np.abs(error) <= 1.96 * std), np.sqrt(np.mean(error**2))
         ratios = std.mean() / error.std(ddof=1), std.mean() / rms
@@ -107,8 +107,8 @@ def calibration(name):
 def against_draws(name):
     train, _, loads = SOURCES[name]
     summary = solve(BLOCK.format(material='model = "model.npz"', draws=DRAWS, **loads), train(0))
-    std, drawn = readings(summary, "_std"), readings(summary["draws"], "_std")
-    bands = (f"{x:.2%}" for x in std / np.abs(readings(summary)))
+    std, drawn = quantities(summary, "_std"), quantities(summary["draws"], "_std")
+    bands = (f"{x:.2%}" for x in std / np.abs(quantities(summary)))
     return [name, summary["draws"]["solved"], *bands, *(f"{x:.2f}" for x in std / drawn)]
 
 

@@ -30,7 +30,7 @@ def true_value(name, result):
 
 
 def predicted(model, result):
-    """Its value, its row of sensitivity over that value (1, doubts), and its states."""
+    """Its value, its row of sensitivity over that value (1, columns), and its states."""
     mode, x, weights = result
     second = {"uniaxial": -0.5, "equibiaxial": 1, "pure_shear": 0}[mode]
     powers = np.array([1, second, -1 - second])
