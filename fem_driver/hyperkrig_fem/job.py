@@ -16,9 +16,11 @@ from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Record, Remarks
 from hyperkrig_fem.analysis.stepping import Stalled, Step, Stepper
 from hyperkrig_fem.case.read import read_case
+from hyperkrig_fem.checks.diagnosis import explain
+from hyperkrig_fem.checks.mesh_error import add_mesh_error
+from hyperkrig_fem.checks.overlap import OverlapCheck
 from hyperkrig_fem.output import folder, log, pictures, series, summary, tables
 from hyperkrig_fem.output.inventory import inventory
-from hyperkrig_fem.postprocessing.diagnosis import explain
 from hyperkrig_fem.postprocessing.recorder import Recorder
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.collective import on_root
@@ -85,6 +87,8 @@ class Job:
         done = is_at_end(self.newton)
         if done:
             self.assess_uncertainty(solved=len(self.steps) > first)
+        if done and self.case.mesh_error:
+            self.remarks.extend(add_mesh_error(self.newton, self.quantities, self.steps))
         self._publish("converged" if done else "interrupted")
         if done:
             self._draw()
@@ -137,9 +141,9 @@ class Job:
         self._record(Step(0.0, 0.0, 0, 0))
 
     def _step_through(self) -> None:
-        stepper = Stepper(
-            self.newton, partial(query_oracles, self.structure, self.adjoint, self._say)
-        )
+        learn = partial(query_oracles, self.structure, self.adjoint, self._say)
+        overlap = OverlapCheck(self.structure, self.newton.state)
+        stepper = Stepper(self.newton, learn, overlap.objection)
         self._publish("running")
         for step in converged_steps(stepper, [record["load_factor"] for record in self.steps]):
             self._record(step)

@@ -60,7 +60,7 @@ def arc_length_steps(stepper: Stepper, load_factors: list[float]) -> Iterator[St
         if failure or (miss > _SHORTEN and cutbacks < most_refinements):
             state.rollback()
             if not newton.stop() and cutbacks >= case.solver.cutbacks:
-                raise Stalled(failure, load + tried.load)
+                raise Stalled(failure, load + tried.load, stepper.diverged)
             predictor, cutbacks = tried * 0.5, cutbacks + 1
             continue
         if not is_last and arc.steps_to_end(x, load, taken) < 1:  # The step went past the end.

@@ -27,6 +27,8 @@ class Peak(TypedDict):
     value: float
     at: list[float]
     load_factor: float
+    resolved: NotRequired[bool]
+    """Whether the cells there are fine enough to give the value."""
 
 
 class ObstacleRecord(TypedDict):
@@ -54,6 +56,9 @@ class Record(TypedDict):
     probes_std: NotRequired[NamedVectors]
     reactions_std: NotRequired[NamedVectors]
     load_factor_std: NotRequired[float]
+    probes_mesh_error: NotRequired[NamedVectors]
+    reactions_mesh_error: NotRequired[NamedVectors]
+    load_factor_mesh_error: NotRequired[float]
     peak_von_mises: NotRequired[Peak]
     peak_stretch: NotRequired[Peak]
     obstacles: NotRequired[dict[str, ObstacleRecord]]

@@ -27,11 +27,16 @@ class Step:
 
 
 class Stalled(SolveError):
-    """No step was small enough. The job is back at its committed state."""
+    """No step was small enough. The job is back at its committed state.
 
-    def __init__(self, reason: str, load_factor: float) -> None:
+    Attributes:
+        time: The pseudo-time that the last step aimed at.
+        diverged: Whether Newton's method failed. Otherwise it converged to an impossible state.
+    """
+
+    def __init__(self, reason: str, time: float, diverged: bool = True) -> None:
         super().__init__(reason)
-        self.load_factor = load_factor
+        self.time, self.diverged = time, diverged
 
 
 class Stepper:
@@ -40,11 +45,21 @@ class Stepper:
     Args:
         learn: Lets the materials learn about the state just solved for, and returns whether any has
             changed. If so, the step is solved again.
+        objection: Returns why the state just solved for is impossible, or "". The step then fails.
+
+    Attributes:
+        iterations, diverged: The Newton iterations of the last attempt, and whether they failed.
     """
 
-    def __init__(self, newton: Newton, learn: Callable[[], bool] = lambda: False) -> None:
-        self.newton, self.state, self._learn = newton, newton.state, learn
-        self.structure, self.iterations = newton.structure, 0
+    def __init__(
+        self,
+        newton: Newton,
+        learn: Callable[[], bool] = lambda: False,
+        objection: Callable[[], str] = lambda: "",
+    ) -> None:
+        self.newton, self.state, self.structure = newton, newton.state, newton.structure
+        self._learn, self._objection = learn, objection
+        self.iterations, self.diverged = 0, False
 
     def attempt(
         self, guess: Array | None, time: float, constraint: PathConstraint | None = None
@@ -56,7 +71,8 @@ class Stepper:
         self.iterations = self.newton.snes.getIterationNumber()
         while not failure and self._learn():
             failure = self.newton.solve(self.state.x, self.state.time, constraint)
-        return failure
+        self.diverged = bool(failure)
+        return failure or self._objection()
 
     def was_easy(self, cutbacks: int) -> bool:
         """Whether the last attempt, after so many cutbacks, lets the next step grow."""
@@ -79,7 +95,7 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
         if failure := stepper.attempt(None if secant is None else length * secant, time):
             state.rollback()
             if not newton.stop() and halvings >= case.solver.cutbacks:
-                raise Stalled(failure, load_factor(case.history, time))
+                raise Stalled(failure, time, stepper.diverged)
             # The extrapolation may itself be the trouble, so the next try starts from equilibrium.
             halvings, cutbacks, secant = halvings + 1, cutbacks + 1, None
             continue

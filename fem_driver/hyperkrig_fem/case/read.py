@@ -66,7 +66,7 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
     for i, probe in enumerate(probes):
         if probe.name in (other.name for other in probes[:i]):
             raise hk.InputError(f"{probe.where} repeats the name {probe.name!r}. Choose another.")
-    output = top.section("output", "folder fields error_bars draws")
+    output = top.section("output", "folder fields error_bars draws mesh_error")
     if output.values.get("draws") == 1:
         raise output.error("draws is 1; a standard deviation needs at least 2, and better 100.")
     return schema.Case(
@@ -92,6 +92,7 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
         fields=output.flag("fields", True),
         error_bars=output.flag("error_bars", True),
         draws=output.count("draws", 0, 0, 100_000),
+        mesh_error=output.flag("mesh_error", False),
     )
 
 

@@ -187,6 +187,7 @@ class Case:
     fields: bool
     error_bars: bool
     draws: int
+    mesh_error: bool
 
     @property
     def dimension(self) -> int:

@@ -6,6 +6,7 @@ from hyperkrig_fem.output import summary
 from hyperkrig_fem.runtime.arrays import point
 
 NO_ERROR_BARS = 'There are no error bars: they need models trained with method="energy".'
+_UNRESOLVED = ". The cells there do not resolve it, so it will change with the mesh."
 
 
 def step_line(steps: list[Record]) -> str:
@@ -44,19 +45,28 @@ def closing_lines(case: Case, steps: list[Record], error_bars: bool) -> list[str
         known = error_bars and "load_factor_std" in last
         std = f" ± {last['load_factor_std']:.2g}" if known else ""
         lines.append(f"Load factor: {last['load_factor']:.6g}{std}")
-    for title, values, deviations in (
-        ("Probe", last["probes"], last.get("probes_std")),
-        ("Reaction", last["reactions"], last.get("reactions_std")),
+        if "load_factor_mesh_error" in last:
+            lines.append(f"  mesh error {last['load_factor_mesh_error']:.2g}")
+    for title, values, deviations, errors in (
+        ("Probe", last["probes"], last.get("probes_std"), last.get("probes_mesh_error")),
+        (
+            "Reaction",
+            last["reactions"],
+            last.get("reactions_std"),
+            last.get("reactions_mesh_error"),
+        ),
     ):
         for name, value in values.items():
             lines.append(f"{title} {name}: {', '.join(f'{x:.6g}' for x in value)}")
             if deviations and error_bars:
                 lines.append(f"  ± {', '.join(f'{x:.2g}' for x in deviations[name])}")
+            if errors:
+                lines.append(f"  mesh error {', '.join(f'{x:.2g}' for x in errors[name])}")
     peaks = summary.peaks(steps).values()
     for title, peak in zip(("von Mises stress", "stretch"), peaks, strict=False):
         lines.append(
             f"Peak {title}: {peak['value']:.6g} at {point(peak['at'])}, at load factor "
-            f"{peak['load_factor']:.6g}"
+            f"{peak['load_factor']:.6g}" + ("" if peak.get("resolved", True) else _UNRESOLVED)
         )
     return lines
 

@@ -9,7 +9,8 @@ from hyperkrig_fem.output import folder
 
 _OF_LAST_STEP = (
     "time load_factor probes reactions applied_force obstacles "
-    "probes_std reactions_std load_factor_std"
+    "probes_std reactions_std load_factor_std "
+    "probes_mesh_error reactions_mesh_error load_factor_mesh_error"
 ).split()
 
 

@@ -1,1 +1,1 @@
-"""What is computed from a converged state: its fields, its record and the checks on it."""
+"""What is computed from a converged state: its fields and its record."""

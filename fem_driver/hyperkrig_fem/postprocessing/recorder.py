@@ -8,8 +8,8 @@ from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Fields, ObstacleRecord, OracleRecord, Record
 from hyperkrig_fem.analysis.stepping import Step
+from hyperkrig_fem.checks.step_warnings import step_warnings
 from hyperkrig_fem.material import fields
-from hyperkrig_fem.postprocessing.checks import step_warnings
 from hyperkrig_fem.postprocessing.nodal import NodalFields
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.cells import owned_cells

@@ -6,6 +6,7 @@ import numpy as np
 
 from hyperkrig_fem.analysis.stepping import Stalled
 from hyperkrig_fem.material import fields
+from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import point
 
@@ -13,10 +14,13 @@ from hyperkrig_fem.runtime.arrays import point
 def explain(structure: Structure, stall: Stalled, reached: float) -> str:
     """Describe the failure, the last converged state and its materials, and what to try. Collective."""
     case, unknowns = structure.case, structure.unknowns
+    failed_at = load_factor(case.history, stall.time)
+    if not stall.diverged:
+        return f"The job stops at load factor {failed_at:.6g}. {stall}"
     moved = np.linalg.norm(unknowns.nodal(unknowns.get()), axis=1)
     own = (float(moved.max()), point(unknowns.nodes[moved.argmax()])) if len(moved) else (0.0, "")
     lines = [
-        f"The solve diverged at load factor {stall.load_factor:.6g}, after {case.solver.cutbacks} "
+        f"The solve diverged at load factor {failed_at:.6g}, after {case.solver.cutbacks} "
         f"cutbacks. {stall}",
         f"The last converged state, at load factor {reached:.6g}:",
         "  The largest displacement is {:.4g}, at {}.".format(

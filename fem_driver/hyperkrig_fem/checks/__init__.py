@@ -1,0 +1,1 @@
+"""The checks that a job makes on its own answer."""
