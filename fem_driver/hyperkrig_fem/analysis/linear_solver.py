@@ -11,8 +11,8 @@ from dolfinx import mesh as meshes
 from hyperkrig_fem.analysis.equations import Equations
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
-from hyperkrig_fem.runtime.errors import OutOfMemory
-from hyperkrig_fem.solvers.iterative import DIRECT, IterativeSolver
+from hyperkrig_fem.solvers.direct import DIRECT, factorisation_failure, with_retries
+from hyperkrig_fem.solvers.iterative import IterativeSolver
 from hyperkrig_fem.solvers.multigrid import near_null_space
 from hyperkrig_fem.solvers.options import Settings, configure
 
@@ -90,7 +90,7 @@ class LinearSolver:
         """Become the linear solver of a SNES that has read its options."""
         if self._multigrid:
             snes.setKSP(self._multigrid.as_ksp())
-        self._ksp = snes.ksp
+        self._ksp = with_retries(snes.ksp)
 
     @property
     def name(self) -> str:
@@ -161,8 +161,9 @@ class LinearSolver:
 
     def failure(self) -> str:
         """Return the message for a failed solve, or raise if memory ran out."""
-        if self._ksp.pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
-            raise OutOfMemory
+        cause = self._multigrid.failure() if self._multigrid else factorisation_failure(self._ksp)
+        if cause:
+            return f"The linear solver failed. {cause}"
         advice = ' If the structure is stable, try linear = "direct".'
         return "The linear solver failed." + ("" if self.kind == "direct" else advice)
 

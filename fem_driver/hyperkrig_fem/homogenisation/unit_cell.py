@@ -20,6 +20,7 @@ from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.meshing.read import read_mesh
 from hyperkrig_fem.runtime.arrays import Array, Labels, Mask
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
+from hyperkrig_fem.solvers.direct import direct_solver, factorisation_failure
 
 _TOLERANCE = 1e-6
 """The distance within which a node lies on a face, relative to the cell's longest edge."""
@@ -76,10 +77,7 @@ class UnitCell:
         nodes = fem.functionspace(tagged.mesh, ("Lagrange", 2)).tabulate_dof_coordinates()
         self.periodic = _periodic_images(nodes, tagged.bounds) is not None
         self._constraint = _constraint_matrix(self._X, tagged.bounds, self.periodic)
-        self._ksp = PETSc.KSP().create(MPI.COMM_SELF)
-        self._ksp.setType("preonly")
-        self._ksp.pc.setType("lu")
-        self._ksp.pc.setFactorSolverType("mumps")
+        self._ksp = direct_solver(MPI.COMM_SELF, "unit_cell_")
 
     def __call__(self, F: ArrayLike) -> Array:
         """Return the mean first Piola–Kirchhoff stress at F.
@@ -98,7 +96,8 @@ class UnitCell:
                 converged, done = u.copy(), done + step
                 P = forces.reshape(-1, 3).T @ self._X / self._volume  # Σ f ⊗ X / V
             elif (step := step / 2) < 2**-7:
-                raise SolveError(f"The unit cell found no equilibrium past {done:.0%} of this F.")
+                message = f"The unit cell found no equilibrium past {done:.0%} of this F."
+                raise SolveError(f"{message} {factorisation_failure(self._ksp)}".strip())
         return P
 
     def _equilibrate(self) -> Array | None:
@@ -121,6 +120,8 @@ class UnitCell:
             petsc.assemble_matrix(self._K, self._jacobian).assemble()
             self._ksp.setOperators(self._K.ptap(T))
             self._ksp.solve(-residual, step)
+            if factorisation_failure(self._ksp):
+                return None
             T.multAdd(step, u, u)
         return None
 

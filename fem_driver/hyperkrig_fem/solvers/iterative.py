@@ -15,12 +15,11 @@ from dolfinx import fem
 
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.resources import available_memory
+from hyperkrig_fem.solvers.direct import direct_solver, factorisation_failure
 from hyperkrig_fem.solvers.field_split import FieldSplit
 from hyperkrig_fem.solvers.multigrid import Multigrid
 from hyperkrig_fem.solvers.options import Settings, configure
 
-DIRECT: Settings = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-"""The settings of a direct solve."""
 _KRYLOV: Settings = {
     "ksp_max_it": 400,
     "ksp_gmres_restart": 100,
@@ -70,9 +69,9 @@ class IterativeSolver:
     ) -> None:
         self._comm, self._say, self._blocks = u.function_space.mesh.comm, say, blocks
         self._dimension, self._stalls = u.function_space.mesh.topology.dim, 0
-        self._krylov, self._direct = (PETSc.KSP().create(self._comm) for _ in range(2))
+        self._direct = direct_solver(self._comm, f"{prefix or ''}fallback_")
+        self._krylov = PETSc.KSP().create(self._comm)
         self._krylov.setOptionsPrefix(prefix)
-        self._direct.setOptionsPrefix(f"{prefix or ''}fallback_")
         method = "cg" if symmetric and not pressures else "gmres"
         configure(self._krylov, _KRYLOV | {"ksp_type": method, "pc_type": "none"})
         pc, self._max_iterations = self._krylov.pc, self._krylov.max_it
@@ -83,7 +82,7 @@ class IterativeSolver:
         # The iterations for each digit with a fresh preconditioner, and the iterations beyond that
         # rate which reusing it has cost so far.
         self._rate = self._wasted = 0.0
-        self._built, self._as_aij = False, PETSc.Mat()
+        self._built, self._fell_back, self._as_aij = False, False, PETSc.Mat()
         self._diagonal = np.empty(0)
 
     @property
@@ -152,10 +151,15 @@ class IterativeSolver:
                 if not reuse and is_cg:  # The matrix may not be definite.
                     self._krylov.setType("gmres")
                     self._krylov.setGMRESRestart(100)
+        self._fell_back = factorise
         if factorise:
             reason = self._factorise(whole, b, x)
         outer.setIterationNumber(spent)
         outer.setConvergedReason(reason or PETSc.KSP.ConvergedReason.DIVERGED_NANORINF)
+
+    def failure(self) -> str:
+        """Return why MUMPS failed, if the last solve fell back on it: see `factorisation_failure`."""
+        return factorisation_failure(self._direct) if self._fell_back else ""
 
     def _has_stiffened(self, A: PETSc.Mat) -> bool:
         """Return whether a node has stiffened enough, since the build, for the coarse levels to overshoot."""
@@ -210,6 +214,5 @@ class IterativeSolver:
         if (A.id, A.stateGet()) != self._direct.getAttr("factorised"):
             self._direct.setOperators(A.convert("aij", self._as_aij))
             self._direct.setAttr("factorised", (A.id, A.stateGet()))
-            configure(self._direct, DIRECT)
         self._direct.solve(b, x)
         return self._direct.getConvergedReason()
