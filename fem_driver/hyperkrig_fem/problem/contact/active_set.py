@@ -48,7 +48,7 @@ class Contact(Contribution):
         self.obstacle = np.repeat(np.arange(len(counts)), counts)
         self._free = ~fixed[self.node]
         self.variables = np.zeros(len(self.node))
-        quadratic_ring = case.kind == "axisymmetric" and case.degree == 2
+        quadratic_ring = case.kind == "axisymmetric" and case.degree >= 2
         self._on_axis = self._axis_pairs(tagged) if quadratic_ring else []
         rest = np.zeros((unknowns.owned, unknowns.dimension))
         self.commit(rest, 0.0)
