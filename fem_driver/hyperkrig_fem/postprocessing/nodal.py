@@ -1,8 +1,7 @@
-"""Stress, strain and pressure at the nodes, and their peaks."""
+"""Stress, strain and pressure at the nodes."""
 
 from functools import cached_property
 
-from mpi4py import MPI
 from petsc4py import PETSc
 
 import basix
@@ -11,13 +10,15 @@ import ufl
 from dolfinx import fem
 from dolfinx.fem import petsc
 
-from hyperkrig_fem.analysis.record import Peak
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.problem.regions import Region
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array, Mask
 from hyperkrig_fem.runtime.collective import together
 from hyperkrig_fem.runtime.vectors import assembled, summed
+
+_ROUNDING = 1e-12
+"""A variance below this share of the square of its tensor is rounding, or the solver's tolerance."""
 
 
 class NodalFields:
@@ -30,33 +31,33 @@ class NodalFields:
             structure.regions[0].points.reference,
         )
 
-    def fields(self) -> dict[str, Array]:
-        """Return the fields by name. Where materials meet, a node shows the more stressed one."""
+    def fields(self) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Return the fields by name, and the scatter of the equivalent stress and of the stretch.
+
+        Where materials meet, a node shows the more stressed one. The scatter is the standard deviation,
+        over the cells at a node, of the tensor that the field comes from.
+        """
         count = len(self._unknowns.nodes)
         stress, F = np.zeros((2, count, 3, 3))
         mises, stretch = np.full((2, count), -np.inf)
+        scatter = {name: np.zeros(count) for name in ("equivalent_stress", "stretch")}
         for region in self._structure.regions:
-            nodes, own_stress, own_F = self._averaged(region)
+            nodes, own_stress, own_F, own_scatter = self._averaged(region)
             own_mises = fields.equivalent_stress(own_stress)
             higher = own_mises > mises[nodes]
             at = np.flatnonzero(nodes)[higher]
             stress[at], F[at], mises[at] = own_stress[higher], own_F[higher], own_mises[higher]
             largest = np.sqrt(np.linalg.eigvalsh(own_F @ own_F.mT)[:, -1])
-            stretch[nodes] = np.maximum(stretch[nodes], largest)
+            scatter["equivalent_stress"][at] = own_scatter[higher, 0]
+            higher = largest > stretch[nodes]
+            at = np.flatnonzero(nodes)[higher]
+            stretch[at], scatter["stretch"][at] = largest[higher], own_scatter[higher, 1]
         found = {"stress": stress, "equivalent_stress": mises, "stretch": stretch}
         if self._structure.case.fields:
             squares, axes = np.linalg.eigh(F @ F.mT)
             found["strain"] = axes * np.log(squares.clip(1e-300))[:, None] / 2 @ axes.mT
             found["pressure"] = -np.einsum("nii->n", stress) / 3
-        return found
-
-    def peak(self, values: Array, load_factor: float) -> Peak:
-        """Return the largest value, and its place in the undeformed body."""
-        own, best = values[: self._unknowns.owned], (-np.inf, list[float]())
-        if len(own):
-            best = float(own.max()), self._unknowns.nodes[own.argmax()].round(13).tolist()
-        value, at = self._structure.comm.allreduce(best, MPI.MAX)
-        return {"value": value, "at": at, "load_factor": load_factor}
+        return found, scatter
 
     def contact_pressures(self) -> list[Array]:
         """Return each obstacle's contact pressure, as a force for each unit of deformed area.
@@ -92,26 +93,41 @@ class NodalFields:
         measures = (unknowns.measure("ds", o.facets, 4) for o in obstacles)
         return [(linear, spread, fem.form(area * ds)) for ds in measures]
 
-    def _averaged(self, region: Region) -> tuple[Mask, Array, Array]:
-        """Return a material's nodes, and the mean of its cells' Cauchy stress and F at each."""
+    def _averaged(self, region: Region) -> tuple[Mask, Array, Array, Array]:
+        """Return a material's nodes, its cells' mean Cauchy stress and F at each, and their scatter."""
         points, V = region.points, self._unknowns.V
-        sums = np.zeros((len(self._unknowns.nodes), 19))
+        sums = np.zeros((len(self._unknowns.nodes), 21))
         with together(self._structure.comm):
             for part in points.batches():
                 tensors = np.concatenate([fields.cauchy_at(points, part), points.full_F(part)], 2)
                 values = self._to_nodes @ tensors.reshape(*tensors.shape[:2], 18)
                 nodes = V.dofmap.list[points.cells[part]].ravel()
+                for column, squares in enumerate(_squares(values.reshape(-1, 2, 3, 3)), start=19):
+                    np.add.at(sums[:, column], nodes, squares)
                 # Flat indices take NumPy's fast path.
                 np.add.at(
                     sums.ravel(),
-                    (19 * nodes[:, None].astype(np.int64) + np.arange(1, 19)).ravel(),
+                    (21 * nodes[:, None].astype(np.int64) + np.arange(1, 19)).ravel(),
                     values.ravel(),
                 )
         sums[:, 0] = np.bincount(V.dofmap.list[points.cells].ravel(), minlength=len(sums))
         sums = summed(V, sums)
         nodes = sums[:, 0] > 0
-        stress, F = (sums[nodes, 1:] / sums[nodes, :1]).reshape(-1, 2, 3, 3).swapaxes(0, 1)
-        return nodes, stress, F
+        means = sums[nodes, 1:] / sums[nodes, :1]
+        tensors = means[:, :18].reshape(-1, 2, 3, 3)
+        variances = means[:, 18:] - np.transpose(_squares(tensors))
+        variances -= _ROUNDING * ((tensors - [0 * np.eye(3), np.eye(3)]) ** 2).sum(axis=(2, 3))
+        return nodes, tensors[:, 0], tensors[:, 1], np.sqrt(variances.clip(0))
+
+
+def _squares(tensors: Array) -> tuple[Array, Array]:
+    """Return the squares of the von Mises stress and of |F − I|, from pairs (n, 2, 3, 3) of σ and F."""
+    stress, gradient = (
+        tensors[:, 0].reshape(-1, 9),
+        tensors[:, 1].reshape(-1, 9) - np.eye(3).ravel(),
+    )
+    trace = stress[:, 0] + stress[:, 4] + stress[:, 8]
+    return 1.5 * np.vecdot(stress, stress) - trace**2 / 2, np.vecdot(gradient, gradient)
 
 
 def _extrapolation(element: basix.finite_element.FiniteElement, points: Array) -> Array:

@@ -11,6 +11,7 @@ from hyperkrig_fem.analysis.stepping import Step
 from hyperkrig_fem.checks.step_warnings import step_warnings
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.postprocessing.nodal import NodalFields
+from hyperkrig_fem.postprocessing.peaks import Peaks
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.cells import owned_cells
 from hyperkrig_fem.runtime.collective import together
@@ -22,6 +23,7 @@ class Recorder:
     def __init__(self, newton: Newton, quantities: Quantities) -> None:
         self._newton, self._structure, self._quantities = newton, newton.structure, quantities
         self._nodal = NodalFields(newton.structure)
+        self._peaks = Peaks(newton.structure)
 
     def measure(self, step: Step, earlier: list[Record]) -> tuple[Record, Fields | None]:
         """Return the record of a step, and its fields if the case writes them.
@@ -35,10 +37,12 @@ class Recorder:
             outside = self.cell_field("outside")
         values = self._quantities.values()
         reactions = self._quantities.named(values, "reactions")
-        at_nodes, pressures = nodal.fields(), nodal.contact_pressures()
+        (at_nodes, scatter), pressures = nodal.fields(), nodal.contact_pressures()
+        peaks, load = self._peaks, step.load_factor
+        peak_stress, peak_stretch = peaks.of_stress_and_stretch(at_nodes, scatter, load)
         obstacles: dict[str, ObstacleRecord] = {
-            o.name: {"force": reactions[o.name], "peak_pressure": nodal.peak(p, step.load_factor)}
-            for o, p in zip(structure.case.obstacles, pressures, strict=True)
+            o.name: {"force": reactions[o.name], "peak_pressure": peaks.of_pressure(i, p, load)}
+            for i, (o, p) in enumerate(zip(structure.case.obstacles, pressures, strict=True))
         }
         u = structure.unknowns.nodal(self._newton.state.x)
         largest = [max(column.tolist(), key=abs, default=0.0) for column in u.T]
@@ -54,8 +58,8 @@ class Recorder:
             "largest_displacement": [comm.allreduce((abs(x), x), MPI.MAX)[1] for x in largest],
             "outside": comm.allreduce(float(outside.sum())) / comm.allreduce(len(outside)),
             "oracles": self._oracles(),
-            "peak_von_mises": nodal.peak(at_nodes["equivalent_stress"], step.load_factor),
-            "peak_stretch": nodal.peak(at_nodes["stretch"], step.load_factor),
+            "peak_von_mises": peak_stress,
+            "peak_stretch": peak_stretch,
             "obstacles": obstacles,
             "warnings": warnings,
         }

@@ -20,9 +20,12 @@ _SLACK = 0.05
 
 
 class Probes:
-    """The probes of a case, each as the weights of its cell's nodes. All methods are collective."""
+    """The probes of a case, each as the weights of its cell's nodes. All methods are collective.
 
-    def __init__(self, probes: list[ProbeEntry], unknowns: Unknowns) -> None:
+    Probes that were `checked` on straight cells may lie further outside the same cells once curved.
+    """
+
+    def __init__(self, probes: list[ProbeEntry], unknowns: Unknowns, checked: bool = False) -> None:
         self._unknowns, mesh, V = unknowns, unknowns.mesh, unknowns.V
         self._weights: dict[str, tuple[Labels, Array]] = {}
         cells = on_cells.owned_cells(mesh)
@@ -30,7 +33,7 @@ class Probes:
         for probe in probes:
             excess, cell, reference = _closest(mesh, nodes, np.array(probe.at, dtype=float))
             excess, rank = mesh.comm.allreduce((excess, mesh.comm.rank), MPI.MINLOC)
-            if excess > _SLACK:
+            if excess > (1 if checked else _SLACK):
                 raise hk.InputError(
                     f"{probe.where}: {probe.name!r} at {point(probe.at)} is outside the mesh."
                 )

@@ -8,6 +8,7 @@ from dolfinx import fem
 
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.meshing.read import read_mesh
+from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.problem.contact.active_set import Contact
 from hyperkrig_fem.problem.contributions import Contribution
 from hyperkrig_fem.problem.incompressibility import find_enclosures
@@ -22,7 +23,11 @@ from hyperkrig_fem.problem.unknowns import Unknowns
 class Structure:
     """The mesh, the unknowns, and all that contributes to their equations. Building it is collective.
 
+    Args:
+        reused: The mesh and the materials of a job that is solved again. By default they are read.
+
     Attributes:
+        choices: The model of each [[material]] at the start, and how its volume is treated.
         regions: One for each [[material]].
         learners: The learner of each region that has an oracle, by the region's index.
         constraints: The volume constraint of each region that has a pressure.
@@ -33,10 +38,15 @@ class Structure:
         symmetric: Whether the tangent is symmetric.
     """
 
-    def __init__(self, case: Case, comm: MPI.Comm) -> None:
+    def __init__(
+        self,
+        case: Case,
+        comm: MPI.Comm,
+        reused: tuple[TaggedMesh, list[MaterialChoice]] | None = None,
+    ) -> None:
         self.case, self.comm = case, comm
-        self.tagged = tagged = read_mesh(comm, case.mesh, case.dimension)
-        choices = [MaterialChoice.of(entry, case, comm) for entry in case.materials]
+        tagged, choices = reused or _read(case, comm)
+        self.tagged, self.choices = tagged, choices
         self.unknowns = unknowns = Unknowns(case, tagged, sum(choice.mixed for choice in choices))
         self.regions = make_regions(case, choices, tagged, unknowns)
         self.learners = {i: choice.learner for i, choice in enumerate(choices) if choice.learner}
@@ -45,7 +55,7 @@ class Structure:
         self.contact = Contact(case, tagged, unknowns, self.supports.fixed)
         self.floating = free_motions(case, unknowns, self.supports.fixed, self.contact)
         self.enclosures = find_enclosures(case, unknowns, self.constraints, self.supports)
-        self.probes = Probes(case.probes, unknowns)
+        self.probes = Probes(case.probes, unknowns, checked=reused is not None)
         self.loads = Loads(case, tagged, unknowns)
         self.internal = InternalForces(case, unknowns, self.regions)
         self.contributions: list[Contribution] = [
@@ -63,3 +73,9 @@ class Structure:
     def transposed_forms(self) -> list[fem.Form]:
         """The transposes of `stiffness_forms`, provided that every material has an energy."""
         return [form for part in self.contributions for form in part.transposed_forms()]
+
+
+def _read(case: Case, comm: MPI.Comm) -> tuple[TaggedMesh, list[MaterialChoice]]:
+    """Read a case's mesh, and open its materials."""
+    tagged = read_mesh(comm, case.mesh, case.dimension)
+    return tagged, [MaterialChoice.of(entry, case, comm) for entry in case.materials]

@@ -25,6 +25,7 @@ class Supports(Contribution):
         fixed: Which components of this rank's nodes are prescribed, ghosts too.
         bcs: The same as DOLFINx's conditions. Their value is zero, as they constrain a Newton step.
         owner: For each component, the first [[fix]] that holds it, or −1. Its reaction counts there.
+        clamped: Which nodes one [[fix]] holds in several directions, ghosts too.
         nodes: The nodes of each [[fix]] that this rank owns.
         lag: How far each component is from its prescribed value, in the shape of `fixed`.
         in_place: Whether all of that is rounding.
@@ -35,6 +36,7 @@ class Supports(Contribution):
         self._unknowns, self._names = unknowns, [fix.name for fix in case.supports]
         self.lag, self.in_place = np.zeros(nodes.shape), True
         self.owner, self.nodes = np.full(nodes.shape, -1), []
+        self.clamped = np.zeros(len(nodes), dtype=bool)
         paths = np.zeros((*nodes.shape, len(case.history)))
         for i, fix in enumerate(case.supports):
             parts = [
@@ -43,6 +45,7 @@ class Supports(Contribution):
             ]
             held = np.unique(np.concatenate(parts))
             self.nodes.append(held[held < unknowns.owned])
+            self.clamped[held] |= len(fix.values) > 1
             with together(V.mesh.comm):
                 for c, formula in fix.values.items():
                     path = np.outer(formula.at(nodes[held].T), fix.history)

@@ -45,8 +45,10 @@ class Unknowns:
         self.V = fem.functionspace(mesh, ("Lagrange", case.degree, (dimension,)))
         self.u, self.v = fem.Function(self.V, name="displacement"), ufl.TestFunction(self.V)
         self.pressures = []
-        if pressures:  # Taylor–Hood for degree 2, and a constant in each cell for degree 1.
-            Q = fem.functionspace(mesh, ("Lagrange", 1) if case.degree == 2 else ("DG", 0))
+        if pressures:  # Taylor–Hood from degree 2 on, and a constant in each cell for degree 1.
+            Q = fem.functionspace(
+                mesh, ("Lagrange", case.degree - 1) if case.degree > 1 else ("DG", 0)
+            )
             self.pressures = [fem.Function(Q) for _ in range(pressures)]
         self.functions = [self.u, *self.pressures]
         ends = np.cumsum([0, *(f.x.index_map.size_local * f.x.block_size for f in self.functions)])
