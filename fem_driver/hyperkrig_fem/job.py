@@ -9,19 +9,24 @@ from pathlib import Path
 from mpi4py import MPI
 
 import hyperkrig as hk
-from hyperkrig_fem.analysis.checkpoint import Checkpoint
 from hyperkrig_fem.analysis.control import converged_steps, is_at_end, solve_end_again
+from hyperkrig_fem.analysis.history import ends_a_leg
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Record, Remarks
+from hyperkrig_fem.analysis.restart.checkpoint import Checkpoint
 from hyperkrig_fem.analysis.stepping import Stalled, Step, Stepper
 from hyperkrig_fem.case.read import read_case
+from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus
 from hyperkrig_fem.checks.diagnosis import explain
 from hyperkrig_fem.checks.mesh_error import add_mesh_error
 from hyperkrig_fem.checks.overlap import OverlapCheck
+from hyperkrig_fem.checks.step_warnings import setup_warnings
 from hyperkrig_fem.output import folder, log, pictures, series, summary, tables
 from hyperkrig_fem.output.inventory import inventory
+from hyperkrig_fem.output.materials import material_lines
 from hyperkrig_fem.postprocessing.recorder import Recorder
+from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.collective import on_root
 from hyperkrig_fem.runtime.errors import SolveError
@@ -30,6 +35,9 @@ from hyperkrig_fem.uncertainty.adjoint import Adjoint
 from hyperkrig_fem.uncertainty.draws import solve_draws, summarise_draws
 from hyperkrig_fem.uncertainty.error_bars import ErrorBars
 from hyperkrig_fem.uncertainty.next_test import recommend
+
+_SAVES_FOR_ALL_STEPS, _SECONDS_AT_STAKE = 25, 5.0
+"""A job is saved once its unsaved steps are a 25th of all its steps, or have taken 5 s."""
 
 
 def run(
@@ -64,6 +72,11 @@ class Job:
         self._recorder = Recorder(newton, self.quantities)
         self._checkpoint = Checkpoint(self.case.folder / folder.CHECKPOINT, newton.equations)
         self.steps: list[Record] = []
+        self._saved, self._saved_at = (
+            1,
+            began,
+        )  # How many records the checkpoint has, and since when.
+        self._recorded = newton.state.committed
         self.remarks = Remarks([], {})
         if self.case.error_bars and not self.error_bars.possible:
             self.remarks.lines.append(log.NO_ERROR_BARS)
@@ -71,27 +84,35 @@ class Job:
     def run(self, restart: bool) -> bool:
         """Solve to the end, or until told to stop, and return whether the end was reached."""
         self._start(restart)
+        self.steps[-1].setdefault("warnings", {}).update(setup_warnings(self.structure))
         first = len(self.steps)
         try:
             self._step_through()
         except hk.InputError as error:
-            self._publish("failed", str(error))
+            self._save("failed", str(error))
             raise
         except SolveError as error:
             message = str(error)
             if isinstance(error, Stalled):
-                message = explain(self.structure, error, self.steps[-1]["load_factor"])
-            self._publish("failed", message)
+                message = explain(self.structure, error, self.newton.state.time)
+            self._save("failed", message)
             self._draw()
+            for line in log.warning_lines(self.steps):
+                self._say(line)
             raise SolveError(f"{message}\nThe converged steps are in {self.case.folder}") from None
         done = is_at_end(self.newton)
         if done:
+            self._save("running")
             self.assess_uncertainty(solved=len(self.steps) > first)
-        if done and self.case.mesh_error:
-            self.remarks.extend(add_mesh_error(self.newton, self.quantities, self.steps))
-        self._publish("converged" if done else "interrupted")
+            if self.case.mesh_error and not self.newton.stop():
+                self.remarks.extend(add_mesh_error(self.newton, self.quantities, self.steps))
+            # A signal may have cut the draws or the estimate short. A restart makes them again.
+            done = not ((self.case.draws or self.case.mesh_error) and self.newton.stop())
+        self._save("converged" if done else "interrupted")
         if done:
             self._draw()
+        if self.newton.stability.has_false_modes:
+            self._say(log.FALSE_MODES)
         for line in log.closing_lines(self.case, self.steps, self.error_bars.uncertain):
             self._say(line)
         for line in [*self.remarks.lines, log.last_line(self.case, done)]:
@@ -117,21 +138,24 @@ class Job:
                 recommend(self.structure, error_bars.sensitivities, scales, self.steps, picture)
             )
         if case.draws:
-            draws = solve_draws(newton, self.quantities)
-            on_root(self.comm, lambda: tables.write_draws(case, self.steps[-1], draws))
-            self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
+            draws = solve_draws(newton, self.quantities, self.steps[-1].get("unstable_modes") == 0)
+            if len(draws) == case.draws:
+                on_root(self.comm, lambda: tables.write_draws(case, self.steps[-1], draws))
+                self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
 
     def _start(self, restart: bool) -> None:
         """Describe the job, and either read its checkpoint or begin a new results folder."""
         case, comm, say = self.case, self.comm, self._say
         count, solver = self.structure.unknowns.count, self.newton.linear.kind
         say(f"{case.path.name}: {count:,} unknowns, {comm.size} rank(s), {solver} solver")
-        for line in inventory(self.structure):
+        for line in [*material_lines(self.structure), *inventory(self.structure)]:
             say(line)
         if restart and on_root(comm, (case.folder / folder.CHECKPOINT).exists):
             self.steps = self._checkpoint.read()
             self.structure.internal.update()
-            last = self.steps[-1]
+            last, self._saved = self.steps[-1], len(self.steps)
+            if self._checkpoint.gained_pressures:
+                last.setdefault("warnings", {})["earlier locking"] = log.EARLIER_LOCKING
             say(f"Restarting from step {len(self.steps) - 1}, at time {last['time']:.6g}.")
             return
         if restart:
@@ -144,27 +168,47 @@ class Job:
         learn = partial(query_oracles, self.structure, self.adjoint, self._say)
         overlap = OverlapCheck(self.structure, self.newton.state)
         stepper = Stepper(self.newton, learn, overlap.objection)
-        self._publish("running")
+        stepper.unstable_modes = self.steps[-1].get("unstable_modes") or 0
+        self._save("running")
         for step in converged_steps(stepper, [record["load_factor"] for record in self.steps]):
             self._record(step)
-            self._say(log.step_line(self.steps))
-            # The checkpoint follows the step's fields, so that it never refers to missing ones.
-            self._checkpoint.write(self.steps)
-            self._publish("running")
+            self._say(log.step_line(self.case, self.steps))
+            if self._is_time_to_save():
+                self._save("running")
             if self.case.outside == "raise" and self.steps[-1]["outside"]:
-                outside = log.outside_the_data(self.steps)
+                outside = log.outside_the_data(self.case, self.steps)
                 raise SolveError(f'{outside} The job stops, since outside = "raise".')
 
     def _record(self, step: Step) -> None:
+        """Measure and check the state just committed, add its record, and write its fields."""
+        case, unknowns, last = self.case, self.structure.unknowns, is_at_end(self.newton)
         record, fields = self._recorder.measure(step, self.steps)
-        self.error_bars.add_to(record, last=is_at_end(self.newton))
+        record["unstable_modes"] = step.unstable_modes
+        if (found := step.instability) and found.bifurcation:
+            record["bifurcation"] = load_factor(case.history, found.time)
+            if found.mode is not None and "branch" in record["warnings"]:
+                series.write_mode(case.folder, unknowns.V, unknowns.nodal(found.mode))
+        if self.steps and (last or ends_a_leg(case, step.time)):
+            check_bulk_modulus(self.newton, self.quantities, [*self.steps, record])
+        self.error_bars.add_to(record, last)
         if fields:
-            u = self.structure.unknowns.u
-            series.write_step(self.case.folder, len(self.steps), step.time, u, fields)
+            series.write_step(case.folder, len(self.steps), step.time, unknowns.u, fields)
         self.steps.append(record)
+        self._recorded = self.newton.state.committed
 
-    def _publish(self, status: str, message: str = "") -> None:
-        """Write the summary, the tables and the index of the series for the steps so far."""
+    def _is_time_to_save(self) -> bool:
+        """Whether enough is at stake. Saving writes every record, so a long job saves ever fewer steps."""
+        many = (len(self.steps) - self._saved) * _SAVES_FOR_ALL_STEPS >= len(self.steps)
+        return many or self.comm.bcast(time.perf_counter() - self._saved_at > _SECONDS_AT_STAKE)
+
+    def _save(self, status: str, message: str = "") -> None:
+        """Write the checkpoint if it is behind, the summary, the tables and the index of the series.
+
+        The checkpoint follows the steps' fields, so that it never refers to missing ones.
+        """
+        if len(self.steps) > self._saved and self.newton.state.committed is self._recorded:
+            self._checkpoint.write(self.steps)
+            self._saved, self._saved_at = len(self.steps), time.perf_counter()
         facts = {
             "unknowns": self.structure.unknowns.count,
             "ranks": self.comm.size,

@@ -15,7 +15,7 @@ import numpy as np
 import hyperkrig as hk
 from hyperkrig_fem.analysis.newton import Newton, PathConstraint
 from hyperkrig_fem.analysis.state import Increment
-from hyperkrig_fem.analysis.stepping import Stalled, Step, Stepper
+from hyperkrig_fem.analysis.stepping import Instability, Stalled, Step, Stepper
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
@@ -33,7 +33,7 @@ def arc_length_steps(stepper: Stepper, load_factors: list[float]) -> Iterator[St
     structure, newton, state = stepper.structure, stepper.newton, stepper.state
     case, arc, loads, cutbacks = structure.case, ArcLength(structure), list(load_factors), 0
     predictor = _start(newton, arc)
-    stability = _Stability.of(newton, arc, predictor)
+    stability = _Stability.of(newton, arc, predictor, newton.stability.unstable_modes())
     # Contact puts kinks in the path, which no short step resolves.
     most_refinements = min(case.solver.cutbacks, 3 if structure.contact else 8)
 
@@ -67,7 +67,8 @@ def arc_length_steps(stepper: Stepper, load_factors: list[float]) -> Iterator[St
             state.rollback()
             predictor = taken
             continue
-        reached = _Stability.of(newton, arc, taken)
+        modes = stepper.count_unstable_modes()
+        reached = _Stability.of(newton, arc, taken, modes)
         bifurcated = reached.is_past_bifurcation(stability)
         if bifurcated and arc.length(taken) > 0.01 * arc.length(Increment(x, load)):
             state.rollback()  # It may have leapt a sharp bend, such as that of an imperfect column.
@@ -75,8 +76,9 @@ def arc_length_steps(stepper: Stepper, load_factors: list[float]) -> Iterator[St
             continue
         growth = 2 if stepper.was_easy(cutbacks) and miss < _LENGTHEN else 1
         state.predictor = predictor = arc.limited(taken, growth)
-        newton.accept()
-        yield Step(len(loads), state.time, stepper.iterations, cutbacks, bifurcated)
+        instability = Instability(True, state.time, newton.stability.mode()) if bifurcated else None
+        stepper.accept(modes)
+        yield Step(len(loads), state.time, stepper.iterations, cutbacks, modes, instability)
         loads.append(state.time)
         stability, cutbacks = reached, 0
 
@@ -104,17 +106,21 @@ def _start(newton: Newton, arc: "ArcLength") -> Increment:
 class _Stability(NamedTuple):
     """The number of unstable modes at a state, and whether the load rises there along the path."""
 
-    negative: int
+    negative: int | None
     rising: bool
 
     @classmethod
-    def of(cls, newton: Newton, arc: "ArcLength", direction: Increment) -> "_Stability":
+    def of(
+        cls, newton: Newton, arc: "ArcLength", direction: Increment, negative: int | None
+    ) -> "_Stability":
         """Judge the last tangent, for a path that goes in this direction."""
         rising = arc.dot(Increment(newton.last_slope, 1), direction) > 0
-        return cls(newton.linear.negative_modes(), rising)
+        return cls(negative, rising)
 
     def is_past_bifurcation(self, before: "_Stability") -> bool:
         """Whether more modes have turned unstable than the one that a limit point explains."""
+        if self.negative is None or before.negative is None:
+            return False
         return self.negative - before.negative > (self.rising != before.rising)
 
 

@@ -14,7 +14,7 @@ from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.solvers.direct import DIRECT, factorisation_failure, with_retries
 from hyperkrig_fem.solvers.iterative import IterativeSolver
 from hyperkrig_fem.solvers.multigrid import near_null_space
-from hyperkrig_fem.solvers.options import Settings, configure
+from hyperkrig_fem.solvers.options import Settings
 
 _WITH_USERS_PC: Settings = {
     "ksp_rtol": 1e-5,
@@ -135,29 +135,6 @@ class LinearSolver:
         if counted:
             self.count_iterations()
         return x.array.copy() if self._ksp.getConvergedReason() > 0 else np.full(len(rhs), np.nan)
-
-    def negative_modes(self) -> int:
-        """Count the negative eigenvalues of the last tangent's symmetric part, or give 0 if iterative."""
-        if self.kind != "direct":
-            return 0
-        symmetric, ksp = (
-            self._operator.transpose(PETSc.Mat()),
-            PETSc.KSP().create(self._operator.comm),
-        )
-        symmetric.axpy(1, self._operator)
-        symmetric.setOption(PETSc.Mat.Option.SYMMETRIC, True)
-        ksp.setOptionsPrefix("inertia_")
-        ksp.setOperators(symmetric)
-        counting: Settings = {
-            "pc_type": "cholesky",
-            "mat_mumps_icntl_13": 1,
-            "mat_mumps_icntl_14": 100,
-        }
-        configure(ksp, DIRECT | counting, set_up=True)
-        count = ksp.pc.getFactorMatrix().getMumpsInfog(12)
-        ksp.destroy()
-        symmetric.destroy()
-        return count
 
     def failure(self) -> str:
         """Return the message for a failed solve, or raise if memory ran out."""

@@ -9,6 +9,7 @@ import numpy as np
 import hyperkrig as hk
 from hyperkrig_fem.analysis.equations import Equations
 from hyperkrig_fem.analysis.linear_solver import LinearSolver
+from hyperkrig_fem.analysis.stability import StabilityTest
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible
@@ -30,6 +31,7 @@ class Newton:
     Attributes:
         stop: Returns whether the job has been told to stop.
         force: The norm of the largest internal forces so far, which the tolerance is relative to.
+        first_iterate: The unknowns after the first iteration of the last solve.
         last_slope: The unknowns' derivative by time, at the last tangent of a constrained solve.
     """
 
@@ -39,7 +41,7 @@ class Newton:
         self.structure, self.stop = structure, stop
         self.equations = Equations(structure)
         self.state, self.force = self.equations.state, 0.0
-        self.last_slope = np.zeros(structure.unknowns.size)
+        self.first_iterate = self.last_slope = np.zeros(structure.unknowns.size)
         self._constraint: PathConstraint | None = None
         self._refusal, self._predicted, self._errors = "", False, [0.0]
         # The command line and PETSC_OPTIONS come first, then the case file, then the defaults.
@@ -52,8 +54,9 @@ class Newton:
         )
         try:
             self.linear = LinearSolver(self.equations, say)
+            self.stability = StabilityTest(self.equations, self.linear)
             self.snes.setFunction(self._residual, self._b)
-            self.snes.setJacobian(self._jacobian, *self.linear.operators)
+            self.snes.setJacobian(self.linearise, *self.linear.operators)
             self.snes.setTolerances(max_it=structure.case.solver.iterations)
             # Backtracking on the residual crawls in bending. Full steps and cutbacks do better.
             self._defaults.add({"snes_linesearch_type": "none", **self.linear.options})
@@ -87,7 +90,7 @@ class Newton:
         """
         self.state.time, self._constraint = time, constraint
         self._predicted, self._refusal = predicted, ""
-        self._x.array[:] = x
+        self._x.array[:] = self.first_iterate = x
         PETSc.garbage_cleanup(self.structure.comm)
         try:
             self.equations.bring_into_contact(self._x.array, time)
@@ -115,7 +118,7 @@ class Newton:
     def slope(self, x: Array, time: float) -> Array:
         """Return the derivative of the unknowns by the time, at a state in equilibrium."""
         self.equations.evaluate(x, time)
-        self._jacobian()
+        self.linearise()
         self.last_slope = -self.linear.solve(self.equations.rate(), 1e-6)
         return self.last_slope
 
@@ -128,7 +131,8 @@ class Newton:
             self._refusal = str(error)
             b.set(np.inf)
 
-    def _jacobian(self, *_: object) -> None:
+    def linearise(self, *_: object) -> None:
+        """Assemble the tangent at the last evaluation, for the linear solver."""
         self.equations.linearise()
         self.linear.prepare()
 
@@ -143,6 +147,8 @@ class Newton:
                 change = float(-np.divide(value + dot(by_x, step), by_time + dot(by_x, slope)))
                 step += change * slope
         self.equations.complete_step(step, change)
+        if not self.snes.getIterationNumber():
+            self.first_iterate = x.array_r + step
         backwards.array[:], self.state.time = -step, self.state.time + change
         return True
 
@@ -178,5 +184,12 @@ class Newton:
 
     def close(self) -> None:
         self._defaults.remove()
-        for part in (self.snes, self.linear, self.equations.tangent, self._b, self._x):
+        for part in (
+            self.snes,
+            self.stability,
+            self.linear,
+            self.equations.tangent,
+            self._b,
+            self._x,
+        ):
             part.destroy()

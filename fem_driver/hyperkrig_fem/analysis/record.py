@@ -27,6 +27,7 @@ class Peak(TypedDict):
     value: float
     at: list[float]
     load_factor: float
+    time: NotRequired[float]
     resolved: NotRequired[bool]
     """Whether the cells there are fine enough to give the value."""
 
@@ -36,6 +37,17 @@ class ObstacleRecord(TypedDict):
 
     force: list[float]
     peak_pressure: Peak
+
+
+class BulkModulusEffect(TypedDict):
+    """How the results would change if the incompressible materials had a usual bulk modulus."""
+
+    bulk_modulus: dict[str, float]
+    """The one that was tried, by the material's number."""
+    probes: NamedVectors
+    reactions: NamedVectors
+    largest_share: float
+    """The largest change of a result, relative to its size."""
 
 
 class Record(TypedDict):
@@ -59,6 +71,11 @@ class Record(TypedDict):
     probes_mesh_error: NotRequired[NamedVectors]
     reactions_mesh_error: NotRequired[NamedVectors]
     load_factor_mesh_error: NotRequired[float]
+    unstable_modes: NotRequired[int | None]
+    """It is None if stability was not checked."""
+    bifurcation: NotRequired[float]
+    """The load factor of one that the step has passed."""
+    bulk_modulus_effect: NotRequired[BulkModulusEffect]
     peak_von_mises: NotRequired[Peak]
     peak_stretch: NotRequired[Peak]
     obstacles: NotRequired[dict[str, ObstacleRecord]]

@@ -83,14 +83,15 @@ class JobState:
         self.restore(self.committed)
 
     def serialise(self) -> tuple[Array, float]:
-        """Return the state in a form that does not depend on the partition of the mesh.
+        """Return the committed state in a form that does not depend on the partition of the mesh.
 
         That is a row for each of this rank's cells, with its unknowns and then the predictor's; and the
         predictor's change of load. Contact's multipliers are left out: Newton's method finds them again.
         """
-        vectors = [self.x, self.predictor.x] if self.predictor else [self.x]
+        x, predictor = self.committed.x, self.committed.predictor
+        vectors = [x, predictor.x] if predictor else [x]
         values = np.hstack([self._unknowns.by_cell(vector) for vector in vectors])
-        return values, self.predictor.load if self.predictor else 0
+        return values, predictor.load if predictor else 0
 
     def deserialise(self, values: Array, load_change: float | None, time: float) -> None:
         """Take what `serialise` gave as the committed state. Without a predictor, `load_change` is None."""

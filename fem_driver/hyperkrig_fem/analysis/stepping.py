@@ -1,16 +1,26 @@
-"""Trying steps from the committed state, and load control."""
+"""Trying steps from the committed state, which both controls share."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from hyperkrig_fem.analysis.newton import Newton, PathConstraint
-from hyperkrig_fem.problem.loads import load_factor
+from hyperkrig_fem.analysis.state import Snapshot
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
 
 _EASY = 6
 """A step of at most so many iterations lets the next one double. With contact it may take twice as many."""
+
+
+@dataclass(frozen=True)
+class Instability:
+    """A point at which the structure buckles or snaps, and which a step has passed."""
+
+    bifurcation: bool
+    """Whether the path goes on but is unstable. Otherwise the state has jumped."""
+    time: float
+    mode: Array | None
+    """The buckling mode, as a vector of the unknowns."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +32,9 @@ class Step:
     load_factor: float
     iterations: int
     cutbacks: int
-    bifurcated: bool = False
-    """Whether the step passed a bifurcation."""
+    unstable_modes: int | None = 0
+    """It is None if they could not be counted."""
+    instability: Instability | None = None
 
 
 class Stalled(SolveError):
@@ -49,6 +60,7 @@ class Stepper:
 
     Attributes:
         iterations, diverged: The Newton iterations of the last attempt, and whether they failed.
+        unstable_modes: How many the committed state has.
     """
 
     def __init__(
@@ -59,7 +71,7 @@ class Stepper:
     ) -> None:
         self.newton, self.state, self.structure = newton, newton.state, newton.structure
         self._learn, self._objection = learn, objection
-        self.iterations, self.diverged = 0, False
+        self.iterations, self.diverged, self.unstable_modes = 0, False, 0
 
     def attempt(
         self, guess: Array | None, time: float, constraint: PathConstraint | None = None
@@ -78,29 +90,19 @@ class Stepper:
         """Whether the last attempt, after so many cutbacks, lets the next step grow."""
         return self.iterations <= _EASY * (2 if self.structure.contact else 1) and not cutbacks
 
+    def count_unstable_modes(self) -> int | None:
+        """Count the unstable modes of the state just solved for. Return None if that cannot be done."""
+        if not self.newton.snes.getIterationNumber():  # The last tangent is another state's.
+            self.newton.linearise()
+        return self.newton.stability.unstable_modes()
 
-def load_steps(stepper: Stepper) -> Iterator[Step]:
-    """Follow the load history from the current state, and yield each step once it is committed.
+    def resume(self, snapshot: Snapshot) -> bool:
+        """Go back to a state that an earlier attempt converged to. Return whether it is still admissible."""
+        self.state.restore(snapshot)
+        failure = self.newton.solve(snapshot.x, snapshot.time)
+        return not (failure or self._objection())
 
-    A step halves when it fails, and grows back when it is easy. A position counts nominal steps. It is
-    a sum of powers of two, so the end of every nominal step is hit exactly.
-    """
-    case, state, newton = stepper.structure.case, stepper.state, stepper.newton
-    newton.accept()
-    position = round(state.time * case.steps * 2**20) / 2**20
-    secant, halvings, cutbacks = None, 0, 0
-    while position < case.steps * (len(case.history) - 1) and not newton.stop():
-        target = min(position + 0.5**halvings, math.floor(position) + 1)
-        time, length = target / case.steps, target - position
-        if failure := stepper.attempt(None if secant is None else length * secant, time):
-            state.rollback()
-            if not newton.stop() and halvings >= case.solver.cutbacks:
-                raise Stalled(failure, time, stepper.diverged)
-            # The extrapolation may itself be the trouble, so the next try starts from equilibrium.
-            halvings, cutbacks, secant = halvings + 1, cutbacks + 1, None
-            continue
-        # The load may turn at the end of a leg of the history, so nothing is extrapolated over it.
-        secant = (state.x - state.committed.x) / length if target % case.steps else None
-        newton.accept()
-        yield Step(time, load_factor(case.history, time), stepper.iterations, cutbacks)
-        position, halvings, cutbacks = target, max(halvings - stepper.was_easy(cutbacks), 0), 0
+    def accept(self, unstable_modes: int | None) -> None:
+        """Commit the state just solved for, which has so many unstable modes."""
+        self.newton.accept()
+        self.unstable_modes = self.unstable_modes if unstable_modes is None else unstable_modes

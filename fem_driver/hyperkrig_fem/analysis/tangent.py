@@ -1,5 +1,7 @@
 """The tangent matrix of a job, in blocks for the displacement and each pressure."""
 
+from collections.abc import Sequence
+
 from mpi4py import MPI
 from petsc4py import PETSc
 
@@ -11,7 +13,7 @@ from hyperkrig_fem.compat.forms import assemble_sum
 from hyperkrig_fem.problem.incompressibility import VolumeConstraint
 from hyperkrig_fem.problem.rigid_motions import null_space
 from hyperkrig_fem.problem.structure import Structure
-from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.arrays import Array, Mask
 from hyperkrig_fem.runtime.vectors import marked
 
 _WEAK_SPRING = 1e-10
@@ -37,11 +39,10 @@ class Tangent:
         self.K = self.matrix = cpp.la.petsc.create_matrix(comm, pattern, "baij")
         self._couplings = [petsc.create_matrix(c.coupling) for c in structure.constraints]
         self._transposes = [PETSc.Mat() for _ in structure.constraints]
+        self._pressure_blocks = [_pressure_matrix(c) for c in structure.constraints]
+        self._held = [self._held_pressures(c) for c in structure.constraints]
         self.typical = 0.0
         self.assemble_forms()
-        self._pressure_blocks = [
-            self._pressure_block(constraint) for constraint in structure.constraints
-        ]
         if structure.constraints:
             rows = [
                 [B, *(C if C is block else None for C in self._pressure_blocks)]
@@ -49,13 +50,14 @@ class Tangent:
             ]
             self.matrix = PETSc.Mat().createNest([[self.K, *self._couplings], *rows], comm=comm)
 
-    def assemble_forms(self, transposed: bool = False) -> None:
-        """Assemble the forms at the materials' last update. `complete` must follow."""
+    def assemble_forms(self, transposed: bool = False, further: Sequence[fem.Form] = ()) -> None:
+        """Assemble the forms, and any `further` ones of K, at the materials' last update.
+
+        `complete` must follow."""
         structure, unknowns = self._structure, self._structure.unknowns
         bcs = structure.supports.bcs
-        assemble_sum(
-            self.K, structure.transposed_forms if transposed else structure.stiffness_forms, bcs
-        )
+        forms = structure.transposed_forms if transposed else structure.stiffness_forms
+        assemble_sum(self.K, [*forms, *further], bcs)
         for B, Bt, c in zip(self._couplings, self._transposes, structure.constraints, strict=True):
             assemble_sum(B, [c.coupling], bcs)
             B.transpose(Bt)
@@ -65,6 +67,13 @@ class Tangent:
                 np.array([self.stiffness.sum(), unknowns.owned])
             )
             self.typical = float(total / count) or 1.0
+        for C, held, c in zip(
+            self._pressure_blocks, self._held, structure.constraints, strict=True
+        ):
+            assemble_sum(C, [c.own_block], [])
+            diagonal = C.createVecLeft()
+            diagonal.array[:] = -self.typical * held
+            C.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
 
     def complete(self) -> None:
         """Add the diagonal of the supports, and the contributions' nodal stiffness."""
@@ -84,13 +93,6 @@ class Tangent:
             self.K.assemble()
         self.matrix.assemble()
 
-    def update_compliances(self) -> None:
-        """Assemble the pressures' own blocks again, after a bulk modulus has changed."""
-        for constraint, block in zip(
-            self._structure.constraints, self._pressure_blocks, strict=True
-        ):
-            self._pressure_block(constraint).copy(block, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-
     def unheld_motions(self) -> Array:
         """Return the rigid-body motions that neither the supports nor the nodes in contact hold."""
         floating, contact = self._structure.floating, self._structure.contact
@@ -101,29 +103,16 @@ class Tangent:
         )
         return np.tensordot(null_space(self._structure.comm.allreduce(rows @ rows.T)), floating, 1)
 
-    def _pressure_block(self, constraint: VolumeConstraint) -> PETSc.Mat:
-        """Assemble C for one pressure. It does not depend on the state."""
+    def _held_pressures(self, constraint: VolumeConstraint) -> Mask:
+        """Return which of a pressure's own unknowns have no equation, and are held in a step."""
         structure, Q = self._structure, constraint.Q
-        pattern = fem.create_sparsity_pattern(constraint.mass)
-        pattern.insert_diagonal(np.arange(Q.dofmap.index_map.size_local, dtype=np.int32))
-        pattern.finalize()
-        C = cpp.la.petsc.create_matrix(structure.comm, pattern)
-        petsc.assemble_matrix(C, constraint.mass)
-        diagonal = C.createVecLeft()
-        rows = np.arange(len(diagonal.array), dtype=PETSc.IntType)[:, None]
-        if len(rows):
-            C.setValuesLocalRCV(rows, rows, np.zeros(rows.shape), addv=True)
-        C.assemble()
-        C.scale(-constraint.compliance)
         # Each material has a pressure of its own, so that it can jump. Elsewhere that is held at 0.
-        held = ~marked(Q, Q.dofmap.list[constraint.cells])[: len(rows)]
+        held = ~marked(Q, Q.dofmap.list[constraint.cells])[: Q.dofmap.index_map.size_local]
         for enclosure in structure.enclosures:  # One node is held, and the mean is set afterwards.
             found = np.flatnonzero(enclosure.constant)[:1] - constraint.part.start
             first = structure.comm.allreduce((not len(found), structure.comm.rank), MPI.MINLOC)[1]
             held[found[(found >= 0) & (found < len(held)) & (first == structure.comm.rank)]] = True
-        diagonal.array[:] = -self.typical * held
-        C.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
-        return C
+        return held
 
     def destroy(self) -> None:
         for part in (
@@ -134,3 +123,17 @@ class Tangent:
             *self._pressure_blocks,
         ):
             part.destroy()
+
+
+def _pressure_matrix(constraint: VolumeConstraint) -> PETSc.Mat:
+    """Create the block C of one pressure, with its whole diagonal stored."""
+    index_map = constraint.Q.dofmap.index_map
+    pattern = fem.create_sparsity_pattern(constraint.own_block)
+    pattern.insert_diagonal(np.arange(index_map.size_local, dtype=np.int32))
+    pattern.finalize()
+    C = cpp.la.petsc.create_matrix(constraint.Q.mesh.comm, pattern)
+    petsc.assemble_matrix(C, constraint.mass)
+    if len(rows := np.arange(index_map.size_local, dtype=PETSc.IntType)[:, None]):
+        C.setValuesLocalRCV(rows, rows, np.zeros(rows.shape), addv=True)
+    C.assemble()
+    return C

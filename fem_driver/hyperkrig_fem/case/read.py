@@ -34,10 +34,8 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
     if "thickness" in analysis and not kind.startswith("plane"):
         raise analysis.error("thickness applies only to plane_strain and plane_stress.")
     dimension = 3 if kind == "3d" else 2
-    history, control = (
-        analysis.history(None),
-        analysis.choice("control", ("load", "arc_length"), "load"),
-    )
+    history = analysis.history(None)
+    control = analysis.choice("control", ("load", "arc_length"), "load")
     if control == "arc_length" and history != [0, 1]:
         raise analysis.error(
             "history does not go with arc-length control, which finds the load itself."
@@ -212,10 +210,8 @@ def _material(table: Section, several: bool) -> schema.MaterialEntry:
         raise table.error(
             'needs either model = "file.npz", an oracle, or law = "name" with its parameters.'
         )
-    incompressible, bulk_modulus = (
-        table.flag("incompressible", False),
-        table.positive("bulk_modulus", None),
-    )
+    incompressible = table.flag("incompressible", False)
+    bulk_modulus = table.positive("bulk_modulus", None)
     if incompressible and bulk_modulus:
         raise table.error("is either incompressible or has a bulk_modulus. Remove one.")
     return schema.MaterialEntry(

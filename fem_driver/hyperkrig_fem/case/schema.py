@@ -100,8 +100,17 @@ class MaterialEntry:
     bulk_modulus: float | None
 
 
+class _ListedEntry:
+    where: str
+
+    @property
+    def table(self) -> str:
+        """Its table and its number among those, such as "[[fix]] 2"."""
+        return self.where[self.where.rindex("[[") :]
+
+
 @dataclass(frozen=True)
-class LoadEntry:
+class LoadEntry(_ListedEntry):
     """A support or a force. Its values are multiplied by the load factor."""
 
     where: str
@@ -114,7 +123,7 @@ class LoadEntry:
 
 
 @dataclass(frozen=True)
-class ObstacleEntry:
+class ObstacleEntry(_ListedEntry):
     """One [[obstacle]]. Its `value` is its displacement at load factor 1."""
 
     where: str

@@ -4,25 +4,35 @@ from mpi4py import MPI
 
 import numpy as np
 
+from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.stepping import Stalled
+from hyperkrig_fem.checks.turning import turning_supports, turning_warning
 from hyperkrig_fem.material import fields
-from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import point
 
+_ARC_LENGTH = 'control = "arc_length" under [analysis] follows the path past it.'
+_NO_ARC = (
+    "the structure cannot bear more: lower the load that grows in this leg of the history, or prescribe a "
+    "displacement in its place."
+)
+
 
 def explain(structure: Structure, stall: Stalled, reached: float) -> str:
-    """Describe the failure, the last converged state and its materials, and what to try. Collective."""
+    """Describe the failure, the last converged state and its materials, and what to try.
+
+    `reached` is the pseudo-time of that state. Collective.
+    """
     case, unknowns = structure.case, structure.unknowns
-    failed_at = load_factor(case.history, stall.time)
+    failed_at = describe_load(case, stall.time)
+    turning = [f"  {turning_warning(*found)}" for found in turning_supports(structure)]
     if not stall.diverged:
-        return f"The job stops at load factor {failed_at:.6g}. {stall}"
+        return f"The job stops at {failed_at}. {stall}"
     moved = np.linalg.norm(unknowns.nodal(unknowns.get()), axis=1)
     own = (float(moved.max()), point(unknowns.nodes[moved.argmax()])) if len(moved) else (0.0, "")
     lines = [
-        f"The solve diverged at load factor {failed_at:.6g}, after {case.solver.cutbacks} "
-        f"cutbacks. {stall}",
-        f"The last converged state, at load factor {reached:.6g}:",
+        f"The solve diverged at {failed_at}, after {case.solver.cutbacks} cutbacks. {stall}",
+        f"The last converged state, at {describe_load(case, reached)}:",
         "  The largest displacement is {:.4g}, at {}.".format(
             *structure.comm.allreduce(own, MPI.MAX)
         ),
@@ -46,7 +56,7 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
         stable &= instability < 0
     if len(structure.floating):
         lines.append("  Only obstacles hold a body. Check that the loads press it onto them.")
-    if structure.contact and any(not c.compliance for c in structure.constraints):
+    if structure.contact and any(c.incompressible for c in structure.constraints):
         lines.append(
             "  Check that the obstacles leave room for the incompressible material's volume."
         )
@@ -54,6 +64,6 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
         lines.append("  So look for buckling, a limit load or crushed cells; or allow more steps.")
     if case.control == "load" and (stable or case.forces):
         lines.append(
-            '  If this is a limit load, control = "arc_length" under [analysis] follows the path past it.'
+            f"  If this is a limit load, {_ARC_LENGTH if len(case.history) == 2 else _NO_ARC}"
         )
-    return "\n".join(lines)
+    return "\n".join([*lines, *turning])

@@ -98,7 +98,7 @@ def _solved(job: Newton, rich: Newton, steps: list[Record]) -> Array:
     state, reached = rich.state, 0.0
     state.move_to(interpolated(job.structure, rich.structure), job.state.time)
     state.commit()
-    if solve_end_again(rich) or _is_unstable(rich):
+    if solve_end_again(rich) or rich.stability.unstable_modes():
         state.restore(state.rest)
         state.commit()
         try:
@@ -112,12 +112,6 @@ def _solved(job: Newton, rich: Newton, steps: list[Record]) -> Array:
     if rich.stop():
         raise SolveError("the job was told to stop. --restart makes up for it.")
     return Quantities(rich.equations).values()
-
-
-def _is_unstable(newton: Newton) -> bool:
-    unknowns = newton.structure.unknowns
-    pressures = unknowns.count - unknowns.V.dofmap.index_map.size_global * unknowns.dimension
-    return newton.linear.negative_modes() > pressures
 
 
 def _raise(job: Structure) -> int:

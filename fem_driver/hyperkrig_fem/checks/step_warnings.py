@@ -1,10 +1,33 @@
-"""Checks on a step that has converged."""
+"""The warnings about a job as it is set up, and about each step that has converged."""
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.record import Record
-from hyperkrig_fem.analysis.stepping import Step
+from hyperkrig_fem.analysis.stepping import Instability, Step
+from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.checks.penetration import penetration
+from hyperkrig_fem.checks.turning import turning_supports, turning_warning
+from hyperkrig_fem.problem.loads import load_factor
+from hyperkrig_fem.problem.structure import Structure
+
+
+def setup_warnings(structure: Structure) -> dict[str, str]:
+    """Return the warnings that hold at every load, by their keys."""
+    locking = [
+        str(number)
+        for number, region in enumerate(structure.regions, start=1)
+        if region.choice.nearly_incompressible
+        and not region.constraint
+        and region.choice.entry.mixed is None
+    ]
+    if not locking:
+        return {}
+    return {
+        "locking": f"Material {' and '.join(locking)} is nearly incompressible, and linear triangles "
+        "and tetrahedra cannot have a pressure. So they lock, and the part may come out many times too "
+        "stiff. Set degree = 2 under [analysis]."
+    }
 
 
 def step_warnings(newton: Newton, step: Step, earlier: list[Record]) -> dict[str, str]:
@@ -13,30 +36,53 @@ def step_warnings(newton: Newton, step: Step, earlier: list[Record]) -> dict[str
     Supports that change an enclosed volume at the end of a leg are bad input. Collective.
     """
     structure, equations, found = newton.structure, newton.equations, {}
-    case, end_of_leg = structure.case, newton.state.time % 1 == 0
+    case, time = structure.case, newton.state.time
     for enclosure, swelling in zip(structure.enclosures, equations.volume_changes, strict=True):
         if abs(swelling) > 1e-3:
-            found[enclosure.place] = (
+            text = (
                 f"The supports change the volume of the incompressible body at {enclosure.place} "
                 f"by {100 * swelling:.3g} %"
             )
-            if end_of_leg:
+            if time % 1 == 0:
                 raise hk.InputError(
-                    f"{case.path}: {found[enclosure.place]}. Correct their values, free a face, or "
-                    "give the material a bulk_modulus."
+                    f"{case.path}: {text}. Correct their values, free a face, or give the material a "
+                    "bulk_modulus."
                 )
-            found[enclosure.place] += " on the way, so trust only the end of each leg of the load."
-    if 0 < newton.force < 1e3 * equations.rounding and end_of_leg:
+            found[enclosure.place] = (
+                f"{text} on the way, so trust only the end of each leg of the load."
+            )
+    if 0 < newton.force < 1e3 * equations.rounding and time % 1 == 0:
         found["rounding"] = (
             "The strains are so small that rounding spoils the stresses and reactions. The response "
             "is linear here: multiply the loads by 1e6, and divide the results by the same."
         )
     for obstacle in structure.contact.obstacles:
-        if text := penetration(structure, obstacle, newton.state.time):
+        if text := penetration(structure, obstacle, time):
             found[obstacle.entry.name] = f"The obstacle {obstacle.entry.name!r} {text}"
-    if step.bifurcated and not any("branch" in record.get("warnings", {}) for record in earlier):
-        found["branch"] = (
-            f"The path passes a bifurcation near load factor {step.load_factor:.4g}, and is unstable "
-            "beyond it. To follow the structure as it buckles, give it a larger imperfection."
-        )
+    for fix, angle in turning_supports(structure):
+        if round(load_factor(fix.history, time), 9) not in (0, 1):
+            found["turning"] = turning_warning(fix, angle)
+    if step.instability:
+        key = "branch" if step.instability.bifurcation else "snap"
+        if not any(
+            key in record.get("warnings", {}) for record in earlier
+        ):  # The first one matters.
+            found[key] = _instability_warning(case, step.instability)
     return found
+
+
+def _instability_warning(case: Case, instability: Instability) -> str:
+    load = describe_load(case, instability.time, 4)
+    if instability.bifurcation:
+        mode = "" if instability.mode is None else " Its mode is in buckling_mode.pvd."
+        return (
+            f"The path passes a bifurcation near {load}, and is unstable beyond it: the real structure "
+            f"buckles there.{mode} To follow the structure as it buckles, give it a larger imperfection."
+        )
+    advice = (
+        ' control = "arc_length" follows the path through it.' if len(case.history) == 2 else ""
+    )
+    return (
+        f"The structure snaps near {load}: however short the step, it jumps to a distant state. A real "
+        f"one would move fast there, and might come to rest in another.{advice}"
+    )

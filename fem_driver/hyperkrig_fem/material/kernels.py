@@ -114,30 +114,44 @@ def isochoric_part(C: Array) -> Array:
 
 
 @cached(numba.njit)
-def isochoric_to_total(C: Array, C_bar: Array, p: Array, S: Array, D: Array) -> None:
-    """Turn a model's S̄ (n, 6) and D̄ (n, 6, 6) at C̄ into S and D of ψ(C̄) − p (J − 1), in place.
+def eliminate_volume(
+    C: Array,
+    C_model: Array,
+    theta: Array,
+    p: Array,
+    kappa_a: float,
+    kappa: float,
+    own: bool,
+    S: Array,
+    D: Array,
+    change: Array,
+    defect: Array,
+) -> None:
+    """Turn a model's S̃ (n, 6) and D̃ (n, 6, 6) at C̃ = r C into those of `mixed.py`'s Ψ, in place.
 
-    This is the isochoric–volumetric split of the mixed formulation, with p (n,) held fixed. With
-    r = J^(−2/3), B = C⁻¹ and t = S̄ : C̄ / 3,
+    It takes one Newton step for θ, which is exact unless the response to volume is the model's `own`.
+    That step goes to `change`, and g, dg/dE and dg/dp after it to `defect` (n, 8). With B = C⁻¹,
+    t = S̃ : C̃ / 3 and the whole pressure π = p − κa g, at a fixed θ,
 
-        S = r S̄ − (t + p J) B
-        D = r² D̄ − right ⊗ B − B ⊗ left + (C̄ : D̄ : C̄ / 9 + 2 t / 3 − p J) B ⊗ B
-            + (t + p J) (B_ik B_jl + B_il B_jk)
+        S = r S̃ − (t + π J) B
+        D = r² D̃ − right ⊗ B − B ⊗ left + (C̃ : D̃ : C̃ / 9 + 2 t / 3 − π J + κa J²) B ⊗ B
+            + (t + π J) (B_ik B_jl + B_il B_jk)
 
-    where right = r (D̄ : C̄ + 2 S̄) / 3 and left = r (C̄ : D̄ + 2 S̄) / 3. These two differ for a model
-    without an energy.
+    where right = r (D̃ : C̃ + 2 S̃) / 3 and left = r (C̃ : D̃ + 2 S̃) / 3. These two differ for a model
+    without an energy. Eliminating θ then takes m ⊗ m / k from D, with m = dS/dθ and k = d²Ψ/dθ².
     """
     B, c, right, left = np.empty(6), np.empty(6), np.empty(6), np.empty(6)
+    m_right, m_left = np.empty(6), np.empty(6)
     for n in range(len(C)):
         for v in range(6):
             i, j = _ROW[v], _COLUMN[v]
             k, l, m, o = (i + 1) % 3, (i + 2) % 3, (j + 1) % 3, (j + 2) % 3
-            B[v] = C_bar[n, k, m] * C_bar[n, l, o] - C_bar[n, k, o] * C_bar[n, l, m]
-            c[v] = C_bar[n, i, j] * (1 if v < 3 else 2)
-        r = C_bar[n, 0, 0] / C[n, 0, 0]
-        pJ, t, CDC = p[n] / (r * np.sqrt(r)), 0.0, 0.0
+            B[v] = C[n, k, m] * C[n, l, o] - C[n, k, o] * C[n, l, m]
+            c[v] = C_model[n, i, j] * (1 if v < 3 else 2)
+        det = C[n, 0, 0] * B[0] + C[n, 0, 1] * B[5] + C[n, 0, 2] * B[4]
+        r, J, t, CDC = C_model[n, 0, 0] / C[n, 0, 0], np.sqrt(det), 0.0, 0.0
         for v in range(6):
-            B[v] *= r
+            B[v] *= 1 / det
             t += S[n, v] * c[v] / 3
             a, b = 0.0, 0.0
             for w in range(6):
@@ -145,12 +159,25 @@ def isochoric_to_total(C: Array, C_bar: Array, p: Array, S: Array, D: Array) -> 
                 b += D[n, w, v] * c[w]
             CDC += a * c[v]
             right[v], left[v] = r * (a + 2 * S[n, v]) / 3, r * (b + 2 * S[n, v]) / 3
-        BB_factor = CDC / 9 + 2 * t / 3 - pJ
+
+        by_model = 1 / theta[n] if own else 0.0
+        softness = 1 / (kappa_a + ((CDC / 9 - t / 3) * by_model**2 if own else kappa))  # 1 / k
+        change[n] = step = -softness * (t * by_model + p[n] - kappa_a * (J - theta[n]))
+        g, mean = J - theta[n] - step, CDC / 9 + 2 * t / 3
+        piJ = (p[n] - kappa_a * g) * J
+        defect[n, 0], defect[n, 7] = g, softness
+        for v in range(6):
+            from_model = (right[v] - mean * B[v]) * by_model
+            m_right[v] = from_model - kappa_a * J * B[v]
+            m_left[v] = (left[v] - mean * B[v]) * by_model - kappa_a * J * B[v]
+            defect[n, 1 + v] = J * B[v] + softness * m_left[v]
+            S[n, v] = r * S[n, v] - (t + piJ) * B[v] + from_model * step
+        BB_factor = mean - piJ + kappa_a * det
         for v in range(6):
             i, j = _ROW[v], _COLUMN[v]
             for w in range(6):
                 k, l = _ROW[w], _COLUMN[w]
                 crossed = B[VOIGT[i, k]] * B[VOIGT[j, l]] + B[VOIGT[i, l]] * B[VOIGT[j, k]]
-                from_model = r * r * D[n, v, w] - right[v] * B[w] - B[v] * left[w]
-                D[n, v, w] = from_model + BB_factor * B[v] * B[w] + (t + pJ) * crossed
-            S[n, v] = r * S[n, v] - (t + pJ) * B[v]
+                fixed = r * r * D[n, v, w] - right[v] * B[w] - B[v] * left[w]
+                fixed += BB_factor * B[v] * B[w] + (t + piJ) * crossed
+                D[n, v, w] = fixed - softness * m_right[v] * m_left[w]

@@ -10,7 +10,7 @@ from ufl.core.expr import Expr
 
 import hyperkrig as hk
 from hyperkrig_fem.compat.forms import mesh_of_domain, shared_constant
-from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 
 def embedded(F: Expr, third: Expr | float = 1) -> Expr:
@@ -18,6 +18,13 @@ def embedded(F: Expr, third: Expr | float = 1) -> Expr:
     if F.ufl_shape == (3, 3):
         return F
     return ufl.as_matrix([[F[0, 0], F[0, 1], 0], [F[1, 0], F[1, 1], 0], [0, 0, third]])
+
+
+def strain_variation(F: Expr, u: fem.Function, v: Expr) -> list[Expr]:
+    """Return δE for a change v of the displacement u, in Voigt form with engineering shears."""
+    C = embedded(F).T * embedded(F)
+    strain = ufl.as_vector([C[i, j] / (1 + (i == j)) for i, j in PAIRS])
+    return list(ufl.algorithms.expand_derivatives(ufl.derivative(strain, u, v)))
 
 
 def is_axisymmetric(F: Expr) -> bool:

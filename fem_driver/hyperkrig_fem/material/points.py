@@ -10,8 +10,9 @@ from ufl.core.expr import Expr
 import hyperkrig as hk
 from hyperkrig_fem.material.fibres import Fibres, FibreSpec
 from hyperkrig_fem.material.inputs import ModelInputs
-from hyperkrig_fem.material.kernels import cauchy_green, isochoric_part, isochoric_to_total
+from hyperkrig_fem.material.kernels import cauchy_green
 from hyperkrig_fem.material.kinematics import compile_at, embedded, is_axisymmetric
+from hyperkrig_fem.material.mixed import MixedEnergy
 from hyperkrig_fem.material.plane_stress import condense
 from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.cells import centres
@@ -37,8 +38,7 @@ class QuadraturePoints:
         fibres: The fibre directions, or None for those of the training data.
         plane_stress: Whether a 2 × 2 F is plane stress. Otherwise it is plane strain.
         incompressible: Whether the volume is constrained, here in plane stress or else by the form.
-        pressure: The p of the mixed formulation. With it, the model is evaluated at C̄ = J^(−2/3) C,
-            and S and D are those of ψ(C̄) − p (J − 1).
+        mixed: The mixed formulation, if the material has a pressure field. S and D are then its.
 
     Attributes:
         reference: The rule's points in the reference cell, (points, dimension).
@@ -55,7 +55,7 @@ class QuadraturePoints:
         fibres: FibreSpec,
         plane_stress: bool,
         incompressible: bool,
-        pressure: Expr | None = None,
+        mixed: MixedEnergy | None = None,
     ) -> None:
         self.model, self.mesh, self.cells = model, mesh, cells
         self.plane_stress, self.incompressible = plane_stress, incompressible
@@ -63,11 +63,11 @@ class QuadraturePoints:
         self.reference, self.weights = basix.make_quadrature(mesh.basix_cell(), degree)
         self.fibres = Fibres(fibres, model, mesh, self.reference, cells)
         self._F = compile_at(embedded(F), mesh, self.reference, "F")
-        self._pressure, self._axisymmetric = None, is_axisymmetric(F)
-        if pressure is not None:
-            self._pressure = compile_at(pressure, mesh, self.reference, "The pressure")
+        self.mixed, self._axisymmetric = mixed, is_axisymmetric(F)
         at_rest = ModelInputs(np.eye(3)[None, None])
-        warm_up(mesh.comm, lambda: self._model_at(at_rest, np.zeros((1, 1))))
+        warm_up(mesh.comm, lambda: at_rest.evaluate(model.voigt))
+        if mixed:
+            warm_up(mesh.comm, lambda: mixed.solve(model, at_rest, np.zeros(1)))
         # Freeing one large block raises glibc's threshold for returning memory to the system, so
         # the batches reuse theirs. Otherwise some ranks pay page faults in every update, and the
         # others wait for them.
@@ -93,12 +93,14 @@ class QuadraturePoints:
 
         In plane stress C has its out-of-plane components solved for, and D is condensed.
         """
-        inputs = ModelInputs(self._checked_C(batch), self.fibres.at(batch))
+        inputs = ModelInputs(self.body_C(batch), self.fibres.at(batch))
         with np.errstate(all="ignore"):
             if self.plane_stress:
                 psi, S, D = condense(self.model, inputs, self.incompressible)
+            elif self.mixed:
+                psi, S, D = self.mixed.response(self.model, inputs, batch)
             else:
-                psi, S, D = self._model_at(inputs, self.pressure(batch))
+                psi, S, D = inputs.evaluate(self.model.voigt)
         if not np.isfinite(S.sum()):
             cell = int(np.isfinite(S).all(axis=(1, 2)).argmin())
             raise self._inadmissible(batch, cell, "is strained until its stress overflows")
@@ -109,9 +111,13 @@ class QuadraturePoints:
         return ModelInputs(self.C(batch), self.fibres.at(batch))
 
     def C(self, batch: slice) -> Array:
-        """Return the C that the model is evaluated at: completed in plane stress, and C̄ with a pressure."""
-        C = self.response(batch)[0] if self.plane_stress else self._checked_C(batch)
-        return C if self._pressure is None else isochoric_part(C.reshape(-1, 3, 3)).reshape(C.shape)
+        """Return the C that the model is evaluated at, which plane stress and a pressure change."""
+        if self.plane_stress:
+            return self.response(batch)[0]
+        C = self.body_C(batch)
+        if self.mixed:
+            return self.mixed.model_C(self.model, ModelInputs(C, self.fibres.at(batch)), batch)
+        return C
 
     def full_F(self, batch: slice) -> Array:
         """Return F, (cells, points, 3, 3), with its third column solved for in plane stress."""
@@ -123,22 +129,11 @@ class QuadraturePoints:
         return F
 
     def pressure(self, batch: slice) -> Array:
-        """Return the mixed formulation's pressure, (cells, points), or a (1, 1) zero if there is none."""
-        if self._pressure is None:
-            return np.zeros((1, 1))
-        return self._pressure.eval(self.mesh, self.cells[batch])
+        """Return the mixed formulation's pressure, (cells, points)."""
+        assert self.mixed
+        return self.mixed.pressure(batch)
 
-    def _model_at(self, inputs: ModelInputs, p: Array) -> tuple[Array, Array, Array]:
-        """Return ψ, S and D, through the isochoric–volumetric split if there is a pressure."""
-        if self._pressure is None:
-            return inputs.evaluate(self.model.voigt)
-        C = inputs.C.reshape(-1, 3, 3)
-        C_bar = isochoric_part(C)
-        psi, S, D = inputs.with_C(C_bar.reshape(inputs.C.shape)).evaluate(self.model.voigt)
-        isochoric_to_total(C, C_bar, p.ravel(), S.reshape(-1, 6), D.reshape(-1, 6, 6))
-        return psi, S, D
-
-    def _checked_C(self, batch: slice) -> Array:
+    def body_C(self, batch: slice) -> Array:
         """Return Fᵀ F, or raise `Inadmissible` for an inverted cell."""
         F = self.F(batch)
         C = np.empty_like(F)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.material.moduli import shear_modulus_sensitivity
 from hyperkrig_fem.material.plane_stress import strain_completion
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
@@ -21,16 +22,23 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 def of_stress(points: QuadraturePoints, strains: Callable[[slice], Array], count: int) -> Array:
     """Return the sensitivities of `count` sums of S : δE, (count, model's weights). Collective.
 
-    `strains(batch)` gives δE times the integration weight, (cells, points, count, 6). It is the
-    variation of the strain that the model sees, so of the isochoric strain in the mixed
-    formulation. In plane stress its out-of-plane components are filled in here.
+    `strains(batch)` gives δE times the integration weight, (cells, points, count, 6). In plane
+    stress its out-of-plane components are filled in here. In the mixed formulation a seventh
+    component follows, the variation of the pressure.
     """
 
     def of_batch(model: hk.Model, batch: slice) -> Array:
         inputs, dE = points.inputs(batch), strains(batch)
         if points.plane_stress:
             dE = dE @ strain_completion(model, inputs, points.incompressible).mT
-        return inputs.evaluate(model.sensitivity, dE)
+        if not (mixed := points.mixed):
+            return inputs.evaluate(model.sensitivity, dE)
+        C = points.body_C(batch)
+        dE, by_augmentation = mixed.variations(C, inputs.C, batch, dE[..., :6], dE[..., 6])
+        # The augmentation is a multiple of the model's shear modulus, and changes with it.
+        of_augmentation = mixed.augmentation * shear_modulus_sensitivity(model)
+        through_modulus = np.outer(by_augmentation.sum(axis=(0, 1)), of_augmentation)
+        return inputs.evaluate(model.sensitivity, dE) + through_modulus
 
     return _summed(points, of_batch, count)
 

@@ -12,8 +12,10 @@ REACTIONS = "reactions.csv"
 BODY = "deformed.png"
 CURVE = "force_displacement.png"
 DRAWS = "draws.csv"
+MODE = "buckling_mode.pvd"
+MODE_STEP = f"{STEPS}/buckling_mode"
 _NEXT_TEST = "next_test{}.png"
-_OURS = (DRAWS, CHECKPOINT, SUMMARY, SERIES, STEPS, PROBES, REACTIONS, BODY, CURVE)
+_OURS = (DRAWS, MODE, CHECKPOINT, SUMMARY, SERIES, STEPS, PROBES, REACTIONS, BODY, CURVE)
 
 
 def next_test(folder: Path, material: int | None) -> Path:

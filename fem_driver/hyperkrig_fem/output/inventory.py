@@ -46,8 +46,7 @@ def inventory(structure: Structure) -> list[str]:
 
 
 def _title(entry: LoadEntry | ObstacleEntry) -> str:
-    table = entry.where[entry.where.rindex("[[") :]
-    return table if entry.on is None else f"{table} on {entry.on!r}"
+    return entry.table if entry.on is None else f"{entry.table} on {entry.on!r}"
 
 
 def _size(structure: Structure, entities: Indices, faces: bool) -> str:

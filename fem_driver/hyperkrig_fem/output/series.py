@@ -23,10 +23,24 @@ def write_step(results: Path, number: int, time: float, u: fem.Function, fields:
     cells = on_cells.owned_cells(mesh)
     in_cells = [on_cells.cell_function(mesh, name, cells, v) for name, v in fields.in_cells.items()]
     at_nodes = [_node_function(u.function_space, name, v) for name, v in fields.at_nodes.items()]
-    on_root(mesh.comm, lambda: _empty(target))
-    with io.VTKFile(mesh.comm, target / "step.pvd", "w") as file:
-        file.write_function([u, *at_nodes, *in_cells], time)
-    mesh.comm.Barrier()
+    _write_functions(target, [u, *at_nodes, *in_cells], time)
+
+
+def write_mode(results: Path, V: fem.FunctionSpace, mode: Array) -> None:
+    """Write a buckling mode, given at the nodes that this rank owns, for ParaView. Collective."""
+    function, target = fem.Function(V, name="buckling_mode"), results / folder.MODE_STEP
+    function.x.array[: mode.size] = mode.ravel()
+    function.x.scatter_forward()
+    _write_functions(target, [function], 0.0)
+    on_root(V.mesh.comm, lambda: _write_collection(results / folder.MODE, {folder.MODE_STEP: 0.0}))
+
+
+def _write_functions(target: Path, functions: list[fem.Function], time: float) -> None:
+    comm = functions[0].function_space.mesh.comm
+    on_root(comm, lambda: _empty(target))
+    with io.VTKFile(comm, target / "step.pvd", "w") as file:
+        file.write_function(functions, time)
+    comm.Barrier()
 
 
 def _node_function(V: fem.FunctionSpace, name: str, values: Array) -> fem.Function:
@@ -43,12 +57,18 @@ def _empty(path: Path) -> None:
 
 def write_index(results: Path, times: list[float]) -> None:
     """Write the file that ParaView opens, with each step whose files exist."""
+    steps = {f"{folder.STEPS}/{number:05}": time for number, time in enumerate(times)}
+    _write_collection(results / folder.SERIES, steps)
+
+
+def _write_collection(path: Path, times: dict[str, float]) -> None:
+    """List the data in each of some folders beside `path`, with its time."""
     entries = "".join(
         f'    <DataSet timestep="{time!r}" part="0" file="{name}"/>\n'
-        for number, time in enumerate(times)
-        if (results / (name := f"{folder.STEPS}/{number:05}/step000000.pvtu")).exists()
+        for place, time in times.items()
+        if (path.parent / (name := f"{place}/step000000.pvtu")).exists()
     )
-    with hk.write_atomically(results / folder.SERIES) as file:
+    with hk.write_atomically(path) as file:
         file.write(
             '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n'
             f"  <Collection>\n{entries}  </Collection>\n</VTKFile>\n".encode()

@@ -10,7 +10,7 @@ from hyperkrig_fem.output import folder
 _OF_LAST_STEP = (
     "time load_factor probes reactions applied_force obstacles "
     "probes_std reactions_std load_factor_std "
-    "probes_mesh_error reactions_mesh_error load_factor_mesh_error"
+    "probes_mesh_error reactions_mesh_error load_factor_mesh_error bulk_modulus_effect"
 ).split()
 
 
@@ -25,6 +25,8 @@ def write(
         **{key: value for key, value in steps[-1].items() if key in _OF_LAST_STEP},
         **peaks(steps),
         "warnings": warnings(steps),
+        "stability": stability(steps),
+        "bifurcations": [step["bifurcation"] for step in steps if "bifurcation" in step],
         "share_outside": max(step["outside"] for step in steps),
         "oracles": oracles(steps),
         "steps": len(steps) - 1,
@@ -42,11 +44,26 @@ def warnings(steps: list[Record]) -> list[str]:
     return list({k: v for step in steps for k, v in step.get("warnings", {}).items()}.values())
 
 
+def stability(steps: list[Record]) -> str:
+    """Return "stable" if every step was found so, "unstable" if any was not, and else "not checked"."""
+    counts = [step.get("unstable_modes") for step in steps[1:]]
+    return "unstable" if any(counts) else "not checked" if None in counts else "stable"
+
+
 def peaks(steps: list[Record]) -> dict[str, Peak]:
-    """Return the peaks of stress and of stretch over all steps. Steps of checkpoint format 1 have none."""
-    known = [(s["peak_von_mises"], s["peak_stretch"]) for s in steps if "peak_stretch" in s]
-    pairs = zip(("peak_von_mises", "peak_stretch"), zip(*known, strict=True), strict=False)
-    return {key: max(found, key=lambda peak: peak["value"]) for key, found in pairs}
+    """Return the peaks of stress and of stretch over all steps.
+
+    Steps of checkpoint format 1 have none, and those on the chord of a turning support do not count.
+    """
+    known = [s for s in steps if "peak_stretch" in s and "turning" not in s.get("warnings", {})]
+    if not known:
+        return {}
+    stress = max(known, key=lambda step: step["peak_von_mises"]["value"])
+    stretch = max(known, key=lambda step: step["peak_stretch"]["value"])
+    return {
+        "peak_von_mises": {**stress["peak_von_mises"], "time": stress["time"]},
+        "peak_stretch": {**stretch["peak_stretch"], "time": stretch["time"]},
+    }
 
 
 def oracles(steps: list[Record]) -> list[OracleRecord]:

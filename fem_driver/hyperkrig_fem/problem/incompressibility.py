@@ -11,6 +11,8 @@ from dolfinx import mesh as meshes
 
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
+from hyperkrig_fem.material.kinematics import strain_variation
+from hyperkrig_fem.material.mixed import MixedEnergy
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.problem import connectivity
 from hyperkrig_fem.problem.contributions import Contribution
@@ -20,24 +22,29 @@ from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Indices, Mask, point
 from hyperkrig_fem.runtime.vectors import assembled, marked
 
+_AUGMENTATION = {1: 1.0, 2: 3.0}
+"""κa over the shear modulus, by the displacement's degree. With 3, quadratic cells of neo-Hookean rubber
+reach Biot's limit of 46 % compression, and not 20 %. Linear cells lock in bending sooner, so they get 1."""
+
 
 class VolumeConstraint(Contribution):
-    """The equation J − 1 + p / κ = 0 on one material's cells, with the pressure p as its multiplier.
+    """The equation J − θ = 0 on one material's cells, with the pressure p as its Lagrange multiplier.
 
-    The stress that the pressure adds is in the material's own state, and so in `InternalForces`.
+    `material/mixed.py` has the formulation. The stress that the pressure adds is in the material's own
+    state, and so in `InternalForces`, which must be updated first.
 
     Args:
         index: Which of `unknowns.pressures` it takes.
-        bulk_modulus: κ. It is infinite for an incompressible material, and None for the model's own.
+        bulk_modulus: As for `MixedEnergy`.
 
     Attributes:
         function, Q, part: The unknown function, its space, and its place in a vector of unknowns.
-        unit: The pressure for which the unknown is 1. It makes these equations forces, like the
-            others, so that one tolerance serves for all.
-        pressure: p, in UFL.
-        own_bulk_modulus: Whether κ is that of the model at rest.
-        residual: The form −∫ q (J − 1 + p / κ).
+        unit, scale: The pressure for which the unknown is 1, as a number and in UFL. It makes these
+            equations forces, like the others, so that one tolerance serves for all.
+        energy: The formulation at the quadrature points.
+        residual: The form −∫ q (J − θ).
         coupling, transposed: Its derivative by u, with the rows of u and with those of the pressure.
+        own_block: Its derivative by the pressure.
         mass: The form ∫ p q.
     """
 
@@ -50,38 +57,41 @@ class VolumeConstraint(Contribution):
         model: hk.Material,
         bulk_modulus: float | None,
     ) -> None:
-        mesh, u, J = unknowns.mesh, unknowns.u, ufl.det(unknowns.F)
+        mesh, degree = unknowns.mesh, unknowns.quadrature_degree
         self.function, self.part = unknowns.pressures[index], unknowns.parts[index + 1]
         self.Q, self.cells = self.function.function_space, cells
-        shear_modulus = max(np.abs(model.voigt(np.eye(3))[2][3:, 3:]).max(), 1e-300)
+        stiffness = max(np.abs(model.voigt(np.eye(3))[2][3:, 3:]).max(), 1e-300)
         cell_count = mesh.topology.index_map(tagged.tdim).size_global
-        self.unit = shear_modulus * cell_count ** (1 / tagged.tdim) / tagged.size
-        self.own_bulk_modulus = bulk_modulus is None
-        self._compliance = fem.Constant(mesh, 1 / (bulk_modulus or np.inf))
-        self.follow(model)
-
-        unit = fem.Constant(mesh, self.unit)
-        self.pressure = unit * self.function
-        q, dp = unit * ufl.TestFunction(self.Q), unit * ufl.TrialFunction(self.Q)
-        dx = unknowns.measure("dx", cells, unknowns.quadrature_degree)
+        self.unit = stiffness * cell_count ** (1 / tagged.tdim) / tagged.size
+        self.index, self.scale = index, fem.Constant(mesh, self.unit)
+        augmentation = _AUGMENTATION[min(unknowns.V.ufl_element().degree, 2)]
+        pressure = self.scale * self.function
+        self.energy = MixedEnergy(pressure, mesh, degree, cells, bulk_modulus, augmentation)
+        self._unknowns, self.dx = unknowns, unknowns.measure("dx", cells, degree)
+        q, dp = self.scale * ufl.TestFunction(self.Q), self.scale * ufl.TrialFunction(self.Q)
         integrands = [
-            -q * (J - 1 + self._compliance * self.pressure),
-            -dp * ufl.derivative(J, u, unknowns.v),
-            -q * ufl.derivative(J, u, ufl.TrialFunction(unknowns.V)),
+            -q * self.energy.defect[0],
+            -dp * self.defect_variation(unknowns.v),
+            -q * self.defect_variation(ufl.TrialFunction(unknowns.V)),
+            -dp * q * self.energy.defect[7],
             dp * q,
         ]
-        forms = fem.form([integrand * unknowns.weight * dx for integrand in integrands])
-        self.residual, self.coupling, self.transposed, self.mass = forms
+        forms = fem.form([integrand * unknowns.weight * self.dx for integrand in integrands])
+        self.residual, self.coupling, self.transposed, self.own_block, self.mass = forms
+
+    @property
+    def incompressible(self) -> bool:
+        return self.energy.bulk_modulus == np.inf
 
     @property
     def compliance(self) -> float:
-        """1 / κ, which is zero for an incompressible material."""
-        return float(self._compliance.value)
+        """1 / κ for a bulk modulus that the case gives, and otherwise zero."""
+        return 1 / (self.energy.bulk_modulus or np.inf)
 
-    def follow(self, model: hk.Material) -> None:
-        """Take κ from this model at rest, unless the case gave it."""
-        if self.own_bulk_modulus:
-            self._compliance.value = 1 / (model.voigt(np.eye(3))[2][:3, :3].sum() / 9)
+    def defect_variation(self, v: ufl.Argument) -> ufl.core.expr.Expr:
+        """Return the change of J − θ for a change v of the displacement."""
+        strain = strain_variation(self._unknowns.F, self._unknowns.u, v)
+        return sum(self.energy.defect[1 + k] * strain[k] for k in range(6))
 
     def add_residual(self, residual: Array) -> None:
         residual[self.part] += assembled(self.Q, [self.residual])
@@ -122,7 +132,7 @@ def find_enclosures(
 ) -> list[Enclosure]:
     """Find the connected incompressible bodies whose boundary cannot move outwards. Collective."""
     mesh, comm = unknowns.mesh, unknowns.mesh.comm
-    exact = [constraint for constraint in constraints if not constraint.compliance]
+    exact = [constraint for constraint in constraints if constraint.incompressible]
     if not exact:
         return []
     cells = np.concatenate([constraint.cells for constraint in exact])

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from mpi4py import MPI
-
 import numpy as np
 import ufl
 from dolfinx import fem
+from dolfinx.mesh import Mesh
 
 import hyperkrig as hk
 from hyperkrig_fem.assembly.composite import Part, compose
 from hyperkrig_fem.assembly.terms import InternalWork, kernel_supports
 from hyperkrig_fem.case.schema import Case, MaterialEntry
+from hyperkrig_fem.material import moduli
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.meshing.tagged import TaggedMesh
@@ -26,6 +26,9 @@ from hyperkrig_fem.runtime.collective import load, together, warm_up
 from hyperkrig_fem.runtime.errors import SolveError
 from hyperkrig_fem.runtime.vectors import assembled
 
+_NEARLY_INCOMPRESSIBLE = 29.99
+"""The ratio of bulk to shear modulus, a Poisson's ratio of 0.484, from which a material gets a pressure."""
+
 
 @dataclass(frozen=True)
 class MaterialChoice:
@@ -37,10 +40,13 @@ class MaterialChoice:
     mixed: bool
     """Whether it gets a pressure field."""
     learner: "hk.Learner | None"
+    nearly_incompressible: bool = False
+    """Whether it is the ratio of its moduli, and not the case, that calls for a pressure."""
 
     @classmethod
-    def of(cls, entry: MaterialEntry, case: Case, comm: MPI.Comm) -> "MaterialChoice":
+    def of(cls, entry: MaterialEntry, case: Case, mesh: Mesh) -> "MaterialChoice":
         """Open the entry's model, law or oracle, and check its keys against it. Collective."""
+        comm = mesh.comm
         try:
             start = load(entry.model, comm) if entry.model else None
             learner = make_learner(entry, entry.oracle, start, case, comm) if entry.oracle else None
@@ -62,7 +68,13 @@ class MaterialChoice:
             raise hk.InputError(
                 f"{entry.where}: this material needs a pressure. Remove mixed = false."
             )
-        return cls(entry, model, incompressible, needed or bool(entry.mixed), learner)
+        if needed or entry.mixed:
+            return cls(entry, model, incompressible, True, learner)
+        warm_up(comm, lambda: model.voigt(np.eye(3)))
+        stiff = moduli.bulk_modulus(model) >= _NEARLY_INCOMPRESSIBLE * moduli.shear_modulus(model)
+        stiff = comm.bcast(stiff)  # Ranks on unlike processors may round differently.
+        possible = case.degree > 1 or not mesh.ufl_cell().is_simplex
+        return cls(entry, model, False, stiff and possible and entry.mixed is None, learner, stiff)
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,7 @@ class Region:
     """A material on its cells, with its volume constraint if it has a pressure."""
 
     material: MeshMaterial
+    choice: MaterialChoice
     constraint: VolumeConstraint | None = None
 
     @property
@@ -126,9 +139,9 @@ def _region(
         fibres_of(choice.entry.fibres, mesh, degree, cells),
         plane_stress=case.kind == "plane_stress",
         incompressible=choice.incompressible or choice.mixed,
-        pressure=constraint.pressure if constraint else None,
+        mixed=constraint.energy if constraint else None,
     )
-    return Region(MeshMaterial(points), constraint)
+    return Region(MeshMaterial(points), choice, constraint)
 
 
 class InternalForces(Contribution):

@@ -78,4 +78,4 @@ class Structure:
 def _read(case: Case, comm: MPI.Comm) -> tuple[TaggedMesh, list[MaterialChoice]]:
     """Read a case's mesh, and open its materials."""
     tagged = read_mesh(comm, case.mesh, case.dimension)
-    return tagged, [MaterialChoice.of(entry, case, comm) for entry in case.materials]
+    return tagged, [MaterialChoice.of(entry, case, tagged.mesh) for entry in case.materials]

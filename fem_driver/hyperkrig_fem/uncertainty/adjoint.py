@@ -9,16 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.fem import petsc
 
 import hyperkrig as hk
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.material import sensitivity
-from hyperkrig_fem.material.kinematics import compile_at, embedded
-from hyperkrig_fem.problem.incompressibility import VolumeConstraint
+from hyperkrig_fem.material.kinematics import compile_at, strain_variation
 from hyperkrig_fem.problem.regions import Region
-from hyperkrig_fem.runtime.arrays import PAIRS, Array
+from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.uncertainty.propagation import learned_models
 
 _TOLERANCE = 1e-5
@@ -41,7 +39,7 @@ class Adjoint:
     def __init__(self, newton: Newton, quantities: Quantities) -> None:
         self._structure, self._equations = newton.structure, newton.equations
         self._linear, self.quantities = newton.linear, quantities
-        self._virtual: list[fem.Function] = []
+        self._virtual: list[list[fem.Function]] = []
         self._strains: dict[tuple[int, int], fem.Expression] = {}
 
     def sensitivities(self) -> list[ModelSensitivity]:
@@ -53,19 +51,25 @@ class Adjoint:
         self._equations.linearise(transposed=True)
         self._linear.prepare()
         motions, gradients, combination = self._problems()
+        if not gradients:  # Statics alone gives every quantity, as it does a cantilever's reaction.
+            none = np.zeros((self.quantities.size, 6))
+            return [ModelSensitivity(m, own, m.sensitivity(np.eye(3), none)) for m, own in models]
         rtol = _TOLERANCE / (structure.contact.penalty_factor if structure.contact else 1)
         solved = [self._linear.solve(gradient, rtol, counted=False) for gradient in gradients]
         adjoints = np.reshape(solved, (len(gradients), unknowns.size))
         while len(self._virtual) < len(adjoints):
-            self._virtual.append(fem.Function(unknowns.V))
-        for virtual, motion, adjoint in zip(self._virtual, motions, adjoints, strict=False):
-            virtual.x.array[: motion.size] = (motion - unknowns.nodal(adjoint)).ravel()
-            virtual.x.scatter_forward()
+            self._virtual.append([fem.Function(f.function_space) for f in unknowns.functions])
+        for functions, motion, adjoint in zip(self._virtual, motions, adjoints, strict=False):
+            virtual = -adjoint
+            unknowns.nodal(virtual)[:] += motion
+            for function, part in zip(functions, unknowns.parts, strict=True):
+                function.x.array[: part.stop - part.start] = virtual[part]
+                function.x.scatter_forward()
         if structure.case.until:
             combination = self._at_fixed_probe(structure.case.until.probe, combination, adjoints)
         return [
             ModelSensitivity(
-                model, own, combination @ sum(self._of_region(i, adjoints) for i in own)
+                model, own, combination @ sum(self._of_region(i, len(adjoints)) for i in own)
             )
             for model, own in models
         ]
@@ -109,11 +113,8 @@ class Adjoint:
 
         The load then changes with the material, and each quantity follows by its derivative dQ/dt.
         """
-        equations, state, unknowns = (
-            self._equations,
-            self._equations.state,
-            self._structure.unknowns,
-        )
+        equations, state = self._equations, self._equations.state
+        unknowns = self._structure.unknowns
         values, rate, here = self.quantities.values(), equations.rate(), state.snapshot()
         h, shifted, ends = 1e-6 * (abs(here.time) or 1), [], []
         # ∂Q/∂t is a central difference in which supports and obstacles move, and free unknowns stay.
@@ -138,47 +139,28 @@ class Adjoint:
                 held[place] = values[place]
         return combination - np.outer(slopes, held @ combination) / (held @ slopes or np.inf)
 
-    def _of_region(self, index: int, adjoints: Array) -> Array:
-        """Return the sensitivity of one region's internal work on each virtual displacement."""
-        region, count = self._structure.regions[index], len(adjoints)
-        points = region.points
+    def _of_region(self, index: int, count: int) -> Array:
+        """Return the sensitivity of one region's work on each of the first `count` virtual states."""
+        region = self._structure.regions[index]
+        points, width = region.points, 7 if region.constraint else 6
         for k in range(count):
             if (index, k) not in self._strains:
                 self._strains[index, k] = self._virtual_strain(region, self._virtual[k])
 
-        def strains(part: slice) -> Array:
-            values = np.empty((len(points.cells[part]), len(points.weights), count, 6))
+        def strains(batch: slice) -> Array:
+            values = np.empty((len(points.cells[batch]), len(points.weights), count, width))
             for k in range(count):
-                values[:, :, k] = self._strains[index, k].eval(points.mesh, points.cells[part])
+                values[:, :, k] = self._strains[index, k].eval(points.mesh, points.cells[batch])
             return values * points.weights[:, None, None]
 
-        matrix = sensitivity.of_stress(points, strains, count)
-        if region.constraint and region.constraint.own_bulk_modulus:
-            matrix += self._of_bulk_modulus(region.constraint, points.model, adjoints)
-        return matrix
+        return sensitivity.of_stress(points, strains, count)
 
-    def _virtual_strain(self, region: Region, virtual: fem.Function) -> fem.Expression:
-        """Compile δE as the model sees it, times the body's volume for each unit of reference cell."""
+    def _virtual_strain(self, region: Region, virtual: list[fem.Function]) -> fem.Expression:
+        """Compile δE, and δp if there is a pressure, times the volume for each unit of reference cell."""
         unknowns = self._structure.unknowns
-        F = embedded(unknowns.F)
-        C = F.T * F * (ufl.det(F) ** (-2 / 3) if region.constraint else 1)
-        strain = ufl.as_vector([C[i, j] / (1 + (i == j)) for i, j in PAIRS])
+        changes = strain_variation(unknowns.F, unknowns.u, virtual[0])
+        if constraint := region.constraint:
+            changes.append(virtual[1 + constraint.index] * constraint.scale)
         volume = unknowns.weight * abs(ufl.JacobianDeterminant(unknowns.mesh))
-        change = ufl.algorithms.expand_derivatives(ufl.derivative(strain, unknowns.u, virtual))
-        return compile_at(volume * change, unknowns.mesh, region.points.reference, "δE")
-
-    def _of_bulk_modulus(
-        self, constraint: VolumeConstraint, model: hk.Material, adjoints: Array
-    ) -> Array:
-        """Return the sensitivity through κ, which the mixed formulation takes from the model at rest."""
-        assert isinstance(model, hk.Model)
-        mass = petsc.assemble_matrix(constraint.mass)
-        mass.assemble()
-        weighted = (mass * constraint.function.x.petsc_vec).array
-        # κ is a ninth of the slope of tr S under a uniform strain h.
-        h, signs = 1e-5, np.array([1.0, -1.0])[:, None, None]
-        kappa = model.sensitivity(
-            (1 + 2 * h * signs) * np.eye(3), signs * [1, 1, 1, 0, 0, 0] / (18 * h)
-        )
-        amounts = [self._structure.unknowns.dot(a[constraint.part], weighted) for a in adjoints]
-        return -(constraint.compliance**2) * np.outer(amounts, kappa)
+        change = volume * ufl.as_vector(changes)
+        return compile_at(change, unknowns.mesh, region.points.reference, "δE")

@@ -12,10 +12,11 @@ from hyperkrig_fem.runtime.errors import SolveError
 from hyperkrig_fem.uncertainty.propagation import learned_models
 
 
-def solve_draws(newton: Newton, quantities: Quantities) -> list[Array | None]:
+def solve_draws(newton: Newton, quantities: Quantities, stable: bool) -> list[Array | None]:
     """Return the quantities for each draw, or None where it finds no equilibrium. Collective.
 
-    The job's state and its models are left as they were.
+    A draw starts from the job's last state. If that fails, or if that state is `stable` and the draw's
+    is not, the draw is solved from rest. The job's state and its models are left as they were.
     """
     regions, state = newton.structure.regions, newton.state
     models, end = learned_models(region.material.model for region in regions), state.snapshot()
@@ -24,18 +25,16 @@ def solve_draws(newton: Newton, quantities: Quantities) -> list[Array | None]:
         """Go back to the job's end, with drawn materials, or for None with the job's own."""
         for number, (model, own) in enumerate(models):
             drawn = model if seed is None else model.draw(seed * len(models) + number)
-            for region in (regions[i] for i in own):
-                region.material.model = drawn
-                if region.constraint:
-                    region.constraint.follow(drawn)
-        newton.equations.tangent.update_compliances()
+            for i in own:
+                regions[i].material.model = drawn
         state.restore(end)
         state.commit()
 
     found: list[Array | None] = []
     for seed in range(newton.structure.case.draws):
         start_with(seed)
-        solved = not solve_end_again(newton) or _solve_from_rest(newton)
+        solved = not solve_end_again(newton) and not (stable and newton.stability.unstable_modes())
+        solved = solved or _solve_from_rest(newton)
         if newton.stop():
             break
         found.append(quantities.values() if solved else None)

@@ -16,6 +16,8 @@ from hyperkrig_fem.uncertainty.propagation import standard_deviations
 
 _NARROW, _WIDE = 1e-3, 0.1
 """The relative standard deviations below which no test is needed, and above which draws are."""
+_SQUEEZED = 0.997
+"""The stretch to which a volumetric test is advised. It takes 1 % of the volume, about 20 MPa in rubber."""
 _STATES = 2000
 """About how many of the part's states the ranking of tests takes into account."""
 
@@ -39,6 +41,13 @@ def recommend(
         "± is one standard deviation. It covers the material's uncertainty only, not the mesh's or "
         "the loads'."
     ]
+    tests: list[object] = []
+    if "bulk modulus" in steps[-1].get("warnings", {}):
+        lines.append(
+            "Run a volumetric test first: the bulk modulus matters more than any test below."
+        )
+        tests += _volumetric_tests(structure, steps[-1], widest)
+    first = len(tests)
     strains = [step["peak_stretch"]["value"] - 1 for step in steps if "peak_stretch" in step]
     if strains and strains[-1] < max(strains) / 2:
         lines.append(
@@ -53,19 +62,31 @@ def recommend(
             f"{reason}, so linearising may not be enough. draws = 100 under [output] solves again "
             "with materials from the posterior."
         )
-    variances, tests = [float((matrix**2).sum()) for matrix in relative], list[object]()
+    variances = [float((matrix**2).sum()) for matrix in relative]
     for each, matrix, variance in zip(sensitivities, relative, variances, strict=True):
-        number, matters = (
-            each.regions[0] + 1,
-            widest > _NARROW and variance >= 0.01 * sum(variances),
-        )
+        number = each.regions[0] + 1
+        matters = widest > _NARROW and variance >= 0.01 * sum(variances)
         if matters and each.regions[0] not in structure.learners:
-            path = picture(number if tests else None)
+            path = picture(number if len(tests) > first else None)
             ranked = _ranked(structure, each, matrix, sum(variances) - variance, path)
             tests += [{"material": number, **test} for _, test in ranked]
             lines.append(f"The tests of material {number} that would narrow the band most:")
             lines += [f"  {line}" for line, _ in ranked[:3]]
     return Remarks(lines, {"next_tests": tests})
+
+
+def _volumetric_tests(structure: Structure, last: Record, widest: float) -> list[object]:
+    """Return the test that measures each assumed bulk modulus, in the form of the ranked ones.
+
+    The change that a usual bulk modulus would make counts as a standard deviation, which the test removes.
+    """
+    change = last["bulk_modulus_effect"]["largest_share"] if "bulk_modulus_effect" in last else 1.0
+    test = {"mode": "volumetric", "axes": None, "stretch": _SQUEEZED}
+    return [
+        {"material": number, **test, "factor": float(widest / np.hypot(widest, change))}
+        for number, region in enumerate(structure.regions, start=1)
+        if region.constraint and region.constraint.incompressible
+    ]
 
 
 def _ranked(
@@ -89,10 +110,8 @@ def _ranked(
 
 def _softens(steps: list[Record]) -> bool:
     """Whether the last step moved three times as far for its load as the whole path did."""
-    (before, last), (start, end) = (
-        [np.array(step["largest_displacement"]) for step in steps[-2:]],
-        [step["load_factor"] for step in steps[-2:]],
-    )
+    before, last = (np.array(step["largest_displacement"]) for step in steps[-2:])
+    start, end = (step["load_factor"] for step in steps[-2:])
     return bool(
         np.linalg.norm(last - before) * abs(end) > 3 * np.linalg.norm(last) * abs(end - start) > 0
         and end

@@ -15,8 +15,8 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.analysis.equations import Equations
-from hyperkrig_fem.analysis.fingerprints import changes, fingerprints
 from hyperkrig_fem.analysis.record import Record
+from hyperkrig_fem.analysis.restart.fingerprints import changes, fingerprints
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels
 from hyperkrig_fem.runtime.collective import on_root, together
@@ -32,10 +32,18 @@ class _Header(TypedDict):
     heading: float
     """The arc-length predictor's change of load factor."""
     steps: list[Record]
+    shape: list[int]
+    pressures: list[int]
+    """The indices of the materials that have a pressure."""
 
 
 class Checkpoint:
-    """The file that holds a job's committed state and its records. Every method is collective."""
+    """The file that holds a job's committed state and its records. Every method is collective.
+
+    Attributes:
+        gained_pressures: The indices of the materials that have a pressure now, and had none in the
+            checkpoint that was read. An earlier release gave one only where the case asked for it.
+    """
 
     def __init__(self, path: Path, equations: Equations) -> None:
         structure, mesh = equations.structure, equations.structure.unknowns.mesh
@@ -43,7 +51,15 @@ class Checkpoint:
         self._ids = np.asarray(mesh.topology.original_cell_index)
         self._owned = np.arange(len(self._ids)) < len(on_cells.owned_cells(mesh))
         self._arc_length = structure.case.control == "arc_length"
-        width = sum(f.function_space.element.space_dimension for f in structure.unknowns.functions)
+        self._widths = [
+            f.function_space.element.space_dimension for f in structure.unknowns.functions
+        ]
+        self._pressures = [i for i, region in enumerate(structure.regions) if region.constraint]
+        self._asked_for = [
+            i for i in self._pressures if not structure.regions[i].choice.nearly_incompressible
+        ]
+        self.gained_pressures: list[int] = []
+        width = sum(self._widths)
         cell_count = mesh.topology.index_map(mesh.topology.dim).size_global
         self._shape = [cell_count, width * (2 if self._arc_length else 1)]
         self._identity = on_root(
@@ -51,11 +67,12 @@ class Checkpoint:
         )
 
     def write(self, steps: list[Record]) -> None:
-        """Replace the checkpoint with the current state, and the records of the steps so far."""
+        """Replace the checkpoint with the committed state, and the records of the steps so far."""
         values, load_change = self._state.serialise()
         values = values[self._owned]
         header = {"version": VERSION, "shape": self._shape, "case": self._identity, "steps": steps}
         header |= {"checksum": self._checksum(values), "heading": load_change}
+        header |= {"pressures": self._pressures}
         head = _MAGIC + json.dumps(header).encode() + b"\n"
         head, draft = self._comm.bcast(head), self._path.with_suffix(".partial")
         on_root(self._comm, lambda: draft.write_bytes(head))
@@ -65,10 +82,13 @@ class Checkpoint:
     def read(self) -> list[Record]:
         """Restore the job's state, and return the records of the steps that led to it."""
         header, offset = on_root(self._comm, self._header)
-        values = np.empty((len(self._ids), self._shape[1]))
+        values = np.empty((len(self._ids), header["shape"][1]))
         self._transfer(self._path, offset, self._ids, values, write=False)
         if self._checksum(values[self._owned]) != header["checksum"]:
             raise self._refusal("is damaged")
+        self.gained_pressures = [i for i in self._pressures if i not in header["pressures"]]
+        vectors = np.hsplit(values, 2 if self._arc_length else 1)
+        values = np.hstack([self._with_own_pressures(v, header["pressures"]) for v in vectors])
         last = header["steps"][-1]
         if self._arc_length:
             self._state.deserialise(values, header["heading"], last["load_factor"])
@@ -76,12 +96,19 @@ class Checkpoint:
             self._state.deserialise(values, None, last["time"])
         return header["steps"]
 
+    def _with_own_pressures(self, values: Array, saved: list[int]) -> Array:
+        """Rearrange the columns of a saved vector for this job's pressures. A new one starts at zero."""
+        u, rest = np.hsplit(values, self._widths[:1])
+        found = dict(zip(saved, np.hsplit(rest, len(saved)), strict=True)) if saved else {}
+        none = np.zeros((len(u), self._widths[-1]))
+        return np.hstack([u, *(found.get(i, none) for i in self._pressures)])
+
     def _transfer(self, path: Path, offset: int, ids: Labels, values: Array, write: bool) -> None:
         """Write or read, with MPI-IO, the rows of the cells that have these numbers in the mesh file."""
         order = np.argsort(ids)
         rows = np.ascontiguousarray(values[order], dtype="<f8")
-        row = MPI.BYTE.Create_contiguous(8 * self._shape[1]).Commit()
-        layout = row.Create_hindexed_block(1, (8 * self._shape[1] * ids[order]).tolist()).Commit()
+        row = MPI.BYTE.Create_contiguous(8 * values.shape[1]).Commit()
+        layout = row.Create_hindexed_block(1, (8 * values.shape[1] * ids[order]).tolist()).Commit()
         with together(self._comm):
             try:
                 file = MPI.File.Open(
@@ -113,10 +140,13 @@ class Checkpoint:
                     raise self._refusal("has a newer format than this hyperkrig reads")
                 changed = changes(header["case"], self._identity)
                 whole = self._path.stat().st_size == offset + 8 * int(np.prod(header["shape"]))
+                saved = header.setdefault("pressures", self._asked_for)
+                fits = header["shape"][0] == self._shape[0]
+                fits &= header["shape"] == self._shape or saved != self._pressures
                 whole &= {"steps", "checksum"} <= header.keys()
             except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, AttributeError):
                 raise self._refusal("is damaged") from None
-        if changed or header["shape"] != self._shape:
+        if changed or not fits:
             raise self._refusal(
                 f"belongs to another job: its {', '.join(changed) or 'mesh'} has changed"
             )

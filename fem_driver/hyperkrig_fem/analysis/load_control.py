@@ -1,0 +1,108 @@
+"""Load control: following the load history along the stable path.
+
+A step halves when Newton's method fails, and grows back when it is easy. It also halves when it has
+converged but may have left the path: onto an unstable state, or to one far from where the path was
+heading. Past a buckling load, a long step easily lands on the straight state, or on the one that is bent
+the wrong way. If the shortest step still leaves the path, the structure itself bifurcates or snaps there.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyperkrig_fem.analysis.state import Snapshot
+from hyperkrig_fem.analysis.stepping import Instability, Stalled, Step, Stepper
+from hyperkrig_fem.problem.loads import load_factor
+from hyperkrig_fem.runtime.arrays import Array
+
+_REFINEMENTS = 12
+"""How often a step is halved to stay on the stable path. It follows imperfections of about 1e-5."""
+_FAR = 1.5
+"""A step has jumped if it ends this many times the length of its predictor away from the prediction."""
+_NEGLIGIBLE = 0.03
+"""A jump by less than this share of the displacement is a kink of the path, such as contact makes."""
+
+
+@dataclass(frozen=True)
+class _Departure:
+    """A converged state off the path, which is accepted if no shorter step finds a better one."""
+
+    position: float
+    snapshot: Snapshot
+    iterations: int
+
+
+def load_steps(stepper: Stepper) -> Iterator[Step]:
+    """Follow the load history from the current state, and yield each step once it is committed.
+
+    A position counts nominal steps. It is a sum of powers of two, so the end of every nominal step is
+    hit exactly.
+    """
+    case, state, newton = stepper.structure.case, stepper.state, stepper.newton
+    newton.accept()
+    position = round(state.time * case.steps * 2**20) / 2**20
+    secant, halvings, cutbacks, reach = None, 0, 0, 0.0
+    departure: _Departure | None = None
+    while position < case.steps * (len(case.history) - 1) and not newton.stop():
+        target = min(position + 0.5**halvings, math.floor(position) + 1)
+        guess = None if secant is None else (target - position) * secant
+        failure = stepper.attempt(guess, target / case.steps)
+        modes, unstable, jumped = None, False, False
+        if not failure:
+            modes = stepper.count_unstable_modes()
+            unstable = bool(modes) and not stepper.unstable_modes
+            reach = max(reach, _length(stepper, state.x))
+            jumped = _has_jumped(stepper, guess, reach)
+        if unstable or jumped:
+            departure = _Departure(target, state.snapshot(), stepper.iterations)
+        most = (
+            case.solver.cutbacks if departure is None else max(case.solver.cutbacks, _REFINEMENTS)
+        )
+        if (failure or unstable or jumped) and (halvings < most or newton.stop()):
+            state.rollback()
+            # The extrapolation may itself be the trouble, so the next try starts from equilibrium.
+            halvings, cutbacks, secant = halvings + 1, cutbacks + 1, None
+            continue
+        if failure:
+            if departure is None or not stepper.diverged or not stepper.resume(departure.snapshot):
+                state.rollback()
+                raise Stalled(failure, target / case.steps, stepper.diverged)
+            target, stepper.iterations = departure.position, departure.iterations
+            modes = stepper.count_unstable_modes()
+            unstable = bool(modes) and not stepper.unstable_modes
+            jumped = not unstable
+        instability = None
+        if unstable or jumped:
+            mode = newton.stability.mode() if unstable else None
+            instability = Instability(unstable, state.committed.time, mode)
+        # Nothing is extrapolated over a jump, or over the end of a leg, where the load may turn.
+        smooth = target % case.steps and not instability
+        secant = (state.x - state.committed.x) / (target - position) if smooth else None
+        stepper.accept(modes)
+        factor = load_factor(case.history, state.time)
+        yield Step(state.time, factor, stepper.iterations, cutbacks, modes, instability)
+        halvings = 0 if instability else max(halvings - stepper.was_easy(cutbacks), 0)
+        position, cutbacks = target, 0
+        if departure and (instability or position >= departure.position):
+            departure = None
+
+
+def _has_jumped(stepper: Stepper, guess: Array | None, reach: float) -> bool:
+    """Whether the state just solved for is far from the prediction, given the largest displacement.
+
+    The prediction is the extrapolated guess. Without one, or where contact may have put a kink in the
+    path since the last step, it is Newton's first iterate.
+    """
+    start = stepper.state.committed.x
+    if guess is None or stepper.structure.contact:
+        guess = stepper.newton.first_iterate - start
+    miss = _length(stepper, stepper.state.x - start - guess)
+    return miss > max(_FAR * _length(stepper, guess), _NEGLIGIBLE * reach)
+
+
+def _length(stepper: Stepper, x: Array) -> float:
+    """Return the norm of a vector's displacements."""
+    unknowns = stepper.structure.unknowns
+    return float(np.sqrt(unknowns.dot(unknowns.nodal(x), unknowns.nodal(x))))
