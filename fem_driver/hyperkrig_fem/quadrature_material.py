@@ -42,6 +42,9 @@ class QuadratureMaterial(MeshMaterial):
     give the consistent tangent. They exist only in cell integrals, and FFCx integrates any term
     that contains them with this material's rule, whatever degree the measure asks for.
 
+    For an incompressible model, write ψ − p (J − 1) + 3μ/2 (J − 1)² with the shear modulus μ. The last
+    term is zero for the exact solution. Without it, mixed elements buckle from 20 % compression.
+
     The constructor and every method are collective. The attributes `points` and `state` are internal.
 
     Args:

@@ -29,6 +29,9 @@ from hyperkrig_fem.material.kinematics import compile_at
 from hyperkrig_fem.runtime.arrays import PAIRS, Array, Indices
 from hyperkrig_fem.runtime.errors import Inadmissible
 
+AUGMENTATION = {1: 1.0, 2: 3.0}
+"""κa over the shear modulus, by the displacement's degree. With 3, quadratic cells of neo-Hookean rubber
+reach Biot's limit of 46 % compression, and not 20 %. Linear cells lock in bending sooner, so they get 1."""
 _ROW, _COLUMN = np.array(PAIRS).T
 _TOLERANCE = 1e-7
 """A correction of θ this small is applied to first order, which leaves an error of its square."""

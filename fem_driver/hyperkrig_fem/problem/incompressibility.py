@@ -12,7 +12,7 @@ from dolfinx import mesh as meshes
 import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.material.kinematics import strain_variation
-from hyperkrig_fem.material.mixed import MixedEnergy
+from hyperkrig_fem.material.mixed import AUGMENTATION, MixedEnergy
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.problem import connectivity
 from hyperkrig_fem.problem.contributions import Contribution
@@ -21,10 +21,6 @@ from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Indices, Mask, point
 from hyperkrig_fem.runtime.vectors import assembled, marked
-
-_AUGMENTATION = {1: 1.0, 2: 3.0}
-"""κa over the shear modulus, by the displacement's degree. With 3, quadratic cells of neo-Hookean rubber
-reach Biot's limit of 46 % compression, and not 20 %. Linear cells lock in bending sooner, so they get 1."""
 
 
 class VolumeConstraint(Contribution):
@@ -64,7 +60,7 @@ class VolumeConstraint(Contribution):
         cell_count = mesh.topology.index_map(tagged.tdim).size_global
         self.unit = stiffness * cell_count ** (1 / tagged.tdim) / tagged.size
         self.index, self.scale = index, fem.Constant(mesh, self.unit)
-        augmentation = _AUGMENTATION[min(unknowns.V.ufl_element().degree, 2)]
+        augmentation = AUGMENTATION[min(unknowns.V.ufl_element().degree, 2)]
         pressure = self.scale * self.function
         self.energy = MixedEnergy(pressure, mesh, degree, cells, bulk_modulus, augmentation)
         self._unknowns, self.dx = unknowns, unknowns.measure("dx", cells, degree)

@@ -61,5 +61,6 @@ def _volume_change(points: QuadraturePoints) -> list[str]:
         return []
     return [
         f"The volume near {where} has changed by a factor of {np.exp(most):.3g}, but the model is "
-        "known only at constant volume. Add a pressure, or a stiffer penalty or bulk_modulus."
+        "known only at constant volume. Add a pressure, or a stiffer penalty or bulk_modulus. If there "
+        "is a pressure, add 1.5 * mu * (det(F) - 1)**2 against the mixed elements' false modes."
     ]

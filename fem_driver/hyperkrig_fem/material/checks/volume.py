@@ -19,8 +19,10 @@ from hyperkrig_fem.runtime.expressions import cell_integrals, cells_under, fold
 
 UNCONSTRAINED = (
     "This model is incompressible, so it has no bulk stiffness, and the form adds none on its "
-    "cells: the body would swell or shrink freely. Add a pressure, as psi - p * (det(F) - 1) in a "
-    "mixed space, or a penalty on det(F); or train the model with a bulk_modulus."
+    "cells: the body would swell or shrink freely. Add a pressure, as psi - p * (J - 1) + "
+    "1.5 * mu * (J - 1)**2 in a mixed space, with J = det(F) and the shear modulus mu; without the "
+    "last term, mixed elements buckle too early in compression. Or add a penalty on det(F), or train "
+    "the model with a bulk_modulus."
 )
 
 

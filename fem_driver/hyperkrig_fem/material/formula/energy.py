@@ -14,6 +14,8 @@ from hyperkrig_fem.material.fibres import FibreSpec, as_numbers, directions
 from hyperkrig_fem.material.formula import algebra
 from hyperkrig_fem.material.formula.stop_gradient import to_second_order
 from hyperkrig_fem.material.kinematics import embedded
+from hyperkrig_fem.material.mixed import AUGMENTATION
+from hyperkrig_fem.material.moduli import shear_modulus
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 _LARGEST_COSINE = 0.2
@@ -41,7 +43,9 @@ def formula(
         C: Fᵀ F in place of F, for `ufl.diff(psi, C)`. An inverted cell then goes unnoticed.
         fibres: Numbers, a DOLFINx function or a UFL vector, or a pair of them for two axes. By
             default, the directions of the training data.
-        pressure: Adds −p (J − 1), so it is positive in compression.
+        pressure: Adds −p (J − 1), so it is positive in compression. If p is a field that alone holds
+            an incompressible model's volume, 3μ/2 (J − 1)² is added too, with the shear modulus μ.
+            That is zero for the exact solution, and keeps mixed elements from buckling too early.
         bulk_modulus: Adds κ/4 (J² − 1 − 2 ln J). An incompressible model warns unless it gets this
             or a pressure. Give `pressure=0` if your form has its own volume constraint.
         higher_derivatives: Stress and tangent are always exact, but third derivatives of ψ are NaN
@@ -64,6 +68,8 @@ def formula(
     else:
         psi = to_second_order(lambda at: description.derivatives(algebra, at, fixed), x)
     volumetric = _volumetric(J, pressure, bulk_modulus)
+    if model.incompressible and bulk_modulus is None and _is_field(pressure):
+        volumetric += AUGMENTATION[2] * shear_modulus(model) / 2 * (J - 1) ** 2
     if model.incompressible and pressure is bulk_modulus is None and MPI.COMM_WORLD.rank == 0:
         warnings.warn(
             "This model is incompressible, so its energy does not resist a change of volume. Give "
@@ -114,6 +120,10 @@ def _volumetric(J: Expr, pressure: Expr | float | None, kappa: Expr | float | No
     if isinstance(kappa, Real) and kappa <= 0:
         raise hk.InputError(f"bulk_modulus is {kappa}; it must be positive.")
     return psi + _scalar("bulk_modulus", kappa) / 4 * (J**2 - 1 - 2 * ufl.ln(J))
+
+
+def _is_field(value: object) -> bool:
+    return isinstance(value, Expr) and bool(ufl.algorithms.extract_coefficients(value))
 
 
 def _scalar(name: str, value: object) -> Expr | float:
