@@ -167,6 +167,7 @@ class Job:
     def _step_through(self) -> None:
         learn = partial(query_oracles, self.structure, self.adjoint, self._say)
         overlap = OverlapCheck(self.structure, self.newton.state)
+        self.remarks.lines.extend(overlap.notes)
         stepper = Stepper(self.newton, learn, overlap.objection)
         stepper.unstable_modes = self.steps[-1].get("unstable_modes") or 0
         self._save("running")

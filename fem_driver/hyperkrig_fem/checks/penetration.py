@@ -6,6 +6,7 @@ import basix
 import numpy as np
 from dolfinx import fem
 
+from hyperkrig_fem.checks.overlap.obstacles import burial
 from hyperkrig_fem.problem.contact.obstacles import Obstacle
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime import cells as on_cells
@@ -26,13 +27,22 @@ def penetration(structure: Structure, obstacle: Obstacle, time: float) -> str:
         own = (float(depths.max()), point(X[depths.argmax()])) if len(X) else (0.0, "")
         return structure.comm.allreduce(own, MPI.MAX)
 
-    depth, place = deepest(X, u, 0.01 * unknowns.spacing)
+    allowed = 0.01 * unknowns.spacing
+    if any(map(obstacle.is_back_to_back, structure.contact.obstacles)):
+        allowed[obstacle.behind] = np.inf
+    depth, place = deepest(X, u, allowed)
     if depth > 0:
         return (
             f"is penetrated by {depth:.3g} at {place}, which is not among the faces of its `on`, or "
             "is held by a support."
         )
     if obstacle.entry.radius:
+        displacement = unknowns.u.x.array.reshape(-1, unknowns.dimension)
+        if buried := burial(structure, obstacle, (displacement, time)):
+            return (
+                f"sinks in by {buried.depth:.3g} between the nodes at {buried.place}, and is buried in "
+                "the body, so its force is wrong. Refine the mesh there."
+            )
         depth, place = deepest(*_between_nodes(structure, obstacle), 0.02 * obstacle.entry.radius)
     if depth > 0:
         return f"sinks in by {depth:.3g} between the nodes at {place}. Refine the mesh there."

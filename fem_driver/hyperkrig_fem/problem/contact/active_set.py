@@ -6,7 +6,7 @@ times the gap that the step leaves, as in the augmented Lagrangian method. So λ
 own in the matrix, and the gap closes whatever the penalty β is: β only sets the rate of convergence.
 """
 
-from functools import partial
+from functools import cached_property, partial
 
 from mpi4py import MPI
 
@@ -16,6 +16,7 @@ import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.problem.contact.obstacles import Obstacle
+from hyperkrig_fem.problem.contact.surface import Surface
 from hyperkrig_fem.problem.contributions import Contribution, Quantity, TrialState
 from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime.arrays import Array, Labels, Mask
@@ -56,6 +57,11 @@ class Contact(Contribution):
 
     def __bool__(self) -> bool:
         return bool(self.obstacles)
+
+    @cached_property
+    def surface(self) -> Surface:
+        """The body's whole boundary, for the checks on what contact cannot prevent. Collective."""
+        return Surface(self._unknowns)
 
     @property
     def directions(self) -> Array:

@@ -22,6 +22,7 @@ class Obstacle:
         facets, nodes: Those of this rank's own that may touch the obstacle.
         clearance: The least gap at rest. If it is negative, the obstacle starts that much further
             away, and closes in over the first leg of the history.
+        behind: Whether each node that this rank owns is in a cell that lies inside the obstacle at rest.
     """
 
     def __init__(self, entry: ObstacleEntry, tagged: TaggedMesh, unknowns: Unknowns) -> None:
@@ -38,6 +39,17 @@ class Obstacle:
         if comm.allreduce(gaps.max(initial=-np.inf), MPI.MAX) < 1e-9 * tagged.size:
             remedy = "Its normal must point at the body" if entry.shape == "plane" else "Move it"
             raise hk.InputError(f"{entry.where}: the whole body lies inside it. {remedy}.")
+        cells = unknowns.V.dofmap.list
+        behind = np.zeros(len(gaps), dtype=bool)
+        behind[cells[gaps[cells].mean(axis=1) < min(self.clearance, 0)]] = True
+        self.behind = behind[: unknowns.owned]
+
+    def is_back_to_back(self, other: "Obstacle") -> bool:
+        """Whether two planes are the two sides of one plate, with material beyond each."""
+        a, b = self.entry, other.entry
+        opposite = a.shape == b.shape == "plane" and np.dot(a.direction, b.direction) < -1 + 1e-9
+        offset = np.subtract(b.at, a.at)
+        return bool(opposite and offset @ a.direction <= 1e-9 * np.linalg.norm(offset))
 
     def travel(self, time: float) -> Array:
         """Return the obstacle's displacement."""
