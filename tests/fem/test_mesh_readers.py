@@ -17,7 +17,7 @@ from hyperkrig_fem.case.schema import FibreFile, MeshSource
 from hyperkrig_fem.meshing.formats import xdmf_parallel
 from hyperkrig_fem.meshing.read import read_body, read_mesh
 from hyperkrig_fem.meshing.selection import select
-from hyperkrig_fem.problem import fibre_fields
+from hyperkrig_fem.problem.fibres import fields as fibre_fields
 from jobs import ROOT, run, solve
 
 FILES = ROOT / "tests/data/meshes"

@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.meshing import checks
+from hyperkrig_fem.meshing import checks, node_order
 from hyperkrig_fem.meshing.elements import Block, Elements
 from hyperkrig_fem.meshing.shapes import (
     FACES_OF_20,
@@ -83,7 +83,7 @@ def body_of(elements: Elements, dimension: int, split: bool) -> Body:
     if cells.min() < 0 or cells.max() >= len(points):
         raise hk.InputError("a cell refers to a node that the file does not have.")
     checks.require_plane(points[np.unique(cells)], dimension)
-    points, given = points[:, :dimension], len(points)
+    points = points[:, :dimension]
 
     numbers, first = number_node_sets(cells)
     if len(first) < len(cells) and not elements.repeats:
@@ -102,20 +102,37 @@ def body_of(elements: Elements, dimension: int, split: bool) -> Body:
         more = f" and {len(which) - 4} more" if len(which) > 4 else ""
         return f"the {'cells' if len(which) > 1 else 'cell'} {', '.join(names)}{more}"
 
+    try:
+        body = _checked_body(kind, cells, points, name)
+    except hk.InputError:
+        if not elements.any_node_order or kind not in node_order.SECOND_ORDER:
+            raise
+        order = node_order.permutation_to_vtk(kind, cells, points)
+        body = _checked_body(kind, cells[:, order], points, name)
+        elements.notes.append(
+            f"Its {kind} cells list their mid-side nodes in another order than VTK's. The order "
+            "was taken from their positions."
+        )
+    body.quads_split = quads_split
+    if spare := np.count_nonzero(~body.used):
+        elements.notes.append(f"Left out {spare} node(s) that no cell of the body uses.")
+    boundary_vertices = np.unique(body.boundary[:, : body.corners(dimension - 1)])
+    elements.notes += checks.coincident_nodes(points[boundary_vertices])
+    return body
+
+
+def _checked_body(kind: str, cells: Labels, points: Array, name: checks.Namer) -> Body:
+    """Return the body of these cells, completed and checked. Their nodes are in VTK's order."""
+    given = len(points)
     kind, cells, points = _completed(kind, cells, points)
     if kind not in _COMPLETE:
         raise unsupported(kind)
     shape, _, corners = shape_of(kind)
     from_vtk = dolfinx.cpp.io.perm_vtk(dolfinx.mesh.to_type(shape), cells.shape[1])
-    order = 2 if cells.shape[1] > corners else 1
-    body = Body(shape, order, cells[:, from_vtk], points, given, quads_split)
+    body = Body(shape, 2 if cells.shape[1] > corners else 1, cells[:, from_vtk], points, given)
     signs = checks.orientations(body.element, body.cells, points, name)
     checks.require_neighbours(shape, cells, signs, name)
     checks.require_shared_nodes(body.element, body.cells, name)
-    if spare := np.count_nonzero(~body.used):
-        elements.notes.append(f"Left out {spare} node(s) that no cell of the body uses.")
-    boundary_vertices = np.unique(body.boundary[:, : body.corners(dimension - 1)])
-    elements.notes += checks.coincident_nodes(points[boundary_vertices])
     return body
 
 

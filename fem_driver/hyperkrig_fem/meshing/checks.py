@@ -15,6 +15,8 @@ type Namer = Callable[[Labels], str]
 
 _CHUNK = 20_000
 """The number of cells whose Jacobians are in memory at once."""
+_FARTHEST = 1e50
+"""No mesh has a larger coordinate in any unit, and products of larger ones could overflow."""
 
 
 def lagrange(shape: str, order: int) -> FiniteElement:
@@ -28,6 +30,8 @@ def require_plane(points: Array, dimension: int) -> None:
     """Refuse nodes that are not finite, have too few coordinates, or leave a 2D mesh's x–y plane."""
     if not np.isfinite(points).all():
         raise hk.InputError("a node has a coordinate that is NaN or infinite.")
+    if (largest := np.abs(points).max(initial=0)) > _FARTHEST:
+        raise hk.InputError(f"a node has a coordinate of {largest:.3g}, so the file is damaged.")
     if points.shape[1] < dimension:
         raise hk.InputError(f"its nodes have {points.shape[1]} coordinates, not {dimension}.")
     if len(points) and np.ptp(points[:, dimension:], 0).sum() > 1e-9 * np.ptp(points, 0).max():

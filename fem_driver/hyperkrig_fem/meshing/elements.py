@@ -72,3 +72,5 @@ class Elements:
     """A function that gives an element's label as the file spells it."""
     repeats: bool = False
     """Whether the format lists a cell again for each group that it is in."""
+    any_node_order: bool = False
+    """Whether the format's files may list the nodes after a cell's corners in another order than VTK's."""

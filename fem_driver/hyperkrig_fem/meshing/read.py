@@ -1,6 +1,7 @@
 """Building the mesh that a case asks for, from a file or as a box."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from mpi4py import MPI
@@ -14,10 +15,11 @@ from hyperkrig_fem.case.schema import BoxMesh, MeshSource
 from hyperkrig_fem.meshing.body import Body, body_of
 from hyperkrig_fem.meshing.distribute import distribute
 from hyperkrig_fem.meshing.elements import Elements
+from hyperkrig_fem.meshing.formats import exodus, med, nastran
 from hyperkrig_fem.meshing.formats.abaqus.read import read_abaqus
 from hyperkrig_fem.meshing.formats.gmsh import read_gmsh
 from hyperkrig_fem.meshing.formats.grids import Contents, elements_of
-from hyperkrig_fem.meshing.formats.via_meshio import read_other
+from hyperkrig_fem.meshing.formats.via_meshio import is_known, read_other
 from hyperkrig_fem.meshing.formats.xdmf import SUFFIXES, read_xdmf
 from hyperkrig_fem.meshing.formats.xdmf_parallel import read_in_parallel, wants_parallel
 from hyperkrig_fem.meshing.selection import group_notes
@@ -50,30 +52,70 @@ def read_body(
     path: Path, dimension: int, tags: Sequence[Path] = (), split: bool = False
 ) -> tuple[Elements, Body]:
     """Read and check a mesh on this rank alone, choosing the reader by the file's suffix."""
-    try:
+    with errors_of(path):
+        if path.is_file() and not path.stat().st_size and has_grids(path):
+            raise hk.InputError("the file is empty.")
         if path.suffix.lower() == ".inp":
             elements = read_abaqus(path, dimension)
         elif path.suffix.lower() == ".msh":
             elements = read_gmsh(path)
-        elif path.suffix.lower() in SUFFIXES:
-            elements = elements_of(read_xdmf(path), [_tags(file) for file in tags])
+        elif nastran.is_nastran(path):
+            elements = nastran.read_nastran(path)
         else:
-            elements = elements_of(read_other(path), [])
+            elements = elements_of(read_grids(path), [_tags(file) for file in tags])
         body = body_of(elements, dimension, split)
-    except hk.InputError as error:
-        raise hk.InputError(f"{path}: {error}") from None
-    notes = dict.fromkeys([*elements.notes, *group_notes(body, elements.groups)])
+        notes = dict.fromkeys([*elements.notes, *group_notes(body, elements.groups)])
     elements.notes = [f"{path.name}: {note}" for note in notes]
     elements.files = list(dict.fromkeys(elements.files))
     return elements, body
 
 
+def has_grids(path: Path) -> bool:
+    """Return whether `read_grids` knows this file's suffix."""
+    return path.suffix.lower() in (*exodus.SUFFIXES, *med.SUFFIXES) or is_known(path)
+
+
+def read_grids(path: Path) -> Contents:
+    """Read a file's arrays, with the data on its nodes and cells, on this rank alone."""
+    if path.suffix.lower() in SUFFIXES:
+        contents = read_xdmf(path)
+    elif path.suffix.lower() in exodus.SUFFIXES:
+        contents = exodus.read_exodus(path)
+    elif path.suffix.lower() in med.SUFFIXES:
+        contents = med.read_med(path)
+    else:
+        contents = read_other(path)
+    for grid in contents.grids:
+        grid.check()
+    return contents
+
+
+@contextmanager
+def errors_of(path: Path) -> Iterator[None]:
+    """Put a file's name before the errors in reading it, and make all that its contents cause bad input."""
+    try:
+        with np.errstate(all="ignore"):  # A damaged number may overflow before it is refused.
+            yield
+    except hk.InputError as error:
+        raise hk.InputError(f"{path}: {error}") from None
+    except OverflowError:
+        raise hk.InputError(f"{path}: it has a label or a count that is too large.") from None
+    except (OSError, MemoryError):
+        raise  # `together` explains these.
+    except Exception as error:  # No reader foresees every way in which a file can be wrong.
+        raise hk.InputError(
+            f"{path}: it is damaged, or laid out in a way that is not read "
+            f"({type(error).__name__}: {error})."
+        ) from None
+
+
 def _tags(path: Path) -> Contents:
     """Read a further XDMF file of tags."""
     try:
-        return read_xdmf(path)
+        with errors_of(path):
+            return read_grids(path)
     except hk.InputError as error:
-        raise hk.InputError(f"its tags in {path}: {error}") from None
+        raise hk.InputError(f"its tags in {error}") from None
 
 
 def _box(comm: MPI.Comm, box: BoxMesh, ghost_mode: str) -> TaggedMesh:

@@ -46,6 +46,17 @@ def shape_of(kind: str) -> tuple[str, int, int]:
     return shape
 
 
+def kind_with(kind: str, count: int) -> str:
+    """Return the kind that has this one's shape and `count` nodes, such as "tetra10"."""
+    linear = kind.rstrip("0123456789")
+    return linear if count == shape_of(kind)[2] else f"{linear}{count}"
+
+
+def node_count(kind: str) -> int:
+    """Return a kind's number of nodes."""
+    return int(kind.removeprefix(kind.rstrip("0123456789")) or shape_of(kind)[2])
+
+
 def dimension_of(kind: str) -> int:
     """Return a kind's dimension, also for the polygons and polyhedra that a file of fields may have."""
     return {"polyg": 2, "polyh": 3}.get(kind[:5]) or shape_of(kind)[1]

@@ -16,7 +16,7 @@ from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.problem.contributions import Contribution, TrialState
-from hyperkrig_fem.problem.fibre_fields import fibres_of
+from hyperkrig_fem.problem.fibres.fields import fibres_of
 from hyperkrig_fem.problem.incompressibility import VolumeConstraint
 from hyperkrig_fem.problem.oracles import make_learner
 from hyperkrig_fem.problem.unknowns import Unknowns

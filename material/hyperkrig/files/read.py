@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import dropwhile, takewhile
 from pathlib import Path
@@ -22,6 +22,8 @@ from hyperkrig.files.tables.tensor_tables import errors_by_row, tensors_of, unit
 from hyperkrig.mechanics.tensors import Array
 
 type PathLike = str | os.PathLike[str]
+type ColumnChooser = Callable[[list[list[str]], int], Sequence[int]]
+"""A function from the rows of text above a table, and its number of columns, to the indices of some."""
 
 
 @dataclass(frozen=True)
@@ -127,10 +129,12 @@ def read_states(path: PathLike, columns: str | None = None, shear: str | None = 
     return joined(parts)
 
 
-def read_numbers(path: PathLike, names: Sequence[str] = ()) -> Array:
+def read_numbers(path: PathLike, names: Sequence[str] | ColumnChooser = ()) -> Array:
     """Read a text table of plain numbers, (rows, columns), without its titles and header.
 
     If the header has the first of `names`, the result holds those of them that it has, in this order.
+    `names` may also be a function that chooses the columns itself. It is given the cells of each row
+    above the numbers, and the number of columns, and returns the indices of those to read.
     """
     with opened(path) as file:
         rows, delimiter = cells.text_rows(file.read())
@@ -139,12 +143,17 @@ def read_numbers(path: PathLike, names: Sequence[str] = ()) -> Array:
             raise InputError("there are no rows of numbers.")
         titles = [row for _, row in rows[: len(rows) - len(body)]]
         header = [cell.lower().strip("# ") for row in titles[-1:] for cell in row if cell != "#"]
-        if names and names[0] in header:
+        width = 1 + max(i for i, cell in enumerate(body[0][1]) if cell)
+        if not callable(names) and names and names[0] in header:
             wanted = list(takewhile(header.__contains__, names))
             picks = [header.index(name) for name in wanted]
         else:
-            picks = list(range(1 + max(i for i, cell in enumerate(body[0][1]) if cell)))
+            picks = list(names(titles, width) if callable(names) else range(width))
             wanted = [str(i + 1) for i in picks]
+        # A first row with gaps or NaN looks like a title, but must be refused as any other such row is.
+        while callable(names) and titles and _has_numbers(titles[-1], picks):
+            titles.pop()
+            body = rows[len(titles) :]
         for number, row in body:
             if len(row) <= max(picks) or not all(row[i] for i in picks):
                 raise InputError(
@@ -156,6 +165,13 @@ def read_numbers(path: PathLike, names: Sequence[str] = ()) -> Array:
 
 def _is_mostly_text(row: cells.Row) -> bool:
     return 2 * sum(map(numbers.looks_numeric, row[1])) <= len(row[1])
+
+
+def _has_numbers(row: list[str], picks: list[int]) -> bool:
+    """Return whether a row has all these columns, and numbers in at least half of them."""
+    if len(row) <= max(picks):
+        return False
+    return 2 * sum(numbers.looks_numeric(row[i]) for i in picks) >= len(picks)
 
 
 def _mention_gaps(data: Data, path: PathLike) -> None:

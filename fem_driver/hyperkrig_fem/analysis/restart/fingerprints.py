@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from hyperkrig_fem.case import schema
-from hyperkrig_fem.problem.fibre_fields import files_of
+from hyperkrig_fem.problem.fibres.fields import files_of
 
 _PHYSICS = "mesh regions analysis material fix traction pressure body_force obstacle probe".split()
 _MAY_CHANGE = ("steps", "until", "outside", "ghost_mode", "aim", "budget", "tolerance", "timeout")

@@ -16,7 +16,7 @@ import hyperkrig as hk
 from hyperkrig_fem.meshing.elements import Block, Elements, Members
 from hyperkrig_fem.meshing.formats.gmsh_sections import NumberStream, sections
 from hyperkrig_fem.meshing.formats.text import decoded, without_byte_order_mark
-from hyperkrig_fem.meshing.shapes import positions, shape_of
+from hyperkrig_fem.meshing.shapes import node_count, positions, shape_of
 from hyperkrig_fem.runtime.arrays import Array, Labels
 
 _HEXAHEDRON20 = [*range(9), 11, 13, 9, 16, 18, 19, 17, 10, 12, 14, 15]
@@ -102,7 +102,7 @@ def _kind(number: int) -> tuple[str, int]:
     if number not in gmsh_to_meshio_type:
         raise hk.InputError(f"it has elements of Gmsh's type {number}. Use the order 1 or 2.")
     kind = gmsh_to_meshio_type[number]
-    return kind, int(re.sub(r"\D", "", kind) or shape_of(kind)[2])
+    return kind, node_count(kind)
 
 
 def _nodes_2(numbers: NumberStream) -> tuple[Labels, Array]:

@@ -103,6 +103,8 @@ def sections(raw: bytes) -> tuple[float, dict[str, NumberStream]]:
     version, binary, size = map(float, line.split())
     if int(version) not in (2, 4):
         raise hk.InputError(f"it is of version {version:g}. Export it as version 2.2 or 4.1.")
+    if binary and size not in (4, 8):
+        raise hk.InputError(f"its $MeshFormat gives a data size of {size:g}, and not 4 or 8.")
     endian = ">" if one.startswith(b"\0\0\0\1") else "<"
     return version, {
         name: NumberStream(body, bool(binary), endian, f"u{size:.0f}")

@@ -9,7 +9,7 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig_fem.meshing.elements import Block, Elements, Members
-from hyperkrig_fem.meshing.shapes import shape_of
+from hyperkrig_fem.meshing.shapes import node_count, shape_of
 from hyperkrig_fem.runtime.arrays import Array, Labels
 
 _PHYSICAL = "gmsh:physical"
@@ -27,6 +27,25 @@ class Grid:
     cell_data: dict[str, list[Array]] = field(default_factory=dict)
     point_sets: dict[str, Labels] = field(default_factory=dict)
     cell_sets: dict[str, list[Labels]] = field(default_factory=dict)
+
+    def check(self) -> None:
+        """Refuse arrays whose shapes do not fit together, as a damaged file gives."""
+        if self.points.ndim != 2 or not self.points.size:
+            raise hk.InputError("it has no nodes. It may be truncated, or of another format.")
+        for kind, nodes in self.cells:
+            if nodes.ndim != 2 or (kind != "polygon" and nodes.shape[1] != node_count(kind)):
+                raise hk.InputError(f"its {kind} cells have the wrong number of nodes.")
+            if kind != "polygon" and nodes.shape[1] < shape_of(kind)[2]:
+                raise hk.InputError(f"it has a {shape_of(kind)[0]} with too few nodes.")
+            if nodes.size and (nodes.min() < 0 or nodes.max() >= len(self.points)):
+                raise hk.InputError("a cell refers to a node that the file does not have.")
+        counts = [(len(nodes),) for _, nodes in self.cells]
+        for name, values in self.point_data.items():
+            if values.shape[:1] != (len(self.points),):
+                raise hk.InputError(f"its array {name} does not have a value for each node.")
+        for name, blocks in self.cell_data.items():
+            if [values.shape[:1] for values in blocks] != counts:
+                raise hk.InputError(f"its array {name} does not have a value for each cell.")
 
 
 @dataclass
@@ -46,7 +65,8 @@ def elements_of(mesh: Contents, tags: list[Contents]) -> Elements:
     if not grids:
         raise hk.InputError("the mesh has no elements. Export it again.")
     main = max(grids, key=_dimension)
-    elements = Elements(main.points, notes=mesh.notes, repeats=len(grids) > 1)
+    repeats = sum(_dimension(grid) == _dimension(main) for grid in grids) > 1
+    elements = Elements(main.points, notes=mesh.notes, repeats=repeats, any_node_order=True)
     count = 0
     for grid in [main, *(grid for grid in grids if grid is not main)]:
         if _dimension(grid) == _dimension(main) and not np.array_equal(grid.points, main.points):
@@ -71,8 +91,6 @@ def _add_groups(elements: Elements, grid: Grid, contents: Contents) -> None:
     The values of the arrays in `bare` also make groups named by the number alone.
     """
     node_of = _matching_nodes(grid.points, elements.points)
-    if any(n.size and (n.min() < 0 or n.max() >= len(node_of)) for _, n in grid.cells):
-        raise hk.InputError(f"a cell refers to a node that {contents.files[0].name} does not have.")
     cells = [(kind, node_of[nodes]) for kind, nodes in grid.cells]
 
     arrays = {name: data for name, data in grid.cell_data.items() if all(map(_can_be_tags, data))}
@@ -119,7 +137,7 @@ def _add_groups(elements: Elements, grid: Grid, contents: Contents) -> None:
 
 def _checked(rows: Labels, count: int, name: str) -> Labels:
     """Return the indices of the set `name`, or raise if any is outside range(count)."""
-    if len(rows) and (rows.min() < 0 or rows.max() >= count):
+    if rows.ndim != 1 or (len(rows) and (rows.min() < 0 or rows.max() >= count)):
         raise hk.InputError(f"the set {name} refers to a node or cell that the file does not have.")
     return rows
 

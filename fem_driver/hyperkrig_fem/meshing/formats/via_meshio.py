@@ -1,6 +1,7 @@
 """Reading all further mesh formats through meshio."""
 
 import re
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -8,26 +9,26 @@ import numpy as np
 import hyperkrig as hk
 from hyperkrig_fem.meshing.formats import isolated
 from hyperkrig_fem.meshing.formats.grids import Contents, Grid
-from hyperkrig_fem.meshing.shapes import dimension_of
+from hyperkrig_fem.meshing.shapes import dimension_of, kind_with, node_count
 from hyperkrig_fem.runtime.arrays import Array, Labels
 
 _LAGRANGE = {
-    "CURVE": ("line", 2),
-    "TRIANGLE": ("triangle", 3),
-    "QUADRILATERAL": ("quad", 4),
-    "TETRAHEDRON": ("tetra", 4),
-    "HEXAHEDRON": ("hexahedron", 8),
+    "CURVE": "line",
+    "TRIANGLE": "triangle",
+    "QUADRILATERAL": "quad",
+    "TETRAHEDRON": "tetra",
+    "HEXAHEDRON": "hexahedron",
 }
-"""meshio's usual name and the number of corners for each of VTK's Lagrange cells."""
-_MISREAD = {
-    (".vtu",): (rb"(?s)<Piece\b.*<Piece\b", "several pieces. Merge them into one"),
-    (".bdf", ".fem", ".nas"): (
-        rb"(?im)^(CORD[12][RCS]|INCLUDE|RBE2|RBAR|MPC)\b",
-        "coordinate systems, included files or rigid links (CORD, INCLUDE, RBE2, RBAR, MPC), "
-        "which are not read. Export it without them",
-    ),
+"""meshio's usual name for each of VTK's Lagrange cells."""
+_ENDINGS = {
+    ".post": (b"$STRUCTURE", b"$END STRUCTURE"),
+    ".dato": (b"$STRUCTURE", b"$END STRUCTURE"),
+    ".mdpa": (b"Begin Elements", b"End Elements"),
+    ".stl": (b"facet normal", b"endsolid"),
 }
-"""What meshio would silently ignore. For each set of suffixes: a pattern that finds it, and its name."""
+"""What starts the cells in each text format and what must follow them, which meshio does not check."""
+_CELL_COUNTS = {".su2": rb"NELEM\s*=\s*(\d+)", ".vtk": rb"\nCELL_TYPES\s+(\d+)"}
+"""Where each format gives its number of cells, which meshio does not check either."""
 
 
 def is_known(path: Path) -> bool:
@@ -43,34 +44,45 @@ def read_other(path: Path) -> Contents:
         raise hk.InputError(
             "its format is unknown. Use a .msh, .xdmf or .inp file, or one that meshio reads."
         )
-    for suffixes, (pattern, fault) in _MISREAD.items():
-        if path.suffix.lower() in suffixes and re.search(pattern, path.read_bytes()):
-            raise hk.InputError(f"it has {fault}.")
+    if path.suffix.lower() == ".vtu" and len(re.findall(rb"<Piece\b", path.read_bytes())) > 1:
+        raise hk.InputError("it has several pieces. Merge them into one.")
     try:
-        (mesh, opened), printed = isolated.run(isolated.read_with_meshio, path)
+        with tempfile.TemporaryDirectory() as scratch:
+            mesh, printed = isolated.run(isolated.read_with_meshio, path, scratch)
     except isolated.Unreadable as error:
-        raise hk.InputError(f"it cannot be read ({error}). Export it again.") from None
+        raise hk.InputError(f"meshio cannot read it as a {path.suffix} file ({error}).") from None
     if re.search(r"cannot handle|(skip|unsupported|unknown).*(cell|element)", printed, re.I):
         raise hk.InputError(f"meshio cannot read all its cells ({printed}). Use other cell types.")
-    if any(block.type.startswith("polyhedron") for block in mesh.cells):
-        raise hk.InputError("it has polyhedra. Use tetrahedra or hexahedra.")
     grid = Grid(
-        np.asarray(mesh.points, dtype=float),
-        [_block(block.type, np.asarray(block.data, dtype=np.int64)) for block in mesh.cells],
-        {name: np.asarray(data) for name, data in mesh.point_data.items()},
-        {name: [np.asarray(a) for a in data] for name, data in mesh.cell_data.items()},
-        {name: _rows(rows) for name, rows in mesh.point_sets.items()},
+        mesh["points"],
+        [_block(kind, nodes) for kind, nodes in mesh["cells"]],
+        mesh["point_data"],
+        mesh["cell_data"],
+        {name: _rows(rows) for name, rows in mesh["point_sets"].items()},
         {
             name: [_rows(rows) for rows in blocks]
-            for name, blocks in mesh.cell_sets.items()
-            if not name.startswith("gmsh:") and len(blocks) == len(mesh.cells)
+            for name, blocks in mesh["cell_sets"].items()
+            if not name.startswith("gmsh:") and len(blocks) == len(mesh["cells"])
         },
     )
-    _name_families(grid, getattr(mesh, "point_tags", {}), getattr(mesh, "cell_tags", {}))
-    name_physical_groups(grid, mesh.field_data)
+    _require_whole(path, sum(len(nodes) for _, nodes in grid.cells))
+    name_physical_groups(grid, mesh["field_data"])
     _restore_reversed_entities(grid)
     notes = [f"meshio says: {line}" for line in printed.splitlines()[:5]]
-    return Contents([grid], list(dict.fromkeys([path, *opened])), notes)
+    return Contents([grid], list(dict.fromkeys([path, *map(Path, mesh["files"])])), notes)
+
+
+def _require_whole(path: Path, cells: int) -> None:
+    """Refuse a truncated file, of which meshio has read the first `cells` cells without a word."""
+    suffix = path.suffix.lower()
+    if suffix in _ENDINGS:
+        (start, end), contents = _ENDINGS[suffix], path.read_bytes()
+        if contents.rfind(start) > contents.rfind(end):
+            raise hk.InputError(f"it is truncated: it lacks the last {end.decode()}.")
+    if suffix in _CELL_COUNTS:
+        count = re.search(_CELL_COUNTS[suffix], path.read_bytes())
+        if count and int(count[1]) > cells:
+            raise hk.InputError(f"it is truncated: it has {cells} of its {int(count[1])} cells.")
 
 
 def name_physical_groups(grid: Grid, names: dict[str, Array]) -> None:
@@ -101,33 +113,17 @@ def _restore_reversed_entities(grid: Grid) -> None:
             )
 
 
-def _name_families(grid: Grid, points: dict[int, list[str]], cells: dict[int, list[str]]) -> None:
-    """Add the named groups of a MED file as sets.
-
-    MED puts each node and cell in one numbered family, and each family in any number of named
-    groups.
-    """
-
-    def members(values: Array, families: dict[int, list[str]], name: str) -> Labels:
-        return np.flatnonzero(np.isin(values, [k for k in families if name in families[k]]))
-
-    if (point_tags := grid.point_data.get("point_tags")) is not None:
-        for name in sorted(set().union(*points.values())):
-            grid.point_sets[name] = members(point_tags, points, name)
-    if (cell_tags := grid.cell_data.get("cell_tags")) is not None:
-        for name in sorted(set().union(*cells.values())):
-            grid.cell_sets[name] = [members(tags, cells, name) for tags in cell_tags]
-
-
 def _rows(rows: Labels | None) -> Labels:
     return np.asarray([] if rows is None else rows, dtype=np.int64)
 
 
 def _block(kind: str, nodes: Labels) -> tuple[str, Labels]:
     """Return a block of cells under meshio's usual name, converting VTK's pixels and Lagrange cells."""
+    if not nodes.size and kind != "polygon":
+        return kind, nodes.reshape(0, node_count(kind))
     if kind == "pixel":
         return "quad", nodes[:, [0, 1, 3, 2]]
-    if shape := _LAGRANGE.get(kind.removeprefix("VTK_LAGRANGE_")):
-        name, corners = shape
-        return f"{name}{nodes.shape[1]}" if nodes.shape[1] > corners else name, nodes
+    if kind.startswith("VTK_LAGRANGE_"):
+        shape = _LAGRANGE.get(kind.removeprefix("VTK_LAGRANGE_"), kind)
+        return kind_with(shape, nodes.shape[-1]), nodes
     return kind, nodes

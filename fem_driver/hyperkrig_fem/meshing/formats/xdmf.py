@@ -19,7 +19,7 @@ import hyperkrig as hk
 from hyperkrig_fem.meshing.formats import isolated
 from hyperkrig_fem.meshing.formats.grids import Contents, Grid
 from hyperkrig_fem.meshing.formats.via_meshio import name_physical_groups
-from hyperkrig_fem.meshing.shapes import shape_of, unsupported
+from hyperkrig_fem.meshing.shapes import kind_with, node_count, shape_of, unsupported
 from hyperkrig_fem.runtime.arrays import Array, Labels
 
 SUFFIXES = (".xdmf", ".xmf")
@@ -53,7 +53,7 @@ def parse(path: Path) -> Element:
 
 def data_files(path: Path) -> list[Path]:
     """Return the HDF5 files that an XDMF file refers to."""
-    return list(_datasets_by_file(path, parse(path)))
+    return list(datasets_by_file(path, parse(path)))
 
 
 def read_xdmf(path: Path) -> Contents:
@@ -64,7 +64,7 @@ def read_xdmf(path: Path) -> Contents:
         grids = [file.grid(grid) for grid in file.root.iter("Grid") if grid.find("Grid") is None]
     except hk.InputError:
         raise
-    except (ValueError, IndexError, KeyError) as error:
+    except (ValueError, IndexError, KeyError, SyntaxError) as error:
         raise hk.InputError(f"it cannot be read as XDMF ({error}). Export it again.") from None
     if not grids:
         raise hk.InputError("it holds no mesh.")
@@ -77,7 +77,7 @@ def _address(path: Path, item: Element) -> tuple[Path, str]:
     return path.parent / file, name
 
 
-def _datasets_by_file(path: Path, root: Element) -> dict[Path, list[str]]:
+def datasets_by_file(path: Path, root: Element) -> dict[Path, list[str]]:
     """Return the names of the datasets that the XML refers to, for each HDF5 file."""
     wanted = defaultdict(list)
     for item in root.iterfind(".//DataItem[@Format='HDF']"):
@@ -99,7 +99,7 @@ class _XdmfFile:
     def heavy_data(self) -> dict[Path, dict[str, Array]]:
         """The HDF5 arrays, by file and dataset."""
         heavy_data = {}
-        for file, names in _datasets_by_file(self.path, self.root).items():
+        for file, names in datasets_by_file(self.path, self.root).items():
             try:
                 heavy_data[file] = isolated.run(isolated.read_datasets, file, *set(names))[0]
             except isolated.Unreadable as error:
@@ -164,7 +164,10 @@ class _XdmfFile:
         """Return the array of a <DataItem>, which is inline, in HDF5, or a reference to another."""
         if reference := item.get("Reference"):
             target = (item.text or "").strip() if reference == "XML" else reference
-            return self._item(self.root.findall(target.removeprefix("/Xdmf/"))[0])
+            found = self.root.findall(target.removeprefix("/Xdmf/"))
+            if not found or found[0] is item:
+                raise hk.InputError(f"a DataItem refers to {target}, which holds no data.")
+            return self._item(found[0])
         form = item.get("Format", "XML"), item.get("ItemType", "Uniform")
         if form == ("HDF", "Uniform"):
             file, name = _address(self.path, item)
@@ -192,7 +195,7 @@ class _XdmfFile:
         count = int(name.partition("_")[2] or topology.get("NodesPerElement") or corners)
         if nodes.ndim == 2 and nodes.shape[1] > corners:
             count = nodes.shape[1]
-        return [(f"{kind}{count}" if count > corners else kind, nodes.reshape(-1, count) - offset)]
+        return [(kind_with(kind, count), nodes.reshape(-1, count) - offset)]
 
 
 def _split_mixed(values: list[int]) -> list[tuple[str, Labels]]:
@@ -201,7 +204,7 @@ def _split_mixed(values: list[int]) -> list[tuple[str, Labels]]:
     while at < len(values):
         if (kind := _MIXED.get(values[at])) is None:
             raise unsupported(f"number {values[at]}")
-        count = int(re.sub(r"\D", "", kind) or shape_of(kind)[2])
+        count = node_count(kind)
         if kind in ("vertex", "line"):  # These say how many nodes they have.
             at += 1
             if values[at] != count:

@@ -22,7 +22,7 @@ from hyperkrig_fem.case.schema import MeshSource
 from hyperkrig_fem.meshing import checks
 from hyperkrig_fem.meshing.distribute import create
 from hyperkrig_fem.meshing.formats import isolated
-from hyperkrig_fem.meshing.formats.xdmf import data_files, parse
+from hyperkrig_fem.meshing.formats.xdmf import data_files, datasets_by_file, parse
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.runtime.arrays import Indices, Labels, point
 from hyperkrig_fem.runtime.collective import on_root, together
@@ -83,7 +83,8 @@ def read_in_parallel(comm: MPI.Comm, source: MeshSource, path: Path, dimension: 
                         tags.append((f"{attribute}=", read))
                         if i == 0:
                             tags.append(("", read))
-    except (RuntimeError, hk.InputError) as error:
+    except (RuntimeError, ValueError, IndexError, TypeError, hk.InputError) as error:
+        # These are what the exceptions of DOLFINx's C++ become.
         raise hk.InputError(f"{current}: it cannot be read as an XDMF mesh: {error}") from None
     _add_groups(tagged, tags)
     tagged.files = on_root(comm, lambda: [f for file in grids for f in (file, *data_files(file))])
@@ -138,8 +139,9 @@ def _uncompressed(path: Path) -> Path:
     heavy = path.with_suffix(".h5")
     if not heavy.is_file() or not importlib.util.find_spec("h5py"):
         return path
+    datasets = datasets_by_file(path, parse(path)).get(heavy, [])
     try:
-        return isolated.run(isolated.copy_if_compressed, path)[0]
+        return Path(isolated.run(isolated.copy_if_compressed, path, *set(datasets))[0])
     except isolated.Unreadable as error:
         raise OSError(0, f"it cannot be read as HDF5 ({error})", str(heavy)) from None
 

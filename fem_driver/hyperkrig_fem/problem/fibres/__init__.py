@@ -1,0 +1,1 @@
+"""The fibres that a case gives a material."""
