@@ -77,7 +77,8 @@ class Job:
             began,
         )  # How many records the checkpoint has, and since when.
         self._recorded = newton.state.committed
-        self.remarks = Remarks([], {})
+        self._overlap = OverlapCheck(self.structure, newton.state)
+        self.remarks = Remarks([*self._overlap.notes], {})
         if self.case.error_bars and not self.error_bars.possible:
             self.remarks.lines.append(log.NO_ERROR_BARS)
 
@@ -138,7 +139,8 @@ class Job:
                 recommend(self.structure, error_bars.sensitivities, scales, self.steps, picture)
             )
         if case.draws:
-            draws = solve_draws(newton, self.quantities, self.steps[-1].get("unstable_modes") == 0)
+            stable = self.steps[-1].get("unstable_modes") == 0
+            draws = solve_draws(newton, self.quantities, stable, self._overlap.objection)
             if len(draws) == case.draws:
                 on_root(self.comm, lambda: tables.write_draws(case, self.steps[-1], draws))
                 self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
@@ -166,9 +168,7 @@ class Job:
 
     def _step_through(self) -> None:
         learn = partial(query_oracles, self.structure, self.adjoint, self._say)
-        overlap = OverlapCheck(self.structure, self.newton.state)
-        self.remarks.lines.extend(overlap.notes)
-        stepper = Stepper(self.newton, learn, overlap.objection)
+        stepper = Stepper(self.newton, learn, self._overlap.objection)
         stepper.unstable_modes = self.steps[-1].get("unstable_modes") or 0
         self._save("running")
         for step in converged_steps(stepper, [record["load_factor"] for record in self.steps]):

@@ -50,6 +50,37 @@ def test_a_job_stops_where_two_bodies_meet_although_its_step_would_leap_past(tmp
     np.testing.assert_allclose([y, *sorted([first, second])], [0.1, 0.1, 0.4], atol=0.005)
 
 
+def folded_ring(folder, start):
+    """The right half of a ring with a bore of radius 4, or its upper quarter."""
+
+    def place(s, t):
+        angle = start + t * (np.pi / 2 - start)
+        return (4 + s) * np.cos(angle), (4 + s) * np.sin(angle)
+
+    write_mesh(folder / "ring.msh", place, (1, 10), (None, None, "foot", "crown"))
+    return 'mesh = { file = "ring.msh" }\n'
+
+
+@pytest.mark.parametrize("control", ["load", "arc_length"])
+def test_a_squashed_ring_stops_where_its_walls_meet_and_again_on_a_restart(tmp_path, control):
+    case = folded_ring(tmp_path, -np.pi / 2) + (PLANE % 3).replace(
+        "steps", f'control = "{control}", steps'
+    )
+    case += 'fix = [{ on = "foot" }, { on = "crown", value = [0, -10] }]'
+    for options in ([], ["--restart"]):
+        message = solve(tmp_path, case, *options, status=1)["message"]
+        assert "passes through itself" in message
+        np.testing.assert_allclose(numbers(message)[:3], [0.8, 0, -4], atol=0.02)
+
+
+def test_a_quarter_ring_that_passes_its_plane_of_symmetry_is_warned_of(tmp_path):
+    case = folded_ring(tmp_path, 0) + PLANE % 4
+    case += 'fix = [{ on = "foot", components = "y" }, { on = "crown", value = [0, %s] }]'
+    assert not solve(tmp_path, case % -3.9)["warnings"]
+    (warning,) = solve(tmp_path, case % -6)["warnings"]
+    assert "load factor 0.75, the point (0, 4)" in warning and "mirror image" in warning
+
+
 def test_an_overlap_at_rest_is_refused_or_if_slight_is_said(tmp_path, capsys):
     lift = PLANE % 1 + DROP.replace("-1", "1")
     solve(tmp_path, two_blocks(tmp_path, -0.03) + lift, status=2)
@@ -87,6 +118,7 @@ obstacle = [{ on = "%s", shape = "sphere", at = [%s, 1.2], radius = %s, value = 
 def test_a_small_ball_between_the_nodes_is_not_lost_in_one_step(tmp_path):
     (warning,) = solve(tmp_path, PLANE % 1 + BALL % ("ymax", 0.75, 0.04, -0.4))["warnings"]
     assert "by 0.24 between the nodes at (0.75, 1), and is buried" in warning
+    assert "at load factor 1" in warning
     through = solve(tmp_path, PLANE % 1 + BALL % ("ymax", 0.75, 0.04, -3), status=1)
     assert "passes through the body near (0.75, 1)" in through["message"]
     assert "refine the mesh" in through["message"]

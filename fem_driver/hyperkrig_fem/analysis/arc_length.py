@@ -59,7 +59,10 @@ def arc_length_steps(stepper: Stepper, load_factors: list[float]) -> Iterator[St
         miss = 0.0 if failure else arc.predictor_error(tried, taken, max(largest, abs(state.time)))
         if failure or (miss > _SHORTEN and cutbacks < most_refinements):
             state.rollback()
-            if not newton.stop() and cutbacks >= case.solver.cutbacks:
+            # Ever shorter steps could creep up to an impossible state, and never use up their cutbacks.
+            shortest = 0.5**case.solver.cutbacks * arc.length(arc.limited(tried, np.inf))
+            blocked = stepper.objected and arc.length(tried) <= shortest
+            if not newton.stop() and (blocked or cutbacks >= case.solver.cutbacks):
                 raise Stalled(failure, load + tried.load, stepper.diverged)
             predictor, cutbacks = tried * 0.5, cutbacks + 1
             continue

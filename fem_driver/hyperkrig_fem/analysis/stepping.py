@@ -60,6 +60,7 @@ class Stepper:
 
     Attributes:
         iterations, diverged: The Newton iterations of the last attempt, and whether they failed.
+        objected: Whether they converged, but to an impossible state.
         unstable_modes: How many the committed state has.
     """
 
@@ -71,7 +72,7 @@ class Stepper:
     ) -> None:
         self.newton, self.state, self.structure = newton, newton.state, newton.structure
         self._learn, self._objection = learn, objection
-        self.iterations, self.diverged, self.unstable_modes = 0, False, 0
+        self.iterations, self.diverged, self.objected, self.unstable_modes = 0, False, False, 0
 
     def attempt(
         self, guess: Array | None, time: float, constraint: PathConstraint | None = None
@@ -83,8 +84,9 @@ class Stepper:
         self.iterations = self.newton.snes.getIterationNumber()
         while not failure and self._learn():
             failure = self.newton.solve(self.state.x, self.state.time, constraint)
-        self.diverged = bool(failure)
-        return failure or self._objection()
+        objection = "" if failure else self._objection()
+        self.diverged, self.objected = bool(failure), bool(objection)
+        return failure or objection
 
     def was_easy(self, cutbacks: int) -> bool:
         """Whether the last attempt, after so many cutbacks, lets the next step grow."""

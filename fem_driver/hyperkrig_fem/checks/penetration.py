@@ -6,6 +6,7 @@ import basix
 import numpy as np
 from dolfinx import fem
 
+from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.checks.overlap.obstacles import burial
 from hyperkrig_fem.problem.contact.obstacles import Obstacle
 from hyperkrig_fem.problem.structure import Structure
@@ -18,7 +19,7 @@ def penetration(structure: Structure, obstacle: Obstacle, time: float) -> str:
 
     That can happen since contact holds only at the nodes of its faces, and not against a support.
     """
-    unknowns = structure.unknowns
+    unknowns, load = structure.unknowns, describe_load(structure.case, time)
     X, u = unknowns.nodes[: unknowns.owned], unknowns.nodal(unknowns.get())
 
     def deepest(X: Array, u: Array, allowed: Array | float) -> tuple[float, str]:
@@ -34,18 +35,18 @@ def penetration(structure: Structure, obstacle: Obstacle, time: float) -> str:
     if depth > 0:
         return (
             f"is penetrated by {depth:.3g} at {place}, which is not among the faces of its `on`, or "
-            "is held by a support."
+            f"is held by a support. That is at {load}."
         )
     if obstacle.entry.radius:
         displacement = unknowns.u.x.array.reshape(-1, unknowns.dimension)
         if buried := burial(structure, obstacle, (displacement, time)):
             return (
                 f"sinks in by {buried.depth:.3g} between the nodes at {buried.place}, and is buried in "
-                "the body, so its force is wrong. Refine the mesh there."
+                f"the body at {load}, so its force is wrong. Refine the mesh there."
             )
         depth, place = deepest(*_between_nodes(structure, obstacle), 0.02 * obstacle.entry.radius)
     if depth > 0:
-        return f"sinks in by {depth:.3g} between the nodes at {place}. Refine the mesh there."
+        return f"sinks in by {depth:.3g} between the nodes at {place}, at {load}. Refine the mesh there."
     return ""
 
 

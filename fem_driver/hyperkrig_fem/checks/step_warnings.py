@@ -6,6 +6,7 @@ from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.record import Record
 from hyperkrig_fem.analysis.stepping import Instability, Step
 from hyperkrig_fem.case.schema import Case
+from hyperkrig_fem.checks.overlap.mirrors import mirror_warning
 from hyperkrig_fem.checks.penetration import penetration
 from hyperkrig_fem.checks.turning import turning_supports, turning_warning
 from hyperkrig_fem.problem.loads import load_factor
@@ -59,6 +60,10 @@ def step_warnings(newton: Newton, step: Step, earlier: list[Record]) -> dict[str
     for obstacle in structure.contact.obstacles:
         if text := penetration(structure, obstacle, time):
             found[obstacle.entry.name] = f"The obstacle {obstacle.entry.name!r} {text}"
+    if not any("mirror" in record.get("warnings", {}) for record in earlier) and (
+        text := mirror_warning(structure, time)
+    ):
+        found["mirror"] = text
     for fix, angle in turning_supports(structure):
         if round(load_factor(fix.history, time), 9) not in (0, 1):
             found["turning"] = turning_warning(fix, angle)

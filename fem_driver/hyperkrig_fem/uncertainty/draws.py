@@ -1,5 +1,7 @@
 """Monte Carlo: solving a job's last state again with materials drawn from the posterior."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hyperkrig_fem.analysis.control import converged_steps, solve_end_again
@@ -12,11 +14,14 @@ from hyperkrig_fem.runtime.errors import SolveError
 from hyperkrig_fem.uncertainty.propagation import learned_models
 
 
-def solve_draws(newton: Newton, quantities: Quantities, stable: bool) -> list[Array | None]:
+def solve_draws(
+    newton: Newton, quantities: Quantities, stable: bool, objection: Callable[[], str]
+) -> list[Array | None]:
     """Return the quantities for each draw, or None where it finds no equilibrium. Collective.
 
     A draw starts from the job's last state. If that fails, or if that state is `stable` and the draw's
     is not, the draw is solved from rest. The job's state and its models are left as they were.
+    `objection` is that of `Stepper`.
     """
     regions, state = newton.structure.regions, newton.state
     models, end = learned_models(region.material.model for region in regions), state.snapshot()
@@ -34,7 +39,7 @@ def solve_draws(newton: Newton, quantities: Quantities, stable: bool) -> list[Ar
     for seed in range(newton.structure.case.draws):
         start_with(seed)
         solved = not solve_end_again(newton) and not (stable and newton.stability.unstable_modes())
-        solved = solved or _solve_from_rest(newton)
+        solved = (solved and not objection()) or _solve_from_rest(newton, objection)
         if newton.stop():
             break
         found.append(quantities.values() if solved else None)
@@ -42,12 +47,12 @@ def solve_draws(newton: Newton, quantities: Quantities, stable: bool) -> list[Ar
     return found
 
 
-def _solve_from_rest(newton: Newton) -> bool:
+def _solve_from_rest(newton: Newton, objection: Callable[[], str]) -> bool:
     """Solve the whole job again, and return whether that succeeded."""
     newton.state.restore(newton.state.rest)
     newton.state.commit()
     try:
-        list(converged_steps(Stepper(newton), [0.0]))
+        list(converged_steps(Stepper(newton, objection=objection), [0.0]))
     except SolveError:
         return False
     return True
@@ -60,7 +65,8 @@ def summarise_draws(draws: list[Array | None], quantities: Quantities, with_load
     if len(solved) < len(draws):
         lines.append(
             f"warning: {len(draws) - len(solved)} of {len(draws)} drawn materials found no "
-            "equilibrium: the part may not bear its load. The draws' figures leave them out."
+            "equilibrium: the part may not bear its load, or may pass through itself. The draws' figures "
+            "leave them out."
         )
     if len(solved) > 1:
         std = np.std(solved, axis=0, ddof=1)

@@ -99,6 +99,7 @@ SCENES = {
     "stacked parts creep": (MEETS, UNEVEN, *(shifted(0, -0.002 * i, 0) for i in range(1, 16))),
     "sheets come close": (CLEAR, SHEETS, shifted(0, -0.29, 0)),
     "sheets swap places": (MEETS, SHEETS, shifted(0, -0.7, 0)),
+    "cubes swap places": (MEETS, [CUBE, box([0, 1.5, 0], [1, 2.5, 1])], shifted(0, -5, 0)),
     "sheets turn over": (CLEAR, SHEETS, lambda X, _: turned(X, 3.1)),
     "rods swap places": (MEETS, RODS, shifted(0, -0.7, 0)),
     "a grain ends inside": (MEETS, GRAIN, shifted(0, -0.6, 0)),
@@ -135,7 +136,8 @@ def structure_of(cell_type, degree, ghost_mode, blocks, obstacles=()):
     body_of_cell = np.repeat(np.arange(len(cells)), list(map(len, cells)))
     given = (np.concatenate(rows)[: 0 if COMM.rank else None].copy() for rows in (cells, points))
     tagged = TaggedMesh(create(COMM, cell_type, degree, *given, ghost_mode))
-    tagged.add_region("top", Formula(f"y == {tagged.bounds[1, 1]}", "", condition=True))
+    if obstacles:
+        tagged.add_region("top", Formula(f"y == {tagged.bounds[1, 1]}", "", condition=True))
     common = {"where": "", "name": "tool", "on": "top", "inside": False, "history": [0, 1]}
     entries = []
     for o in obstacles:

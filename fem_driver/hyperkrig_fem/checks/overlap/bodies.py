@@ -70,7 +70,7 @@ class BodyOverlap:
         """Return the skin, with the state before the step turned to fit the one after it."""
         surface, inset = self._surface, self._inset
         corners = np.array([surface.corners(u, inset) for u in (None, before, after)])
-        corners[1] = self._fitted(corners[1], corners[2])
+        corners[1] = corners[1] @ self._mean_rotation(corners[1], corners[2])
         sags = [
             0 * self._sag if u is None else surface.sag(u, inset) for u in (None, before, after)
         ]
@@ -78,17 +78,16 @@ class BodyOverlap:
             corners, simplices.normals(corners), np.maximum(sags, self._sag) + self._rounding
         )
 
-    def _fitted(self, points: Array, target: Array) -> Array:
-        """Return points after the rigid motion that takes them nearest to a target (Kabsch's method)."""
-        d = points.shape[-1]
-        a, b = (np.column_stack([x.reshape(-1, d), np.ones(x.size // d)]) for x in (points, target))
-        moments = a.T @ b
-        self._comm.Allreduce(MPI.IN_PLACE, moments)
-        moments /= moments[d, d]
-        start, end = moments[:d, d], moments[d, :d]
-        U, _, Vt = np.linalg.svd(moments[:d, :d] - np.outer(start, end))
+    def _mean_rotation(self, before: Array, after: Array) -> Array:
+        """Return the matrix that best turns the pieces' sides from one state to another (Kabsch's method).
+
+        A fit to their places would take two bodies that swap places for a half turn.
+        """
+        d = before.shape[-1]
+        a, b = ((corners - np.roll(corners, 1, 1)).reshape(-1, d) for corners in (before, after))
+        U, _, Vt = np.linalg.svd(self._comm.allreduce(a.T @ b))
         U[:, -1] *= np.sign(np.linalg.det(U @ Vt))
-        return (points - start) @ (U @ Vt) + end
+        return U @ Vt
 
     @cached_property
     def _sag(self) -> Array:
@@ -162,7 +161,8 @@ class BodyOverlap:
             depths = simplices.distances(x[i], corners[others]) - skin.slack[2, others]
             nearest = (np.inf, "")
             if len(others):
-                nearest = depths.min(), point(skin.corners[0, others[depths.argmin()]].mean(axis=0))
+                nearby = skin.corners[:, others[depths.argmin()]]
+                nearest = depths.min(), _nearest_points(nearby, 0 * nearby + x[i]).first
             depth, face = comm.allreduce(nearest, MPI.MIN)
             if depth > 0:
                 return Overlap(point(X[i]), face, point(x[i]))

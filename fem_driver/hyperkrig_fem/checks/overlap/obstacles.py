@@ -46,6 +46,7 @@ def passage(structure: Structure, obstacle: Obstacle, before: Moment, after: Mom
     by_faces = (
         "Contact holds only on the faces of its `on`, and not against a support: add that face."
     )
+    no_edge = " A plane has no edge: for a narrower punch or ledge, use a [[fix]] of one component."
     if _has_centre(structure, obstacle):
         buried = burial(structure, obstacle, after)
         jump, place, deformed, listed = _crossed_face(structure, obstacle, before, after)
@@ -70,7 +71,7 @@ def passage(structure: Structure, obstacle: Obstacle, before: Moment, after: Mom
     if depth:
         return (
             f"{name} passes into the body by {depth:.3g} at {place} of the undeformed mesh, now at "
-            f"{deformed}. {by_faces}"
+            f"{deformed}. {by_faces}{no_edge if obstacle.entry.shape == 'plane' else ''}"
         )
     return ""
 
@@ -83,7 +84,7 @@ def burial(structure: Structure, obstacle: Obstacle, moment: Moment) -> Burial |
     corners = _relative(structure, obstacle, moment)
     origin = np.zeros(corners.shape[-1])
     if len(origin) < d:  # An axis that is in the body goes through one of its faces.
-        inside = simplices.covers(simplices.barycentric(origin, corners)).sum()
+        inside = simplices.covers(simplices.barycentric(origin, corners)).sum(dtype=float)
     else:
         inside = simplices.windings(origin, corners).sum()
     if comm.allreduce(inside) < 0.5:
