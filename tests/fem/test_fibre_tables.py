@@ -84,6 +84,7 @@ def test_field_names_the_vectors(tmp_path):
         ("a,b,c,d,e,g", "xyzfgh", "does not name the position"),
         ("x,y,z,ux,uy,uz", "xyzfgh", "does not name the fibre"),
         ("x,y,z,fx,fy,angle", "xyzfgq", "fx and fy without a third"),
+        ("f:0,f:1,f:2,Points:0,Points:1", "fghxy", "Points:1 without a third"),
         ("x,y,depth,fx,fy,fz", "xyzfgh", "x and y without a third"),
         ("x,y,z,fx,fy,fz,sx", "xyzfghs", "has sx, which"),
         ("x,y,z,fx,fy,fz,fx", "xyzfghf", "not each component"),

@@ -12,7 +12,7 @@ from hyperkrig_fem.case.schema import FibreFile
 from hyperkrig_fem.meshing.read import read_body
 from hyperkrig_fem.meshing.selection import select
 from hyperkrig_fem.problem.fibres import fields as fibre_fields
-from jobs import ROOT, run
+from jobs import ROOT, program, run
 from mesh_files import BRICKS, POINTS, damaged, with_meshio, write_exodus
 
 FILES = ROOT / "tests/data/meshes"
@@ -216,6 +216,12 @@ def test_nastran_that_is_refused(tmp_path, old, new, message):
         read_body(tmp_path / "a.nas", 3)
 
 
+def test_nastran_bricks_in_the_order_of_another_format(tmp_path, brick):
+    grids = [["GRID", i, "", *x.round(6)] for i, x in enumerate(curved(VTK_20), 1)]
+    (tmp_path / "a.bdf").write_text(bulk([*grids, ["CHEXA", 1, 1, *range(1, 21)]], "small"))
+    assert nodes_of(tmp_path / "a.bdf") == pytest.approx(brick)
+
+
 def refusals(path, count):
     """Damage a file in `count` ways, use all groups of what is read, and return how many are refused."""
     raw, rng, refused = path.read_bytes(), random.Random(path.name), 0
@@ -260,6 +266,15 @@ def test_a_damaged_file_that_another_process_reads(tmp_path, name):
     else:
         with_meshio(tmp_path, f"meshio.Mesh(POINTS, [('hexahedron', BRICKS)]).write('{name}')")
     assert refusals(tmp_path / name, 5) > 0
+
+
+def test_damaged_files_on_two_ranks_also_through_the_parallel_reader(tmp_path):
+    mesh = "meshio.Mesh(POINTS, [('hexahedron', BRICKS)], cell_data={'part': [[1, 2]]})"
+    with_meshio(tmp_path, f"{mesh}.write('a.xdmf', data_format='XML')")
+    (tmp_path / "a.bdf").write_text(bulk(bar_cards(), "large"))
+    outcomes = program("damaged_meshes.py", tmp_path / "a.xdmf", tmp_path / "a.bdf", ranks=2)
+    assert outcomes[0] == outcomes[1]
+    assert set(outcomes[0]) == {"read", "read in parallel", "refused"}
 
 
 @pytest.mark.parametrize(("name", "lines"), [("a.su2", 2), ("a.post", 4)])

@@ -1,7 +1,6 @@
 """Building the mesh that a case asks for, from a file or as a box."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -17,6 +16,7 @@ from hyperkrig_fem.meshing.distribute import distribute
 from hyperkrig_fem.meshing.elements import Elements
 from hyperkrig_fem.meshing.formats import exodus, med, nastran
 from hyperkrig_fem.meshing.formats.abaqus.read import read_abaqus
+from hyperkrig_fem.meshing.formats.errors import errors_of
 from hyperkrig_fem.meshing.formats.gmsh import read_gmsh
 from hyperkrig_fem.meshing.formats.grids import Contents, elements_of
 from hyperkrig_fem.meshing.formats.via_meshio import is_known, read_other
@@ -88,25 +88,6 @@ def read_grids(path: Path) -> Contents:
     for grid in contents.grids:
         grid.check()
     return contents
-
-
-@contextmanager
-def errors_of(path: Path) -> Iterator[None]:
-    """Put a file's name before the errors in reading it, and make all that its contents cause bad input."""
-    try:
-        with np.errstate(all="ignore"):  # A damaged number may overflow before it is refused.
-            yield
-    except hk.InputError as error:
-        raise hk.InputError(f"{path}: {error}") from None
-    except OverflowError:
-        raise hk.InputError(f"{path}: it has a label or a count that is too large.") from None
-    except (OSError, MemoryError):
-        raise  # `together` explains these.
-    except Exception as error:  # No reader foresees every way in which a file can be wrong.
-        raise hk.InputError(
-            f"{path}: it is damaged, or laid out in a way that is not read "
-            f"({type(error).__name__}: {error})."
-        ) from None
 
 
 def _tags(path: Path) -> Contents:

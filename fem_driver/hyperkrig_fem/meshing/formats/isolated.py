@@ -100,6 +100,15 @@ def read_datasets(path: str, *names: str) -> dict[str, ndarray]:
         return {name: file[name][...] for name in names}
 
 
+def read_sizes(path: str, *names: str) -> dict[str, int]:
+    """Return the number of values in each of these arrays of an HDF5 file."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        _require_datasets(file, names)
+        return {name: int(file[name].size) for name in names}
+
+
 def _require_datasets(file: Container[str], names: tuple[str, ...]) -> None:
     for name in names:
         if name not in file:
@@ -189,17 +198,16 @@ def _as_version_1(path: Path, copy: Path) -> Path:
     return copy
 
 
-def copy_if_compressed(name: str, *datasets: str) -> str:
+def copy_if_compressed(name: str) -> str:
     """Return an XDMF file's path or, if its HDF5 data are compressed, that of an uncompressed copy.
 
     meshio compresses by default, and the binary DOLFINx aborts on that. The copy is in a new
-    folder, which the caller removes. A file that lacks one of `datasets` is refused.
+    folder, which the caller removes.
     """
     import h5py
 
     path = Path(name)
     with h5py.File(path.with_suffix(".h5"), "r") as source:
-        _require_datasets(source, datasets)
         items: dict[str, object] = {}
         source.visititems(items.__setitem__)
         arrays = {key: item for key, item in items.items() if isinstance(item, h5py.Dataset)}
@@ -218,7 +226,14 @@ def copy_if_compressed(name: str, *datasets: str) -> str:
 def main(name: str, path: str, *arguments: str) -> None:
     """Run a task, and write its result to standard output; or exit with one line that says why not."""
     tasks: list[Callable[..., object]]
-    tasks = [read_datasets, read_hdf5, read_netcdf, read_with_meshio, copy_if_compressed]
+    tasks = [
+        read_datasets,
+        read_sizes,
+        read_hdf5,
+        read_netcdf,
+        read_with_meshio,
+        copy_if_compressed,
+    ]
     printed = io.StringIO()
     try:
         heavy = Path(path).with_suffix(".h5") if name == "copy_if_compressed" else Path(path)
@@ -228,7 +243,7 @@ def main(name: str, path: str, *arguments: str) -> None:
         signal.setitimer(signal.ITIMER_PROF, 0)
     except ModuleNotFoundError as error:
         sys.exit(f"that needs the package {error.name}, which is not installed")
-    except (Unreadable, FileNotFoundError, PermissionError) as error:
+    except (Unreadable, FileNotFoundError, IsADirectoryError, PermissionError) as error:
         sys.exit(str(error))
     except MemoryError:
         sys.exit("it needs more memory than there is, or has a count that is damaged")

@@ -71,7 +71,7 @@ def read_xdmf(path: Path) -> Contents:
     return Contents(grids, files, first_array_leads=True)
 
 
-def _address(path: Path, item: Element) -> tuple[Path, str]:
+def address(path: Path, item: Element) -> tuple[Path, str]:
     """Return the file and the dataset that an HDF DataItem points to, as in "mesh.h5:/points"."""
     file, _, name = (item.text or "").strip().rpartition(":")
     return path.parent / file, name
@@ -81,7 +81,7 @@ def datasets_by_file(path: Path, root: Element) -> dict[Path, list[str]]:
     """Return the names of the datasets that the XML refers to, for each HDF5 file."""
     wanted = defaultdict(list)
     for item in root.iterfind(".//DataItem[@Format='HDF']"):
-        file, name = _address(path, item)
+        file, name = address(path, item)
         if not file.is_file():
             raise hk.InputError(f"its data file {file} is missing.")
         wanted[file].append(name)
@@ -170,7 +170,7 @@ class _XdmfFile:
             return self._item(found[0])
         form = item.get("Format", "XML"), item.get("ItemType", "Uniform")
         if form == ("HDF", "Uniform"):
-            file, name = _address(self.path, item)
+            file, name = address(self.path, item)
             return self.heavy_data[file][name]
         if form != ("XML", "Uniform"):
             raise hk.InputError(f"it has {' '.join(form)} data. Export them as plain XML or HDF.")

@@ -22,18 +22,15 @@ from hyperkrig_fem.case.schema import MeshSource
 from hyperkrig_fem.meshing import checks
 from hyperkrig_fem.meshing.distribute import create
 from hyperkrig_fem.meshing.formats import isolated
-from hyperkrig_fem.meshing.formats.xdmf import data_files, datasets_by_file, parse
+from hyperkrig_fem.meshing.formats.errors import errors_of
+from hyperkrig_fem.meshing.formats.xdmf import data_files, parse
+from hyperkrig_fem.meshing.formats.xdmf_headers import GridHeader, grid_headers, require_geometry
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.runtime.arrays import Indices, Labels, point
 from hyperkrig_fem.runtime.collective import on_root, together
 
 LARGE = 2_000_000
 """A mesh with more cells than this is read in parallel."""
-_DIMENSIONS = {"polyv": 0, "polyl": 1, "edge_": 1, "trian": 2, "quadr": 2, "tetra": 3, "hexah": 3}
-"""The dimension of each TopologyType, by the first five letters of its name."""
-
-type GridHeader = tuple[str, int, list[str]]
-"""A grid's name, the dimension of its cells, and the names of the tags on them."""
 
 
 def wants_parallel(paths: list[Path]) -> bool:
@@ -41,15 +38,13 @@ def wants_parallel(paths: list[Path]) -> bool:
     try:
         if not importlib.util.find_spec("h5py") and any(map(data_files, paths)):
             return True
-        for path in paths:
-            _grid_headers(path)
         shapes = [
             [int(n) for n in item.get("Dimensions", "").split()]
             for item in parse(paths[0]).iterfind("Domain/Grid/Topology/DataItem")
         ]
+        return any(len(s) == 2 and s[0] > LARGE for s in shapes) and all(map(_headers, paths))
     except (hk.InputError, ValueError):
         return False  # The other reader takes it, or says what is wrong.
-    return any(len(s) == 2 and s[0] > LARGE and s[1] != 20 for s in shapes)
 
 
 def read_in_parallel(comm: MPI.Comm, source: MeshSource, path: Path, dimension: int) -> TaggedMesh:
@@ -58,26 +53,28 @@ def read_in_parallel(comm: MPI.Comm, source: MeshSource, path: Path, dimension: 
     Each value of integer cell data becomes the group "name=value", and for a grid's first array
     also "value".
     """
-    grids = {file: on_root(comm, partial(_grid_headers, file)) for file in (path, *source.tags)}
-    name, top, _ = max(grids[path], key=lambda grid: grid[1])
+    grids = {file: on_root(comm, partial(_headers, file)) for file in (path, *source.tags)}
+    name, top, _ = max(grids[path], key=lambda grid: grid.dimension)
     if top != dimension:
         raise hk.InputError(f"{path}: the mesh is {top}D, but the analysis is {dimension}D.")
     current = path
     try:
+        on_root(comm, partial(require_geometry, path, name))
         with _open(comm, path) as file:
             shape, order = file.read_cell_type(name)
             cells, points = file.read_topology_data(name), file.read_geometry_data(name)
-        if order > 2 or (shape.name, cells.shape[1]) in (("quadrilateral", 8), ("hexahedron", 20)):
-            raise RuntimeError("only complete cells of order 1 and 2 are read from XDMF")
         with together(comm):
             checks.require_plane(points, dimension)
-        _require_used(comm, cells, comm.allreduce(len(points)))
+        count = comm.allreduce(len(points))
+        _require_used(comm, cells, count)
         mesh = create(comm, shape.name, order, cells, points[:, :dimension], source.ghost_mode)
         _require_valid_cells(mesh, shape.name, order)
         tagged, tags = TaggedMesh(mesh), []
         for current, found in grids.items():
             with _open(comm, current) as file:
                 for name, _, attributes in found:
+                    if attributes:
+                        _require_cells(comm, file.read_topology_data(name), count)
                     for i, attribute in enumerate(attributes):
                         read = file.read_meshtags(mesh, name, attribute)
                         tags.append((f"{attribute}=", read))
@@ -95,11 +92,18 @@ def read_in_parallel(comm: MPI.Comm, source: MeshSource, path: Path, dimension: 
     return tagged
 
 
-def _require_used(comm: MPI.Comm, cells: Labels, count: int) -> None:
-    """Refuse unknown nodes, and unused ones among all `count`, on which DOLFINx would abort."""
+def _require_cells(comm: MPI.Comm, cells: Labels, count: int) -> None:
+    """Refuse a cell with a node twice, or with one that is not among all `count`. DOLFINx would abort."""
     with together(comm):
         if cells.size and (cells.min() < 0 or cells.max() >= count):
             raise hk.InputError("a cell refers to a node that the file does not have.")
+        if (np.diff(np.sort(cells, axis=1), axis=1) == 0).any():
+            raise hk.InputError("a cell is degenerate, with a node used twice. Mesh it again.")
+
+
+def _require_used(comm: MPI.Comm, cells: Labels, count: int) -> None:
+    """Refuse unused nodes among all `count`, on which DOLFINx would abort."""
+    _require_cells(comm, cells, count)
     used = np.zeros(count, dtype=bool)
     used[cells] = True
     comm.Allreduce(MPI.IN_PLACE, used, MPI.LOR)
@@ -139,9 +143,8 @@ def _uncompressed(path: Path) -> Path:
     heavy = path.with_suffix(".h5")
     if not heavy.is_file() or not importlib.util.find_spec("h5py"):
         return path
-    datasets = datasets_by_file(path, parse(path)).get(heavy, [])
     try:
-        return Path(isolated.run(isolated.copy_if_compressed, path, *set(datasets))[0])
+        return Path(isolated.run(isolated.copy_if_compressed, path)[0])
     except isolated.Unreadable as error:
         raise OSError(0, f"it cannot be read as HDF5 ({error})", str(heavy)) from None
 
@@ -161,31 +164,6 @@ def _add_groups(tagged: TaggedMesh, tags: list[tuple[str, MeshTags]]) -> None:
     tagged.groups |= {name: tagged.first_of(partial(find, name)) for name in groups}
 
 
-def _grid_headers(path: Path) -> list[GridHeader]:
-    """Return what the XML says of each grid, or raise if DOLFINx could not read the file."""
-    try:
-        root, files = parse(path), data_files(path)
-    except hk.InputError as error:
-        raise hk.InputError(f"{path}: {error}") from None
-    for heavy in files:
-        if heavy != path.with_suffix(".h5"):
-            raise hk.InputError(f"{path}: DOLFINx needs its data in {path.stem}.h5, not {heavy}.")
-    grids = []
-    for grid in root.iterfind("Domain/Grid[Topology]"):
-        kind = grid.findall("Topology")[0].get("TopologyType", "")
-        if kind.lower()[:5] not in _DIMENSIONS:
-            raise hk.InputError(
-                f"{path}: its cells are of the type {kind!r}. Export the body with one type of "
-                "cell, and the boundary tags to a second file for [mesh] tags."
-            )
-        tags = [
-            attribute.get("Name", "")
-            for attribute in grid.iterfind("Attribute[@Center='Cell']")
-            for item in attribute.iterfind("DataItem")
-            if item.get("DataType", item.get("NumberType", "Int")) in ("Int", "UInt")
-            and item.get("Dimensions", "").split()[1:] in ([], ["1"])
-        ]
-        grids.append((grid.get("Name", ""), _DIMENSIONS[kind.lower()[:5]], tags))
-    if not grids:
-        raise hk.InputError(f"{path}: it holds no mesh.")
-    return grids
+def _headers(path: Path) -> list[GridHeader]:
+    with errors_of(path):
+        return grid_headers(path)

@@ -12,8 +12,9 @@ import hyperkrig as hk
 from hyperkrig_fem.case.formulas import Formula
 from hyperkrig_fem.case.schema import FibreFile
 from hyperkrig_fem.material.fibres import FibreSpec
+from hyperkrig_fem.meshing.formats.errors import errors_of
 from hyperkrig_fem.meshing.formats.grids import Contents
-from hyperkrig_fem.meshing.read import errors_of, has_grids, read_grids
+from hyperkrig_fem.meshing.read import has_grids, read_grids
 from hyperkrig_fem.meshing.shapes import dimension_of
 from hyperkrig_fem.problem.fibres.tables import read_fibre_table
 from hyperkrig_fem.runtime import cells as on_cells

@@ -203,7 +203,7 @@ def _require_depth(header: list[str], vectors: list[list[int]]) -> None:
     used = {column for vector in vectors for column in vector}
     others = [t for i, t in enumerate(header) if i not in used and not _LABEL.fullmatch(t.lower())]
     for vector in vectors:
-        if len(vector) == 2 and (others or len(vectors[0]) == 3):
+        if len(vector) == 2 and (others or any(len(other) == 3 for other in vectors)):
             raise hk.InputError(
                 f"has {header[vector[0]]} and {header[vector[1]]} without a third component, but "
                 f"the analysis is 3D. {_ADVICE}; or keep only x, y, fx, fy for the same fibres at every z."
