@@ -12,6 +12,7 @@ from dolfinx.io import XDMFFile
 import twins
 from hyperkrig_fem.analysis import equations
 from hyperkrig_fem.problem import regions
+from hyperkrig_fem.runtime import resources
 from jobs import ROOT, run, solve
 
 CASE = """
@@ -91,6 +92,40 @@ def test_running_out_of_memory_gives_one_line(tmp_path, monkeypatch, capsys, pla
     solve(tmp_path, CASE % "deck.inp", status=1)
     [line] = capsys.readouterr().err.splitlines()
     assert "ran out of memory" in line
+
+
+V1 = (
+    "limit_in_bytes",
+    "usage_in_bytes",
+    "active_file 1\ntotal_active_file 100\ntotal_inactive_file 200",
+)
+V2 = "max", "current", "file 450\nshmem 150\nactive_file 100\ninactive_file 200"
+
+
+@pytest.mark.parametrize(
+    ("membership", "limited", "files", "unlimited"),
+    [
+        ("5:cpu,cpuacct:/\n4:memory:/slurm/job_7/step_0\n0::/", "memory/slurm/job_7", V1, 2**63),
+        ("4:memory:/docker/1f3a", "memory", V1, 2**63),
+        ("0::/slurm/job_7/step_0", "slurm/job_7", V2, "max"),
+        ("0::/", ".", V2, "max"),
+    ],
+    ids=["v1", "v1 in a container", "v2", "v2 in a container"],
+)
+def test_free_memory_is_a_groups_limit_less_its_use_without_the_page_cache(
+    tmp_path, monkeypatch, membership, limited, files, unlimited
+):
+    monkeypatch.setattr(resources, "_ROOT", tmp_path)
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text(membership)
+    (tmp_path / "proc/meminfo").write_text("MemFree: 1 kB\nMemAvailable: 4 kB\n")
+    (group := tmp_path / "sys/fs/cgroup" / limited).mkdir(parents=True)
+    limit, usage, stat = files
+    (group / f"memory.{usage}").write_text("900\n")
+    (group / "memory.stat").write_text(stat)
+    for value, free in ((1000, 400), (unlimited, 4096)):
+        (group / f"memory.{limit}").write_text(f"{value}\n")
+        assert resources.available_memory(MPI.COMM_WORLD) == free
 
 
 @pytest.mark.slow

@@ -1,12 +1,22 @@
 """The machine's resources for a job: free memory, and threads under MPI."""
 
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from mpi4py import MPI
 
 from threadpoolctl import threadpool_limits
+
+_ROOT = Path("/")
+_CGROUP_V1 = (
+    "memory.limit_in_bytes",
+    "memory.usage_in_bytes",
+    ("total_active_file", "total_inactive_file"),
+)
+_CGROUP_V2 = "memory.max", "memory.current", ("active_file", "inactive_file")
+"""A control group's files of its limit and its usage, and the page cache's keys in its memory.stat."""
 
 
 def available_memory(comm: MPI.Intracomm) -> float:
@@ -16,18 +26,35 @@ def available_memory(comm: MPI.Intracomm) -> float:
     """
     free = [float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))]
     with suppress(OSError, IndexError):
-        kilobytes = Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
+        kilobytes = (_ROOT / "proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
         free.append(1024 * float(kilobytes))
-    with suppress(OSError, IndexError):  # A container or a batch system sets a limit of its own.
-        own = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().split("::")[1].strip())
-        for group in (own, *own.parents):
-            with suppress(OSError, ValueError):
-                limit = float((group / "memory.max").read_text())
-                free.append(limit - float((group / "memory.current").read_text()))
+    with suppress(OSError):
+        free.extend(_free_in_control_groups())
     node = comm.Split_type(MPI.COMM_TYPE_SHARED)
     share = min(free) / node.size
     node.Free()
     return comm.size * comm.allreduce(share, MPI.MIN)
+
+
+def _free_in_control_groups() -> Iterator[float]:
+    """Yield the bytes left under each limit that a container or a batch system has set for this process.
+
+    A group's usage includes the page cache. That counts as free, since the kernel drops it on demand.
+    """
+    for line in (_ROOT / "proc/self/cgroup").read_text().splitlines():
+        _, controllers, path = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        limit, usage, page_cache = _CGROUP_V1 if controllers else _CGROUP_V2
+        own = Path(path.lstrip("/"))
+        for group in (own, *own.parents):  # A container may see its own group as the top one.
+            folder = _ROOT / "sys/fs/cgroup" / controllers / group
+            with suppress(OSError, ValueError):  # No such group, or the limit is "max".
+                left = float((folder / limit).read_text()) - float((folder / usage).read_text())
+                with suppress(OSError):
+                    counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
+                    left += sum(float(counts.get(key, 0)) for key in page_cache)
+                yield max(left, 0)
 
 
 def one_thread(comm: MPI.Comm) -> threadpool_limits:
