@@ -7,7 +7,6 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import OutOfMemory, SolveError
 from hyperkrig_fem.solvers.options import Settings, configure, temporary
 
@@ -16,7 +15,7 @@ DIRECT: Settings = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solve
 HAS_MUMPS: bool = PETSc.Sys.hasExternalPackage("mumps")
 _NO_MUMPS = (
     "This PETSc was built without MUMPS, the sparse direct solver that hyperkrig needs. With Spack, "
-    "add `^petsc+mumps` to the spec of py-fenics-dolfinx; from source, configure PETSc with "
+    "install `py-fenics-dolfinx+petsc4py ^petsc+mumps`; from source, configure PETSc with "
     "--download-mumps --download-scalapack. See docs/clusters.md."
 )
 
@@ -126,7 +125,7 @@ class SymmetricFactorisation:
     def __init__(self, comm: MPI.Comm) -> None:
         self._ksp = PETSc.KSP().create(comm)
         self._ksp.setOptionsPrefix("inertia_")
-        self._factorised, self._source, self._copy = False, PETSc.Mat(), PETSc.Mat()
+        self._source, self._copy = PETSc.Mat(), PETSc.Mat()
 
     def factorise(self, A: PETSc.Mat) -> int | None:
         """Factorise an AIJ matrix, and return the number of negative pivots.
@@ -135,15 +134,14 @@ class SymmetricFactorisation:
         singular or not finite, if memory runs out, or if PETSc has no MUMPS. The same `Mat` with new
         values keeps its symbolic analysis.
         """
-        ksp, self._factorised = self._ksp, False
+        ksp = self._ksp
         if not (HAS_MUMPS and math.isfinite(A.norm(PETSc.NormType.FROBENIUS))):
             return None
         ksp.setOperators(A if A.comm.size == 1 else self._with_diagonal(A))
         with temporary(_INERTIA, ksp.getOptionsPrefix()):
             ksp.setFromOptions()
             _factorise(ksp)
-        self._factorised = not ksp.pc.getFailedReason()
-        return ksp.pc.getFactorMatrix().getMumpsInfog(12) if self._factorised else None
+        return None if ksp.pc.getFailedReason() else ksp.pc.getFactorMatrix().getMumpsInfog(12)
 
     def _with_diagonal(self, A: PETSc.Mat) -> PETSc.Mat:
         """Return a copy of A that stores every diagonal entry, even the zeros of a pressure's block.
@@ -162,19 +160,6 @@ class SymmetricFactorisation:
         self._copy.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
         self._copy.setOption(PETSc.Mat.Option.NEW_NONZERO_LOCATION_ERR, False)
         return self._copy
-
-    def solve(self, b: Array) -> Array:
-        """Return this rank's part of A⁻¹ b, for A as last factorised. It is NaN if that failed."""
-        if not self._factorised:
-            return np.full(len(b), np.nan)
-        factors = self._ksp.pc.getFactorMatrix()
-        x, rhs = (PETSc.Vec().createMPI((len(b), None), comm=factors.comm) for _ in range(2))
-        rhs.array[:] = b
-        factors.solve(rhs, x)
-        solution = x.array.copy()
-        x.destroy()
-        rhs.destroy()
-        return solution
 
     def destroy(self) -> None:
         self._ksp.destroy()
