@@ -3,10 +3,9 @@
 import argparse
 import contextlib
 import io
-import signal
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from mpi4py import MPI
@@ -14,6 +13,7 @@ from petsc4py import PETSc
 
 import hyperkrig as hk
 from hyperkrig_fem.job import run
+from hyperkrig_fem.runtime import signals
 from hyperkrig_fem.runtime.errors import OutOfMemory, SolveError
 from hyperkrig_fem.runtime.resources import one_thread
 
@@ -25,6 +25,7 @@ _NO_MEMORY = (
     'The job ran out of memory. Use more nodes or a coarser mesh, or linear = "iterative" under '
     "[solver]. --restart goes on from the last converged step."
 )
+_STOPPED = "The job was stopped by a signal. Go on with --restart."
 _PETSC_NO_MEMORY = 55
 
 
@@ -55,36 +56,46 @@ def main(argv: Sequence[str] | None = None) -> int:
     options, before = PETSc.Options(), PETSc.Options().getAll()
     options.insertString(" ".join(arguments.petsc))
 
-    signals: list[int] = []
-    handlers = {
-        n: signal.signal(n, lambda n, _: signals.append(n)) for n in (signal.SIGTERM, signal.SIGINT)
-    }
-
-    def stop() -> bool:
-        return comm.allreduce(bool(signals), MPI.LOR)
-
     def say(line: str) -> None:
         print(line, file=err if line.startswith(("warning:", "error:")) else out, flush=True)
 
     try:
+        with signals.deferred():
+            return _solve(arguments.case, comm, arguments.restart, say)
+    finally:
+        for key in options.getAll().keys() - before.keys():
+            del options[key]
+
+
+def _solve(case: Path, comm: MPI.Comm, restart: bool, say: Callable[[str], None]) -> int:
+    """Run the job, and turn its outcome into an exit status.
+
+    A batch system signals the job's children too, such as the C compiler or a mesh reader. So an error
+    that follows a signal counts as the stop. If it had another cause, the restart will meet it again.
+    """
+
+    def stop() -> bool:
+        return comm.allreduce(signals.received(), MPI.LOR)
+
+    try:
         with one_thread(comm):
-            return 0 if run(arguments.case, comm, arguments.restart, stop, say) else 3
-    except (hk.InputError, SolveError, OutOfMemory) as error:
-        say(f"error: {_NO_MEMORY if isinstance(error, OutOfMemory) else error}")
+            return 0 if run(case, comm, restart, stop, say) else 3
+    except (hk.InputError, SolveError, OutOfMemory, InterruptedError) as error:
+        status = 3 if stop() else 2 if isinstance(error, hk.InputError) else 1
+        message = _NO_MEMORY if isinstance(error, OutOfMemory) else error
+        say(_STOPPED if status == 3 else f"error: {message}")
         comm.Barrier()  # A launcher kills the job when one rank exits, so let rank 0 speak first.
-        return 2 if isinstance(error, hk.InputError) else 1
+        return status
     except Exception as error:  # It may be this rank's alone.
-        if isinstance(error, MemoryError) or getattr(error, "ierr", 0) == _PETSC_NO_MEMORY:
+        status = 3 if signals.received() else 1
+        if status == 3:
+            say(_STOPPED)
+        elif isinstance(error, MemoryError) or getattr(error, "ierr", 0) == _PETSC_NO_MEMORY:
             print(f"error: {_NO_MEMORY}", file=sys.stderr, flush=True)
         elif comm.size > 1:
             traceback.print_exc()
         else:
             raise
         if comm.size > 1:  # Leave no rank waiting.
-            comm.Abort(1)
-        return 1
-    finally:
-        for key in options.getAll().keys() - before.keys():
-            del options[key]
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+            comm.Abort(status)
+        return status

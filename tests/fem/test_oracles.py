@@ -1,6 +1,7 @@
 """The unit cell, and learning during a solve."""
 
 import json
+import sys
 
 import numpy as np
 import pytest
@@ -103,6 +104,44 @@ def test_running_out_of_budget_is_reported(tmp_path, capsys):
         11,
     )
     assert "short of its tolerance: out of budget" in capsys.readouterr().err
+
+
+RVE = """
+import os, signal, sys, time
+import numpy as np
+F = np.loadtxt(sys.argv[1])
+with open("calls", "a") as file:
+    print(F.tolist(), file=file)
+if os.path.exists("signal") and len(open("calls").readlines()) >= int(open("signal").read()):
+    os.kill(os.getppid(), signal.SIGTERM)
+    os.kill(os.getpid(), signal.SIGTERM)
+inverse = np.linalg.inv(F).T
+np.savetxt(sys.argv[2], 0.4 * (F - inverse) + 0.6 * np.log(np.linalg.det(F)) * inverse)
+"""
+
+
+@pytest.mark.parametrize(
+    ("ranks", "signalled_at"),
+    [
+        (1, 6),
+        pytest.param(1, 2, marks=pytest.mark.slow),
+        pytest.param(2, 6, marks=pytest.mark.slow),
+    ],
+)
+def test_sigterm_to_a_job_and_its_oracle_loses_no_state(tmp_path, ranks, signalled_at):
+    """The first design has four states. Each call from `signalled_at` on signals its rank and itself."""
+    (tmp_path / "rve.py").write_text(RVE)
+    (tmp_path / "signal").write_text(str(signalled_at))
+    source = f'command = ["{sys.executable}", "rve.py"], measure = "P", symmetry = "isotropic"'
+    case, folder = cook(f"{source}, samples = 4, budget = 9"), tmp_path / "results/oracle-1"
+    summary = solve(tmp_path, case, ranks=ranks, status=3)
+    assert signalled_at <= 4 or (summary["status"], summary["steps"]) == ("interrupted", 0)
+    calls = (tmp_path / "calls").read_text().splitlines()
+    assert signalled_at <= len(calls) < signalled_at + ranks
+    (tmp_path / "signal").unlink()
+    assert solve(tmp_path, case, "--restart")["oracles"][0]["calls"] == 9
+    answered = [str(json.loads(path.read_text())["F"]) for path in folder.glob("answer-*")]
+    assert len(answered) == 9 and set(calls) < set(answered)
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -77,6 +78,51 @@ open(sys.argv[2], "w").write(F)
     for source, message in [("rve F.txt", "list of arguments"), (["no-such-rve"], "not found")]:
         with pytest.raises(hk.InputError, match=message):
             hk.Oracle(source, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "(sleep 0.3; touch stop) & kill -TERM $$",
+        "touch stop; exit 1",
+        'touch stop; cp "$0" "$1"',
+        "touch stop; sleep 600",
+    ],
+    ids=["killed first", "fails", "answers too early", "not signalled"],
+)
+def test_a_stopped_call_starts_no_other_and_is_made_again(tmp_path, ending):
+    def oracle(third_call):
+        script = (
+            f'echo >> calls; if [ $(wc -l < calls) = 3 ]; then {third_call}; else cp "$0" "$1"; fi'
+        )
+        stop = (tmp_path / "stop").exists
+        return hk.Oracle(["sh", "-c", script], tmp_path, cwd=tmp_path, stop=stop)
+
+    F = random_F(5)
+    with pytest.raises(InterruptedError):
+        oracle(ending).ask(F)
+    assert len((tmp_path / "calls").read_text()) == 3
+    (tmp_path / "stop").unlink()
+    again = oracle("exit 1")
+    assert len(again.records) == 2
+    np.testing.assert_array_equal(again.ask(F).stress, F)
+    assert len((tmp_path / "calls").read_text()) == 6 and not list(tmp_path.glob("pending-*"))
+
+
+def test_a_program_killed_from_outside_is_skipped_in_this_run_only(tmp_path):
+    oracle = hk.Oracle(["sh", "-c", "kill -KILL $$"], tmp_path)
+    assert len(oracle.ask(2 * I)) == 0 and "exit status -9" in oracle.records[0]["failure"]
+    assert len(hk.Oracle(["cp"], tmp_path).ask(2 * I)) == 1
+
+
+def test_a_timeout_off_the_main_thread_holds_or_is_refused(tmp_path):
+    program = hk.Oracle(["sh", "-c", "sleep 600"], tmp_path / "program", timeout=0.1)
+    function = hk.Oracle(ogden, tmp_path / "function", timeout=0.1)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(program.ask, 2 * I).result()
+        with pytest.raises(hk.InputError, match="only on the main thread"):
+            pool.submit(function.ask, 2 * I).result()
+    assert program.records[0]["failure"].startswith("TimeoutError") and not function.records
 
 
 def test_an_oracle_that_never_answers_is_an_error(tmp_path):

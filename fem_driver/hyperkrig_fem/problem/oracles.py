@@ -11,6 +11,7 @@ import hyperkrig as hk
 from hyperkrig_fem.case import schema
 from hyperkrig_fem.case.oracle_table import SYMMETRIES
 from hyperkrig_fem.homogenisation.unit_cell import UnitCell
+from hyperkrig_fem.runtime import signals
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import together
 
@@ -53,6 +54,7 @@ def make_learner(
         comm=comm,
         cwd=case.path.parent,
         label=label,
+        stop=signals.received,
     )
     incompressible = entry.incompressible or bool(start and start.info["incompressible"])
     return hk.Learner(

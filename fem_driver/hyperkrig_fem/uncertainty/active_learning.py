@@ -20,7 +20,11 @@ def query_oracles(structure: Structure, adjoint: Adjoint, say: Callable[[str], N
         for each in adjoint.sensitivities():
             aims |= {i: each.matrix / scales for i in each.regions if i in aiming}
     for i, learner in structure.learners.items():
-        if refine_material(structure.regions[i].material, learner, aims.get(i)):
+        try:
+            learned = refine_material(structure.regions[i].material, learner, aims.get(i))
+        except InterruptedError:
+            return True  # The step must not be accepted. Solving it again meets the same signal.
+        if learned:
             changed, estimate, calls = True, learner.history[-1][1], len(learner.oracle.records)
             say(
                 f"  Material {i + 1}: error estimate {estimate:.2g}, so the oracle was asked ({calls} calls)"

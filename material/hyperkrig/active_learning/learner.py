@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hyperkrig.active_learning import acquisition
-from hyperkrig.active_learning.oracle import Oracle, ranks_of
+from hyperkrig.active_learning.oracle import Oracle, pending_states, ranks_of
 from hyperkrig.errors import InputError, whole_number
 from hyperkrig.experiments.data import Data
 from hyperkrig.files.atomic import write_atomically
@@ -27,7 +27,8 @@ class Learner:
     """Active learning of a model, which queries an oracle wherever the model is uncertain.
 
     It starts from a small design, or from `data`, and from any answers that the oracle's folder
-    already holds. That folder always has the newest model.npz, its data.csv, and learning.png.
+    already holds, and first finishes the calls that an earlier run was stopped in.
+    That folder always has the newest model.npz, its data.csv, and learning.png.
     With an oracle that has a communicator, every method is collective.
 
     Args:
@@ -74,6 +75,8 @@ class Learner:
                     f"The oracle failed at the first states: {failure}. "
                     f"Mend it, and delete the failure files in {oracle.folder} to ask again."
                 )
+        if len(pending := pending_states(oracle)[: max(budget - len(oracle.records), 0)]):
+            oracle.ask(pending)
         self.model: Model = self._train()
 
     def improve(self, C: ArrayLike, *, aim: ArrayLike | None = None) -> bool:
