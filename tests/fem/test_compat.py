@@ -5,6 +5,7 @@ A failure here after an upgrade names the piece to mend.
 
 import ctypes
 import gc
+import sys
 import weakref
 
 from mpi4py import MPI
@@ -16,9 +17,11 @@ import ufl
 from dolfinx import fem, jit
 from dolfinx.fem import petsc
 from dolfinx.nls.petsc import NewtonSolver
+from ffcx.codegeneration import jit as ffcx_jit
 
 import twins
-from hyperkrig_fem.compat import compiler, forms, solvers
+from hyperkrig_fem.compat import compiler, form_cache, forms, solvers
+from jobs import run
 
 
 @pytest.fixture
@@ -190,3 +193,51 @@ def test_an_error_in_a_callback_leaves_the_vector_locked_unless_it_is_unlocked(u
     assert locks.value == (0 if unlocking else 1)
     solvers.unlock(x)
     x.set(1.0)
+
+
+def area(cache):
+    """Compile a form by way of this cache, and assemble it."""
+    square = twins.block("triangle", (1, 1), (1.0, 1.0))
+    form = fem.form(1 * ufl.dx(square), jit_options={"cache_dir": cache, "timeout": 1})
+    return round(fem.assemble_scalar(form), 12)
+
+
+@pytest.fixture
+def patched():
+    form_cache.compile_without_locks()
+
+
+def test_plain_ffcx_still_waits_for_a_dead_compiler(tmp_path):
+    """If it no longer does, `form_cache` may be needless."""
+    script = f"""if True:
+        from ffcx.codegeneration.jit import get_cached_module
+        for _ in range(2):
+            try:
+                print(get_cached_module("form", [], {str(tmp_path)!r}, 0))
+            except TimeoutError:
+                print("locked")"""
+    assert run(sys.executable, "-c", script)[0].splitlines() == ["(None, None)", "locked"]
+
+
+def test_a_stale_lock_is_ignored_and_a_form_is_compiled_once(tmp_path, patched, monkeypatch):
+    assert area(tmp_path / "first") == 1
+    [entry] = (tmp_path / "first").iterdir()
+    (stale := tmp_path / "stale").mkdir()
+    (stale / f"{entry.stem}.c").touch()
+    assert area(stale) == 1
+    monkeypatch.setattr(ffcx_jit, "_compile_objects", None)
+    assert area(stale) == 1
+    assert area(entry) == 1  # That folder is laid out as the cache of a plain FFCx.
+
+
+def test_two_jobs_may_compile_one_form_at_once(tmp_path, patched, monkeypatch):
+    compile_objects, others = form_cache._ffcx_compile, []
+
+    def overtaken(*args, **kwargs):
+        monkeypatch.setattr(form_cache, "_ffcx_compile", compile_objects)
+        others.append(area(tmp_path))
+        return compile_objects(*args, **kwargs)
+
+    monkeypatch.setattr(form_cache, "_ffcx_compile", overtaken)
+    assert [area(tmp_path), *others] == [1, 1]
+    assert [path.suffix for path in tmp_path.iterdir()] == [".d"]

@@ -13,7 +13,7 @@ from ffcx.codegeneration.utils import numba_ufcx_kernel_signature
 from numba.core.ccallback import CFunc
 
 from hyperkrig_fem.assembly.intrinsics import Pointer, combine, contract, pointer_to, stack
-from hyperkrig_fem.runtime.compiled import cached
+from hyperkrig_fem.runtime.compiled import cached_cfunc
 
 
 @cache
@@ -57,7 +57,7 @@ def kernel(
 
     signature = numba_ufcx_kernel_signature(np.float64, np.float64)
 
-    @cached(numba.cfunc, signature, fastmath={"contract", "reassoc", "nsz"})
+    @cached_cfunc(signature, fastmath={"contract", "reassoc", "nsz"})
     def tabulate(
         out: Pointer, w: Pointer, c: Pointer, x: Pointer, entity: Pointer, perm: Pointer, _: Pointer
     ) -> None:

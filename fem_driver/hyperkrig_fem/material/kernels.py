@@ -3,18 +3,17 @@
 S and D are in Voigt form, in the order of `PAIRS`, and D acts on engineering shear strains.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from hyperkrig_fem.runtime.arrays import PAIRS, VOIGT, Array, Indices
-from hyperkrig_fem.runtime.compiled import cached
+from hyperkrig_fem.runtime.compiled import cached_njit
 
 _ROW, _COLUMN = np.array(PAIRS).T.copy()
 """The tensor indices of each Voigt component."""
 
 
-@cached(numba.njit)
+@cached_njit
 def cauchy_green(F: Array, C: Array) -> int:
     """Write Fᵀ F to C, both (cells, points, 3, 3). Return the first inadmissible cell, or −1.
 
@@ -40,7 +39,7 @@ def cauchy_green(F: Array, C: Array) -> int:
     return -1
 
 
-@cached(numba.njit)
+@cached_njit
 def pack(
     C: Array,
     psi: Array,
@@ -80,7 +79,7 @@ def pack(
         row[-1] = 0.0 if np.isnan(psi[p]) else psi[p]
 
 
-@cached(numba.njit)
+@cached_njit
 def push_forward(F: Array, S: Array) -> Array:
     """Return the Cauchy stress F S Fᵀ / J, (n, 3, 3), from F (n, 3, 3) and S (n, 6)."""
     sigma, P = np.empty_like(F), np.empty((3, 3))
@@ -100,7 +99,7 @@ def push_forward(F: Array, S: Array) -> Array:
     return sigma
 
 
-@cached(numba.njit)
+@cached_njit
 def isochoric_part(C: Array) -> Array:
     """Return C̄ = J^(−2/3) C, (n, 3, 3)."""
     C_bar = np.empty_like(C)
@@ -113,7 +112,7 @@ def isochoric_part(C: Array) -> Array:
     return C_bar
 
 
-@cached(numba.njit)
+@cached_njit
 def eliminate_volume(
     C: Array,
     C_model: Array,

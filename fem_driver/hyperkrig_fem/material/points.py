@@ -8,6 +8,7 @@ from dolfinx.mesh import Mesh
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
+from hyperkrig_fem.compat.form_cache import compile_without_locks
 from hyperkrig_fem.material.fibres import Fibres, FibreSpec
 from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.material.kernels import cauchy_green
@@ -57,6 +58,7 @@ class QuadraturePoints:
         incompressible: bool,
         mixed: MixedEnergy | None = None,
     ) -> None:
+        compile_without_locks()
         self.model, self.mesh, self.cells = model, mesh, cells
         self.plane_stress, self.incompressible = plane_stress, incompressible
         self.degree, self.deformation = degree, F

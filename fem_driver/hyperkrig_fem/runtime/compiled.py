@@ -5,11 +5,16 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import FunctionType
 
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.ccallback import CFunc
 from numba.core.dispatcher import Dispatcher
+from numba.core.typing import Signature
 
 
 @cache
@@ -19,18 +24,64 @@ def _sources(folder: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in files))
 
 
-def cached(
-    decorator: Callable[..., Callable[[object], Dispatcher]], *signature: object, **options: object
-) -> Callable[[Callable[..., object]], Dispatcher]:
-    """Return a Numba decorator, such as `njit` or `cfunc`, that caches on disk if any folder is writable."""
+class _CheckedFiles(IndexDataCacheFile):
+    """Numba's cache files, where each piece of machine code carries the key that it was compiled for.
 
-    def compile(function: Callable[..., object]) -> Dispatcher:
-        assert isinstance(function, FunctionType)
-        # Numba checks only the function's own file for changes, so the checksum goes into the name.
-        function.__qualname__ += f"_{_sources(Path(function.__code__.co_filename).parent):08x}"
-        try:
-            return decorator(*signature, cache=True, error_model="numpy", **options)(function)
-        except RuntimeError:
-            return decorator(*signature, error_model="numpy", **options)(function)
+    Numba numbers the data files, and updates their index without a lock. Two jobs that share a cold cache
+    may give different kernels one number, and a later job would run the wrong one. Here that is a miss,
+    as is a damaged file. A full disk only leaves the code unsaved.
+    """
+
+    def save(self, key: object, data: object) -> None:
+        with suppress(OSError):
+            super().save(key, ((self._version, self._source_stamp, key), data))
+
+    def load(self, key: object) -> object:
+        with suppress(Exception):  # A miss, or whatever a damaged file raises.
+            label, data = super().load(key)
+            if label == (self._version, self._source_stamp, key):
+                return data
+        return None
+
+    def _load_index(self) -> dict[object, str]:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+
+class _CheckedCache(FunctionCache):
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _CheckedFiles
+
+
+def _with_cache[T: (Dispatcher, CFunc)](
+    function: Callable[..., object], wrap: Callable[[FunctionType], T]
+) -> T:
+    """Wrap a function for Numba, and give it a cache on disk if any folder is writable."""
+    assert isinstance(function, FunctionType)
+    # Numba checks only the function's own file for changes, so the checksum goes into the name.
+    function.__qualname__ += f"_{_sources(Path(function.__code__.co_filename).parent):08x}"
+    compiled = wrap(function)
+    with suppress(RuntimeError):
+        compiled._cache = _CheckedCache(function)  # noqa: SLF001 (Numba has no public way to set it)
+    return compiled
+
+
+def cached_njit(function: Callable[..., object]) -> Dispatcher:
+    """Do what `numba.njit` does, with the machine code cached."""
+    return _with_cache(function, numba.njit(error_model="numpy"))
+
+
+def cached_cfunc(
+    signature: Signature, **options: object
+) -> Callable[[Callable[..., object]], CFunc]:
+    """Do what `numba.cfunc` does, with the machine code cached."""
+    types, options = (signature.args, signature.return_type), options | {"error_model": "numpy"}
+
+    def compile(function: Callable[..., object]) -> CFunc:
+        compiled = _with_cache(function, lambda f: CFunc(f, types, locals={}, options=options))
+        compiled.compile()
+        return compiled
 
     return compile

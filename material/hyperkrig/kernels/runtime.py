@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numba
 from numba.core.base import BaseContext
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.typing import Signature
@@ -21,8 +21,37 @@ _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PALS_LOCAL_SIZE", "SLURM
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
+class _LabelledFiles(IndexDataCacheFile):
+    """Numba's cache files, where each piece of machine code carries the key that it was compiled for.
+
+    Numba numbers the data files, and updates their index without a lock. Two jobs that share a cold cache
+    may give different kernels one number, and a later job would run the wrong one. Here that is a miss,
+    as is a damaged file. A full disk only leaves the code unsaved.
+    """
+
+    def save(self, key: object, data: object) -> None:
+        with suppress(OSError):
+            super().save(key, ((self._version, self._source_stamp, key), data))
+
+    def load(self, key: object) -> object:
+        with suppress(Exception):  # A miss, or whatever a damaged file raises.
+            label, data = super().load(key)
+            if label == (self._version, self._source_stamp, key):
+                return data
+        return None
+
+    def _load_index(self) -> dict[object, str]:
+        with suppress(Exception):
+            return super()._load_index()
+        return {}
+
+
 class _Cache(FunctionCache):
     """Numba's disk cache, without its set-up of the whole compiler, which takes a third of start-up."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _LabelledFiles
 
     def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
         context.refresh = lambda: rtsys.initialize(context)
