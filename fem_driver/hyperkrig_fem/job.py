@@ -22,8 +22,10 @@ from hyperkrig_fem.checks.diagnosis import explain
 from hyperkrig_fem.checks.mesh_error import add_mesh_error
 from hyperkrig_fem.checks.overlap import OverlapCheck
 from hyperkrig_fem.checks.step_warnings import setup_warnings
+from hyperkrig_fem.compat.form_cache import compile_without_locks
 from hyperkrig_fem.output import folder, log, pictures, series, summary, tables
 from hyperkrig_fem.output.inventory import inventory
+from hyperkrig_fem.output.lock import FolderLock
 from hyperkrig_fem.output.materials import material_lines
 from hyperkrig_fem.postprocessing.recorder import Recorder
 from hyperkrig_fem.problem.loads import load_factor
@@ -51,8 +53,13 @@ def run(
         say: Takes each line of the log.
     """
     began = time.perf_counter()
-    with closing(Newton(Structure(read_case(path, comm), comm), stop, say)) as newton:
-        return Job(newton, say, began).run(restart)
+    compile_without_locks()
+    case = read_case(path, comm)
+    with FolderLock(case.folder, comm) as lock:
+        if lock.warning:
+            say(f"warning: {lock.warning}")
+        with closing(Newton(Structure(case, comm), stop, say)) as newton:
+            return Job(newton, lock, say, began).run(restart)
 
 
 class Job:
@@ -63,9 +70,11 @@ class Job:
         remarks: What follows the results in the log and in the summary.
     """
 
-    def __init__(self, newton: Newton, say: Callable[[str], None], began: float) -> None:
+    def __init__(
+        self, newton: Newton, lock: FolderLock, say: Callable[[str], None], began: float
+    ) -> None:
         self.newton, self.structure, self._say, self._began = newton, newton.structure, say, began
-        self.case, self.comm = self.structure.case, self.structure.comm
+        self.case, self.comm, self._lock = self.structure.case, self.structure.comm, lock
         self.quantities = Quantities(newton.equations)
         self.adjoint = Adjoint(newton, self.quantities)
         self.error_bars = ErrorBars(self.structure, self.adjoint)
@@ -142,6 +151,7 @@ class Job:
             stable = self.steps[-1].get("unstable_modes") == 0
             draws = solve_draws(newton, self.quantities, stable, self._overlap.objection)
             if len(draws) == case.draws:
+                self._lock.check()
                 on_root(self.comm, lambda: tables.write_draws(case, self.steps[-1], draws))
                 self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
 
@@ -152,6 +162,7 @@ class Job:
         say(f"{case.path.name}: {count:,} unknowns, {comm.size} rank(s), {solver} solver")
         for line in [*material_lines(self.structure), *inventory(self.structure)]:
             say(line)
+        self._lock.check()
         if restart and on_root(comm, (case.folder / folder.CHECKPOINT).exists):
             self.steps = self._checkpoint.read()
             self.structure.internal.update()
@@ -184,6 +195,7 @@ class Job:
         """Measure and check the state just committed, add its record, and write its fields."""
         case, unknowns, last = self.case, self.structure.unknowns, is_at_end(self.newton)
         record, fields = self._recorder.measure(step, self.steps)
+        self._lock.check()
         record["unstable_modes"] = step.unstable_modes
         if (found := step.instability) and found.bifurcation:
             record["bifurcation"] = load_factor(case.history, found.time)
@@ -207,6 +219,7 @@ class Job:
 
         The checkpoint follows the steps' fields, so that it never refers to missing ones.
         """
+        self._lock.check()
         if len(self.steps) > self._saved and self.newton.state.committed is self._recorded:
             self._checkpoint.write(self.steps)
             self._saved, self._saved_at = len(self.steps), time.perf_counter()

@@ -4,6 +4,7 @@ from itertools import count
 from pathlib import Path
 
 CHECKPOINT = "checkpoint.bin"
+LOCK = ".hyperkrig-lock"
 SUMMARY = "summary.json"
 SERIES = "solution.pvd"
 STEPS = "steps"
@@ -24,8 +25,7 @@ def next_test(folder: Path, material: int | None) -> Path:
 
 
 def prepare(folder: Path) -> str:
-    """Make the folder. Earlier results move to a new folder inside it, whose name is returned."""
-    folder.mkdir(parents=True, exist_ok=True)
+    """Move earlier results to a new folder inside this one, and return its name, or ""."""
     found = [folder / name for name in _OURS if (folder / name).exists()]
     found += folder.glob(_NEXT_TEST.format("*"))
     if not found:
