@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 PLANE = ("plane_strain", "plane_stress")
-KINDS = (*PLANE, "axisymmetric", "3d")
+KINDS = (*PLANE, "plane_strain", "axisymmetric", "axisymmetric", "3d")
 RATIOS = (2, 5, 10, 25, 100, 1000, 10_000, math.inf)
 """Of the bulk modulus to the shear modulus."""
 REAL_RATIO = 2000
@@ -42,11 +42,11 @@ class Job:
 
     def box(self, width, height, across, along, depth=None):
         """Mesh the part. The counts are for quadratic cells in 2D: linear ones get more, and 3D fewer."""
-        scale = (1.5 if self.degree == 1 else 1) * (0.5 if self.kind == "3d" else 1)
+        scale = (1.5 if self.degree == 1 else 1) * (0.4 if self.kind == "3d" else 1)
         nx, ny = (max(round(n * scale), 3 - self.degree) for n in (across, along))
         self.case["mesh"] |= {
             "box": self.vector(width, height, depth or width),
-            "cells": [nx, ny, min(nx, 4)][: len(self.vector(0, 0))],
+            "cells": [nx, ny, min(nx, 4 - self.degree)][: len(self.vector(0, 0))],
         }
 
     def add(self, table, **keys):
@@ -151,9 +151,9 @@ def diaphragm(job):
 
 FAMILIES = {
     column: (*PLANE, *PLANE, "3d"),
-    cantilever: (*PLANE, "3d"),
+    cantilever: (*PLANE, *PLANE, "3d"),
     block: KINDS,
-    layer: ("plane_strain", "axisymmetric", "axisymmetric", "3d"),
+    layer: tuple(kind for kind in KINDS if kind != "plane_stress"),
     indentation: KINDS,
     diaphragm: KINDS,
 }
@@ -203,12 +203,12 @@ def _material(job, learned, linear_simplices):
 
 
 def reference(job):
-    """Return the job's case in 25 steps on a finer mixed mesh, and with a real bulk modulus."""
+    """Return the job's case in 20 steps on a finer mixed mesh, and with a real bulk modulus."""
     case = copy.deepcopy(job.case)
     finer = (1.5 if job.kind == "3d" else 2) / (1 if job.degree == 2 else 1.4)
     mesh, material = case["mesh"], case["material"][0]
     case["mesh"] = {"box": mesh["box"], "cells": [math.ceil(n * finer) for n in mesh["cells"]]}
-    case["analysis"] = {"kind": job.kind, "degree": 2, "steps": 25}
+    case["analysis"] = {"kind": job.kind, "degree": 2, "steps": 20}
     case["output"] = {"fields": False, "error_bars": False}
     if job.kind != "plane_stress":
         material.pop("incompressible", None)
