@@ -81,10 +81,8 @@ class Job:
         self._recorder = Recorder(newton, self.quantities)
         self._checkpoint = Checkpoint(self.case.folder / folder.CHECKPOINT, newton.equations)
         self.steps: list[Record] = []
-        self._saved, self._saved_at = (
-            1,
-            began,
-        )  # How many records the checkpoint has, and since when.
+        # How many records the checkpoint has, and since when.
+        self._saved, self._saved_at = 1, began
         self._recorded = newton.state.committed
         self._overlap = OverlapCheck(self.structure, newton.state)
         self.remarks = Remarks([*self._overlap.notes], {})

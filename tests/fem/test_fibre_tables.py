@@ -44,6 +44,8 @@ def columns(letters):
         ("# fx fy fz x y z", "fghxyz"),
         ("a1,a2,a3,x1,x2,x3", "fghxyz"),
         ("x_coord,y_coord,z_coord,dir[0],dir[1],dir[2]", "xyzfgh"),
+        ("x,y,z,Faser_x,Faser_y,Faser_z", "xyzfgh"),
+        ("x,y,z,f0x,f0y,f0z,f1x,f1y,f1z", "xyzfghstu"),
         ("u,v,w,x_mm,y_mm,z_mm", "fghxyz"),
         ("x,y,z,fx,fy,fz,a1,a2,a3,ux,uy,uz", "xyzfghqqqqqq"),
         ("f2x,f2y,f2z,f1x,f1y,f1z,xc,yc,zc", "stufghxyz"),
@@ -70,6 +72,12 @@ def test_plane_tables(tmp_path, header, order, dimension):
     assert places.tolist() == columns("xy") and vectors[:, 0].tolist() == columns("fg0")
 
 
+def test_unit_vectors_in_the_usual_columns_need_no_known_titles(tmp_path):
+    source = FibreFile(tmp_path / "a.csv", [])
+    source.file.write_text("one,two,three,l,m,n\n1,2,3,0.6,0.8,0\n2,2,3,0,0,1\n")
+    assert read_fibre_table(source, 3)[1].tolist() == [[[0.6, 0.8, 0]], [[0, 0, 1]]]
+
+
 def test_field_names_the_vectors(tmp_path):
     header = "across:0,across:1,across:2,Helix:0,Helix:1,Helix:2,Points:0,Points:1,Points:2"
     _, vectors = read(tmp_path, header, "stufghxyz", fields=["helix", "across"])
@@ -82,13 +90,13 @@ def test_field_names_the_vectors(tmp_path):
     ("header", "order", "message"),
     [
         ("a,b,c,d,e,g", "xyzfgh", "does not name the position"),
-        ("x,y,z,ux,uy,uz", "xyzfgh", "does not name the fibre"),
+        ("ux,uy,uz,x,y,z", "fghxyz", "does not name the fibre"),
         ("x,y,z,fx,fy,angle", "xyzfgq", "fx and fy without a third"),
         ("f:0,f:1,f:2,Points:0,Points:1", "fghxy", "Points:1 without a third"),
         ("x,y,depth,fx,fy,fz", "xyzfgh", "x and y without a third"),
         ("x,y,z,fx,fy,fz,sx", "xyzfghs", "has sx, which"),
         ("x,y,z,fx,fy,fz,fx", "xyzfghf", "not each component"),
-        ("x,y,z,f0x,f0y,f0z,f1x,f1y,f1z", "xyzfghstu", "f0 and f1, and each could be"),
+        ("f0x,f0y,f0z,f1x,f1y,f1z,x,y,z", "fghstuxyz", "f0 and f1, and each could be"),
         ("fx,fy,fz,x,y,z", "qfghxyz", "6 titles, but its first row has 7"),
         ("f_a f_b f_c one two three", "fghxyz", "does not name the position"),
         ("x,y,z,fx,fy,fz\n1,2,3,nan,nan,nan", "xyzfgh", "row 2, column 4"),

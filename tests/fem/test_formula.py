@@ -273,3 +273,12 @@ I = ufl.Identity(3)
 def test_bad_arguments_are_named(model, arguments, message):
     with pytest.raises(hk.InputError, match=message):
         formula(model, **arguments)
+
+
+def test_a_pressure_field_comes_with_an_augmentation():
+    rubber, F = hk.load(RELEASED / "curves-1.npz"), states((0.1,))
+    cells, J = Cells(len(F)), np.linalg.det(F)
+    field, p = cells.field(F), cells.field(np.full(len(F), 0.3))
+    number, function = cells.evaluate(*(formula(rubber, field, pressure=x) for x in (0.3, p)))
+    mu = rubber.voigt(np.eye(3))[2][3, 3]
+    np.testing.assert_allclose(function - number, 1.5 * mu * (J - 1) ** 2, rtol=1e-3, atol=1e-12)

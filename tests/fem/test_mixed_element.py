@@ -45,7 +45,7 @@ def force(summary):
 
 
 def test_a_nearly_incompressible_material_gets_a_pressure_however_it_was_made(tmp_path, capsys):
-    true = force(solve(tmp_path, DISC % ("", 2, 'law = "neo_hooke", bulk_modulus = 3000')))
+    true = force(solve(tmp_path, DISC % ("", 1, 'law = "neo_hooke", bulk_modulus = 3000')))
     law, x = hk.laws.NeoHooke(mu=1.0, kappa=1e7), np.linspace(1.02, 1.8, 15)
     curves = (
         hk.Data.from_curve(mode, x, law.curve(mode, x, measure="nominal"), measure="nominal")
@@ -56,7 +56,7 @@ def test_a_nearly_incompressible_material_gets_a_pressure_however_it_was_made(tm
     for material in (RUBBER, 'model = "m.npz"'):
         capsys.readouterr()
         summary = solve(tmp_path, DISC % ("", 1, material))
-        assert force(summary) == pytest.approx(true, rel=0.04) and not summary["warnings"]
+        assert force(summary) == pytest.approx(true, rel=0.005) and not summary["warnings"]
         assert "constant pressure, since it is nearly incompressible" in capsys.readouterr().out
     assert force(solve(tmp_path, DISC % ("", 1, f"{RUBBER}, mixed = false"))) > 2 * true
 

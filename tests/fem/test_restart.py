@@ -1,10 +1,15 @@
 import json
+import os
+import re
 import shutil
 import signal
 
 import numpy as np
 import pytest
 
+import hyperkrig as hk
+import uncertain_models
+from hyperkrig_fem import job
 from jobs import ROOT, solve
 from restarts import CASE, interrupt, kill_and_restart, probes
 
@@ -41,8 +46,12 @@ def test_a_checkpoint_of_each_format_still_opens(tmp_path, unbroken, capsys, ver
     (tmp_path / "results").mkdir()
     shutil.copy(ROOT / f"tests/data/checkpoint-{version}.bin", tmp_path / "results/checkpoint.bin")
     summary = solve(tmp_path, CASE, "--restart")
-    assert "Restarting from step" in capsys.readouterr().out
-    np.testing.assert_allclose(probes(tmp_path), probes(unbroken), atol=1e-8)
+    saved = 1 + int(re.search(r"Restarting from step (\d+)", capsys.readouterr().out)[1])
+    header = (ROOT / f"tests/data/checkpoint-{version}.bin").read_bytes().split(b"\n")[1]
+    # The saved steps stay as they were, though their mixed element had no augmentation.
+    earlier = [step["probes"]["tip"] for step in json.loads(header)["steps"]]
+    np.testing.assert_allclose(probes(tmp_path)[:saved, -2:], earlier, atol=1e-8)
+    np.testing.assert_allclose(probes(tmp_path)[saved:], probes(unbroken)[saved:], atol=1e-8)
     assert max(summary["iterations"]) <= 5
 
 
@@ -83,3 +92,41 @@ def test_earlier_results_are_moved_and_never_overwritten(tmp_path, unbroken, cap
         unbroken / "results/summary.json"
     ).read_text()
     assert (tmp_path / "results/notes.txt").exists()
+
+
+SMALL = """mesh = { box = [1, 1], cells = [1, 1] }
+analysis = { kind = "plane_strain", steps = %d }
+material = [{ %s }]
+fix = [{ on = "xmin" }, { on = "xmax", value = [0.1, 0] }]
+output = { fields = false, draws = %d }
+"""
+
+
+def test_the_work_of_saving_grows_like_the_steps(tmp_path, monkeypatch):
+    written, write = [], job.Checkpoint.write
+
+    def counted(self, steps):
+        written.append(len(steps))
+        write(self, steps)
+
+    monkeypatch.setattr(job.Checkpoint, "write", counted)
+    monkeypatch.setattr(job, "_SECONDS_AT_STAKE", np.inf)
+    solve(tmp_path, SMALL % (300, 'law = "neo_hooke"', 0))
+    assert written[-1] == 301 and sum(written) < 30 * 300
+
+
+def test_sigterm_during_the_draws_is_a_stop(tmp_path, monkeypatch):
+    uncertain_models.noisy().save(tmp_path / "m.npz")
+    kind = type(hk.load(tmp_path / "m.npz"))
+    case, draw = SMALL % (1, 'model = "m.npz"', 4), kind.draw
+
+    def signalled(model, seed):
+        if seed == 2:
+            os.kill(os.getpid(), signal.SIGTERM)
+        return draw(model, seed)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(kind, "draw", signalled)
+        summary = solve(tmp_path, case, status=3)
+    assert (summary["status"], summary.get("draws")) == ("interrupted", None)
+    assert solve(tmp_path, case, "--restart")["draws"]["solved"] == 4

@@ -72,7 +72,7 @@ probe = [{ name = "middle", at = [0.5, 7] }]
 output = { fields = false }
 body_force = [{ value = [%g, 0] }]
 """
-CLAMPED = 'fix = [{ on = "ymin" }, { on = "ymax", value = [0, -1.5] }]'
+CLAMPED = 'fix = [{ on = "ymin" }, { on = "ymax", value = [0, -0.4] }]'
 PRESSED = """fix = [{ on = "ymin" }, { on = "ymax", components = "x" }]
 obstacle = [{ on = "ymax", shape = "plane", at = [0, 14.1], normal = [0, -1], value = [0, -0.4] }]"""
 

@@ -49,8 +49,14 @@ def read_fibre_table(source: FibreFile, dimension: int) -> tuple[Array, Array]:
     if not layout.named and len(table) > 1 and np.array_equal(table[0], range(table.shape[1])):
         table = table[1:]  # pandas numbers the columns that have no names.
     places, *vectors = np.split(table, np.cumsum(layout.widths)[:-1], axis=1)
+    if layout.refusal and not (all(map(_are_unit, vectors)) and not _are_unit(places)):
+        raise hk.InputError(f"{source.file}: {layout.refusal}")
     padded = [np.pad(vector, ((0, 0), (0, 3 - vector.shape[1]))) for vector in vectors]
     return places[:, :dimension], np.stack(padded, axis=1)
+
+
+def _are_unit(vectors: Array) -> bool:
+    return bool(np.allclose(np.linalg.norm(vectors, axis=1), 1, atol=0.02))
 
 
 @dataclass
@@ -63,6 +69,8 @@ class _Layout:
     widths: tuple[int, ...] = ()
     """The number of components of each vector, once the columns are chosen."""
     named: bool = False
+    refusal: str = ""
+    """Why the header is not understood. It stands unless the numbers bear out the usual order."""
 
     def choose_columns(self, titles: list[list[str]], width: int) -> list[int]:
         """Return the indices of the vectors' columns, from the lines of text above `width` columns."""
@@ -78,7 +86,11 @@ class _Layout:
         try:
             vectors = self._named_columns(header)
         except hk.InputError as error:
-            raise hk.InputError(f"its header ({', '.join(header)}) {error}") from None
+            refusal = f"its header ({', '.join(header)}) {error}"
+            if self.fields or width not in (6, 9):
+                raise hk.InputError(refusal) from None
+            vectors = np.arange(width).reshape(-1, 3).tolist()
+            self.refusal = "" if _has_usual_order(header) else refusal
         self.widths, self.named = tuple(map(len, vectors)), True
         return [column for vector in vectors for column in vector]
 
@@ -133,6 +145,14 @@ def _header(titles: list[list[str]], width: int) -> list[str] | None:
             )
     full = (line for line in lines if sum(map(bool, line)) >= max(width - 1, 2))
     return next((line for line in full if len(line) == width), None)
+
+
+def _has_usual_order(header: list[str]) -> bool:
+    """Return whether a header is a position and then whole vectors, whatever those are called."""
+    found = _vectors(header)
+    columns = [[column for _, column in sorted(components)] for components in found.values()]
+    usual = np.arange(len(header)).reshape(-1, 3).tolist() if len(header) % 3 == 0 else None
+    return columns == usual and _names_position(header[:3])
 
 
 def _is_data(row: list[str]) -> bool:
