@@ -22,6 +22,7 @@ _CHECKS = {
     "bulk modulus": "the unknown bulk modulus",
     "locking": "the locking",
     "earlier locking": "the locking",
+    "mesh error": "the mesh's error",
 }
 """What the warning under each key is about."""
 

@@ -155,6 +155,15 @@ class Contact(Contribution):
         self.variables[ahead[distances <= distance]] = np.finfo(float).tiny
         return distance
 
+    def close_near_gaps(self) -> None:
+        """Activate the pairs whose gap is comparable to the deepest penetration.
+
+        A state from a coarser mesh leaves the new nodes just inside or just outside of the obstacle.
+        Newton's first step would crush the cells between them if it held only the former.
+        """
+        depth = -self._comm.allreduce(self.gaps.min(initial=0), MPI.MIN)
+        self.variables[self.gaps <= 3 * depth] = np.finfo(float).tiny
+
     def _add_forces(self, total: Array, amounts: Array) -> None:
         """Add a force along each pair's normal to a vector of the unknowns."""
         np.add.at(self._unknowns.nodal(total), self.node, amounts[:, None] * self.normals)
