@@ -6,6 +6,7 @@ import runpy
 import numpy as np
 import pytest
 
+import uncertain_models
 from jobs import ROOT, program, solve, write_blocks, write_mesh
 
 SCENES = runpy.run_path(str(ROOT / "tests/fem/programs/overlaps.py"))
@@ -61,7 +62,7 @@ def folded_ring(folder, start):
     return 'mesh = { file = "ring.msh" }\n'
 
 
-@pytest.mark.parametrize("control", ["load", "arc_length"])
+@pytest.mark.parametrize("control", ["load", pytest.param("arc_length", marks=pytest.mark.slow)])
 def test_a_squashed_ring_stops_where_its_walls_meet_and_again_on_a_restart(tmp_path, control):
     case = folded_ring(tmp_path, -np.pi / 2) + (PLANE % 3).replace(
         "steps", f'control = "{control}", steps'
@@ -108,6 +109,28 @@ def test_a_tube_does_not_shrink_through_its_axis(tmp_path):
     message = solve(tmp_path, SOFT + case, status=1)["message"]
     assert "at the axis" in message
     assert numbers(message)[0] == pytest.approx(0.1 / 0.15, abs=0.05)
+
+
+@pytest.mark.slow
+def test_draws_that_reach_another_body_count_as_failed(tmp_path):
+    uncertain_models.noisy().save(tmp_path / "model.npz")
+    case = """mesh = { file = "two.msh" }
+    material = [{ model = "model.npz" }]
+    analysis = { kind = "plane_strain", degree = 1, steps = 1, outside = "ignore" }
+    fix = [{ on = "floor" }, { on = "lid" }]
+    traction = [{ on = "end", value = [0, -0.3] }]
+    probe = [{ name = "end", at = [0.05, 0] }]
+    output = { fields = false, draws = 12 }"""
+
+    def above(gap):
+        bar = (lambda s, t: (s / 10, t), (1, 100), (None, None, "end", "lid"))
+        base = (lambda s, t: (s - 0.5, t / 100 - 0.01 - gap), (1, 1), (None, None, "floor", None))
+        write_blocks(tmp_path / "two.msh", [bar, base])
+        return solve(tmp_path, case)
+
+    far = above(1)
+    assert far["draws"]["failed"] == 0
+    assert 0 < above(-far["probes"]["end"][1])["draws"]["failed"] < 12
 
 
 BALL = """mesh = { box = [2, 1], cells = [4, 2] }
