@@ -21,14 +21,11 @@ output = { fields = false }
 NO_MARGIN = "--petsc", "-mat_mumps_icntl_14", "0"
 
 
-def test_too_little_workspace_is_mended_without_a_cutback(tmp_path, monkeypatch, capsys):
-    usual = solve(tmp_path, BLOCK)
-    for ranks in (1, 2):
-        tight = solve(tmp_path, BLOCK, *NO_MARGIN, ranks=ranks)
-        assert tight["iterations"] == usual["iterations"]
-        np.testing.assert_allclose(
-            tight["reactions"]["xmax"], usual["reactions"]["xmax"], atol=1e-9
-        )
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_too_little_workspace_is_mended_without_a_cutback(tmp_path, monkeypatch, capsys, ranks):
+    usual, tight = solve(tmp_path, BLOCK), solve(tmp_path, BLOCK, *NO_MARGIN, ranks=ranks)
+    assert tight["iterations"] == usual["iterations"]
+    np.testing.assert_allclose(tight["reactions"]["xmax"], usual["reactions"]["xmax"], atol=1e-9)
     monkeypatch.setattr(direct, "_MARGINS", ())  # This shows that the job does need the retry.
     solve(tmp_path, BLOCK + "solver = { cutbacks = 0 }", *NO_MARGIN, status=1)
     assert "INFOG(1) is -9" in capsys.readouterr().err
@@ -66,7 +63,7 @@ def test_a_job_names_its_singular_matrix(tmp_path, monkeypatch, capsys):
     assert "matrix is singular" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow), 3])
+@pytest.mark.parametrize("ranks", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (2, 3))])
 def test_negative_pivots_are_counted_only_after_a_factorisation_that_succeeded(ranks):
     assert program("inertia.py", ranks=ranks) == {
         "first": "right",

@@ -120,14 +120,8 @@ np.savetxt(sys.argv[2], 0.4 * (F - inverse) + 0.6 * np.log(np.linalg.det(F)) * i
 """
 
 
-@pytest.mark.parametrize(
-    ("ranks", "signalled_at"),
-    [
-        (1, 6),
-        pytest.param(1, 2, marks=pytest.mark.slow),
-        pytest.param(2, 6, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("ranks", "signalled_at"), [(1, 2), (1, 6), (2, 6)])
 def test_sigterm_to_a_job_and_its_oracle_loses_no_state(tmp_path, ranks, signalled_at):
     """The first design has four states. Each call from `signalled_at` on signals its rank and itself."""
     (tmp_path / "rve.py").write_text(RVE)
