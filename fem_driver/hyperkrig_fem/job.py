@@ -182,9 +182,9 @@ class Job:
         self._save("running")
         for step in converged_steps(stepper, [record["load_factor"] for record in self.steps]):
             self._record(step)
-            self._say(log.step_line(self.case, self.steps))
             if self._is_time_to_save():
                 self._save("running")
+            self._say(log.step_line(self.case, self.steps))
             if self.case.outside == "raise" and self.steps[-1]["outside"]:
                 outside = log.outside_the_data(self.case, self.steps)
                 raise SolveError(f'{outside} The job stops, since outside = "raise".')

@@ -46,6 +46,7 @@ def test_a_rollback_undoes_a_solve_and_a_snapshot_outlives_both(structure):
         assert newton.equations.error < 1e-8 * newton.equations.force
         assert state.committed.time == 0.5
 
+        state.commit()
         values, _ = state.serialise()
         state.restore(state.rest)
         state.deserialise(values, None, 1.0)

@@ -14,9 +14,9 @@ BODY = "deformed.png"
 CURVE = "force_displacement.png"
 DRAWS = "draws.csv"
 MODE = "buckling_mode.pvd"
-MODE_STEP = f"{STEPS}/buckling_mode"
+MODE_DATA = "buckling_mode"
 _NEXT_TEST = "next_test{}.png"
-_OURS = (DRAWS, MODE, CHECKPOINT, SUMMARY, SERIES, STEPS, PROBES, REACTIONS, BODY, CURVE)
+_OURS = (DRAWS, MODE, MODE_DATA, CHECKPOINT, SUMMARY, SERIES, STEPS, PROBES, REACTIONS, BODY, CURVE)
 
 
 def next_test(folder: Path, material: int | None) -> Path:

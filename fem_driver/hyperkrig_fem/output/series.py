@@ -28,11 +28,11 @@ def write_step(results: Path, number: int, time: float, u: fem.Function, fields:
 
 def write_mode(results: Path, V: fem.FunctionSpace, mode: Array) -> None:
     """Write a buckling mode, given at the nodes that this rank owns, for ParaView. Collective."""
-    function, target = fem.Function(V, name="buckling_mode"), results / folder.MODE_STEP
+    function, target = fem.Function(V, name="buckling_mode"), results / folder.MODE_DATA
     function.x.array[: mode.size] = mode.ravel()
     function.x.scatter_forward()
     _write_functions(target, [function], 0.0)
-    on_root(V.mesh.comm, lambda: _write_collection(results / folder.MODE, {folder.MODE_STEP: 0.0}))
+    on_root(V.mesh.comm, lambda: _write_collection(results / folder.MODE, {folder.MODE_DATA: 0.0}))
 
 
 def _write_functions(target: Path, functions: list[fem.Function], time: float) -> None:
