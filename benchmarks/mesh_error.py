@@ -1,6 +1,8 @@
 """The estimate of the mesh's error against the true error, on coarse meshes.
 
-    python benchmarks/mesh_error.py [cook] [disc] [plate] [indentation] ...
+    python benchmarks/mesh_error.py [cook] [disc] [plate] [indentation]
+
+tests/coarse_meshes.py names more problems.
 
 The true value is from the same job with degree 2 on a much finer mesh, which is graded towards singular
 corners or the contact, and follows a hole with curved cells. Q is a quadrilateral or a hexahedron, and
@@ -27,6 +29,6 @@ def compare(name):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or PROBLEMS:
+    for name in sys.argv[1:] or ("cook", "disc", "plate", "indentation"):
         header = ["Problem", "Element", "Cells", "Error, %", "Estimate, %", "Ratio"]
         harness.table(header, list(compare(name)))

@@ -8,9 +8,16 @@ import pytest
 import uncertain_models
 from coarse_meshes import COOK, DISC, INDENTATION, PLATE, PROBLEMS
 from hyperkrig_fem.checks import mesh_error
+from hyperkrig_fem.output import pictures
 from jobs import solve, write_mesh
 
 KEYS = ("probes_mesh_error", "reactions_mesh_error")
+
+
+@pytest.fixture(autouse=True)
+def no_pictures(monkeypatch):
+    """They take longer than these small jobs."""
+    monkeypatch.setattr(pictures, "draw", lambda *_: None)
 
 
 def errors(summary):
@@ -105,7 +112,7 @@ def test_three_ranks_give_the_estimate_of_one(tmp_path, ghost_mode):
     fix = [{ on = "bottom", components = "y" }, { on = "top", components = "x" }]
     obstacle = [{ on = "lid", shape = "sphere", at = [0, 40], radius = 30, value = [0, -0.5] }]
     probe = [{ name = "hole", at = [0, 4] }]"""
-    PLATE.case(tmp_path, (3, 4), "P1")
+    PLATE.case(tmp_path, (2, 4), "P1")
     materials = """law = "neo_hooke", region = "near" },
         { law = "neo_hooke", region = "far", parameters = { mu = 2.0, kappa = 500.0 }"""
     mesh = f'file = "mesh.msh", ghost_mode = "{ghost_mode}"'
