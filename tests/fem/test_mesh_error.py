@@ -63,6 +63,7 @@ def test_the_estimate_holds_in_3d_and_for_contact_with_rubber(name, element):
     assert 1 / 2 < estimate / abs(value - problem.true_value()) < 2
 
 
+@pytest.mark.slow
 def test_a_thick_tube_gets_the_error_from_lames_solution(tmp_path, capsys):
     def ring(r, t):
         return (1 + r) * np.cos(np.pi / 2 * t), (1 + r) * np.sin(np.pi / 2 * t)
@@ -93,6 +94,7 @@ def test_a_uniform_state_has_no_error_and_resolved_peaks(tmp_path, cell_type):
     assert summary["peak_von_mises"]["resolved"] and summary["peak_stretch"]["resolved"]
 
 
+@pytest.mark.slow
 def test_locking_counts_as_an_error_of_the_mesh(tmp_path):
     rubber = 'law = "neo_hooke", parameters = { mu = 1.0, kappa = 3000.0 }'
     fine = block(BENT, material=rubber, mesh="box = [2, 1], cells = [32, 16]")
@@ -103,9 +105,8 @@ def test_locking_counts_as_an_error_of_the_mesh(tmp_path):
     assert locked["probes_mesh_error"]["tip"][1] == pytest.approx(error, rel=0.25)
 
 
-@pytest.mark.parametrize(
-    "ghost_mode", ["none", pytest.param("shared_facet", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("ghost_mode", ["none", "shared_facet"])
 def test_three_ranks_give_the_estimate_of_one(tmp_path, ghost_mode):
     """The hole is curved across ranks, and some rank has no cell of one material or of the contact."""
     loads = """regions = { far = "x > 7 and y < 3", near = "x < 7 or y > 3", lid = "y == 10" }
@@ -122,7 +123,6 @@ def test_three_ranks_give_the_estimate_of_one(tmp_path, ghost_mode):
     assert parallel == pytest.approx(serial, rel=1e-5, abs=1e-7)
 
 
-@pytest.mark.slow
 def test_ranks_without_cells_take_part(tmp_path):
     text = block(BENT, mesh="box = [2, 1], cells = [2, 1]")
     serial, parallel = (errors(solve(tmp_path, text, ranks=ranks)) for ranks in (1, 3))
@@ -152,6 +152,7 @@ def test_under_arc_length_the_load_factor_gets_the_error(tmp_path):
     assert coarse["load_factor_mesh_error"] == pytest.approx(coarse["load_factor"] - true, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_history_gets_the_error_of_its_end(tmp_path, capsys):
     straight = solve(tmp_path, block(BENT, ", history = [0, 0.5]"))
     assert "only for the last step" not in capsys.readouterr().out
