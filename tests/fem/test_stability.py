@@ -2,9 +2,11 @@
 
 from xml.etree import ElementTree
 
+import meshio
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from scipy.spatial import Delaunay
 from scipy.special import ellipe, ellipk
 
 from jobs import solve, table
@@ -110,3 +112,28 @@ def test_a_buckled_strip_that_is_pushed_back_snaps_and_says_so(tmp_path):
     lift = table(tmp_path, "probes.csv")[1][:, -1]
     assert lift.max() > 1 and lift[-1] < -1
     assert ["snaps near" in text for text in summary["warnings"]] == [True]
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("plane_strain", 0), ("axisymmetric", 1)])
+def test_a_round_cord_may_roll_between_plates_without_a_warning(tmp_path, kind, seed):
+    random = np.random.default_rng(seed)
+    rings = [
+        radius * np.exp(2j * np.pi * (np.arange(n) + random.uniform(0, 0.3, n)) / n)
+        for radius, n in ((1, 29), (0.75, 19), (0.45, 11), (0.15, 3))
+    ]
+    z = np.concatenate(rings) + 6
+    x = np.column_stack([z.real, z.imag])
+    meshio.write(tmp_path / "cord.vtu", meshio.Mesh(x, {"triangle": Delaunay(x).simplices}))
+    summary = solve(
+        tmp_path,
+        f"""mesh = {{ file = "cord.vtu" }}
+        regions = {{ rim = "x > 0" }}
+        analysis = {{ kind = "{kind}" }}
+        material = [{{ law = "neo_hooke", incompressible = true }}]
+        obstacle = [{{ on = "rim", shape = "plane", at = [0, -1], normal = [0, 1] }},
+            {{ on = "rim", shape = "plane", at = [0, 1], normal = [0, -1], value = [0, -0.4] }},
+            {{ on = "rim", shape = "plane", at = [7, 0], normal = [-1, 0] }},
+            {{ on = "rim", shape = "plane", at = [4.95, 0], normal = [1, 0] }}]
+        output = {{ fields = false }}""",
+    )
+    assert (summary["stability"], summary["warnings"]) == ("stable", [])

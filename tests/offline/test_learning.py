@@ -115,14 +115,16 @@ def test_a_program_killed_from_outside_is_skipped_in_this_run_only(tmp_path):
     assert len(hk.Oracle(["cp"], tmp_path).ask(2 * I)) == 1
 
 
-def test_a_timeout_off_the_main_thread_holds_or_is_refused(tmp_path):
+def test_a_timeout_off_the_main_thread_holds_or_warns(tmp_path):
     program = hk.Oracle(["sh", "-c", "sleep 600"], tmp_path / "program", timeout=0.1)
     function = hk.Oracle(ogden, tmp_path / "function", timeout=0.1)
     with ThreadPoolExecutor(1) as pool:
         pool.submit(program.ask, 2 * I).result()
-        with pytest.raises(hk.InputError, match="only on the main thread"):
+        with pytest.warns(RuntimeWarning, match="only on the main thread"):
             pool.submit(function.ask, 2 * I).result()
-    assert program.records[0]["failure"].startswith("TimeoutError") and not function.records
+    assert (
+        program.records[0]["failure"].startswith("TimeoutError") and "stress" in function.records[0]
+    )
 
 
 def test_an_oracle_that_never_answers_is_an_error(tmp_path):

@@ -95,11 +95,12 @@ def _has_jumped(stepper: Stepper, guess: Array | None, reach: float) -> bool:
     The prediction is the extrapolated guess. Without one, or where contact may have put a kink in the
     path since the last step, it is Newton's first iterate.
     """
-    start = stepper.state.committed.x
-    if guess is None or stepper.structure.contact:
+    start, contact = stepper.state.committed.x, stepper.structure.contact
+    if guess is None or contact:
         guess = stepper.newton.first_iterate - start
-    miss = _length(stepper, stepper.state.x - start - guess)
-    return miss > max(_FAR * _length(stepper, guess), _NEGLIGIBLE * reach)
+    miss = stepper.state.x - start - guess
+    far = _length(stepper, miss) > max(_FAR * _length(stepper, guess), _NEGLIGIBLE * reach)
+    return far and not (contact and contact.surface.is_rolling(start + guess, miss))
 
 
 def _length(stepper: Stepper, x: Array) -> float:

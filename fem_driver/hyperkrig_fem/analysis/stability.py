@@ -3,6 +3,9 @@
 By Sylvester's law of inertia, an LDLᵀ factorisation has a negative pivot for each negative eigenvalue.
 Each pressure unknown accounts for one of those, and any further one is an unstable mode. Nodes in
 contact count as held on their obstacles.
+
+A round body can roll between frictionless obstacles at no cost. Contact at nodes gives that neutral mode
+a small stiffness of either sign, which comes from the mesh alone. So rolling does not count.
 """
 
 from functools import cached_property
@@ -55,11 +58,8 @@ class StabilityTest:
 
     def mode(self) -> Array | None:
         """Return the unstable mode that is nearest to being neutral, with a largest displacement of 1."""
-        modes = self._negative_modes()
-        if not modes:
-            return None
-        sizes = np.linalg.norm(self._structure.unknowns.nodal(modes[0]), axis=1)
-        return modes[0] / self._structure.comm.allreduce(sizes.max(initial=0), MPI.MAX)
+        modes = (mode for mode in self._negative_modes() if not self._is_rolling(mode))
+        return next(map(self._normalised, modes), None)
 
     def destroy(self) -> None:
         self._factors.destroy()
@@ -82,8 +82,21 @@ class StabilityTest:
             return None
         pressures = unknowns.count - unknowns.V.dofmap.index_map.size_global * unknowns.dimension
         count = max(pivots - pressures, 0)
+        if not count or (self._structure.symmetric and not self._structure.contact):
+            return count
+        rolling = [self._is_rolling(mode) for mode in self._negative_modes()]
         # A definite symmetric part proves stability, but an indefinite one does not disprove it.
-        return len(self._negative_modes()) if count and not self._structure.symmetric else count
+        return max((count if self._structure.symmetric else len(rolling)) - sum(rolling), 0)
+
+    def _normalised(self, mode: Array) -> Array:
+        sizes = np.linalg.norm(self._structure.unknowns.nodal(mode), axis=1)
+        return mode / self._structure.comm.allreduce(sizes.max(initial=0), MPI.MAX)
+
+    def _is_rolling(self, mode: Array) -> bool:
+        structure = self._structure
+        change = 1e-6 * structure.tagged.size * self._normalised(mode)
+        x = self._equations.state.x
+        return bool(structure.contact) and structure.contact.surface.is_rolling(x, change)
 
     @cached_property
     def _least_compliance(self) -> PETSc.Vec:

@@ -37,7 +37,7 @@ def call_function[T](function: Callable[[Array], T], F: Array, timeout: float | 
 
     The limit is a SIGALRM, which interrupts compiled code only when that returns to Python.
     """
-    if timeout is None:
+    if timeout is None or not can_time_functions():
         return function(F)
 
     def expire(*_: object) -> None:

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
@@ -125,9 +126,11 @@ class Oracle:
     def _call_each(self, states: list[Array]) -> list[OracleCall]:
         """Call the source at each state until told to stop, and return the records of the finished calls."""
         if states and self._timeout and callable(self._source) and not can_time_functions():
-            raise InputError(
-                "A function's timeout can be enforced only on the main thread. Use the oracle from "
-                "that thread, make its source a program, or leave out the timeout."
+            warnings.warn(
+                "A function's timeout can be enforced only on the main thread, so it is ignored. Use "
+                "the oracle from that thread, or make its source a program.",
+                RuntimeWarning,
+                stacklevel=2,
             )
         records = []
         for F in states:

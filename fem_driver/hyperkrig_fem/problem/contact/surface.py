@@ -12,6 +12,9 @@ from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
 
+_ROLLING = 0.3
+"""The share of a rolling motion that flat pieces may show across the boundary."""
+
 
 class Surface:
     """This rank's boundary faces, cut at their nodes into segments or triangles. Building it is collective.
@@ -64,6 +67,18 @@ class Surface:
         heights = simplices.dot(middles - corners[:, :1], simplices.normals(corners)[:, None])
         # A quadratic over a triangle peaks at no more than 4/3 of its largest value at the mid-sides.
         return 4 / 3 * np.abs(heights).max(axis=1)
+
+    def is_rolling(self, x: Array, change: Array) -> bool:
+        """Whether a change of the unknowns x moves the boundary along itself, and so keeps its shape.
+
+        A round body rolls like that between frictionless obstacles. Collective.
+        """
+        before, after = (self.corners(self.displacement(y)) for y in (x, x + change))
+        moves = (after - before).mean(axis=1)
+        across = np.abs(simplices.dot(moves, simplices.normals((before + after) / 2)))
+        own = (np.linalg.norm(moves, axis=1).max(initial=0), across.max(initial=0))
+        most, most_across = np.max(self._unknowns.mesh.comm.allgather(own), axis=0)
+        return bool(most_across < _ROLLING * most)
 
     @cached_property
     def thickness(self) -> Array:
