@@ -123,7 +123,8 @@ def test_a_round_cord_may_roll_between_plates_without_a_warning(tmp_path, kind, 
     ]
     z = np.concatenate(rings) + 6
     x = np.column_stack([z.real, z.imag])
-    meshio.write(tmp_path / "cord.vtu", meshio.Mesh(x, {"triangle": Delaunay(x).simplices}))
+    cord = meshio.Mesh(np.pad(x, [(0, 0), (0, 1)]), {"triangle": Delaunay(x).simplices})
+    meshio.write(tmp_path / "cord.vtu", cord)
     summary = solve(
         tmp_path,
         f"""mesh = {{ file = "cord.vtu" }}

@@ -49,6 +49,12 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
         target = min(position + 0.5**halvings, math.floor(position) + 1)
         guess = None if secant is None else (target - position) * secant
         failure = stepper.attempt(guess, target / case.steps)
+        relaxed = False
+        if stepper.diverged and stepper.structure.contact and halvings >= case.solver.cutbacks:
+            # Contact at nodes makes a body slip or roll in small snaps, which no short step resolves.
+            further = min(position + 0.25, math.floor(position) + 1)
+            if not stepper.relax(further / case.steps):
+                relaxed, failure, target, guess, halvings = True, "", further, None, 2
         modes, unstable, jumped = None, False, False
         if not failure:
             modes = stepper.count_unstable_modes()
@@ -60,7 +66,7 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
         most = (
             case.solver.cutbacks if departure is None else max(case.solver.cutbacks, _REFINEMENTS)
         )
-        if (failure or unstable or jumped) and (halvings < most or newton.stop()):
+        if (failure or unstable or jumped) and (halvings < most or newton.stop()) and not relaxed:
             state.rollback()
             # The extrapolation may itself be the trouble, so the next try starts from equilibrium.
             halvings, cutbacks, secant = halvings + 1, cutbacks + 1, None
@@ -78,7 +84,7 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
             mode = newton.stability.mode() if unstable else None
             instability = Instability(unstable, state.committed.time, mode)
         # Nothing is extrapolated over a jump, or over the end of a leg, where the load may turn.
-        smooth = target % case.steps and not instability
+        smooth = target % case.steps and not (instability or relaxed)
         secant = (state.x - state.committed.x) / (target - position) if smooth else None
         stepper.accept(modes)
         factor = load_factor(case.history, state.time)

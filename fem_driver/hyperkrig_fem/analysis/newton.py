@@ -7,6 +7,7 @@ from petsc4py import PETSc
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.damping import Damping
 from hyperkrig_fem.analysis.equations import Equations
 from hyperkrig_fem.analysis.linear_solver import LinearSolver
 from hyperkrig_fem.analysis.stability import StabilityTest
@@ -110,6 +111,16 @@ class Newton:
             return self._refusal or f"Newton diverged ({reason_name(reason)})."
         return ""
 
+    def relax(self, x: Array, time: float) -> str:
+        """Find equilibrium as `solve` does, but by many damped steps, which can cross a snap."""
+        tangent, most = self.equations.tangent, self.snes.max_it
+        tangent.damping, self.snes.max_it = Damping(self.structure.unknowns), Damping.ITERATIONS
+        failure = self.solve(x, time)
+        tangent.damping, self.snes.max_it = None, most
+        if not failure:
+            self.linearise()
+        return failure
+
     def accept(self) -> None:
         """Commit the last solution, and let its forces count for the tolerance."""
         self.force = max(self.force, self.equations.force)
@@ -147,6 +158,8 @@ class Newton:
                 change = float(-np.divide(value + dot(by_x, step), by_time + dot(by_x, slope)))
                 step += change * slope
         self.equations.complete_step(step, change)
+        if damping := self.equations.tangent.damping:
+            damping.adapt(step, settled=self.equations.error < 1e-6 * self.equations.force)
         if not self.snes.getIterationNumber():
             self.first_iterate = x.array_r + step
         backwards.array[:], self.state.time = -step, self.state.time + change

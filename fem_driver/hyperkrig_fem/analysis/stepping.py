@@ -81,6 +81,15 @@ class Stepper:
         self.state.rollback()
         x = self.state.x if guess is None else self.state.x + guess
         failure = self.newton.solve(x, time, constraint, predicted=guess is not None)
+        return self._conclude(failure, constraint)
+
+    def relax(self, time: float) -> str:
+        """Attempt a step by `Newton.relax`, which can cross a small snap."""
+        self.state.rollback()
+        return self._conclude(self.newton.relax(self.state.x, time), None)
+
+    def _conclude(self, failure: str, constraint: PathConstraint | None) -> str:
+        """Let the materials learn from a solve, and check its state. Return why the step fails, or ""."""
         self.iterations = self.newton.snes.getIterationNumber()
         while not failure and self._learn():
             failure = self.newton.solve(self.state.x, self.state.time, constraint)

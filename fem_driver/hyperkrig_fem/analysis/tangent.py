@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import cpp, fem
 from dolfinx.fem import petsc
 
+from hyperkrig_fem.analysis.damping import Damping
 from hyperkrig_fem.compat.forms import assemble_sum
 from hyperkrig_fem.problem.incompressibility import VolumeConstraint
 from hyperkrig_fem.problem.rigid_motions import null_space
@@ -28,6 +29,7 @@ class Tangent:
         matrix: The whole, which is K if there is no pressure.
         stiffness: The largest diagonal entry of each node that this rank owns.
         typical: Their mean, which stands on the diagonal where a support holds.
+        damping: That of a damped solve, while one runs.
     """
 
     def __init__(self, structure: Structure) -> None:
@@ -42,6 +44,7 @@ class Tangent:
         self._pressure_blocks = [_pressure_matrix(c) for c in structure.constraints]
         self._held = [self._held_pressures(c) for c in structure.constraints]
         self.typical = 0.0
+        self.damping: Damping | None = None
         self.assemble_forms()
         if structure.constraints:
             rows = [
@@ -81,6 +84,8 @@ class Tangent:
         diagonal, d = self.K.createVecLeft(), unknowns.dimension
         entries = unknowns.nodal(diagonal.array)
         entries[:] = self.typical * structure.supports.fixed[: unknowns.owned]
+        if self.damping:
+            entries += self.damping.share * self.stiffness[:, None] * (entries == 0)
         if len(self.unheld_motions()):
             entries += _WEAK_SPRING * self.stiffness[:, None] * structure.floating.any(axis=0)
         self.K.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
