@@ -9,13 +9,13 @@ from pathlib import Path
 from mpi4py import MPI
 
 import hyperkrig as hk
-from hyperkrig_fem.analysis.control import converged_steps, is_at_end, solve_end_again
 from hyperkrig_fem.analysis.history import ends_a_leg
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Record, Remarks
 from hyperkrig_fem.analysis.restart.checkpoint import Checkpoint
-from hyperkrig_fem.analysis.stepping import Stalled, Step, Stepper
+from hyperkrig_fem.analysis.stepping.control import converged_steps, is_at_end, solve_end_again
+from hyperkrig_fem.analysis.stepping.stepper import Stalled, Step, Stepper
 from hyperkrig_fem.case.read import read_case
 from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus
 from hyperkrig_fem.checks.diagnosis import explain

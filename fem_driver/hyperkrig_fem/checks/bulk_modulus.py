@@ -11,11 +11,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from hyperkrig_fem.analysis.control import solve_end_again
 from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Record
+from hyperkrig_fem.analysis.stepping.control import solve_end_again
 from hyperkrig_fem.material.moduli import shear_modulus
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array

@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 
 from hyperkrig_fem.analysis.history import describe_load
-from hyperkrig_fem.analysis.stepping import Stalled
+from hyperkrig_fem.analysis.stepping.stepper import Stalled
 from hyperkrig_fem.checks.turning import turning_supports, turning_warning
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.problem.structure import Structure

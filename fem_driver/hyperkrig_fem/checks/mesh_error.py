@@ -12,12 +12,12 @@ import basix
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.analysis.control import converged_steps, solve_end_again
 from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Record, Remarks
-from hyperkrig_fem.analysis.stepping import Stepper
+from hyperkrig_fem.analysis.stepping.control import converged_steps, solve_end_again
+from hyperkrig_fem.analysis.stepping.stepper import Stepper
 from hyperkrig_fem.checks.enrichment import Evaluator, enriched, interpolated
 from hyperkrig_fem.meshing.curving import curved
 from hyperkrig_fem.meshing.subdivision import Subdivision

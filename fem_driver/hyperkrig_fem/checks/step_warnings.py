@@ -4,7 +4,7 @@ import hyperkrig as hk
 from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.record import Record
-from hyperkrig_fem.analysis.stepping import Instability, Step
+from hyperkrig_fem.analysis.stepping.stepper import Instability, Step
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.checks.overlap.mirrors import mirror_warning
 from hyperkrig_fem.checks.penetration import penetration

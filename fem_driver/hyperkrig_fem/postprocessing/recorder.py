@@ -7,7 +7,7 @@ import numpy as np
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Fields, ObstacleRecord, OracleRecord, Record
-from hyperkrig_fem.analysis.stepping import Step
+from hyperkrig_fem.analysis.stepping.stepper import Step
 from hyperkrig_fem.checks.step_warnings import step_warnings
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.postprocessing.nodal import NodalFields

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hyperkrig_fem.analysis.control import converged_steps, solve_end_again
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Remarks
-from hyperkrig_fem.analysis.stepping import Stepper
+from hyperkrig_fem.analysis.stepping.control import converged_steps, solve_end_again
+from hyperkrig_fem.analysis.stepping.stepper import Stepper
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
 from hyperkrig_fem.uncertainty.propagation import learned_models

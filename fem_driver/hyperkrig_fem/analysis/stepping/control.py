@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from hyperkrig_fem.analysis.arc_length import ArcLength, arc_length_steps
-from hyperkrig_fem.analysis.load_control import load_steps
 from hyperkrig_fem.analysis.newton import Newton
-from hyperkrig_fem.analysis.stepping import Step, Stepper
+from hyperkrig_fem.analysis.stepping.arc_length import ArcLength, arc_length_steps
+from hyperkrig_fem.analysis.stepping.load_control import load_steps
+from hyperkrig_fem.analysis.stepping.stepper import Step, Stepper
 
 
 def converged_steps(stepper: Stepper, load_factors: list[float]) -> Iterator[Step]:

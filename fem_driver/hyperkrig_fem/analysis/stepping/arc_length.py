@@ -15,7 +15,7 @@ import numpy as np
 import hyperkrig as hk
 from hyperkrig_fem.analysis.newton import Newton, PathConstraint
 from hyperkrig_fem.analysis.state import Increment
-from hyperkrig_fem.analysis.stepping import Instability, Stalled, Step, Stepper
+from hyperkrig_fem.analysis.stepping.stepper import Instability, Stalled, Step, Stepper
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyperkrig_fem.analysis.state import Snapshot
-from hyperkrig_fem.analysis.stepping import Instability, Stalled, Step, Stepper
+from hyperkrig_fem.analysis.stepping.stepper import Instability, Stalled, Step, Stepper
 from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.runtime.arrays import Array
 
