@@ -1,6 +1,6 @@
 """Whole 3D jobs: against MUMPS and plain UFL, on more ranks, and up to 1,000,000 unknowns.
 
-    python benchmarks/solves.py [mumps] [ufl] [robustness] [bars] [million]
+    python benchmarks/solves.py [mumps] [ufl] [robustness] [bars] [checks] [million]
 
 Each job runs in a process of its own, after a tiny one that takes the time to import and compile.
 """
@@ -33,22 +33,33 @@ def job(cells, **case):
 
     from mpi4py import MPI
 
+    from hyperkrig_fem import job as driver
+    from hyperkrig_fem.analysis.stability import StabilityTest
     from hyperkrig_fem.cli import main
-    from hyperkrig_fem.job import Job
+    from hyperkrig_fem.postprocessing import peaks, recorder
     from hyperkrig_fem.uncertainty.error_bars import ErrorBars
 
-    comm, spent = MPI.COMM_WORLD, []
+    comm, spent = MPI.COMM_WORLD, {"bars": 0.0, "checks": 0.0}
 
-    def timed(method):
-        def call(*arguments, **options):
+    def count(part, owner, name):
+        method = getattr(owner, name)
+
+        def timed(*arguments, **options):
             start = time.perf_counter()
-            method(*arguments, **options)
-            spent.append(time.perf_counter() - start)
+            result = method(*arguments, **options)
+            spent[part] += time.perf_counter() - start
+            return result
 
-        return call
+        setattr(owner, name, timed)
 
-    ErrorBars.add_to = timed(ErrorBars.add_to)
-    Job.assess_uncertainty = timed(Job.assess_uncertainty)
+    count("bars", ErrorBars, "add_to")
+    count("bars", driver.Job, "assess_uncertainty")
+    count("checks", StabilityTest, "unstable_modes")
+    count("checks", driver, "check_bulk_modulus")
+    count("checks", driver.OverlapCheck, "__init__")
+    count("checks", driver.OverlapCheck, "objection")
+    count("checks", peaks.Peaks, "of_stress_and_stretch")
+    count("checks", recorder, "step_warnings")
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         path = comm.bcast(blocks.write_case(folder, cells, **case))
         start = time.perf_counter()
@@ -60,7 +71,7 @@ def job(cells, **case):
     return {
         "unknowns": summary["unknowns"],
         "seconds": seconds,
-        "bars": sum(spent),
+        **spent,
         "newton": newton,
         "krylov": sum(summary["linear_iterations"]) / newton,
         "answer": [*next(iter(force.values())), *summary["probes"].get("tip", [])],
@@ -218,6 +229,20 @@ def bars():
     harness.table(["", "Unknowns", "s", "Added by error bars"], rows)
 
 
+def checks():
+    """The time spent on the checks that are on by default, over that of the rest of the same job."""
+    cases = {
+        "Rubber": RUBBER | ITERATIVE | {"cells": 15},
+        "Rubber, with MUMPS": RUBBER | DIRECT | {"cells": 15},
+        "Tissue": TISSUE | ITERATIVE | {"cells": 14},
+        "Tissue, with MUMPS": TISSUE | DIRECT | {"cells": 14},
+        "Compressible Q1": ITERATIVE | {"cells": 32, "degree": 1, "cell_type": "hexahedron"},
+    }
+    runs = {name: launch(case) for name, case in cases.items()}
+    rows = [[name, r["checks"] / (r["seconds"] - r["checks"])] for name, r in runs.items()]
+    harness.table(["", "Added by the checks"], rows)
+
+
 def million():
     runs = [launch(RUBBER | ITERATIVE | {"cells": cells}) for cells in (15, 34)]
     rows = [
@@ -233,6 +258,6 @@ if __name__ == "__main__":
         training = "import blocks; blocks.train(); blocks.train_incompressible()"
         subprocess.run([sys.executable, "-c", training], cwd=Path(__file__).parent, check=True)
         print(harness.hardware())
-        for part in (mumps, ufl, robustness, bars, million):
+        for part in (mumps, ufl, robustness, bars, checks, million):
             if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
                 part()
