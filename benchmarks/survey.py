@@ -101,7 +101,7 @@ def examine(seed, learned, number):
     if status:
         return outcome("stopped, as its reference did" if true_status else "stopped with a reason")
     warnings = ours["warnings"]
-    if true_status:
+    if true_status or any("Refine the mesh" in text for text in true["warnings"]):
         return outcome("has no reference", warnings=warnings)
     error, estimate = errors(ours, true, job)
     if error.max() <= OFF:

@@ -57,7 +57,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     options.insertString(" ".join(arguments.petsc))
 
     def say(line: str) -> None:
-        print(line, file=err if line.startswith(("warning:", "error:")) else out, flush=True)
+        stream = err if line.startswith(("warning:", "error:")) else out
+        print(
+            line + "\n", end="", file=stream, flush=True
+        )  # One write, or a launcher may split it.
 
     try:
         with signals.deferred():

@@ -21,6 +21,7 @@ from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus
 from hyperkrig_fem.checks.diagnosis import explain
 from hyperkrig_fem.checks.mesh_error import add_mesh_error
 from hyperkrig_fem.checks.overlap import OverlapCheck
+from hyperkrig_fem.checks.shear_locking import check_shear_locking
 from hyperkrig_fem.checks.step_warnings import setup_warnings
 from hyperkrig_fem.compat.form_cache import compile_without_locks
 from hyperkrig_fem.output import folder, log, pictures, series, summary, tables
@@ -92,7 +93,8 @@ class Job:
     def run(self, restart: bool) -> bool:
         """Solve to the end, or until told to stop, and return whether the end was reached."""
         self._start(restart)
-        self.steps[-1].setdefault("warnings", {}).update(setup_warnings(self.structure))
+        setup = setup_warnings(self.structure)
+        self.steps[-1].setdefault("warnings", {}).update(setup)
         first = len(self.steps)
         try:
             self._step_through()
@@ -114,8 +116,11 @@ class Job:
             self.assess_uncertainty(solved=len(self.steps) > first)
             if self.case.mesh_error and not self.newton.stop():
                 self.remarks.extend(add_mesh_error(self.newton, self.quantities, self.steps))
-            # A signal may have cut the draws or the estimate short. A restart makes them again.
-            done = not ((self.case.draws or self.case.mesh_error) and self.newton.stop())
+            elif not (self.newton.stop() or "locking" in setup):
+                check_shear_locking(self.newton, self.quantities, self.steps)
+            # A signal may have cut the draws or a finer solve short. A restart makes them again.
+            unfinished = self.case.draws or self.case.mesh_error or self.case.degree == 1
+            done = not (unfinished and self.newton.stop())
         self._save("converged" if done else "interrupted")
         if done:
             self._draw()

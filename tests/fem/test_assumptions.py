@@ -117,3 +117,40 @@ def test_a_failure_in_a_later_leg_names_the_time_and_the_load(tmp_path, capsys):
     error = capsys.readouterr().err
     assert "load factor 1 (time 1.125, [[pressure]] 1 at 0.125)" in error
     assert "arc_length" not in error
+
+
+STRIP = """mesh = { box = [16, 1], cells = [%d, %d] }
+analysis = { kind = "plane_strain", degree = 1, steps = 2 }
+material = [{ law = "neo_hooke", parameters = { kappa = 3 } }]
+fix = [{ on = "xmin" }]
+traction = [{ on = "xmax", value = %s }]
+output = { fields = false }
+"""
+
+
+@pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_linear_cells_that_lock_in_bending_are_warned_of(tmp_path, ranks):
+    (bent,) = solve(tmp_path, STRIP % (6, 1, [0, 1e-4]), ranks=ranks)["warnings"]
+    assert "lock in bending. With degree = 2, the largest displacement would be 0.6" in bent
+
+
+def test_linear_cells_are_warned_of_only_where_they_lock(tmp_path):
+    assert "it buckles" in solve(tmp_path, STRIP % (6, 1, [-4e-3, 0]))["warnings"][0]
+    assert not solve(tmp_path, STRIP % (6, 1, [0.1, 0]))["warnings"]
+    assert not solve(tmp_path, STRIP % (48, 3, [0, 1e-4]))["warnings"]
+
+
+def test_a_bonded_block_that_bulges_over_its_plates_is_warned_of(tmp_path):
+    case = """mesh = { box = [4, 1], cells = [12, 4] }
+    analysis = { kind = "plane_strain", steps = 4 }
+    material = [{ law = "neo_hooke", bulk_modulus = 1000 }]
+    fix = [{ on = "ymin" }, { on = "ymax", value = [0, %g] }]
+    output = { fields = false }"""
+    assert not solve(tmp_path, case % -0.1)["warnings"]
+    assert "passed through the plane of [[fix]] 1" in solve(tmp_path, case % -0.3)["warnings"][0]
+
+
+def test_a_material_that_is_unstable_at_rest_is_named(tmp_path):
+    law = 'law = "ogden", parameters = { mu = [1.0, -1.0], alpha = [2.0, 3.0] }'
+    summary = solve(tmp_path, DISC % (3, "", law))
+    assert "negative shear or bulk modulus at rest" in summary["warnings"][0]

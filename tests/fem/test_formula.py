@@ -275,8 +275,8 @@ def test_bad_arguments_are_named(model, arguments, message):
         formula(model, **arguments)
 
 
-def test_a_pressure_field_comes_with_an_augmentation():
-    rubber, F = hk.load(RELEASED / "curves-1.npz"), states((0.1,))
+def test_a_pressure_field_comes_with_an_augmentation(rubber):
+    F = states((0.1,))
     cells, J = Cells(len(F)), np.linalg.det(F)
     field, p = cells.field(F), cells.field(np.full(len(F), 0.3))
     number, function = cells.evaluate(*(formula(rubber, field, pressure=x) for x in (0.3, p)))

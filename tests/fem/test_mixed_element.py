@@ -89,3 +89,14 @@ def test_a_released_checkpoint_without_a_pressure_restarts_with_one(tmp_path, ca
     assert "may have locked" in summary["warnings"][0]
     assert len(table(tmp_path, "reactions.csv")[1]) == 5
     assert force(solve(tmp_path, case, "--restart")) == force(summary)
+
+
+def test_a_deep_indentation_agrees_with_the_element_without_a_pressure(tmp_path):
+    case = """mesh = { box = [2, 1], cells = [10, 6] }
+    analysis = { kind = "axisymmetric" }
+    material = [{ law = "neo_hooke", parameters = { kappa = 50 }, mixed = %s }]
+    fix = [{ on = "ymin" }]
+    obstacle = [{ on = "ymax", shape = "sphere", at = [0, 1.7], radius = 0.7, value = [0, -0.6] }]
+    output = { fields = false }"""
+    mixed, plain = (solve(tmp_path, case % flag) for flag in ("true", "false"))
+    assert force(mixed) == pytest.approx(force(plain), rel=0.01) and mixed["stability"] == "stable"

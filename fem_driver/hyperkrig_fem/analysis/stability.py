@@ -89,8 +89,7 @@ class StabilityTest:
         return max((count if self._structure.symmetric else len(rolling)) - sum(rolling), 0)
 
     def _normalised(self, mode: Array) -> Array:
-        sizes = np.linalg.norm(self._structure.unknowns.nodal(mode), axis=1)
-        return mode / self._structure.comm.allreduce(sizes.max(initial=0), MPI.MAX)
+        return mode / self._structure.unknowns.largest_motion(mode)[0]
 
     def _is_rolling(self, mode: Array) -> bool:
         structure = self._structure

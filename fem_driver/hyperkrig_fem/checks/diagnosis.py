@@ -1,15 +1,12 @@
 """Saying why a job stalled."""
 
-from mpi4py import MPI
-
-import numpy as np
-
+import hyperkrig as hk
 from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.stepping.stepper import Stalled
+from hyperkrig_fem.checks.overlap.folds import describe_fold
 from hyperkrig_fem.checks.turning import turning_supports, turning_warning
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.problem.structure import Structure
-from hyperkrig_fem.runtime.arrays import point
 
 _ARC_LENGTH = 'control = "arc_length" under [analysis] follows the path past it.'
 _NO_ARC = (
@@ -28,13 +25,13 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
     turning = [f"  {turning_warning(*found)}" for found in turning_supports(structure)]
     if not stall.diverged:
         return f"The job stops at {failed_at}. {stall}"
-    moved = np.linalg.norm(unknowns.nodal(unknowns.get()), axis=1)
-    own = (float(moved.max()), point(unknowns.nodes[moved.argmax()])) if len(moved) else (0.0, "")
+    if fold := describe_fold(structure):
+        return f"The job stops at {failed_at}, where the solve diverged. {fold}"
     lines = [
         f"The solve diverged at {failed_at}, after {case.solver.cutbacks} cutbacks. {stall}",
         f"The last converged state, at {describe_load(case, reached)}:",
         "  The largest displacement is {:.4g}, at {}.".format(
-            *structure.comm.allreduce(own, MPI.MAX)
+            *unknowns.largest_motion(unknowns.get())
         ),
     ]
     stable = True
@@ -42,17 +39,15 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
         points = region.points
         share, where = fields.locate_largest(points, fields.outside(points))
         instability, weakest = fields.locate_largest(points, -fields.ellipticity(points))
-        data = (
-            f"has left its training data, near {where},"
-            if share > 0
-            else "has not left any training data"
-        )
+        data = f"has left its training data, near {where}, and " if share > 0 else ""
+        if not data and isinstance(region.material.model, hk.Model):
+            data = "has not left its training data and "
         stability = (
             f"has lost stability (strong ellipticity) near {weakest}"
             if instability >= 0
             else "is stable"
         )
-        lines.append(f"  Material {number} {data} and {stability}.")
+        lines.append(f"  Material {number} {data}{stability}.")
         stable &= instability < 0
     if len(structure.floating):
         lines.append("  Only obstacles hold a body. Check that the loads press it onto them.")
@@ -61,7 +56,9 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
             "  Check that the obstacles leave room for the incompressible material's volume."
         )
     if stable:
-        lines.append("  So look for buckling, a limit load or crushed cells; or allow more steps.")
+        lines.append(
+            "  Other usual causes are buckling, a limit load or crushed cells. More steps may help."
+        )
     if case.control == "load" and (stable or case.forces):
         lines.append(
             f"  If this is a limit load, {_ARC_LENGTH if len(case.history) == 2 else _NO_ARC}"

@@ -5,10 +5,6 @@ degree 2 in place of 1, and then cells of half the size. The cells follow a curv
 of each result, times a factor for the error that is left, is its estimate.
 """
 
-from contextlib import closing
-from dataclasses import dataclass
-
-import basix
 import numpy as np
 
 import hyperkrig as hk
@@ -16,24 +12,13 @@ from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Record, Remarks
-from hyperkrig_fem.analysis.stepping.control import converged_steps, solve_end_again
-from hyperkrig_fem.analysis.stepping.stepper import Stepper
-from hyperkrig_fem.checks.enrichment import Evaluator, enriched, interpolated
+from hyperkrig_fem.checks.refinement import Level, is_cheap_to_refine, next_level
 from hyperkrig_fem.meshing.curving import curved
-from hyperkrig_fem.meshing.subdivision import Subdivision
 from hyperkrig_fem.meshing.tagged import TaggedMesh
-from hyperkrig_fem.problem.structure import Structure
-from hyperkrig_fem.runtime import cells as on_cells
-from hyperkrig_fem.runtime.arrays import Array
-from hyperkrig_fem.runtime.errors import Inadmissible, OutOfMemory, SolveError
-from hyperkrig_fem.runtime.resources import available_memory
+from hyperkrig_fem.runtime.errors import OutOfMemory, SolveError
 
 _LEVELS, _LEVELS_WITH_CONTACT = 3, 4
 """The most levels. Contact needs more: its error changes sign as nodes pass the edge of the contact."""
-_CHEAP = {2: 50_000, 3: 30_000}
-"""The most unknowns of any level but the first, by the dimension."""
-_BYTES_PER_ENTRY = 40
-"""The memory for each entry of the cells' stiffness matrices: the tangent, and the solver's copies."""
 _NO_MEMORY = "there is too little free memory. Use more nodes, or compare with a coarser mesh."
 _TOO_THIN = (
     "The mesh error leaves out what straight cells miss of the curved boundary, since they are too "
@@ -45,17 +30,6 @@ _HIDDEN_BUCKLING = (
 )
 
 
-@dataclass(frozen=True)
-class _Level:
-    """A finer problem in equilibrium at the job's end, and its vector of quantities."""
-
-    number: int
-    structure: Structure
-    time: float
-    values: Array
-    unstable: bool
-
-
 def add_mesh_error(newton: Newton, quantities: Quantities, steps: list[Record]) -> Remarks:
     """Add the estimate to the last record, for the job's current and last state. Collective.
 
@@ -64,8 +38,7 @@ def add_mesh_error(newton: Newton, quantities: Quantities, steps: list[Record]) 
     job, last = newton.structure, steps[-1]
     warnings = last.setdefault("warnings", {})
     smooth = curved(job.tagged, [region.points.cells for region in job.regions])
-    unstable = bool(last.get("unstable_modes"))
-    own = _Level(0, job, newton.state.time, _recorded(quantities, last), unstable)
+    own = Level.of_job(newton, quantities, last)
     try:
         finest = _finest(newton, own, smooth or job.tagged)
     except (hk.InputError, SolveError, OutOfMemory) as error:
@@ -87,7 +60,7 @@ def add_mesh_error(newton: Newton, quantities: Quantities, steps: list[Record]) 
     return Remarks(_lines(own, finest, smooth is not None and smooth is not job.tagged), {})
 
 
-def _lines(own: _Level, finest: _Level, is_curved: bool) -> list[str]:
+def _lines(own: Level, finest: Level, is_curved: bool) -> list[str]:
     """Say what the estimate comes from, and what it is for."""
     case = own.structure.case
     halvings = finest.number - (case.degree == 1)
@@ -104,91 +77,15 @@ def _lines(own: _Level, finest: _Level, is_curved: bool) -> list[str]:
     return lines
 
 
-def _recorded(quantities: Quantities, record: Record) -> Array:
-    """Return a step's vector of quantities. After a restart, only its record has them."""
-    named = {
-        "probes": record["probes"],
-        "reactions": record["reactions"],
-        "load_factor": {"load factor": [record["load_factor"]]},
-    }
-    return np.concatenate([named[q.kind][q.name] for q, _ in quantities.places])
-
-
-def _finest(job: Newton, own: _Level, tagged: TaggedMesh) -> _Level:
+def _finest(job: Newton, own: Level, tagged: TaggedMesh) -> Level:
     """Solve the first level, or raise. Then go on while levels are cheap and converge."""
-    d, level = job.structure.case.dimension, _next_level(job, own, tagged)
+    level = next_level(job, own, tagged)
     most = _LEVELS_WITH_CONTACT if job.structure.contact else _LEVELS
-    while level.number < most and 2**d * level.structure.unknowns.count <= _CHEAP[d]:
+    while level.number < most and is_cheap_to_refine(level.structure):
         try:
-            level = _next_level(job, level, level.structure.tagged)
+            level = next_level(job, level, level.structure.tagged)
         except (hk.InputError, SolveError, OutOfMemory):
             if job.stop():
                 raise
             break
     return level
-
-
-def _next_level(job: Newton, level: _Level, tagged: TaggedMesh) -> _Level:
-    """Solve the level after this one, whose cells are those of `tagged`, starting from its solution.
-
-    If that fails, or ends in a state that is newly unstable, the first level steps from rest.
-    """
-    halve = level.structure.case.degree == 2
-    _require_memory(tagged, 2**tagged.tdim if halve else 1)
-    evaluate: Evaluator = on_cells.values
-    if halve:
-        subdivision = Subdivision(tagged)
-        tagged, evaluate = subdivision.fine, subdivision.values
-    structure = enriched(job.structure, tagged)
-    with closing(Newton(structure, job.stop, lambda _: None)) as newton:
-        newton.force = job.force
-        failure = _solve_from(
-            newton, interpolated(level.structure, structure, evaluate), level.time
-        )
-        unstable = not failure and bool(newton.stability.unstable_modes())
-        if failure or (unstable and not level.unstable):
-            if level.number:
-                raise SolveError(failure or "It is unstable.")
-            unstable = _step_from_rest(newton)
-        values = Quantities(newton.equations).values()
-        return _Level(level.number + 1, structure, newton.state.time, values, unstable)
-
-
-def _solve_from(newton: Newton, x: Array, time: float) -> str:
-    """Find equilibrium at the job's end from a coarser solution. Return why that failed, or ""."""
-    newton.state.move_to(x, time)
-    newton.state.commit()
-    if contact := newton.structure.contact:
-        try:
-            newton.equations.evaluate(x, time)
-        except Inadmissible as error:
-            return str(error)
-        contact.close_near_gaps()
-    return solve_end_again(newton)
-
-
-def _step_from_rest(newton: Newton) -> bool:
-    """Follow the job's whole path, and return whether its end is unstable."""
-    newton.state.restore(newton.state.rest)
-    newton.state.commit()
-    stepper = Stepper(newton)
-    try:
-        for _ in converged_steps(stepper, [0.0]):
-            pass
-    except SolveError as error:
-        load = describe_load(newton.structure.case, newton.state.committed.time, 4)
-        raise SolveError(
-            f"the job ends at {load}. {error} So the job's own cells may hide a collapse or a fold."
-        ) from None
-    if newton.stop():
-        raise SolveError("The job was told to stop.")
-    return bool(stepper.unstable_modes)
-
-
-def _require_memory(tagged: TaggedMesh, children: int) -> None:
-    """Raise `OutOfMemory` if the matrices of degree 2, with so many cells for each, would not fit."""
-    mesh, d = tagged.mesh, tagged.tdim
-    unknowns = d * basix.polynomials.dim(basix.PolynomialType.legendre, mesh.basix_cell(), 2)
-    cells = children * mesh.topology.index_map(d).size_global
-    if _BYTES_PER_ENTRY * unknowns**2 * cells > available_memory(mesh.comm):
-        raise OutOfMemory

@@ -9,7 +9,9 @@ from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.checks.overlap.mirrors import mirror_warning
 from hyperkrig_fem.checks.penetration import penetration
 from hyperkrig_fem.checks.turning import turning_supports, turning_warning
+from hyperkrig_fem.material import moduli
 from hyperkrig_fem.problem.loads import load_factor
+from hyperkrig_fem.problem.regions import Region
 from hyperkrig_fem.problem.structure import Structure
 
 
@@ -22,13 +24,29 @@ def setup_warnings(structure: Structure) -> dict[str, str]:
         and not region.constraint
         and region.choice.entry.mixed is None
     ]
-    if not locking:
-        return {}
-    return {
-        "locking": f"Material {' and '.join(locking)} is nearly incompressible, and linear triangles "
-        "and tetrahedra cannot have a pressure. So they lock, and the part may come out many times too "
-        "stiff. Set degree = 2 under [analysis]."
-    }
+    unstable = [
+        str(number)
+        for number, region in enumerate(structure.regions, start=1)
+        if moduli.shear_modulus(region.material.model) < 0
+        or (_keeps_own_volume(region) and moduli.bulk_modulus(region.material.model) < 0)
+    ]
+    found = {}
+    if locking:
+        found["locking"] = (
+            f"Material {' and '.join(locking)} is nearly incompressible, and linear triangles and "
+            "tetrahedra cannot have a pressure. So they lock, and the part may come out many times too "
+            "stiff. Set degree = 2 under [analysis]."
+        )
+    if unstable:
+        found["material"] = (
+            f"Material {' and '.join(unstable)} has a negative shear or bulk modulus at rest, so it is "
+            "unstable under no load, and any buckling is its own. Correct its parameters or its data."
+        )
+    return found
+
+
+def _keeps_own_volume(region: Region) -> bool:
+    return not (region.choice.incompressible or region.choice.entry.bulk_modulus)
 
 
 def step_warnings(newton: Newton, step: Step, earlier: list[Record]) -> dict[str, str]:
@@ -82,12 +100,14 @@ def _instability_warning(case: Case, instability: Instability) -> str:
         mode = "" if instability.mode is None else " Its mode is in buckling_mode.pvd."
         return (
             f"The path passes a bifurcation near {load}, and is unstable beyond it: the real structure "
-            f"buckles there.{mode} To follow the structure as it buckles, give it a larger imperfection."
+            f"buckles there.{mode} To follow the structure as it buckles, give it an "
+            "imperfection, such as a side load, or enlarge the one it has."
         )
     advice = (
-        ' control = "arc_length" follows the path through it.' if len(case.history) == 2 else ""
+        ' control = "arc_length" may follow the path through it.' if len(case.history) == 2 else ""
     )
     return (
-        f"The structure snaps near {load}: however short the step, it jumps to a distant state. A real "
-        f"one would move fast there, and might come to rest in another.{advice}"
+        f"The structure snaps near {load}: however short the step, it jumps to a distant state, most of all "
+        f"at {instability.place}. If that is a sharp corner or the edge of a support, a cell has folded "
+        f"there. Otherwise a real part would jump too, and might come to rest in another state.{advice}"
     )

@@ -118,7 +118,7 @@ def eliminate_volume(
     C_model: Array,
     theta: Array,
     p: Array,
-    kappa_a: float,
+    kappa_rest: float,
     kappa: float,
     own: bool,
     S: Array,
@@ -137,10 +137,12 @@ def eliminate_volume(
             + (t + π J) (B_ik B_jl + B_il B_jk)
 
     where right = r (D̃ : C̃ + 2 S̃) / 3 and left = r (C̃ : D̃ + 2 S̃) / 3. These two differ for a model
-    without an energy. Eliminating θ then takes m ⊗ m / k from D, with m = dS/dθ and k = d²Ψ/dθ².
+    without an energy. To these come the derivatives of κa = `kappa_rest` x², with x = Ī1 / 3, whose
+    first is x′ = 2/3 (J^(−2/3) I − x B). Eliminating θ then takes m ⊗ m / k from D, with m = dS/dθ
+    and k = d²Ψ/dθ².
     """
     B, c, right, left = np.empty(6), np.empty(6), np.empty(6), np.empty(6)
-    m_right, m_left = np.empty(6), np.empty(6)
+    m_right, m_left, dx = np.empty(6), np.empty(6), np.empty(6)
     for n in range(len(C)):
         for v in range(6):
             i, j = _ROW[v], _COLUMN[v]
@@ -149,8 +151,12 @@ def eliminate_volume(
             c[v] = C_model[n, i, j] * (1 if v < 3 else 2)
         det = C[n, 0, 0] * B[0] + C[n, 0, 1] * B[5] + C[n, 0, 2] * B[4]
         r, J, t, CDC = C_model[n, 0, 0] / C[n, 0, 0], np.sqrt(det), 0.0, 0.0
+        q = 1 / np.cbrt(det)
+        x = q * (C[n, 0, 0] + C[n, 1, 1] + C[n, 2, 2]) / 3
+        kappa_a = kappa_rest * x * x
         for v in range(6):
             B[v] *= 1 / det
+            dx[v] = 2 / 3 * (q * (v < 3) - x * B[v])
             t += S[n, v] * c[v] / 3
             a, b = 0.0, 0.0
             for w in range(6):
@@ -165,18 +171,24 @@ def eliminate_volume(
         g, mean = J - theta[n] - step, CDC / 9 + 2 * t / 3
         piJ = (p[n] - kappa_a * g) * J
         defect[n, 0], defect[n, 7] = g, softness
+        by_x, by_x_and_g = kappa_rest * x * g * g, 2 * kappa_rest * x * g  # Of κa/2 g²
         for v in range(6):
             from_model = (right[v] - mean * B[v]) * by_model
-            m_right[v] = from_model - kappa_a * J * B[v]
-            m_left[v] = (left[v] - mean * B[v]) * by_model - kappa_a * J * B[v]
+            from_augmentation = kappa_a * J * B[v] + by_x_and_g * dx[v]
+            m_right[v] = from_model - from_augmentation
+            m_left[v] = (left[v] - mean * B[v]) * by_model - from_augmentation
             defect[n, 1 + v] = J * B[v] + softness * m_left[v]
-            S[n, v] = r * S[n, v] - (t + piJ) * B[v] + from_model * step
-        BB_factor = mean - piJ + kappa_a * det
+            S[n, v] = r * S[n, v] - (t + piJ) * B[v] + from_model * step + by_x * dx[v]
+            # The terms of x″, and of the product of x′ and g′, that have a factor B.
+            right[v] += 4 / 9 * by_x * q * (v < 3) - by_x_and_g * J * dx[v]
+            left[v] += (2 / 3 * by_x - by_x_and_g * J) * dx[v]
+        BB_factor, crossed_factor = mean - piJ + kappa_a * det, t + piJ + 2 / 3 * by_x * x
         for v in range(6):
             i, j = _ROW[v], _COLUMN[v]
             for w in range(6):
                 k, l = _ROW[w], _COLUMN[w]
                 crossed = B[VOIGT[i, k]] * B[VOIGT[j, l]] + B[VOIGT[i, l]] * B[VOIGT[j, k]]
                 fixed = r * r * D[n, v, w] - right[v] * B[w] - B[v] * left[w]
-                fixed += BB_factor * B[v] * B[w] + (t + piJ) * crossed
+                fixed += BB_factor * B[v] * B[w] + crossed_factor * crossed
+                fixed += kappa_rest * g * g * dx[v] * dx[w]
                 D[n, v, w] = fixed - softness * m_right[v] * m_left[w]

@@ -11,7 +11,8 @@ replaces the model's response to θ by κ/2 (θ − 1)².
 
 The last term is an augmentation: it is zero for the exact solution. Without it, changes of volume that
 the pressure's space cannot see have no stiffness at all, and a compressed body buckles into them at far
-less than its true load. With a large κa the elements would lock again.
+less than its true load. With a large κa the elements would lock again, but the κa that is needed grows with
+the stress. So κa is a small multiple of the shear modulus, times (Ī1 / 3)².
 """
 
 import basix
@@ -29,9 +30,10 @@ from hyperkrig_fem.material.kinematics import compile_at
 from hyperkrig_fem.runtime.arrays import PAIRS, Array, Indices
 from hyperkrig_fem.runtime.errors import Inadmissible
 
-AUGMENTATION = {1: 1.0, 2: 3.0}
-"""κa over the shear modulus, by the displacement's degree. With 3, quadratic cells of neo-Hookean rubber
-reach Biot's limit of 46 % compression, and not 20 %. Linear cells lock in bending sooner, so they get 1."""
+AUGMENTATION = {1: 0.3, 2: 3.0}
+"""κa at rest over the shear modulus, by the displacement's degree. With 3, quadratic cells of
+neo-Hookean rubber reach Biot's limit of 46 % compression, and not 20 %. Linear cells need less, and lock
+sooner."""
 _ROW, _COLUMN = np.array(PAIRS).T
 _TOLERANCE = 1e-7
 """A correction of θ this small is applied to first order, which leaves an error of its square."""
@@ -44,7 +46,7 @@ class MixedEnergy:
         pressure: p, in UFL.
         bulk_modulus: κ. It is infinite for an incompressible material, and None for the model's own
             response to a change of volume. It may be changed between solves.
-        augmentation: κa over the model's shear modulus at rest.
+        augmentation: κa over the model's shear modulus, both at rest.
 
     Attributes:
         defect: At each point, as of its last `response`: g, dg/dE in Voigt form, and dg/dp. The
@@ -90,7 +92,7 @@ class MixedEnergy:
     def variations(
         self, C: Array, model_C: Array, batch: slice, dE: Array, dp: Array
     ) -> tuple[Array, Array]:
-        """Return the changes of the model's strain and of g²/2, for changes of E and p.
+        """Return the changes of the model's strain and of (Ī1 / 3)² g²/2, for changes of E and p.
 
         dE is (cells, points, count, 6) with engineering shears, and dp is (cells, points, count).
         """
@@ -101,7 +103,9 @@ class MixedEnergy:
         swelling = ((dJ - dg) / (J - g) if self.bulk_modulus is None else 0) - dJ / J
         along_C = C[..., None, _ROW, _COLUMN] * np.where(_ROW == _COLUMN, 1, 2) / 3
         scale = (model_C[..., 0, 0] / C[..., 0, 0])[..., None, None]
-        return scale * (dE + swelling[..., None] * along_C), g * dg
+        x = np.einsum("...ii", C)[..., None] / 3 / np.cbrt(J**2)
+        dx = 2 / 3 * (dE[..., :3].sum(axis=-1) / np.cbrt(J**2) - x * dJ / J)
+        return scale * (dE + swelling[..., None] * along_C), x * g * (x * dg + g * dx)
 
     def solve(
         self, model: hk.Material, inputs: ModelInputs, p: Array

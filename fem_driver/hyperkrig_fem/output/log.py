@@ -21,6 +21,7 @@ _CHECKS = {
     "snap": "the snap",
     "bulk modulus": "the unknown bulk modulus",
     "locking": "the locking",
+    "shear locking": "the locking",
     "earlier locking": "the locking",
     "mesh error": "the mesh's error",
 }
@@ -108,11 +109,13 @@ def _load_at(case: Case, where: Record | Peak) -> str:
 def _stability_lines(steps: list[Record]) -> list[str]:
     """Say if stability is unknown, or was lost at a limit point. A bifurcation has its own warning."""
     found = summary.stability(steps)
-    if found == "not checked":
+    if found == "not checked" and any(step.get("unstable_modes", 0) is None for step in steps):
         return [
-            'Stability was not checked at every step, since that needs linear = "direct" under [solver] '
-            "and MUMPS. The part may have buckled unnoticed."
+            'Stability was not checked, since that needs MUMPS to factorise the tangent: linear = "direct" '
+            "under [solver]. The part may have buckled unnoticed."
         ]
+    if found == "not checked":
+        return ["Stability was not checked in the steps that an earlier release solved."]
     if found == "unstable" and not any("bifurcation" in step for step in steps):
         return ["Some steps lie past a limit point. Under a constant load they would be unstable."]
     return []

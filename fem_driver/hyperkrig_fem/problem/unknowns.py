@@ -3,6 +3,8 @@
 from functools import cached_property
 from itertools import pairwise
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
 from dolfinx import fem, la
@@ -12,7 +14,7 @@ import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.material.kinematics import embedded
 from hyperkrig_fem.meshing.tagged import TaggedMesh
-from hyperkrig_fem.runtime.arrays import Array, Indices, Labels
+from hyperkrig_fem.runtime.arrays import Array, Indices, Labels, point
 
 
 class Unknowns:
@@ -93,6 +95,12 @@ class Unknowns:
     def nodal(self, x: Array) -> Array:
         """Return a view of a vector's displacements or forces, (owned, dimension)."""
         return x[self.parts[0]].reshape(-1, self.dimension)
+
+    def largest_motion(self, x: Array) -> tuple[float, str]:
+        """Return the length of a vector's largest displacement, and its node's place. Collective."""
+        moved = np.linalg.norm(self.nodal(x), axis=1)
+        own = (float(moved.max()), point(self.nodes[moved.argmax()])) if len(moved) else (0.0, "")
+        return self.mesh.comm.allreduce(own, MPI.MAX)
 
     def dot(self, a: Array, b: Array) -> float:
         """Return the scalar product of two vectors over all ranks. Collective."""

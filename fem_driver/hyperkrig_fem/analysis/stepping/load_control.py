@@ -82,7 +82,8 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
         instability = None
         if unstable or jumped:
             mode = newton.stability.mode() if unstable else None
-            instability = Instability(unstable, state.committed.time, mode)
+            place = stepper.structure.unknowns.largest_motion(state.x - state.committed.x)[1]
+            instability = Instability(unstable, state.committed.time, mode, place)
         # Nothing is extrapolated over a jump, or over the end of a leg, where the load may turn.
         smooth = target % case.steps and not (instability or relaxed)
         secant = (state.x - state.committed.x) / (target - position) if smooth else None

@@ -21,6 +21,8 @@ class Instability:
     time: float
     mode: Array | None
     """The buckling mode, as a vector of the unknowns."""
+    place: str = ""
+    """The undeformed point that moves most in the step."""
 
 
 @dataclass(frozen=True)
