@@ -1,5 +1,7 @@
 """A job says what it has assumed, and warns where its answer rests on that."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.special import i0, i1
@@ -131,7 +133,9 @@ output = { fields = false }
 @pytest.mark.parametrize("ranks", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_linear_cells_that_lock_in_bending_are_warned_of(tmp_path, ranks):
     (bent,) = solve(tmp_path, STRIP % (6, 1, [0, 1e-4]), ranks=ranks)["warnings"]
-    assert "lock in bending. With degree = 2, the largest displacement would be 0.6" in bent
+    found = re.search(r"With degree = 2, the largest displacement would be (\S+)", bent)
+    young = 2.7 / (1 - 0.35**2)
+    assert float(found[1]) == pytest.approx(4e-4 * 16**3 / young, rel=0.03)
 
 
 def test_linear_cells_are_warned_of_only_where_they_lock(tmp_path):

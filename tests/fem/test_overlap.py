@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import uncertain_models
+from hyperkrig_fem.checks.overlap import folds
 from jobs import ROOT, program, solve, write_blocks, write_mesh
 
 SCENES = runpy.run_path(str(ROOT / "tests/fem/programs/overlaps.py"))
@@ -72,6 +73,37 @@ def test_a_squashed_ring_stops_where_its_walls_meet_and_again_on_a_restart(tmp_p
         message = solve(tmp_path, case, *options, status=1)["message"]
         assert "passes through itself" in message
         np.testing.assert_allclose(numbers(message)[:3], [0.8, 0, -4], atol=0.02)
+
+
+def test_a_surface_that_folds_shut_is_found_before_it_overlaps():
+    def strip(opening):
+        """Four pieces of a surface, with the body below, and a crease of this angle at the origin."""
+        arm = np.array([np.sin(opening / 2), np.cos(opening / 2)])
+        nodes = np.array([2 * arm, arm, 0 * arm, arm * [-1, 1], 2 * arm * [-1, 1]])
+        return np.stack([nodes[:-1], nodes[1:]], axis=1)
+
+    flat, wide, sharp = map(strip, np.radians([180, 100, 30]))
+    assert numbers(folds._closest(flat, sharp))[:2] == pytest.approx([0, 0.483], abs=1e-3)
+    assert folds._closest(flat, wide) == folds._closest(sharp, sharp) == ""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_a_rubber_bulb_between_plates_stops_where_it_meets_itself(tmp_path, ranks):
+    def place(s, t):
+        return (5 + s) * np.sin(np.pi * t), -(5 + s) * np.cos(np.pi * t)
+
+    write_mesh(tmp_path / "bulb.msh", place, (2, 36), (None, "outer", "foot", "crown"))
+    case = """mesh = { file = "bulb.msh" }
+    analysis = { kind = "plane_strain" }
+    material = [{ law = "neo_hooke", incompressible = true }]
+    fix = [{ on = "foot", components = "x" }, { on = "crown", components = "x" }]
+    obstacle = [{ on = "outer", shape = "plane", at = [0, -6], normal = [0, 1] },
+        { on = "outer", shape = "plane", at = [0, 6], normal = [0, -1], value = [0, -11] }]
+    output = { fields = false }"""
+    summary = solve(tmp_path, case, ranks=ranks, status=1)
+    assert re.search("(meets|passes through) itself", summary["message"])
+    assert 9.5 < 11 * summary["load_factor"] < 10
 
 
 def test_a_quarter_ring_that_passes_its_plane_of_symmetry_is_warned_of(tmp_path):

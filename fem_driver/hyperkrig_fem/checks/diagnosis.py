@@ -22,19 +22,25 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
     """
     case, unknowns = structure.case, structure.unknowns
     failed_at = describe_load(case, stall.time)
-    turning = [f"  {turning_warning(*found)}" for found in turning_supports(structure)]
-    if not stall.diverged:
-        return f"The job stops at {failed_at}. {stall}"
-    if fold := describe_fold(structure):
-        return f"The job stops at {failed_at}, where the solve diverged. {fold}"
-    lines = [
-        f"The solve diverged at {failed_at}, after {case.solver.cutbacks} cutbacks. {stall}",
+    materials, stable = _materials(structure)
+    last_state = [
         f"The last converged state, at {describe_load(case, reached)}:",
         "  The largest displacement is {:.4g}, at {}.".format(
             *unknowns.largest_motion(unknowns.get())
         ),
+        *materials,
     ]
-    stable = True
+    if overlap := describe_fold(structure) if stall.diverged else str(stall):
+        if stable and not stall.diverged:
+            return f"The job stops at {failed_at}. {overlap}"
+        return "\n".join([f"The solve diverged at {failed_at}. {overlap}", *last_state])
+    first = f"The solve diverged at {failed_at}, after {case.solver.cutbacks} cutbacks. {stall}"
+    return "\n".join([first, *last_state, *(f"  {line}" for line in _advice(structure, stable))])
+
+
+def _materials(structure: Structure) -> tuple[list[str], bool]:
+    """Return a line on each material's data and stability, and whether all are stable."""
+    lines, stable = [], True
     for number, region in enumerate(structure.regions, start=1):
         points = region.points
         share, where = fields.locate_largest(points, fields.outside(points))
@@ -42,25 +48,28 @@ def explain(structure: Structure, stall: Stalled, reached: float) -> str:
         data = f"has left its training data, near {where}, and " if share > 0 else ""
         if not data and isinstance(region.material.model, hk.Model):
             data = "has not left its training data and "
-        stability = (
-            f"has lost stability (strong ellipticity) near {weakest}"
-            if instability >= 0
-            else "is stable"
-        )
-        lines.append(f"  Material {number} {data}{stability}.")
+        lost = f"has lost stability (strong ellipticity) near {weakest}"
+        lines.append(f"  Material {number} {data}{'is stable' if instability < 0 else lost}.")
         stable &= instability < 0
+    return lines, stable
+
+
+def _advice(structure: Structure, stable: bool) -> list[str]:
+    case, lines = structure.case, []
     if len(structure.floating):
-        lines.append("  Only obstacles hold a body. Check that the loads press it onto them.")
+        lines.append("Only obstacles hold a body. Check that the loads press it onto them.")
     if structure.contact and any(c.incompressible for c in structure.constraints):
         lines.append(
-            "  Check that the obstacles leave room for the incompressible material's volume."
+            "Check that the obstacles leave room for the incompressible material's volume."
         )
     if stable:
         lines.append(
-            "  Other usual causes are buckling, a limit load or crushed cells. More steps may help."
+            "Usual causes are buckling, a limit load and crushed cells. More steps may help."
         )
     if case.control == "load" and (stable or case.forces):
         lines.append(
-            f"  If this is a limit load, {_ARC_LENGTH if len(case.history) == 2 else _NO_ARC}"
+            f"If this is a limit load, {_ARC_LENGTH if len(case.history) == 2 else _NO_ARC}"
         )
-    return "\n".join([*lines, *turning])
+    if any(r.constraint and r.choice.nearly_incompressible for r in structure.regions):
+        lines.append("mixed = false under [[material]] may get further, but its cells can lock.")
+    return [*lines, *(turning_warning(*found) for found in turning_supports(structure))]
