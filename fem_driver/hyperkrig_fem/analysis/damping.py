@@ -28,11 +28,11 @@ class Damping:
         self._unknowns, self.share = unknowns, 1e-4
         self._last, self._least = unknowns.nodal(np.zeros(unknowns.size)), 0.0
 
-    def adapt(self, step: Array, settled: bool) -> None:
+    def adapt(self, step: Array, nearly_converged: bool) -> None:
         """Damp more after a long step, and otherwise less. Collective.
 
         A step that undoes the last one shows a negative stiffness which the damping did not outweigh.
-        The damping then stays high for a while, unless the state has nearly `settled`.
+        The damping then stays high for a while, unless the state has nearly converged.
         """
         unknowns, moves = self._unknowns, self._unknowns.nodal(step).copy()
         cells = np.linalg.norm(moves, axis=1) / unknowns.spacing
@@ -42,5 +42,5 @@ class Damping:
         else:
             self.share *= min(max(excess, 0.8), 4)
         self._last, self._least = moves, 0.95 * self._least
-        if not settled:
+        if not nearly_converged:
             self.share = max(self.share, self._least)

@@ -159,7 +159,7 @@ class Newton:
                 step += change * slope
         self.equations.complete_step(step, change)
         if damping := self.equations.tangent.damping:
-            damping.adapt(step, settled=self.equations.error < 1e-6 * self.equations.force)
+            damping.adapt(step, nearly_converged=self.equations.error < 1e-6 * self.equations.force)
         if not self.snes.getIterationNumber():
             self.first_iterate = x.array_r + step
         backwards.array[:], self.state.time = -step, self.state.time + change

@@ -1,8 +1,8 @@
 """Load control: following the load history along the stable path.
 
 A step halves when Newton's method fails, and grows back when it is easy. It also halves when it has
-converged but may have left the path: onto an unstable state, or to one far from where the path was
-heading. Past a buckling load, a long step easily lands on the straight state, or on the one that is bent
+converged but may have left the path: onto an unstable state, or to one far from its predictor.
+Past a buckling load, a long step easily lands on the straight state, or on the one that is bent
 the wrong way. If the shortest step still leaves the path, the structure itself bifurcates or snaps there.
 """
 
