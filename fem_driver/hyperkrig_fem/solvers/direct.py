@@ -32,6 +32,7 @@ _INERTIA: Settings = DIRECT | {
     "pc_type": "cholesky",
     "mat_mumps_icntl_13": 1,  # Otherwise ScaLAPACK takes the last block, whose pivots go uncounted.
     "mat_mumps_icntl_14": 100,
+    "mat_mumps_icntl_31": 1,  # Nothing is solved with the factors, so they are not stored.
 }
 
 
