@@ -24,7 +24,7 @@ def energy(C, kappa):
     def at(theta):
         own = LAW.energy(C_bar * theta ** (2 / 3) if kappa is None else C_bar)
         g, bulk = J - theta, kappa / 2 * (theta - 1) ** 2 if kappa and theta != 1 else 0
-        return own + bulk - PRESSURE * g + 1.5 * (np.trace(C_bar) / 3) ** 2 * g**2
+        return own + bulk - PRESSURE * g + (3 * (np.trace(C_bar) / 3) ** 2 - 2) / 2 * g**2
 
     return at(1) if kappa == np.inf else minimize_scalar(at, (0.9, 1.1), tol=1e-10).fun
 

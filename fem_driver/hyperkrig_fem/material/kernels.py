@@ -118,7 +118,8 @@ def eliminate_volume(
     C_model: Array,
     theta: Array,
     p: Array,
-    kappa_rest: float,
+    growth: float,
+    relief: float,
     kappa: float,
     own: bool,
     S: Array,
@@ -137,7 +138,7 @@ def eliminate_volume(
             + (t + π J) (B_ik B_jl + B_il B_jk)
 
     where right = r (D̃ : C̃ + 2 S̃) / 3 and left = r (C̃ : D̃ + 2 S̃) / 3. These two differ for a model
-    without an energy. To these come the derivatives of κa = `kappa_rest` x², with x = Ī1 / 3, whose
+    without an energy. To these come the derivatives of κa = `growth` x² − `relief`, with x = Ī1 / 3, whose
     first is x′ = 2/3 (J^(−2/3) I − x B). Eliminating θ then takes m ⊗ m / k from D, with m = dS/dθ
     and k = d²Ψ/dθ².
     """
@@ -153,7 +154,7 @@ def eliminate_volume(
         r, J, t, CDC = C_model[n, 0, 0] / C[n, 0, 0], np.sqrt(det), 0.0, 0.0
         q = 1 / np.cbrt(det)
         x = q * (C[n, 0, 0] + C[n, 1, 1] + C[n, 2, 2]) / 3
-        kappa_a = kappa_rest * x * x
+        kappa_a = growth * x * x - relief
         for v in range(6):
             B[v] *= 1 / det
             dx[v] = 2 / 3 * (q * (v < 3) - x * B[v])
@@ -171,7 +172,7 @@ def eliminate_volume(
         g, mean = J - theta[n] - step, CDC / 9 + 2 * t / 3
         piJ = (p[n] - kappa_a * g) * J
         defect[n, 0], defect[n, 7] = g, softness
-        by_x, by_x_and_g = kappa_rest * x * g * g, 2 * kappa_rest * x * g  # Of κa/2 g²
+        by_x, by_x_and_g = growth * x * g * g, 2 * growth * x * g  # Of κa/2 g²
         for v in range(6):
             from_model = (right[v] - mean * B[v]) * by_model
             from_augmentation = kappa_a * J * B[v] + by_x_and_g * dx[v]
@@ -190,5 +191,5 @@ def eliminate_volume(
                 crossed = B[VOIGT[i, k]] * B[VOIGT[j, l]] + B[VOIGT[i, l]] * B[VOIGT[j, k]]
                 fixed = r * r * D[n, v, w] - right[v] * B[w] - B[v] * left[w]
                 fixed += BB_factor * B[v] * B[w] + crossed_factor * crossed
-                fixed += kappa_rest * g * g * dx[v] * dx[w]
+                fixed += growth * g * g * dx[v] * dx[w]
                 D[n, v, w] = fixed - softness * m_right[v] * m_left[w]

@@ -12,7 +12,7 @@ replaces the model's response to θ by κ/2 (θ − 1)².
 The last term is an augmentation: it is zero for the exact solution. Without it, changes of volume that
 the pressure's space cannot see have no stiffness at all, and a compressed body buckles into them at far
 less than its true load. With a large κa the elements would lock again, but the κa that is needed grows with
-the stress. So κa is a small multiple of the shear modulus, times (Ī1 / 3)².
+the stress. So κa = μ (a (Ī1 / 3)² − b), with the shear modulus μ at rest and the numbers a and b below.
 """
 
 import basix
@@ -30,10 +30,11 @@ from hyperkrig_fem.material.kinematics import compile_at
 from hyperkrig_fem.runtime.arrays import PAIRS, Array, Indices
 from hyperkrig_fem.runtime.errors import Inadmissible
 
-AUGMENTATION = {1: 0.3, 2: 3.0}
-"""κa at rest over the shear modulus, by the displacement's degree. With 3, quadratic cells of
-neo-Hookean rubber reach Biot's limit of 46 % compression, and not 20 %. Linear cells need less, and lock
-sooner."""
+AUGMENTATION = {1: 0.3, 2: 4.0}
+"""The factor a, by the displacement's degree. With 4, quadratic cells of neo-Hookean rubber reach Biot's
+limit of 46 % compression, and not 20 %. Linear cells need less, and lock sooner."""
+_MOST_AT_REST = 1.0
+"""The most that a − b may be. Small strains need little, and more would stiffen a coarse mesh."""
 _ROW, _COLUMN = np.array(PAIRS).T
 _TOLERANCE = 1e-7
 """A correction of θ this small is applied to first order, which leaves an error of its square."""
@@ -46,7 +47,7 @@ class MixedEnergy:
         pressure: p, in UFL.
         bulk_modulus: κ. It is infinite for an incompressible material, and None for the model's own
             response to a change of volume. It may be changed between solves.
-        augmentation: κa over the model's shear modulus, both at rest.
+        augmentation: The factor a in κa.
 
     Attributes:
         defect: At each point, as of its last `response`: g, dg/dE in Voigt form, and dg/dp. The
@@ -62,7 +63,8 @@ class MixedEnergy:
         bulk_modulus: float | None,
         augmentation: float,
     ) -> None:
-        self.bulk_modulus, self.augmentation = bulk_modulus, augmentation
+        self.bulk_modulus, self._growth = bulk_modulus, augmentation
+        self._relief = max(augmentation - _MOST_AT_REST, 0.0)
         self._mesh, self._cells = mesh, cells
         reference = basix.make_quadrature(mesh.basix_cell(), degree)[0]
         self._pressure = compile_at(pressure, mesh, reference, "The pressure")
@@ -92,7 +94,7 @@ class MixedEnergy:
     def variations(
         self, C: Array, model_C: Array, batch: slice, dE: Array, dp: Array
     ) -> tuple[Array, Array]:
-        """Return the changes of the model's strain and of (Ī1 / 3)² g²/2, for changes of E and p.
+        """Return the changes of the model's strain and of κa g² / (2 μ), for changes of E and p.
 
         dE is (cells, points, count, 6) with engineering shears, and dp is (cells, points, count).
         """
@@ -105,7 +107,8 @@ class MixedEnergy:
         scale = (model_C[..., 0, 0] / C[..., 0, 0])[..., None, None]
         x = np.einsum("...ii", C)[..., None] / 3 / np.cbrt(J**2)
         dx = 2 / 3 * (dE[..., :3].sum(axis=-1) / np.cbrt(J**2) - x * dJ / J)
-        return scale * (dE + swelling[..., None] * along_C), x * g * (x * dg + g * dx)
+        of_augmentation = self._growth * x * g * (x * dg + g * dx) - self._relief * g * dg
+        return scale * (dE + swelling[..., None] * along_C), of_augmentation
 
     def solve(
         self, model: hk.Material, inputs: ModelInputs, p: Array
@@ -113,7 +116,8 @@ class MixedEnergy:
         """Find θ by Newton's method. Return the model's C, then ψ, S and D, then the rows of `defect`."""
         if not self._at_rest or self._at_rest[0] is not model:
             self._at_rest = model, moduli.shear_modulus(model), moduli.bulk_modulus(model)
-        kappa_a, own = self.augmentation * self._at_rest[1], self.bulk_modulus is None
+        growth, relief = self._growth * self._at_rest[1], self._relief * self._at_rest[1]
+        kappa_a, own = growth - relief, self.bulk_modulus is None
         shape, C, p = inputs.C.shape, inputs.C.reshape(-1, 3, 3), p.ravel()
         C_model = C_bar = isochoric_part(C)
         theta, change, defect = np.ones(len(C)), np.empty(len(C)), np.empty((len(C), 8))
@@ -124,7 +128,7 @@ class MixedEnergy:
             if own:
                 C_model = C_bar * np.cbrt(theta**2)[:, None, None]
             psi, S, D = inputs.with_C(C_model.reshape(shape)).evaluate(model.voigt)
-            moduli_and_kind = kappa_a, float(self.bulk_modulus or 0), own
+            moduli_and_kind = growth, relief, float(self.bulk_modulus or 0), own
             flat = S.reshape(-1, 6), D.reshape(-1, 6, 6)
             eliminate_volume(C, C_model, theta, p, *moduli_and_kind, *flat, change, defect)
             if not own or np.abs(change).max() < _TOLERANCE:

@@ -36,7 +36,7 @@ def of_stress(points: QuadraturePoints, strains: Callable[[slice], Array], count
         C = points.body_C(batch)
         dE, by_augmentation = mixed.variations(C, inputs.C, batch, dE[..., :6], dE[..., 6])
         # The augmentation is a multiple of the model's shear modulus, and changes with it.
-        of_augmentation = mixed.augmentation * shear_modulus_sensitivity(model)
+        of_augmentation = shear_modulus_sensitivity(model)
         through_modulus = np.outer(by_augmentation.sum(axis=(0, 1)), of_augmentation)
         return inputs.evaluate(model.sensitivity, dE) + through_modulus
 

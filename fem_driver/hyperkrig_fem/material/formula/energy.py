@@ -14,12 +14,14 @@ from hyperkrig_fem.material.fibres import FibreSpec, as_numbers, directions
 from hyperkrig_fem.material.formula import algebra
 from hyperkrig_fem.material.formula.stop_gradient import to_second_order
 from hyperkrig_fem.material.kinematics import embedded
-from hyperkrig_fem.material.mixed import AUGMENTATION
 from hyperkrig_fem.material.moduli import shear_modulus
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 _LARGEST_COSINE = 0.2
 """The largest cosine between two material axes, the same as `Symmetry.frames` accepts."""
+
+_AUGMENTATION = 3.0
+"""The κa of `material/mixed.py` over the shear modulus. It is constant here, which keeps the form small."""
 
 
 def formula(
@@ -69,7 +71,7 @@ def formula(
         psi = to_second_order(lambda at: description.derivatives(algebra, at, fixed), x)
     volumetric = _volumetric(J, pressure, bulk_modulus)
     if model.incompressible and bulk_modulus is None and _is_field(pressure):
-        volumetric += AUGMENTATION[2] * shear_modulus(model) / 2 * (J - 1) ** 2
+        volumetric += _AUGMENTATION * shear_modulus(model) / 2 * (J - 1) ** 2
     if model.incompressible and pressure is bulk_modulus is None and MPI.COMM_WORLD.rank == 0:
         warnings.warn(
             "This model is incompressible, so its energy does not resist a change of volume. Give "
