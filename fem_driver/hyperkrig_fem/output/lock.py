@@ -9,6 +9,7 @@ new job takes the folder over, and the old one notices before it writes again.
 import fcntl
 import os
 import socket
+import time
 from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
@@ -21,6 +22,8 @@ from hyperkrig_fem.output.folder import LOCK
 from hyperkrig_fem.runtime.collective import on_root
 
 _ADVICE = "Wait for it to end, or give this job another folder under [output]."
+_PATIENCE = 3.0
+"""How many seconds to wait for the lock. A killed job can hold it a moment after its launcher ends."""
 
 
 class FolderLock:
@@ -87,6 +90,7 @@ class FolderLock:
 
     def _open(self) -> tuple[int, bool]:
         """Return the file's descriptor, and whether the file system could lock it."""
+        deadline = time.monotonic() + _PATIENCE
         while True:
             lineage = (self._folder, *self._folder.parents)
             self._made = list(takewhile(lambda folder: not folder.exists(), lineage))
@@ -96,7 +100,10 @@ class FolderLock:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 os.close(descriptor)
-                raise self._refusal() from None
+                if time.monotonic() > deadline:
+                    raise self._refusal() from None
+                time.sleep(0.1)
+                continue
             except OSError:
                 return descriptor, False
             with suppress(FileNotFoundError):

@@ -125,7 +125,9 @@ def _volumetric(J: Expr, pressure: Expr | float | None, kappa: Expr | float | No
 
 
 def _is_field(value: object) -> bool:
-    return isinstance(value, Expr) and bool(ufl.algorithms.extract_coefficients(value))
+    """Tell whether a pressure is an unknown of its own: a scalar function, or part of a mixed one."""
+    functions = ufl.algorithms.extract_coefficients(value) if isinstance(value, Expr) else ()
+    return any(not f.ufl_shape or f.ufl_element().is_mixed for f in functions)
 
 
 def _scalar(name: str, value: object) -> Expr | float:
