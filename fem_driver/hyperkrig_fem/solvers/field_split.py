@@ -25,8 +25,8 @@ _SPLIT: Settings = {
     **{f"fieldsplit_{name}_pc_type": "none" for name in "up"},
 }
 _SCHUR: Settings = {"ksp_type": "preonly", "pc_type": "asm", "sub_pc_type": "ilu"}
-_SCHUR_SCALE = 0.9
-"""A factor on the scale that a random pressure gives. Iterations change little between 0.6 and 1.3."""
+_SCHUR_SCALE = 1.3
+"""A factor on the scale that a random pressure gives. An augmented element does best near 1.3."""
 
 
 class FieldSplit:
