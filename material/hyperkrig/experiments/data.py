@@ -33,7 +33,8 @@ class Data:
 
     Give one of `C`, `E` and `F`, and one of `S`, `P` and `cauchy`, each (..., 3, 3). `P` and
     `cauchy` need `F`. `measured` marks the stress components that are known, (3, 3) or one mask
-    for each row; the others are ignored and may be NaN. `name` labels the rows in reports.
+    for each row; the others are ignored and may be NaN. `name` labels the rows in reports, and
+    `weight` says how much they count in training.
 
     Attributes:
         C: (n, 3, 3).
@@ -43,6 +44,10 @@ class Data:
         measure: (n,), "S", "P" or "cauchy".
         name: (n,), the label of each row.
         mode: (n,), the test that a row of a lab curve comes from, and "" for other rows.
+        time: (n,), in seconds, or NaN where it is not known.
+        stress_std: (n, 3, 3), the standard deviation that was stated for each stress, or NaN.
+        weight: (n,), how much each row counts. The variances of its errors are divided by it.
+        specimen: (n,), a label that tests of one specimen share, or "".
         unit: The unit of the stress, or "" if no file gave one. Joining converts to the first unit.
     """
 
@@ -54,6 +59,10 @@ class Data:
     measure: Labels
     name: Labels
     mode: Labels
+    time: Array
+    stress_std: Array
+    weight: Array
+    specimen: Labels
     unit: str
 
     def __init__(
@@ -67,6 +76,7 @@ class Data:
         cauchy: ArrayLike | None = None,
         measured: ArrayLike | None = None,
         name: str = "data",
+        weight: float = 1.0,
     ) -> None:
         kind, deformation = _only(C=C, E=E, F=F)
         measure, stress = _only(S=S, P=P, cauchy=cauchy)
@@ -98,6 +108,8 @@ class Data:
         self.name = np.full(len(self), str(name))
         self.mode = np.full(len(self), "")
         self.unit = ""
+        vars(self).update(unannotated(len(self)))
+        self.weight *= checked_weight(weight)
 
     @classmethod
     def from_curve(
@@ -112,6 +124,10 @@ class Data:
         lateral: ArrayLike | None = None,
         prestretch: ArrayLike | None = None,
         name: str | None = None,
+        time: ArrayLike | None = None,
+        stress_std: ArrayLike | None = None,
+        weight: float = 1.0,
+        specimen: str = "",
     ) -> Data:
         """Return the data of a lab test. Faces that the test does not hold are traction-free.
 
@@ -130,6 +146,10 @@ class Data:
             prestretch: For "simple_shear", the stretch across the sheared faces, or three along
                 the test's axes.
             name: A label for reports.
+            time: The time of each row in seconds, (n,). It shows rates and holds.
+            stress_std: The standard deviation of each stress, with its shape, as over specimens.
+            weight: How much this test counts beside others. With 0.25 its errors may be twice as large.
+            specimen: A label for the specimen. Tests that share one have no scatter between them.
         """
         test = modes.HomogeneousTest.of(mode, axes)
         F = test.deformation(stretch, strain)
@@ -142,8 +162,20 @@ class Data:
             raise InputError("A curve needs its stress.")
         tensor = test.place(as_floats("stress", stress), len(F))
         given = {measure_of(measure): tensor}
-        data = cls(F=F, measured=~np.isnan(tensor), name=name or test.label, **given)
-        data.mode = np.full(len(data), test.code)
+        data = cls(F=F, measured=~np.isnan(tensor), name=name or test.label, weight=weight, **given)
+        data.mode, data.specimen = np.full(len(data), test.code), np.full(len(data), str(specimen))
+        if time is not None:
+            data.time = as_floats("time", time).copy()
+            if data.time.shape != (len(F),):
+                raise InputError(f"time has shape {data.time.shape}; it needs ({len(F)},).")
+            refuse("time", ~np.isfinite(data.time), "is NaN or infinite.")
+        if stress_std is not None:
+            stated = as_floats("stress_std", stress_std)
+            if stated.shape != np.shape(stress):
+                raise InputError(f"stress_std has shape {stated.shape}; it needs that of stress.")
+            refuse("stress_std", (stated < 0) | np.isinf(stated), "is negative or infinite.")
+            for (i, j), column in zip(test.components, stated.reshape(len(F), -1).T, strict=False):
+                data.stress_std[:, i, j] = column
         return data
 
     @property
@@ -173,6 +205,25 @@ class Data:
 
     def __repr__(self) -> str:
         return f"<Data: {len(self)} rows from {', '.join(dict.fromkeys(self.name))}>"
+
+
+def unannotated(rows: int) -> dict[str, np.ndarray]:
+    """Return the optional arrays of `Data`, for rows about which nothing more was said."""
+    return {
+        "time": np.full(rows, np.nan),
+        "stress_std": np.full((rows, 3, 3), np.nan),
+        "weight": np.ones(rows),
+        "specimen": np.full(rows, ""),
+    }
+
+
+def checked_weight(weight: float) -> float:
+    """Return a user's weight of a test, which must be a number from 0.0001 to 10,000."""
+    if (value := as_floats("weight", weight)).ndim or not 1e-4 <= value <= 1e4:
+        raise InputError(
+            f"weight is {weight!r}; it must be a number from 0.0001 to 10000. The default is 1."
+        )
+    return float(value)
 
 
 def data_from_arrays[D: Data](kind: type[D], fields: Mapping[str, np.ndarray], unit: str = "") -> D:
@@ -205,12 +256,12 @@ def in_unit(data: Data, unit: str, owner: str) -> Data:
     """
     if unit in ("", data.unit) or not len(data):
         return data
-    name, stress = data.name[0], data.stress
-    if data.unit:
-        stress = stress * units.conversion(data.unit, name, unit, owner)
+    name = data.name[0]
+    factor = units.conversion(data.unit, name, unit, owner) if data.unit else 1.0
     done = f"converted its stress from {data.unit} to" if data.unit else "it gives no unit, so took"
     warnings.warn(f"{name}: {done} {unit}, as in {owner}.", stacklevel=4)
-    return data_from_arrays(type(data), vars(data) | {"stress": stress}, unit)
+    converted = {"stress": factor * data.stress, "stress_std": factor * data.stress_std}
+    return data_from_arrays(type(data), vars(data) | converted, unit)
 
 
 def _only(**choices: ArrayLike | None) -> tuple[str, Array]:

@@ -11,6 +11,7 @@ from typing import Any  # noqa: TID251 (the header is JSON from outside)
 import numpy as np
 
 from hyperkrig.errors import InputError
+from hyperkrig.experiments.data import unannotated
 from hyperkrig.files.archives import Source, array_names, opened, read_array, unzipped, write_arrays
 from hyperkrig.files.atomic import write_atomically
 
@@ -29,6 +30,10 @@ _ARRAYS = {
         "measure": "U rows",
         "name": "U rows",
         "mode": "U rows",
+        "time": "f rows",
+        "stress_std": "f rows 3 3",
+        "weight": "f rows",
+        "specimen": "U rows",
     },
     "domain": {"points": "f points strains", "extents": "f strains", "radius": "f"},
     "basis": {
@@ -72,9 +77,10 @@ mixture's members.
 """
 _PARTS = {"energy": ("basis", "posterior", "extras"), "kriging": ("samples", "patches")}
 """The parts that each kind of model has, beside its data and its domain."""
-_MAY_HOLD_NAN_OR_INFINITY = ("data.stress", "domain.extents")
+_MAY_HOLD_NAN_OR_INFINITY = ("data.stress", "data.time", "data.stress_std", "domain.extents")
 _SINCE_2 = ("posterior.chances", "extras.families", "extras.powers", "extras.coefficients")
-_LACKING = {1: (*_SINCE_2, "posterior.columns"), 2: ("posterior.columns",)}
+_SINCE_3 = ("posterior.columns", "data.time", "data.stress_std", "data.weight", "data.specimen")
+_LACKING = {1: (*_SINCE_2, *_SINCE_3), 2: _SINCE_3}
 """The arrays that the files of each older version do not have."""
 _MAY_BE_EMPTY = (*_SINCE_2, "basis.joint", "basis.fades", "basis.exponents")
 
@@ -127,6 +133,7 @@ def _migrate(header: Header, parts: dict[str, Arrays]) -> None:
         "keep": cleaning.get("keep", []),
         "prior": prior,
     }
+    parts["data"] |= unannotated(len(parts["data"]["C"]))
     if not posterior:
         return
     header["noise"] = {"std": float(info["noise"])}
