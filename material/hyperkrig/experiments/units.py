@@ -1,4 +1,4 @@
-"""Units of stress, force and length, as people write them."""
+"""Units of stress, force, length and time, as people write them."""
 
 import re
 import unicodedata
@@ -20,6 +20,10 @@ RATIOS = {"": 1.0, "%": 0.01, "ue": 1e-6} | {
     f"{a}/{b}": LENGTHS[a] / LENGTHS[b] for a in LENGTHS for b in LENGTHS
 }
 """The size of each unit of strain. "ue" is microstrain."""
+TIMES = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"ms": 1e-3, "msec": 1e-3}
+TIMES |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0) | {"us": 1e-6}
+TIMES |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
+"""The size of each unit of time in seconds."""
 _KNOWN = [*FORCES, *LENGTHS, *AREAS, *STRESSES, *RATIOS]
 _SYNONYMS = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
 _SYNONYMS |= {"lbs": "lbf"}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
+from hyperkrig.files.tables.times import is_time
 
 TENSORS = {
     "f": "F",
@@ -196,7 +197,7 @@ def declared_header(columns: str | Sequence[str]) -> list[str]:
     for name in names:
         if name.casefold() in TENSORS:
             header += [f"{name}{i}{j}" for i in "123" for j in "123"]
-        elif name in ("-", "_") or parse_title(name):
+        elif name in ("-", "_") or parse_title(name) or is_time(name):
             header.append(name)
         else:
             raise InputError(

@@ -13,14 +13,14 @@ from hyperkrig.files.tables.curve_columns import curve_of, warn
 from hyperkrig.files.tables.quantities import ReadOptions
 from hyperkrig.files.tables.table import DataTable, NumericColumn
 from hyperkrig.files.tables.tensor_tables import errors_by_row
-from hyperkrig.mechanics.tensors import Mask
+from hyperkrig.mechanics.tensors import Array, Mask
 
 _COMPONENT = re.compile(r"(P|cauchy)([123])([123])")
 
 
 def curves_of(table: DataTable, label: str, options: ReadOptions) -> list[Data]:
     """Return one `Data` for each test in the table."""
-    blocks = _side_by_side([_as_curve(entry) for entry in table.numbers])
+    blocks = blocks_in_file = _side_by_side([_as_curve(entry) for entry in table.numbers])
     modes = [
         next((entry.column.mode for entry in block if entry.column.mode), "") for block in blocks
     ]
@@ -49,7 +49,20 @@ def curves_of(table: DataTable, label: str, options: ReadOptions) -> list[Data]:
             with errors_by_row(replace(table, rows=np.array(table.rows)[rows].tolist())):
                 some = [replace(entry, values=entry.values[rows]) for entry in block]
                 curves.append(curve_of(some, test, name, options))
+            curves[-1].time = _time_of(table, blocks_in_file, block)[rows]
     return curves
+
+
+def _time_of(
+    table: DataTable, blocks: list[list[NumericColumn]], block: list[NumericColumn]
+) -> Array:
+    """Return the time of one of the tests that stand side by side: its own, or the one they share."""
+    columns = list(table.times.values())
+    if len(columns) == len(blocks):
+        return columns[[other is block for other in blocks].index(True)]
+    if columns and 1 in (len(columns), len(blocks)):
+        return columns[0]
+    return np.full(len(table.rows), np.nan)
 
 
 def _as_curve(entry: NumericColumn) -> NumericColumn:

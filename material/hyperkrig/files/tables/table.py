@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
-from hyperkrig.files.tables import columns, numbers
+from hyperkrig.files.tables import columns, numbers, times
 from hyperkrig.files.tables.cells import Row
 from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, ColumnMeaning
 from hyperkrig.mechanics.tensors import Array
@@ -25,6 +25,8 @@ class NumericColumn:
     column: ColumnMeaning
     values: Array
     """The numbers, with NaN for empty cells."""
+    position: int
+    """Its place in the file, from 0."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class DataTable:
     """The cells of the columns "mode" and "axes", if it has them."""
     is_curve: bool
     """Whether it holds lab curves, and not the components of tensors."""
+    times: dict[int, Array]
+    """Its columns of time in seconds, by their place in the file."""
 
 
 def find_header(rows: list[Row]) -> int | None:
@@ -97,11 +101,24 @@ def read_table(
         if _strip_percent(texts, k, row_numbers, header[at]):
             known[at] = replace(known[at], unit="%")
     values = numbers.parse(texts, row_numbers, [header[at] for at in numeric], delimiter)
-    parsed = [NumericColumn(header[at], known[at], values[:, k]) for k, at in enumerate(numeric)]
+    parsed = [
+        NumericColumn(header[at], known[at], values[:, k], at) for k, at in enumerate(numeric)
+    ]
     words = {
         c.name: [cells[at] for _, cells in body] for at, c in known.items() if c.name in _TEXTS
     }
-    return DataTable(row_numbers, parsed, words, is_curve)
+    clocks = {}
+    for at in (at for at, title in enumerate(header) if times.is_time(title)):
+        below = [cells[at] for cells in titles[-2:] if at < len(cells)]
+        said = [
+            text
+            for text in below
+            if not declared or times.is_time(text) or len(text) < 6 or text[0] in "(["
+        ]
+        column = [cells[at] if at < len(cells) else "" for _, cells in body]
+        if (found := times.seconds([header[at], *said], column, texts, delimiter)) is not None:
+            clocks[at] = found
+    return DataTable(row_numbers, parsed, words, is_curve, clocks)
 
 
 def _uncommented(cells: list[str], delimiter: str) -> list[str]:
