@@ -24,6 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="of curves with cycles: the first or last loading, the unloading, their mean, or all "
         "(default: the last loading if it repeats an earlier one, else the first)",
     )
+    text = "of cycles at several levels of strain, the one to use, from 1 (default: the largest)"
+    add("--level", type=int, metavar="N", help=text)
     text = "any of preload, slack, failure, spikes and holds, which are otherwise cut from curves"
     add("--keep", default="", metavar="LIST", help=text)
     options.add_symmetry(parser)
@@ -41,6 +43,7 @@ def run(arguments: Namespace) -> None:
         incompressible=arguments.incompressible,
         bulk_modulus=arguments.bulk_modulus,
         branch=arguments.branch,
+        level=arguments.level,
         keep=arguments.keep,
         progress=True,
     )

@@ -42,6 +42,8 @@ class TrainingSettings:
     keep: tuple[str, ...] = ()
     prior: Literal["flexible", "parametric"] | None = None
     """None before it is chosen, for kriging, and for files from before there were two priors."""
+    level: int | None = None
+    """The level of cycles that was chosen, counted from 1."""
 
 
 class _ReadOnlyInfo(dict[str, Any]):

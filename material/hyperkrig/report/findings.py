@@ -41,7 +41,7 @@ class Findings:
     def of(cls, model: Model, others: Data | None) -> "Findings":
         """Check a model, also against `others`, which are converted and cleaned as its own data were."""
         done = model.info.get("cleaning", {})
-        cleaning = Cleaning.of(model.settings.branch, model.settings.keep)
+        cleaning = Cleaning.of(model.settings.branch, model.settings.keep, model.settings.level)
         measured = model.data
         if others is not None:
             others = cleaning(in_unit(others, model.data.unit, "the model"))

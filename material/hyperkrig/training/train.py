@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -36,6 +36,7 @@ def train(
     incompressible: bool = False,
     bulk_modulus: float | None = None,
     branch: str = "auto",
+    level: int | None = None,
     keep: str | Iterable[str] = (),
     progress: bool = False,
 ) -> Model:
@@ -53,8 +54,8 @@ def train(
         bulk_modulus: Add κ/4 (J² − 1 − 2 ln J) to an incompressible fit, for FE without a pressure.
         branch: Of a curve with cycles: its "first" or "last" loading, its "unloading", the "mean"
             of the last two, or "all" rows. "auto" takes the last if it repeats an earlier one.
-        keep: Any of "preload", "slack", "failure", "spikes" and "holds", which are otherwise taken
-            out of curves.
+        level: Of cycles at several levels of strain, the one to use, from 1. By default the largest.
+        keep: Any of "preload", "slack", "failure", "spikes" and "holds", to leave them in curves.
         progress: Show a progress bar.
     """
     require_symmetry(symmetry)
@@ -63,9 +64,10 @@ def train(
         raise InputError('local applies to "coefficients" and "components". The energy needs none.')
     if method != "energy" and incompressible:
         raise InputError(f'{method!r} cannot eliminate the pressure. Use method="energy".')
-    kappa, cleaning = _checked_bulk_modulus(bulk_modulus, incompressible), Cleaning.of(branch, keep)
+    kappa = _checked_bulk_modulus(bulk_modulus, incompressible)
+    cleaning = Cleaning.of(branch, keep, level)
     settings = TrainingSettings(method, bool(incompressible), kappa, local, branch, cleaning.keep)
-    return _train(data, symmetry, settings, progress)
+    return _train(data, symmetry, replace(settings, level=cleaning.level), progress)
 
 
 def train_flexibly(data: Data, symmetry: Symmetry, incompressible: bool) -> Model:
@@ -81,7 +83,7 @@ def train_flexibly(data: Data, symmetry: Symmetry, incompressible: bool) -> Mode
 
 def _train(data: Data, symmetry: Symmetry, settings: TrainingSettings, progress: bool) -> Model:
     """Prepare the data, train, complete the model's `info`, and warn of what does not fit."""
-    cleaning = Cleaning(settings.branch, settings.keep)
+    cleaning = Cleaning(settings.branch, settings.keep, settings.level)
     data = _prepared(data, symmetry, settings.incompressible, cleaning)
     info: dict[str, object] = {
         "hyperkrig": __version__,

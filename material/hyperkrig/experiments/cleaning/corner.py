@@ -1,0 +1,138 @@
+"""Fitting a corner to the start of a curve: no stress up to some strain, and a steady rise from there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyperkrig.experiments.cleaning.series import Series, least_squares
+from hyperkrig.mechanics.tensors import Array
+
+_ROUNDINGS = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3])
+"""The widths of the corner that are tried, as shares of its strain. A wider one leaves no flat part."""
+_CLEARLY = 12
+"""One fit is clearly better than another if χ² is lower by this: about 3.5 standard deviations."""
+_LOADED = 0.02
+"""The corner lies before the stress has risen by this share of its peak, beyond the noise."""
+_LEAST_SIGNAL = 100
+"""The fit takes in rows until the rise, over the noise of their mean, is this large."""
+_MOST_POINTS = 120
+"""More rows than this are averaged in groups, for speed."""
+_SHAPES = np.geomspace(1.2, 30, 40)[:, None]
+"""The exponents of the smooth toes with which a corner is compared."""
+
+
+@dataclass(frozen=True)
+class Corner:
+    """The fit y = y₀ + a₁ u + a₂ u² + a₃ u³, with u = w ln(1 + exp((x − s)/w)), or max(x − s, 0)."""
+
+    strain: float
+    """s, where the rise would meet y₀ if the corner were sharp."""
+    width: float
+    """w."""
+    slope: float
+    """a₁, the stiffness just after the corner."""
+    secant: float
+    """The mean stiffness over the fitted rows after the corner."""
+    sharp: bool
+    """Whether the rows rule out any rounding."""
+    before: Series
+    """The rows before the corner, less the fit."""
+    noise: float
+    """The standard deviation of one row about the fit."""
+
+
+def find_corner(curve: Series) -> Corner | None:
+    """Return the corner of a curve that is sorted by strain, or None if a smooth start fits as well."""
+    coarse = curve.binned(_MOST_POINTS)
+    rise = coarse.y - coarse.y[:2].mean()
+    noise = curve.noise(0) * np.sqrt(len(coarse) / len(curve))
+    idle = np.flatnonzero(rise[: rise.argmax()] <= _LOADED * rise.max() + 2 * noise)
+    if not len(idle) or not (guess := coarse.x[idle[-1]]) > max(curve.x[0], 0):
+        return None
+    corner = _fit(_window(curve, guess))
+    # A curve that stiffens a lot passes 2 % of its peak long after the corner.
+    if corner and corner.strain < guess / 2:
+        return _fit(_window(curve, corner.strain)) or corner
+    return corner
+
+
+def _window(curve: Series, corner: float) -> Series:
+    """Return the rows that show a corner near this strain, and little of the curve's later shape."""
+    x, count = curve.x, np.arange(1, len(curve) + 1)
+    at = int(np.searchsorted(x, corner, side="right"))
+    coarse = curve.binned(_MOST_POINTS // 3)
+    rise = np.interp(x, coarse.x, coarse.y) - coarse.y[0]
+    clear = np.append(rise * np.sqrt(count) > _LEAST_SIGNAL * curve.noise(0), True)
+    end = max(4 * corner, x[min(at + clear[at:].argmax(), len(x) - 1)])
+    if at < len(x):  # The secant from the origin peaks where a foam reaches its plateau.
+        end = min(end, 1.2 * x[at + (rise[at:] / x[at:]).argmax()])
+    return curve[: max(int(np.searchsorted(x, end, side="right")), at + 6)]
+
+
+def _fit(window: Series) -> Corner | None:
+    """Fit the simplest corner that the rows allow, and return it if it clearly beats every smooth start."""
+    points = window.binned(_MOST_POINTS)
+    if len(points) < 7:
+        return None
+    end = points.x[-1]
+    x, y = points.x / end, points.y
+    smooth = _smooth_misfit(x, y)
+    variance = max(window.noise() ** 2 * len(points) / len(window), (1e-4 * np.ptp(y)) ** 2)
+    if smooth <= _CLEARLY * variance:
+        return None
+    fits = {degree: _best_corners(x, y, degree) for degree in (2, 3)}
+    least = fits[3][2].min()
+    variance = max(variance, least / (len(x) - 5))
+    allowed = least + _CLEARLY * variance
+    degree = 2 if fits[2][2].min() < least + _CLEARLY / 2 * variance else 3
+    starts, weights, misfits = fits[degree]
+    best = 0 if misfits[0] < misfits.min() + _CLEARLY / 2 * variance else int(misfits.argmin())
+    if smooth < allowed:
+        return None
+    start, width = starts[best], _ROUNDINGS[best] * starts[best]
+    before = window[window.x < (start - 2 * width) * end]
+    fitted = _design(before.x / end, np.array(start), np.array(width), degree) @ weights[best]
+    return Corner(
+        strain=float(start * end),
+        width=float(width * end),
+        slope=float(weights[best, 1] / end),
+        secant=float(weights[best, 1:] @ (1 - start) ** np.arange(degree) / end),
+        sharp=bool(misfits[1:].min() > misfits[0] + _CLEARLY * variance),
+        before=Series(before.x, before.y - fitted, before.resolution),
+        noise=float(np.sqrt(variance * len(window) / len(points))),
+    )
+
+
+def _design(x: Array, start: Array, width: Array, degree: int) -> Array:
+    """Return the powers of u, (..., n, degree + 1), for corners of any one shape."""
+    width = np.maximum(width, 1e-9)[..., None]
+    u = width * np.logaddexp(0, (x - start[..., None]) / width)
+    return np.stack([np.ones_like(u), u, u * u, u * u * u][: degree + 1], axis=-1)
+
+
+def _best_corners(x: Array, y: Array, degree: int) -> tuple[Array, Array, Array]:
+    """Return the best corner's strain, weights and squared misfit for each rounding, by refining a grid."""
+    each = np.arange(len(_ROUNDINGS))
+    lowest, highest = max(x[0], 0), x[-degree - 2]
+    starts = np.tile(np.linspace(lowest, highest, 21), (len(each), 1))
+    step = starts[0, 1] - starts[0, 0]
+    for _ in range(5):
+        weights, misfits = least_squares(
+            _design(x, starts, _ROUNDINGS[:, None] * starts, degree), y
+        )
+        best = each, misfits.argmin(axis=1)
+        found, step = starts[best], step / 4
+        starts = np.clip(found[:, None] + step * np.arange(-3, 4), lowest, highest)
+    return found, weights[best], misfits[best]
+
+
+def _smooth_misfit(x: Array, y: Array) -> float:
+    """Return the least squared misfit of a start with no corner: a line plus a power or an exponential.
+
+    A decaying exponential and a parabola stand for the starts that soften.
+    """
+    x = np.maximum(x, 0)
+    bends = np.concatenate([x**_SHAPES, np.exp(_SHAPES * (x - 1)), np.exp(-_SHAPES * x)])
+    designs = np.stack(np.broadcast_arrays(1.0, x, bends), axis=-1)
+    cubic = x[:, None] ** np.arange(4)
+    return float(min(least_squares(designs, y)[1].min(), least_squares(cubic, y)[1]))

@@ -1,0 +1,122 @@
+"""Slack and permanent set: a strain over which the specimen bears no load.
+
+The toe of a tissue looks much like slack. It differs in that it bears a little load, or ends
+gradually, or takes up much of a curve that is short and does not soften.
+"""
+
+import numpy as np
+
+from hyperkrig.experiments.cleaning.corner import Corner, find_corner
+from hyperkrig.experiments.cleaning.run import Run
+from hyperkrig.experiments.cleaning.series import Series
+from hyperkrig.mechanics.tensors import Indices
+
+_NEGLIGIBLE = 0.003
+"""Slack below this share of the range of strain, or this strain, does no harm."""
+_SLACK_STIFFNESS = 0.003
+"""A slack specimen may have this share of its later stiffness, from bending or its own weight."""
+_SOFTEST_TOE = 0.01
+"""A toe that ends in a corner has at least this share of the stiffness after it."""
+_ABRUPT = 0.5
+"""After slack, the stiffness starts at over this share of its later mean. After a toe it keeps growing."""
+_SHORTEST_TOE = 0.3
+"""The toe of a tissue that stretches far is longer than this share of the strain that follows it."""
+_RUBBERY_STRAIN = 0.5
+"""Straightened fibres break before they are strained this much."""
+_SOFTENING, _SOFTENING_STRAIN = 0.8, 0.25
+"""A rubber's stiffness falls below this share within this strain or more. That of fibres does not."""
+_SMALLEST_SET = 0.01
+"""A permanent set below this share of the range of strain does no harm."""
+
+
+def remove_slack(run: Run, rows: Indices, sign: int, first_loading: Indices | None) -> float:
+    """Measure the strain from where the branch `rows` takes up the load, and return that strain's size.
+
+    The result is 0 if nothing was changed. If the specimen was loaded before, in `first_loading`,
+    it may have a permanent set.
+    """
+    if "slack" in run.keep or run.test.mode == "biaxial":
+        return 0.0
+    branch = run.series(rows, sign)
+    curve = branch.by_strain()
+    corner, start, what = _idle_corner(curve, branch.jitter), 0.0, "a permanent set"
+    if first_loading is not None:
+        start = _zero_crossing(curve) or (corner.strain if corner else 0.0)
+        start = start if _bore_load(run.series(first_loading, sign), curve, start) else 0.0
+    if corner and not start:
+        compressed = sign < 0 and run.test.mode != "simple_shear"
+        if not (compressed or _is_rubbery(curve, corner) or _is_too_soft_for_a_toe(corner)):
+            run.note(
+                f"it bears almost no load up to {run.describe(sign * corner.strain)}. That may be the "
+                "toe of a tissue, so nothing was changed. If the specimen was loose, delete those "
+                "rows and measure the strain from there."
+            )
+            return 0.0
+        start, what = corner.strain, "slack"
+    if start:
+        run.measure_strain_from(sign * start)
+        run.note(
+            f"{what}: it bears no load up to {run.describe(sign * start)}. Measured the strain from "
+            f"there, and left out {np.sum(curve.x <= start)} rows; `keep slack` keeps them."
+        )
+    return start
+
+
+def _idle_corner(curve: Series, jitter: float) -> Corner | None:
+    """Return the corner at which the curve starts to rise, if it has no measurable stiffness before."""
+    corner = find_corner(curve)
+    if not corner or corner.strain <= max(_NEGLIGIBLE * min(curve.x[-1], 1), 4 * jitter):
+        return None
+    if len(np.unique(corner.before.x)) < 2 or not corner.slope > _ABRUPT * corner.secant > 0:
+        return None
+    stiffness, error = _stiffness_before(corner)
+    rounding = corner.width / corner.strain / 10  # The true rounding may have another shape.
+    return corner if stiffness - error < (_SLACK_STIFFNESS + rounding) * corner.slope else None
+
+
+def _stiffness_before(corner: Corner) -> tuple[float, float]:
+    """Return the slope of the rows before a corner, and three of its standard errors."""
+    x, y = corner.before.x - corner.before.x.mean(), corner.before.y
+    noise = corner.before.noise() if len(x) >= 8 else corner.noise
+    return float(x @ y / (x @ x)), float(3 * noise / np.linalg.norm(x))
+
+
+def _is_too_soft_for_a_toe(corner: Corner) -> bool:
+    """Say whether the rows show both that the corner is sharp, and that no toe leads up to it."""
+    return corner.sharp and sum(_stiffness_before(corner)) < _SOFTEST_TOE * corner.slope
+
+
+def _is_rubbery(curve: Series, corner: Corner) -> bool:
+    """Say whether the curve after an early corner is too long, or softens too much, for straightened fibres."""
+    length = curve.x[-1] - corner.strain
+    if corner.strain + 2 * corner.width > _SHORTEST_TOE * length or length < _SOFTENING_STRAIN:
+        return False
+    late = curve[curve.x > corner.strain + length / 2]
+    softens = np.ptp(late.x) > 0 and np.polyfit(late.x, late.y, 1)[0] < _SOFTENING * corner.secant
+    return bool(length > _RUBBERY_STRAIN or softens)
+
+
+def _zero_crossing(curve: Series) -> float:
+    """Return the strain at which a line through the first rows that bear load has no stress, or 0.
+
+    The curve must start there, or have a stress of the opposite sign before.
+    """
+    x, y = curve.x, curve.y
+    bearing = len(y) - int((y[::-1] <= 0).argmax()) if y.min() <= 0 else 0
+    near = slice(bearing, bearing + max(3, len(x) // 20))
+    opposed = y.min() < -4 * curve.noise(0) - 0.01 * y.max()
+    if len(np.unique(x[near])) < 3 or (bearing > 1 and not opposed):
+        return 0.0
+    slope, offset = np.polyfit(x[near], y[near], 1)
+    start = float(-offset / slope) if slope > 0 else 0.0
+    return start if abs(x[bearing] - start) < 0.05 * x[-1] else 0.0
+
+
+def _bore_load(first_loading: Series, later: Series, strain: float) -> bool:
+    """Say whether the first loading bore clearly more load near this strain than a later branch does."""
+    if strain <= _SMALLEST_SET * later.x[-1]:
+        return False
+    first = first_loading.by_strain()
+    near = np.union1d(strain, first.x[np.abs(first.x - strain) < strain / 4])
+    stress, again = (np.interp(near, own.x, own.y).mean() for own in (first, later))
+    return bool(stress - first.noise_limit(0) / np.sqrt(len(near)) > 2 * max(again, 0))
