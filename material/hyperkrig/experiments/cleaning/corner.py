@@ -7,12 +7,14 @@ import numpy as np
 from hyperkrig.experiments.cleaning.series import Series, least_squares
 from hyperkrig.mechanics.tensors import Array
 
-_ROUNDINGS = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3])
+_ROUNDINGS = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.25])
 """The widths of the corner that are tried, as shares of its strain. A wider one leaves no flat part."""
 _CLEARLY = 12
 """One fit is clearly better than another if χ² is lower by this: about 3.5 standard deviations."""
-_LOADED = 0.02
-"""The corner lies before the stress has risen by this share of its peak, beyond the noise."""
+_LOADED = 0.001, 0.02
+"""A corner is sought where the stress passes each of these shares of its peak, beyond the noise."""
+_LATEST = 0.7
+"""A rounded corner must end within this share of the fitted strain, or it is just a steepening curve."""
 _LEAST_SIGNAL = 100
 """The fit takes in rows until the rise, over the noise of their mean, is this large."""
 _MOST_POINTS = 120
@@ -46,14 +48,15 @@ def find_corner(curve: Series) -> Corner | None:
     coarse = curve.binned(_MOST_POINTS)
     rise = coarse.y - coarse.y[:2].mean()
     noise = curve.noise(0) * np.sqrt(len(coarse) / len(curve))
-    idle = np.flatnonzero(rise[: rise.argmax()] <= _LOADED * rise.max() + 2 * noise)
-    if not len(idle) or not (guess := coarse.x[idle[-1]]) > max(curve.x[0], 0):
-        return None
-    corner = _fit(_window(curve, guess))
-    # A curve that stiffens a lot passes 2 % of its peak long after the corner.
-    if corner and corner.strain < guess / 2:
-        return _fit(_window(curve, corner.strain)) or corner
-    return corner
+    tried = max(curve.x[0], 0)
+    for share in _LOADED:
+        idle = np.flatnonzero(rise[: rise.argmax()] <= share * rise.max() + 2 * noise)
+        if not len(idle) or (guess := coarse.x[idle[-1]]) <= tried:
+            continue
+        if corner := _fit(_window(curve, tried := guess)):
+            closer = corner.strain < 0.7 * guess and _fit(_window(curve, corner.strain))
+            return closer or corner
+    return None
 
 
 def _window(curve: Series, corner: float) -> Series:
@@ -63,10 +66,10 @@ def _window(curve: Series, corner: float) -> Series:
     coarse = curve.binned(_MOST_POINTS // 3)
     rise = np.interp(x, coarse.x, coarse.y) - coarse.y[0]
     clear = np.append(rise * np.sqrt(count) > _LEAST_SIGNAL * curve.noise(0), True)
-    end = max(4 * corner, x[min(at + clear[at:].argmax(), len(x) - 1)])
+    end = max(3 * corner, x[min(at + clear[at:].argmax(), len(x) - 1)])
     if at < len(x):  # The secant from the origin peaks where a foam reaches its plateau.
-        end = min(end, 1.2 * x[at + (rise[at:] / x[at:]).argmax()])
-    return curve[: max(int(np.searchsorted(x, end, side="right")), at + 6)]
+        end = min(end, x[at + (rise[at:] / x[at:]).argmax()])
+    return curve[: max(int(np.searchsorted(x, end, side="right")), at + 5, 7)]
 
 
 def _fit(window: Series) -> Corner | None:
@@ -77,7 +80,9 @@ def _fit(window: Series) -> Corner | None:
     end = points.x[-1]
     x, y = points.x / end, points.y
     smooth = _smooth_misfit(x, y)
-    variance = max(window.noise() ** 2 * len(points) / len(window), (1e-4 * np.ptp(y)) ** 2)
+    # Averaging lessens the noise, but not the steps that rounding leaves in a slow rise.
+    floor = max(window.resolution / 3, 1e-4 * np.ptp(y))
+    variance = max(window.noise() ** 2 * len(points) / len(window), floor**2)
     if smooth <= _CLEARLY * variance:
         return None
     fits = {degree: _best_corners(x, y, degree) for degree in (2, 3)}
@@ -87,9 +92,9 @@ def _fit(window: Series) -> Corner | None:
     degree = 2 if fits[2][2].min() < least + _CLEARLY / 2 * variance else 3
     starts, weights, misfits = fits[degree]
     best = 0 if misfits[0] < misfits.min() + _CLEARLY / 2 * variance else int(misfits.argmin())
+    start, width = starts[best], _ROUNDINGS[best] * starts[best]
     if smooth < allowed:
         return None
-    start, width = starts[best], _ROUNDINGS[best] * starts[best]
     before = window[window.x < (start - 2 * width) * end]
     fitted = _design(before.x / end, np.array(start), np.array(width), degree) @ weights[best]
     return Corner(
@@ -97,7 +102,7 @@ def _fit(window: Series) -> Corner | None:
         width=float(width * end),
         slope=float(weights[best, 1] / end),
         secant=float(weights[best, 1:] @ (1 - start) ** np.arange(degree) / end),
-        sharp=bool(misfits[1:].min() > misfits[0] + _CLEARLY * variance),
+        sharp=bool(np.inf > misfits[1:].min() > misfits[0] + _CLEARLY * variance),
         before=Series(before.x, before.y - fitted, before.resolution),
         noise=float(np.sqrt(variance * len(window) / len(points))),
     )
@@ -123,16 +128,19 @@ def _best_corners(x: Array, y: Array, degree: int) -> tuple[Array, Array, Array]
         best = each, misfits.argmin(axis=1)
         found, step = starts[best], step / 4
         starts = np.clip(found[:, None] + step * np.arange(-3, 4), lowest, highest)
-    return found, weights[best], misfits[best]
+    late = (_ROUNDINGS > 0) & (found * (1 + 2 * _ROUNDINGS) > _LATEST)
+    return found, weights[best], np.where(late, np.inf, misfits[best])
 
 
 def _smooth_misfit(x: Array, y: Array) -> float:
-    """Return the least squared misfit of a start with no corner: a line plus a power or an exponential.
+    """Return the least squared misfit of a start that has no corner, and does not fall at first.
 
-    A decaying exponential and a parabola stand for the starts that soften.
+    It is a line plus a power, an exponential that grows or decays, or a square and a cube.
     """
-    x = np.maximum(x, 0)
-    bends = np.concatenate([x**_SHAPES, np.exp(_SHAPES * (x - 1)), np.exp(-_SHAPES * x)])
-    designs = np.stack(np.broadcast_arrays(1.0, x, bends), axis=-1)
-    cubic = x[:, None] ** np.arange(4)
-    return float(min(least_squares(designs, y)[1].min(), least_squares(cubic, y)[1]))
+    x, k, least = np.maximum(x, 0), _SHAPES, np.inf
+    bends = np.concatenate([x**k, (np.expm1(k * x) - k * x) / np.exp(k), np.expm1(-k * x) + k * x])
+    for terms in ([bends], [x**2, x**3]):
+        weights, sloped = least_squares(np.stack(np.broadcast_arrays(1.0, x, *terms), axis=-1), y)
+        flat = least_squares(np.stack(np.broadcast_arrays(1.0, *terms), axis=-1), y)[1]
+        least = min(least, np.where(weights[..., 1] >= 0, sloped, flat).min())
+    return float(least)

@@ -1,6 +1,7 @@
 """The failure of a specimen, and what the machine records after it."""
 
 import numpy as np
+from scipy import ndimage
 
 from hyperkrig.experiments.cleaning.run import Run
 from hyperkrig.experiments.cleaning.series import Series
@@ -11,7 +12,7 @@ from hyperkrig.mechanics.tensors import Indices
 _FEWEST_ROWS = 4
 """The fewest rows of a loading that ends in failure."""
 _SMALLEST_DROP = 0.05
-"""The share of its peak that the stress must lose, beyond the noise."""
+"""The share of its peak that the stress must lose."""
 _STEEP = 0.7
 """An elastic material softens more gently than this multiple of its secant modulus."""
 _COLLAPSE_STRAIN = 0.25
@@ -65,7 +66,12 @@ def _lasting_drop(curve: Series) -> tuple[int, Indices] | None:
     rising = curve[: highest + 1]
     noise = max(rising.noise(highest), curve.noise(highest))
     limit = max(curve.noise_limit(highest), 4 * noise) * np.sqrt(2)
-    low = y < max((1 - _SMALLEST_DROP) * y[highest] - limit, _BROKEN * y[highest])
+    after = y.copy()
+    if len(y) - highest > 5:  # A running median leaves little but the noise of the peak itself.
+        after[highest + 1 :] = ndimage.median_filter(y[highest + 1 :], 5, mode="nearest")
+        limit /= 1.2
+    drop = np.clip(limit, _SMALLEST_DROP * y[highest], (1 - _BROKEN) * y[highest])
+    low = after < y[highest] - drop
     if not low[-1] or y[highest] < 4 * noise:
         return None
     fallen = np.flatnonzero(low[highest:]) + highest

@@ -88,10 +88,10 @@ def relaxed_ends(run: Run, holds: list[Hold]) -> Indices:
     """Return one row from the end of each hold. Under noise it gets the mean stress of that end."""
     ends, unfinished = [], 0.0
     for hold in holds:
-        curve = run.series(hold.rows)
-        tenth = max(len(curve) // 10, 1)
+        rows = _before_next_ramp(run, hold)
+        curve, tenth = run.series(rows), max(len(rows) // 10, 1)
         drift = abs(curve.y[-tenth:].mean() - curve.y[-2 * tenth : -tenth].mean())
-        tail = hold.rows[-tenth:] if curve.noise() > drift / 2 else hold.rows[-1:]
+        tail = rows[-tenth:] if curve.noise() > drift / 2 else rows[-1:]
         ends.append(tail[np.abs(run.x[tail] - hold.strain).argmin()])
         run.data.stress[ends[-1]] = run.data.stress[tail].mean(axis=0)
         earlier = curve.y[: 2 * len(curve) // 3][-tenth:].mean()
@@ -110,6 +110,15 @@ def relaxed_ends(run: Run, holds: list[Hold]) -> Indices:
         f"the ramps; `keep holds` keeps all rows.{caveat if unfinished > _STILL_RELAXING else ''}"
     )
     return np.array(ends)
+
+
+def _before_next_ramp(run: Run, hold: Hold) -> Indices:
+    """Return a hold's rows, less any last ones in which the stress has already turned to the next ramp."""
+    curve, fifth = run.series(hold.rows), max(len(hold.rows) // 5, 3)
+    late = np.median(curve.y[-fifth:])
+    direction = np.sign(late - np.median(curve.y[:fifth]))
+    relaxed = direction * (curve.y - late) >= -2 * curve.noise()
+    return hold.rows[: max(np.flatnonzero(relaxed)[-1] + 1, 2)]
 
 
 def _relaxation(run: Run, hold: Hold) -> float:
@@ -144,14 +153,21 @@ def _pauses(curve: Series) -> list[Indices]:
             continue
         if np.ptp([part.mean() for part in np.array_split(x[own], 3)]) < 0.3 * tolerance:
             taken[own] = True
-            found.append(own[_without_ramps(x[own] - level, jitter)])
+            found.append(_without_ramps(np.abs(x - level), own, jitter))
     return sorted((own for own in found if len(own) >= _FEWEST_ROWS), key=lambda own: own[0])
 
 
-def _without_ramps(deviation: Array, jitter: float) -> slice:
-    """Return the part of a pause from the first to the last row at which the strain is at its level."""
-    close = np.flatnonzero(np.abs(deviation) <= jitter + 3 * np.median(np.abs(deviation)))
-    return slice(close[0], close[-1] + 1)
+def _without_ramps(distance: Array, own: Indices, jitter: float) -> Indices:
+    """Return a pause without the ends of the ramps beside it, given each row's distance from its strain.
+
+    Noise or rounding in the strain hides as many rows of a ramp as it takes to move that far again.
+    """
+    close = own[distance[own] <= jitter + 3 * np.median(distance[own])]
+    hidden = []
+    for ramp in (distance[: close[0]][::-1], distance[close[-1] + 1 :]):
+        count = int(np.argmax(ramp > ramp[0] + 2 * jitter)) - 1 if len(ramp) else 0
+        hidden.append(count if 0 < count < len(own) / 4 else 0)
+    return np.arange(close[0] + hidden[0], close[-1] + 1 - hidden[1])
 
 
 def _relaxes(curve: Series, own: Indices) -> bool:

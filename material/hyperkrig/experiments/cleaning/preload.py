@@ -51,6 +51,8 @@ def stress_at_rest(loading: Series) -> float:
     x, y, reach = curve.x, curve.y, min(curve.x[-1], 1)
     if len(x) < 4 or x[0] >= _NEAR_REST * reach:
         return 0.0
+    if x[0] > 1e-4 * reach and x[2] > 3 * _NEAR_REST * reach:  # Too few rows to extrapolate from.
+        return 0.0
     first = curve[x <= max(x[0], 0) + _FIRST_ROWS * reach]
     offset, slope = _start(curve, first)
     strain = np.abs(first.x).mean() + loading.jitter

@@ -47,7 +47,11 @@ class Run:
             # Zero strain is no special state on this path, so x counts from its start.
             self._origin = float(self.x[0])
             self.x -= self._origin
-        self._resolution = {c: resolution(data.stress[:, *c]) for c in self.components}
+        # A true stress may have been rounded itself, or computed from a rounded force.
+        self._resolution = {
+            c: max(resolution(data.stress[:, *c] * factor) for factor in (1, self._to_nominal(c)))
+            for c in self.components
+        }
 
     def _follow_biaxial_path(self) -> float:
         """Take x along the axis that moves most. Return the other's strain at x = 0, less its uncertainty."""

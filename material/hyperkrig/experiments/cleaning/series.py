@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from hyperkrig.mechanics.tensors import Array, Indices, Mask
 
-FALSE_ALARMS = 1e-3
+_FALSE_ALARMS = 1e-3
 """The probability with which noise alone may pass a test for an artefact."""
 _NEARBY_ROWS = 60
 """The noise at a row is estimated from this many rows, which gives it to about 15 %."""
@@ -52,12 +52,15 @@ class Series:
 
         It is 0 unless the strain zigzags, since uneven steps in one direction are no noise.
         """
-        steps = np.sign(np.diff(self.x))
+        steps = np.diff(self.x)
         steps = steps[steps != 0]
-        turns = steps[1:] != steps[:-1]
-        if np.sum(turns[1:] & turns[:-1]) < 2:
+        turns = steps[1:] * steps[:-1] < 0
+        zigzags = steps[1:-1][turns[1:] & turns[:-1]]
+        if len(zigzags) < 2:
             return 0.0
-        return float(np.median(np.abs(np.diff(self.x, 3))) / _MEDIAN_OF_NORMAL / np.sqrt(20))
+        jitter = np.median(np.abs(np.diff(self.x, 3))) / _MEDIAN_OF_NORMAL / np.sqrt(20)
+        # A rounded strain may mostly repeat, and now and then flicker by one step.
+        return float(max(jitter, np.abs(zigzags).min() / 2))
 
     @cached_property
     def residuals(self) -> Array:
@@ -95,10 +98,10 @@ class Series:
     def noise_limit(self, row: int | None = None, trials: int = 1) -> float:
         """Return the largest error of one stress that noise explains, in any of `trials` rows.
 
-        This is Student's quantile, so it is wide where few rows show the noise.
+        It is wide where few rows show the noise.
         """
         freedom = 1 + len(self.residuals[self._near(row)]) / _DIFFERENCES_PER_FREEDOM
-        return self.noise(row) * float(stdtrit(freedom, 1 - FALSE_ALARMS / trials / 2))
+        return self.noise(row) * student(freedom, trials)
 
     def _near(self, row: int | None) -> slice:
         """Return the residuals that show the noise at a row."""
@@ -108,12 +111,17 @@ class Series:
         return slice(first, first + _NEARBY_ROWS)
 
 
+def student(freedom: float, trials: int = 1) -> float:
+    """Return how many estimated standard deviations noise may reach in any of `trials` (Student's t)."""
+    return float(stdtrit(freedom, 1 - _FALSE_ALARMS / trials / 2))
+
+
 def resolution(readings: Array) -> float:
     """Return the step of the grid to which readings were rounded, or 0 if they show none.
 
     Readings that rise evenly lie on a grid too, so it counts only if several of them repeat.
     """
-    values, counts = np.unique(readings, return_counts=True)
+    values, counts = np.unique(readings.astype(np.float32), return_counts=True)
     if len(values) < 3 or np.sum(counts > 1) < 2:
         return 0.0
     gaps = np.diff(values)

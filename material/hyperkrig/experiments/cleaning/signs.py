@@ -1,5 +1,7 @@
 """Curves whose signs are wrong: a stress against its strain, or a compression with positive signs."""
 
+from itertools import product
+
 import numpy as np
 
 from hyperkrig.errors import InputError
@@ -13,10 +15,12 @@ _FEWEST_ROWS = 6
 """The fewest rows that show a curve's shape."""
 _MISFIT = 0.02
 """A rubber's compression is fitted to this share of its stress, beyond the noise."""
-_RUBBER_EXPONENTS = np.linspace(-3, 4, 29)[:, None] + 0.01
-"""Ogden's exponents of rubbers and gels. Mooney and Rivlin's law lies between −2 and 2."""
-_TISSUE_EXPONENTS = np.geomspace(0.1, 40, 120)[:, None]
+_RUBBERS = np.array(list(product(np.linspace(0, 1, 21) ** 2, np.linspace(0, 0.7, 29) ** 2))).T[..., None]
+"""C01 and C20 of rubbers and gels, over C10, in ψ = C10 (I1 − 3) + C01 (I2 − 3) + C20 (I1 − 3)²."""
+_TISSUE_EXPONENTS = np.geomspace(0.1, 40, 600)[:, None]
 """The rates of stiffening of the tensile curves with which a compression is compared."""
+_BETTER = 4
+"""The compression must lower χ² by this much: two standard deviations."""
 _PLATEAU = 0.3
 """A foam's plateau has less than this share of the stiffness before and after it. No rubber softens so much."""
 
@@ -51,9 +55,11 @@ def note_compression(run: Run, rows: Indices) -> None:
 
 def _is_compressed_rubber(curve: Series, true_stress: bool) -> bool:
     """Say whether a rubber in compression fits the curve, and better than the usual laws of tissues in tension."""
-    x, y, alpha, b = curve.x, curve.y, _RUBBER_EXPONENTS, _TISSUE_EXPONENTS
-    # A true stress was made nominal with the stretch 1 + x, where 1 − x was right.
-    pressed = _ogden(1 - x, alpha) * ((1 - x) / (1 + x) if true_stress else 1)
+    x, y, b, (c01, c20) = curve.x, curve.y, _TISSUE_EXPONENTS, _RUBBERS
+    short = 1 - x
+    pressed = (short**-2 - short) * (1 + c01 / short + 2 * c20 * (short**2 + 2 / short - 3))
+    if true_stress:  # It was made nominal with the stretch 1 + x, where 1 − x was right.
+        pressed *= short / (1 + x)
     stretch = 1 + x
     neo_hooke, I1, E = _ogden(stretch, np.array(2.0)), stretch**2 + 2 / stretch - 3, stretch**2 - 1
     pulled = [
@@ -67,7 +73,7 @@ def _is_compressed_rubber(curve: Series, true_stress: bool) -> bool:
         least_squares(shapes[..., None], y)[1].min() for shapes in (pressed, np.concatenate(pulled))
     )
     fits = compression < _MISFIT**2 * (y @ y) + 1.5 * len(y) * curve.noise() ** 2
-    return bool(fits and compression < tension)
+    return bool(fits and compression + _BETTER * curve.noise() ** 2 < tension)
 
 
 def _ogden(stretch: Array, alpha: Array) -> Array:

@@ -1,14 +1,14 @@
 """Slack and permanent set: a strain over which the specimen bears no load.
 
 The toe of a tissue looks much like slack. It differs in that it bears a little load, or ends
-gradually, or takes up much of a curve that is short and does not soften.
+gradually, or leads into a short and nearly straight part.
 """
 
 import numpy as np
 
 from hyperkrig.experiments.cleaning.corner import Corner, find_corner
 from hyperkrig.experiments.cleaning.run import Run
-from hyperkrig.experiments.cleaning.series import Series
+from hyperkrig.experiments.cleaning.series import Series, student
 from hyperkrig.mechanics.tensors import Indices
 
 _NEGLIGIBLE = 0.003
@@ -19,12 +19,14 @@ _SOFTEST_TOE = 0.01
 """A toe that ends in a corner has at least this share of the stiffness after it."""
 _ABRUPT = 0.5
 """After slack, the stiffness starts at over this share of its later mean. After a toe it keeps growing."""
-_SHORTEST_TOE = 0.3
-"""The toe of a tissue that stretches far is longer than this share of the strain that follows it."""
-_RUBBERY_STRAIN = 0.5
-"""Straightened fibres break before they are strained this much."""
+_EARLY = 0.3
+"""A corner is early if it is over within this share of the strain that follows it."""
+_LONGEST_STRAIGHT = 1.0
+"""Fibres that a toe has straightened break before they are strained this much."""
 _SOFTENING, _SOFTENING_STRAIN = 0.8, 0.25
-"""A rubber's stiffness falls below this share within this strain or more. That of fibres does not."""
+"""A rubber's stiffness falls below this share, over this strain or more. That of fibres does not."""
+_STIFFENING = 1.2
+"""After the corner of a toe, the stiffness does not grow by this factor from one third to the next."""
 _SMALLEST_SET = 0.01
 """A permanent set below this share of the range of strain does no harm."""
 
@@ -44,13 +46,13 @@ def remove_slack(run: Run, rows: Indices, sign: int, first_loading: Indices | No
         start = _zero_crossing(curve) or (corner.strain if corner else 0.0)
         start = start if _bore_load(run.series(first_loading, sign), curve, start) else 0.0
     if corner and not start:
-        compressed = sign < 0 and run.test.mode != "simple_shear"
-        if not (compressed or _is_rubbery(curve, corner) or _is_too_soft_for_a_toe(corner)):
-            run.note(
-                f"it bears almost no load up to {run.describe(sign * corner.strain)}. That may be the "
-                "toe of a tissue, so nothing was changed. If the specimen was loose, delete those "
-                "rows and measure the strain from there."
-            )
+        if not _is_slack(curve, corner, compressed=sign < 0 and run.test.mode != "simple_shear"):
+            if _is_early(curve, corner) or (not corner.width and 2 * corner.strain < curve.x[-1]):
+                run.note(
+                    f"it bears almost no load up to {run.describe(sign * corner.strain)}. That may be "
+                    "the toe of a tissue, so nothing was changed. If the specimen was loose, delete "
+                    "those rows and measure the strain from there."
+                )
             return 0.0
         start, what = corner.strain, "slack"
     if start:
@@ -67,33 +69,51 @@ def _idle_corner(curve: Series, jitter: float) -> Corner | None:
     corner = find_corner(curve)
     if not corner or corner.strain <= max(_NEGLIGIBLE * min(curve.x[-1], 1), 4 * jitter):
         return None
+    if corner.slope * corner.strain < 3 * curve.resolution:  # A rounded stress rises in steps.
+        return None
     if len(np.unique(corner.before.x)) < 2 or not corner.slope > _ABRUPT * corner.secant > 0:
         return None
     stiffness, error = _stiffness_before(corner)
-    rounding = corner.width / corner.strain / 10  # The true rounding may have another shape.
+    rounding = corner.width / corner.strain / 20  # The true rounding may have another shape.
     return corner if stiffness - error < (_SLACK_STIFFNESS + rounding) * corner.slope else None
 
 
 def _stiffness_before(corner: Corner) -> tuple[float, float]:
-    """Return the slope of the rows before a corner, and three of its standard errors."""
+    """Return the slope of the rows before a corner, and the limit of its noise."""
     x, y = corner.before.x - corner.before.x.mean(), corner.before.y
-    noise = corner.before.noise() if len(x) >= 8 else corner.noise
-    return float(x @ y / (x @ x)), float(3 * noise / np.linalg.norm(x))
+    slope, limit = x @ y / (x @ x), 3 * corner.noise
+    if freedom := len(x) - 2:  # Noise that grows with the stress is smaller here.
+        scatter = np.linalg.norm(y - y.mean() - slope * x) / np.sqrt(freedom)
+        limit = min(limit, max(scatter * student(freedom), corner.before.resolution))
+    return float(slope), float(limit / np.linalg.norm(x))
 
 
-def _is_too_soft_for_a_toe(corner: Corner) -> bool:
-    """Say whether the rows show both that the corner is sharp, and that no toe leads up to it."""
-    return corner.sharp and sum(_stiffness_before(corner)) < _SOFTEST_TOE * corner.slope
-
-
-def _is_rubbery(curve: Series, corner: Corner) -> bool:
-    """Say whether the curve after an early corner is too long, or softens too much, for straightened fibres."""
+def _is_slack(curve: Series, corner: Corner, compressed: bool) -> bool:
+    """Say whether a corner with no measurable stiffness before it cannot be the end of a toe."""
+    if corner.sharp and sum(_stiffness_before(corner)) < _SOFTEST_TOE * corner.slope:
+        return True
+    if compressed:  # Fibres bear no compression.
+        return _is_early(curve, corner) or (not corner.width and 2 * corner.strain < curve.x[-1])
     length = curve.x[-1] - corner.strain
-    if corner.strain + 2 * corner.width > _SHORTEST_TOE * length or length < _SOFTENING_STRAIN:
+    if not _is_early(curve, corner):
         return False
-    late = curve[curve.x > corner.strain + length / 2]
-    softens = np.ptp(late.x) > 0 and np.polyfit(late.x, late.y, 1)[0] < _SOFTENING * corner.secant
-    return bool(length > _RUBBERY_STRAIN or softens)
+    third = np.ceil(3 * (curve.x - corner.strain) / length).clip(max=3)
+    (middle, middle_error), (late, late_error) = (_slope(curve[third == k]) for k in (2, 3))
+    softens = late + late_error < _SOFTENING * corner.secant and length > _SOFTENING_STRAIN
+    stiffens = late - late_error > _STIFFENING * (middle + middle_error) and not corner.width
+    return bool(softens or stiffens or length > _LONGEST_STRAIGHT)
+
+
+def _slope(part: Series) -> tuple[float, float]:
+    """Return the slope of a line through the rows, and two of its standard errors. Too few give NaN."""
+    if len(np.unique(part.x)) < 2:
+        return np.nan, np.nan
+    x = part.x - part.x.mean()
+    return float(x @ part.y / (x @ x)), float(2 * part.noise() / np.linalg.norm(x))
+
+
+def _is_early(curve: Series, corner: Corner) -> bool:
+    return bool(corner.strain + 2 * corner.width < _EARLY * (curve.x[-1] - corner.strain))
 
 
 def _zero_crossing(curve: Series) -> float:
