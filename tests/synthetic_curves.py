@@ -92,7 +92,7 @@ def ogden(rng):
 
 
 def foam(rng):
-    """A stiff start, a plateau that may dip after a peak, and densification; or a foam in tension or shear."""
+    """A stiff start, a plateau that may dip after a peak, and densification if compressed."""
     knee, sharpness = log_uniform(rng, 0.015, 0.12), rng.uniform(1.5, 8)
     dip, hardening = rng.uniform(0.1, 0.6) * (rng.random() < 0.4), rng.uniform(0, 1.5)
     dense, width = rng.uniform(0.8, 0.95), rng.uniform(0.7, 3)

@@ -1,5 +1,6 @@
 """Fitting a corner to the start of a curve: no stress up to some strain, and a steady rise from there."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,10 @@ _LOADED = 0.001, 0.02
 """A corner is sought where the stress passes each of these shares of its peak, beyond the noise."""
 _LATEST = 0.7
 """A rounded corner must end within this share of the fitted strain, or it is just a steepening curve."""
+_WINDOW = 3
+"""The fit reaches to this multiple of the corner's strain, so that a cubic can follow the curve."""
 _LEAST_SIGNAL = 100
-"""The fit takes in rows until the rise, over the noise of their mean, is this large."""
+"""Under noise it goes on until the rise, over the noise of their mean, is this large."""
 _MOST_POINTS = 120
 """More rows than this are averaged in groups, for speed."""
 _SHAPES = np.geomspace(1.2, 30, 40)[:, None]
@@ -43,8 +46,11 @@ class Corner:
     """The standard deviation of one row about the fit."""
 
 
-def find_corner(curve: Series) -> Corner | None:
-    """Return the corner of a curve that is sorted by strain, or None if a smooth start fits as well."""
+def corners(curve: Series) -> Iterator[Corner]:
+    """Yield the corners that fit the start of a curve clearly better than a smooth start does.
+
+    The curve is sorted by strain. They are fits of one start at several scales, the finest first.
+    """
     coarse = curve.binned(_MOST_POINTS)
     rise = coarse.y - coarse.y[:2].mean()
     noise = curve.noise(0) * np.sqrt(len(coarse) / len(curve))
@@ -53,20 +59,22 @@ def find_corner(curve: Series) -> Corner | None:
         idle = np.flatnonzero(rise[: rise.argmax()] <= share * rise.max() + 2 * noise)
         if not len(idle) or (guess := coarse.x[idle[-1]]) <= tried:
             continue
-        if corner := _fit(_window(curve, tried := guess)):
-            closer = corner.strain < 0.7 * guess and _fit(_window(curve, corner.strain))
-            return closer or corner
-    return None
+        if corner := _fit(_window(curve, tried := guess, _WINDOW)):
+            # A curve that stiffens a lot is loaded long before it passes this share of its peak.
+            if corner.strain < 0.7 * guess:
+                corner = _fit(_window(curve, corner.strain, _WINDOW)) or corner
+            close_up = _fit(_window(curve, corner.strain, _WINDOW / 2))
+            yield close_up if close_up and close_up.sharp else corner
 
 
-def _window(curve: Series, corner: float) -> Series:
+def _window(curve: Series, corner: float, multiple: float) -> Series:
     """Return the rows that show a corner near this strain, and little of the curve's later shape."""
     x, count = curve.x, np.arange(1, len(curve) + 1)
     at = int(np.searchsorted(x, corner, side="right"))
     coarse = curve.binned(_MOST_POINTS // 3)
     rise = np.interp(x, coarse.x, coarse.y) - coarse.y[0]
     clear = np.append(rise * np.sqrt(count) > _LEAST_SIGNAL * curve.noise(0), True)
-    end = max(3 * corner, x[min(at + clear[at:].argmax(), len(x) - 1)])
+    end = max(multiple * corner, x[min(at + clear[at:].argmax(), len(x) - 1)])
     if at < len(x):  # The secant from the origin peaks where a foam reaches its plateau.
         end = min(end, x[at + (rise[at:] / x[at:]).argmax()])
     return curve[: max(int(np.searchsorted(x, end, side="right")), at + 5, 7)]

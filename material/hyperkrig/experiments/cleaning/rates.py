@@ -55,11 +55,11 @@ def rate_dependence(data: Data) -> Iterator[str]:
         own = np.flatnonzero((specimens.test == test) & (rates > 0))
         own = own[np.argsort(rates[own])]
         if len(own) and (effect := _effect(rates[own], specimens.factor[own])):
-            yield f"{', '.join(dict.fromkeys(runs[i].name for i in own))}: {effect}"
+            yield f"{'; '.join(dict.fromkeys(runs[i].name for i in own))}: {effect}"
 
 
 def _effect(rates: Array, factors: Array) -> str:
-    """Describe how the specimens' stresses grow with their rates, which are sorted. Return "" if they do not."""
+    """Describe how the stresses grow with the rates, which are sorted. Return "" if they do not."""
     groups = np.split(
         np.arange(len(rates)), np.flatnonzero(rates[1:] > _DIFFERENT * rates[:-1]) + 1
     )

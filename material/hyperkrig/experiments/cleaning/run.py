@@ -64,8 +64,9 @@ class Run:
         off_line = strains[other] - line @ weights
         if np.abs(off_line).max() > _STRAIGHT * np.ptp(self.x):
             self.components = []
-        nearest = np.abs(self.x).argmin()
-        held = abs(weights[0] + off_line[nearest])
+        # The other axis may be stretched first, while x stays at 0.
+        at_zero = np.abs(self.x) <= np.abs(self.x).min() + _HELD_STRAIN * np.ptp(self.x)
+        held = np.abs(weights[0] + off_line[at_zero]).max()
         return float(held - 4 * Series(strains[other], self.x).jitter)
 
     @property

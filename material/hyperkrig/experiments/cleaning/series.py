@@ -130,7 +130,7 @@ def resolution(readings: Array) -> float:
 
 
 def least_squares(designs: Array, y: Array) -> tuple[Array, Array]:
-    """Fit y (n,) by each of many designs (..., n, k). Return the weights and the sums of squared residuals."""
+    """Fit y (n,) by each of many designs (..., n, k). Return the weights and the squared misfits."""
     normal = designs.mT @ designs
     ridge = (1e-13 * normal + 1e-300) * np.eye(designs.shape[-1])
     weights = np.linalg.solve(normal + ridge, designs.mT @ y[:, None])

@@ -6,7 +6,7 @@ gradually, or leads into a short and nearly straight part.
 
 import numpy as np
 
-from hyperkrig.experiments.cleaning.corner import Corner, find_corner
+from hyperkrig.experiments.cleaning.corner import Corner, corners
 from hyperkrig.experiments.cleaning.run import Run
 from hyperkrig.experiments.cleaning.series import Series, student
 from hyperkrig.mechanics.tensors import Indices
@@ -17,10 +17,12 @@ _SLACK_STIFFNESS = 0.003
 """A slack specimen may have this share of its later stiffness, from bending or its own weight."""
 _SOFTEST_TOE = 0.01
 """A toe that ends in a corner has at least this share of the stiffness after it."""
-_ABRUPT = 0.5
-"""After slack, the stiffness starts at over this share of its later mean. After a toe it keeps growing."""
+_ABRUPT = 0.5, 3
+"""After slack, the stiffness starts between these multiples of its later mean. After a toe it is lower."""
 _EARLY = 0.3
 """A corner is early if it is over within this share of the strain that follows it."""
+_NEARLY_SHARP = 0.12
+"""Noise can make a sharp corner seem rounded by this share of its strain."""
 _LONGEST_STRAIGHT = 1.0
 """Fibres that a toe has straightened break before they are strained this much."""
 _SOFTENING, _SOFTENING_STRAIN = 0.8, 0.25
@@ -41,13 +43,14 @@ def remove_slack(run: Run, rows: Indices, sign: int, first_loading: Indices | No
         return 0.0
     branch = run.series(rows, sign)
     curve = branch.by_strain()
-    corner, start, what = _idle_corner(curve, branch.jitter), 0.0, "a permanent set"
+    corner = next((c for c in corners(curve) if _is_idle_before(curve, c, branch.jitter)), None)
+    start, what = 0.0, "a permanent set"
     if first_loading is not None:
         start = _zero_crossing(curve) or (corner.strain if corner else 0.0)
         start = start if _bore_load(run.series(first_loading, sign), curve, start) else 0.0
     if corner and not start:
         if not _is_slack(curve, corner, compressed=sign < 0 and run.test.mode != "simple_shear"):
-            if _is_early(curve, corner) or (not corner.width and 2 * corner.strain < curve.x[-1]):
+            if _could_be_slack(curve, corner):
                 run.note(
                     f"it bears almost no load up to {run.describe(sign * corner.strain)}. That may be "
                     "the toe of a tissue, so nothing was changed. If the specimen was loose, delete "
@@ -64,18 +67,18 @@ def remove_slack(run: Run, rows: Indices, sign: int, first_loading: Indices | No
     return start
 
 
-def _idle_corner(curve: Series, jitter: float) -> Corner | None:
-    """Return the corner at which the curve starts to rise, if it has no measurable stiffness before."""
-    corner = find_corner(curve)
-    if not corner or corner.strain <= max(_NEGLIGIBLE * min(curve.x[-1], 1), 4 * jitter):
-        return None
+def _is_idle_before(curve: Series, corner: Corner, jitter: float) -> bool:
+    """Say whether the rows show no stiffness before a corner, and the full stiffness right after it."""
+    if corner.strain <= max(_NEGLIGIBLE * min(curve.x[-1], 1), 4 * jitter, 2 * curve.x[0]):
+        return False
     if corner.slope * corner.strain < 3 * curve.resolution:  # A rounded stress rises in steps.
-        return None
-    if len(np.unique(corner.before.x)) < 2 or not corner.slope > _ABRUPT * corner.secant > 0:
-        return None
+        return False
+    abrupt = 0 < _ABRUPT[0] * corner.secant < corner.slope < _ABRUPT[1] * corner.secant
+    if not abrupt or len(np.unique(corner.before.x)) < 2:
+        return False
     stiffness, error = _stiffness_before(corner)
     rounding = corner.width / corner.strain / 20  # The true rounding may have another shape.
-    return corner if stiffness - error < (_SLACK_STIFFNESS + rounding) * corner.slope else None
+    return stiffness - error < (_SLACK_STIFFNESS + rounding) * corner.slope
 
 
 def _stiffness_before(corner: Corner) -> tuple[float, float]:
@@ -93,7 +96,7 @@ def _is_slack(curve: Series, corner: Corner, compressed: bool) -> bool:
     if corner.sharp and sum(_stiffness_before(corner)) < _SOFTEST_TOE * corner.slope:
         return True
     if compressed:  # Fibres bear no compression.
-        return _is_early(curve, corner) or (not corner.width and 2 * corner.strain < curve.x[-1])
+        return _could_be_slack(curve, corner)
     length = curve.x[-1] - corner.strain
     if not _is_early(curve, corner):
         return False
@@ -110,6 +113,12 @@ def _slope(part: Series) -> tuple[float, float]:
         return np.nan, np.nan
     x = part.x - part.x.mean()
     return float(x @ part.y / (x @ x)), float(2 * part.noise() / np.linalg.norm(x))
+
+
+def _could_be_slack(curve: Series, corner: Corner) -> bool:
+    """Say whether a corner is early, or else nearly sharp and in the first half of the curve."""
+    nearly_sharp = corner.width < _NEARLY_SHARP * corner.strain
+    return _is_early(curve, corner) or bool(nearly_sharp and 2 * corner.strain < curve.x[-1])
 
 
 def _is_early(curve: Series, corner: Corner) -> bool:
