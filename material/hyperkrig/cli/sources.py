@@ -2,7 +2,7 @@
 
 from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,13 @@ import numpy as np
 import hyperkrig as hk
 from hyperkrig.errors import one_of
 from hyperkrig.experiments.modes import HomogeneousTest
+from hyperkrig.files.curves.options import ReadOptions
 from hyperkrig.files.read import DataFile, read_sources
-from hyperkrig.files.tables.quantities import ReadOptions
 from hyperkrig.mechanics.tensors import Array
 
-_FILE_KEYS = ("columns", "measure", "area", "length", "sheet", "shear", "prestretch")
+_SHARED_KEYS = ("columns", "measure", "area", "length", "sheet", "shear")
+"""The options that a flag gives to all files."""
+_FILE_KEYS = (*_SHARED_KEYS, "mode", "axes", "prestretch", "material", "weight", "specimen")
 """The options that may follow one file as KEY=VALUE."""
 
 
@@ -52,16 +54,22 @@ def add_columns(parser: ArgumentParser) -> None:
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the data files and all the options for reading them."""
-    parser.add_argument("data", nargs="*", help="CSV, TSV, text, xlsx or npz files")
+    parser.add_argument(
+        "data",
+        nargs="*",
+        help="CSV, TSV, text, xlsx, npz or Abaqus input files. Each may be followed by keys, as for --curve",
+    )
     parser.add_argument(
         "--curve",
         nargs="+",
         action="append",
         default=[],
         metavar=("MODE FILE", "KEY=VALUE"),
-        help="a lab curve: uniaxial, equibiaxial, biaxial, pure_shear, simple_shear, confined or "
-        "volumetric, with its axes if they are not x and y, as in uniaxial:z. Repeat it for each "
-        f"curve. The keys are for this file alone: {', '.join(_FILE_KEYS)}",
+        help="a lab curve: uniaxial, tension, compression, equibiaxial, biaxial, pure_shear, "
+        "simple_shear, confined or volumetric, with its axes if they are not x and y, as in "
+        "compression:z. In tension and compression, the file may have either sign. Repeat it for "
+        f"each curve. The keys are for this file alone: {', '.join(_FILE_KEYS)}. weight=0.5 makes "
+        "a test count half, and specimen=A marks the tests of one specimen",
     )
     parser.add_argument(
         "--file",
@@ -78,18 +86,22 @@ def add_arguments(parser: ArgumentParser) -> None:
         help='the measure of a column called just "stress"',
     )
     parser.add_argument(
-        "--area", action=_Once, help="the cross-section for a force: in mm², or with a unit"
+        "--area",
+        action=_Once,
+        help="the cross-section for a force: in mm², or with a unit; 8,10 for two axes",
     )
     parser.add_argument(
-        "--length", action=_Once, help="the length for a displacement: in mm, or with a unit"
+        "--length",
+        action=_Once,
+        help="the length for a displacement: in mm, or with a unit; 10,8 for two axes",
     )
     parser.add_argument("--sheet", action=_Once, help="the one sheet of a workbook to read")
     add_columns(parser)
 
 
 def sources(arguments: Namespace) -> list[DataFile]:
-    """Return the command's files: those without keys, then those of --file, then those of --curve."""
-    plain, keyed = [_source(arguments, path, "", {}) for path in arguments.data], []
+    """Return the command's files: the positional ones, then those of --file, then those of --curve."""
+    plain, keyed = [(path, "", keys) for path, keys in _with_keys(arguments.data)], []
     files = [("", words) for words in arguments.file]
     curves = [(words[0], words[1:]) for words in arguments.curve]
     for test, words in files + curves:
@@ -97,33 +109,60 @@ def sources(arguments: Namespace) -> list[DataFile]:
             raise hk.InputError(
                 f"--curve {test} lacks its mode or its file: write --curve MODE FILE."
             )
-        keys = {}
-        for word in words[1:]:
-            key, equals, value = word.partition("=")
-            if equals and key.isidentifier() and (key in _FILE_KEYS or not Path(word).exists()):
-                keys[one_of(f"A key of {words[0]}", key, _FILE_KEYS)] = value
-            else:  # A positional file, which argparse took for part of this option.
-                plain.append(_source(arguments, word, "", {}))
-        keyed.append(_source(arguments, words[0], test, keys))
-    return plain + keyed
+        # Any further file is a positional one, which argparse took for part of this option.
+        (path, keys), *others = _with_keys(words)
+        keyed.append((path, test, keys))
+        plain += [(path, "", keys) for path, keys in others]
+    return [_source(arguments, *file) for file in plain + keyed]
+
+
+def _with_keys(words: Sequence[str]) -> list[tuple[str, dict[str, str]]]:
+    """Split words into files, each with the KEY=VALUE pairs that follow it."""
+    files: list[tuple[str, dict[str, str]]] = []
+    for word in words:
+        key, equals, value = word.partition("=")
+        if (
+            files
+            and equals
+            and key.isidentifier()
+            and (key in _FILE_KEYS or not Path(word).exists())
+        ):
+            files[-1][1][one_of(f"A key of {files[-1][0]}", key, _FILE_KEYS)] = value
+        else:
+            files.append((word, {}))
+    return files
 
 
 def _source(arguments: Namespace, path: str, test: str, keys: dict[str, str]) -> DataFile:
     """Return one file, with `keys` overriding the command's options. `test` is MODE[:AXES], or ""."""
-    given = {key: keys.get(key, getattr(arguments, key, None)) for key in _FILE_KEYS}
-    mode, _, axes = test.replace("-", "_").partition(":")
-    options = ReadOptions(
-        mode or None, axes or None, given["measure"], given["area"], given["length"]
+    given = {key: getattr(arguments, key, None) for key in _SHARED_KEYS} | keys
+    mode = keys.get("mode", test).replace("-", "_") or None
+    held = _numbers(
+        path,
+        "prestretch",
+        keys.get("prestretch", ""),
+        (0, 1, 3),
+        "one number, or three with commas",
     )
-    if given["prestretch"]:
-        try:
-            held = tuple(map(float, given["prestretch"].split(",")))
-        except ValueError:
-            raise hk.InputError(
-                f"{path}: prestretch must be one number, or three with commas."
-            ) from None
-        options = replace(options, prestretch=held if len(held) > 1 else held[0])
-    return DataFile(path, options, given["columns"], given["shear"], given["sheet"])
+    prestretch = held[0] if len(held) == 1 else held or None
+    options = ReadOptions(
+        mode, keys.get("axes"), given["measure"], given["area"], given["length"], prestretch
+    )
+    [weight] = _numbers(path, "weight", keys.get("weight", "1"), (1,), "one number, such as 0.5")
+    columns, shear, sheet = given["columns"], given["shear"], given["sheet"]
+    return DataFile(
+        path, options, columns, shear, sheet, keys.get("material"), weight, keys.get("specimen", "")
+    )
+
+
+def _numbers(
+    path: str, key: str, text: str, counts: tuple[int, ...], wanted: str
+) -> tuple[float, ...]:
+    """Return the numbers in a key's value. It must have one of `counts` of them, as `wanted` says."""
+    with suppress(ValueError):
+        if len(found := tuple(map(float, text.split(","))) if text else ()) in counts:
+            return found
+    raise hk.InputError(f"{path}: {key} must be {wanted}.")
 
 
 def paths(files: Sequence[DataFile]) -> list[str]:
@@ -158,7 +197,19 @@ def _described(data: hk.Data) -> Iterator[str]:
         stress = np.nan_to_num(rows.stress)
         measure = {"P": "nominal stress", "cauchy": "true stress", "S": "S"}[rows.measure[0]]
         largest = f"{stress.flat[np.abs(stress).argmax()]:.4g} {data.unit or '(no unit given)'}"
-        yield f"{name}: {len(rows):,} rows, {spans}, largest {measure} {largest}"
+        yield f"{name}: {len(rows):,} rows, {spans}, largest {measure} {largest}{_annotations(rows)}"
+
+
+def _annotations(rows: hk.Data) -> str:
+    """Return what else is known of one curve or table, as the end of its line."""
+    times = rows.time[np.isfinite(rows.time)]
+    said = {
+        f"over {np.ptp(times) if len(times) else 0:.4g} s": len(times) > 0,
+        "with standard deviations": np.isfinite(rows.stress_std).any(),
+        f"weight {rows.weight[0]:g}": rows.weight[0] != 1,
+        f"specimen {rows.specimen[0]}": rows.specimen[0] != "",
+    }
+    return "".join(f", {text}" for text, is_known in said.items() if is_known)
 
 
 def _span(x: Array) -> str:

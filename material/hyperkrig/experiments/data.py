@@ -133,7 +133,8 @@ class Data:
 
         Args:
             mode: "uniaxial", "equibiaxial", "biaxial", "pure_shear", "simple_shear", "confined" or
-                "volumetric".
+                "volumetric". "tension" and "compression" are uniaxial tests whose strain and stress
+                may have either sign. They are stored with compression negative.
             stretch: The stretch, (n,), or (n, 2) for "biaxial". For "simple_shear", the amount.
             stress: The stress in the direction of loading, (n,). The modes that hold a second
                 direction take (n, 2) for both, with NaN where one was not measured.
@@ -161,6 +162,9 @@ class Data:
         if stress is None:
             raise InputError("A curve needs its stress.")
         tensor = test.place(as_floats("stress", stress), len(F))
+        if test.sign:
+            axial = np.s_[:, test.first, test.first]
+            tensor[axial] = modes.signed_stress(tensor[axial], F[axial])
         given = {measure_of(measure): tensor}
         data = cls(F=F, measured=~np.isnan(tensor), name=name or test.label, weight=weight, **given)
         data.mode, data.specimen = np.full(len(data), test.code), np.full(len(data), str(specimen))
@@ -242,7 +246,8 @@ def joined(parts: Sequence[Data]) -> Data:
     if unitless and len(named) > 1:
         raise InputError(
             f"{unitless[0].name[0]} gives no unit of stress, and the others are in different units: "
-            f"{', '.join(named)}. Add its unit to its column's name, as in stress[MPa]."
+            f"{', '.join(named)}. Add its unit to its stress column's name, in the file or in "
+            "`columns`, as in nominal_stress[MPa]. For arrays, set the `unit` of their Data."
         )
     parts = [in_unit(part, first.unit, str(first.name[0]) if len(first) else "") for part in parts]
     rows = {key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])}

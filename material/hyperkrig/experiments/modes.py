@@ -20,6 +20,8 @@ MODES = (
     "confined",
     "volumetric",
 )
+SIGNS = {"tension": 1, "compression": -1}
+"""The uniaxial tests whose name gives the sign of the strain and the stress."""
 _POWERS = {
     "uniaxial": (-0.5, -0.5),
     "equibiaxial": (1, -2),
@@ -31,6 +33,19 @@ _POWERS = {
 
 The confined and volumetric tests prescribe all three.
 """
+
+
+def mode_and_axes(mode: str, axes: str | None) -> tuple[str, str | None]:
+    """Split a mode that names its axes, such as "compression:z"."""
+    name, _, own = str(mode).partition(":")
+    if own and axes and own != axes:
+        raise InputError(f"mode is {mode!r}, but axes is {axes!r}. Give the axes once.")
+    return name, own or axes
+
+
+def signed_stress(stress: Array, stretch: Array) -> Array:
+    """Return a stress (n,) with the sign of its strain, whichever sign it was recorded with."""
+    return -stress if np.nansum(stress * (stretch - 1)) < 0 else stress
 
 
 @dataclass(frozen=True)
@@ -46,11 +61,15 @@ class HomogeneousTest:
     second: int
     measured: tuple[int, ...] = ()
     """The lateral axes whose stretch was measured, and so is not solved for."""
+    sign: int = 0
+    """1 for a uniaxial test that is known to be tension, -1 for compression, and otherwise 0."""
 
     @classmethod
     def of(cls, mode: str, axes: str | None = None) -> HomogeneousTest:
         """Check a user's mode and axes, which may be spelled with xyz, 123 or fsn (fibre, sheet, normal)."""
-        one_of("mode", mode, MODES)
+        mode, axes = mode_and_axes(mode, axes)
+        sign = SIGNS.get(one_of("mode", mode, (*MODES, *SIGNS)), 0)
+        mode = "uniaxial" if sign else mode
         letters = str(axes or "xy").lower().translate(str.maketrans("123fsn", "xyzxyz"))
         if len(letters) == 1 and mode in ("uniaxial", "confined"):
             letters += "x" if letters == "y" else "y"
@@ -59,7 +78,7 @@ class HomogeneousTest:
                 f"axes is {axes!r}; name two different axes, such as 'xy', '13' or 'fs'. "
                 "A uniaxial test needs only one."
             )
-        return cls(mode, "xyz".index(letters[0]), "xyz".index(letters[1]))
+        return cls(mode, "xyz".index(letters[0]), "xyz".index(letters[1]), sign=sign)
 
     @classmethod
     def from_code(cls, code: str) -> HomogeneousTest:
@@ -79,10 +98,16 @@ class HomogeneousTest:
 
     @property
     def label(self) -> str:
-        """The test's name for users, such as "pure shear" or "uniaxial z"."""
+        """The test's name for users, such as "pure shear", "uniaxial z" or "uniaxial tension"."""
         usual_axes = (self.first, self.second) == (0, 1) and self.mode != "simple_shear"
         axes = self.axes[0] if self.mode in ("uniaxial", "confined") else self.axes
-        return self.mode.replace("_", " ") + ("" if usual_axes else f" {axes}")
+        words = [self.mode.replace("_", " "), "" if usual_axes else axes, self.sense]
+        return " ".join(filter(None, words))
+
+    @property
+    def sense(self) -> str:
+        """The name of the test's `sign`: "tension", "compression" or ""."""
+        return next((name for name, sign in SIGNS.items() if sign == self.sign), "")
 
     @property
     def third(self) -> int:
@@ -112,11 +137,29 @@ class HomogeneousTest:
         """Return the prescribed strain (n,): the first stretch less one, or the amount of shear."""
         return F[:, *self.components[0]] - (self.mode != "simple_shear")
 
+    def second_stretch(self, first: Array) -> Array:
+        """Return the second stretch of a test that prescribes it by the first."""
+        return first ** _POWERS[self.mode][0]
+
+    def signed_strain(self, strain: Array, name: str = "strain") -> Array:
+        """Return a strain or a displacement with the sign of this tension or compression test.
+
+        All values change their sign together, so noise about zero stays as it is.
+        """
+        along, against = (np.nanmax(s * self.sign * strain, initial=0) for s in (1, -1))
+        if min(along, against) > max(along, against) / 3:
+            raise InputError(
+                f"{name} has both signs, so this is not only {self.sense}. Use the mode uniaxial, "
+                "with compression negative."
+            )
+        return -strain if against > along else strain
+
     def deformation(self, stretch: ArrayLike | None, strain: ArrayLike | None = None) -> Array:
         """Return F, (n, 3, 3), with the lateral stretches of an incompressible, isotropic specimen.
 
         Give either the stretch or the engineering strain: (n,), or (n, 2) for a biaxial test. In
-        simple shear, either is the amount of shear.
+        simple shear, either is the amount of shear. In tension or compression, a strain may have
+        either sign.
         """
         if (stretch is None) == (strain is None):
             raise InputError("A curve needs either its stretch or its engineering strain.")
@@ -131,8 +174,17 @@ class HomogeneousTest:
         if self.mode == "simple_shear":
             F[:, self.second, self.first] = x
             return F
-        x = x if strain is None else 1 + x
-        refuse(name, x <= 0, "leaves no length. A stretch is 1 at rest, and a strain is 0.")
+        x = x if strain is None else 1 + self.signed_strain(x)
+        refuse(
+            name,
+            x <= 0,
+            "leaves no length. A stretch is 1 at rest, and a strain is 0. Check which it is, and its unit.",
+        )
+        if self.sign and (self.sign * (x - 1)).max(initial=0) < 0.05 * np.abs(x - 1).max(initial=0):
+            raise InputError(
+                f"the stretch goes to {x[np.abs(x - 1).argmax()]:.4g}, which is not {self.sense}. A "
+                "stretch is the length over the initial length. Correct it, or use the mode uniaxial."
+            )
         order = [self.first, self.second, self.third]
         if self.mode == "biaxial":
             F[:, order, order] = np.column_stack([x, 1 / x.prod(axis=1)])

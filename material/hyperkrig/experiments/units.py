@@ -8,6 +8,7 @@ from hyperkrig.errors import InputError
 _POUND, _INCH, _GRAM = 4.4482216152605, 25.4, 9.80665e-3
 FORCES = {"N": 1.0, "kN": 1e3, "mN": 1e-3, "cN": 1e-2, "daN": 10.0, "lbf": _POUND, "lb": _POUND}
 FORCES |= {"kip": 1e3 * _POUND, "gf": _GRAM, "g": _GRAM, "kgf": 1e3 * _GRAM, "kg": 1e3 * _GRAM}
+FORCES |= {"uN": 1e-6}
 """The size of each unit of force in newtons."""
 LENGTHS = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "in": _INCH, "inch": _INCH}
 """The size of each unit of length in millimetres. `AREAS` has their squares."""
@@ -26,7 +27,7 @@ TIMES |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
 """The size of each unit of time in seconds."""
 _KNOWN = [*FORCES, *LENGTHS, *AREAS, *STRESSES, *RATIOS]
 _SYNONYMS = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
-_SYNONYMS |= {"lbs": "lbf"}
+_SYNONYMS |= {"lbs": "lbf", "newton": "N", "newtons": "N", "micron": "um", "microns": "um"}
 _BY_LOWER_CASE = {name.casefold(): name for name in _KNOWN} | _SYNONYMS
 
 

@@ -11,12 +11,22 @@ from typing import BinaryIO
 import numpy as np
 
 from hyperkrig.errors import InputError, one_of
-from hyperkrig.experiments.data import Data, joined
+from hyperkrig.experiments.data import Data, checked_weight, joined
+from hyperkrig.experiments.modes import MODES, SIGNS, mode_and_axes
+from hyperkrig.files import abaqus
 from hyperkrig.files.archives import array_names, opened, read_array, unzipped
+from hyperkrig.files.curves.curve_tables import curves_of
+from hyperkrig.files.curves.options import ReadOptions, Size
+from hyperkrig.files.curves.quantities import named_by_units
+from hyperkrig.files.curves.sizes import DIVIDES
 from hyperkrig.files.tables import cells, numbers, sheets
-from hyperkrig.files.tables.columns import DEFORMATIONS, STRESSES, TENSORS, declared_header
-from hyperkrig.files.tables.curve_tables import curves_of
-from hyperkrig.files.tables.quantities import ReadOptions
+from hyperkrig.files.tables.columns import (
+    DEFORMATIONS,
+    STRESSES,
+    TENSORS,
+    declared_header,
+    unsigned,
+)
 from hyperkrig.files.tables.table import DataTable, read_table
 from hyperkrig.files.tables.tensor_tables import errors_by_row, tensors_of, unit_of
 from hyperkrig.mechanics.tensors import Array
@@ -35,6 +45,9 @@ class DataFile:
     columns: str | Sequence[str] | None = None
     shear: str | None = None
     sheet: str | int | None = None
+    material: str | None = None
+    weight: float = 1.0
+    specimen: str = ""
 
 
 def read(
@@ -44,12 +57,15 @@ def read(
     mode: str | None = None,
     measure: str | None = None,
     axes: str | None = None,
-    area: float | str | None = None,
-    length: float | str | None = None,
+    area: Size | None = None,
+    length: Size | None = None,
     sheet: str | int | None = None,
     prestretch: float | tuple[float, ...] | None = None,
+    material: str | None = None,
+    weight: float = 1.0,
+    specimen: str = "",
 ) -> Data:
-    """Read and join CSV, TSV, whitespace text, xlsx and npz files. See docs/data.md.
+    """Read and join CSV, TSV, whitespace text, xlsx, npz and Abaqus input files. See docs/data.md.
 
     Stresses in several known units are converted to the first file's.
 
@@ -61,12 +77,22 @@ def read(
         measure: "nominal" or "true", for a curve whose column is called just "stress".
         axes: The directions of a lab curve, unless a column gives them.
         area: The specimen's initial cross-section, for a column of force: in mm², or as "0.02 in2".
-        length: Its initial length, for a column of displacement: in mm, or as "1 in".
+            For forces along two axes, give the one that each acts on, as in (8, 10).
+        length: Its initial length, for a column of displacement: in mm, or as "1 in". For
+            displacements along two axes, give one for each.
         sheet: The title of the one sheet of a workbook to read, or its number from 1.
         prestretch: As for `Data.from_curve`, for simple shear.
+        material: The name of the one material to read from an Abaqus input file.
+        weight: How much these files count beside others, as for `Data.from_curve`.
+        specimen: A label for the specimen, which tests of one specimen share.
     """
     options = ReadOptions(mode, axes, measure, area, length, prestretch)
-    return read_sources([DataFile(path, options, columns, shear, sheet) for path in paths])
+    return read_sources(
+        [
+            DataFile(path, options, columns, shear, sheet, material, weight, specimen)
+            for path in paths
+        ]
+    )
 
 
 def read_sources(sources: Sequence[DataFile]) -> Data:
@@ -77,32 +103,53 @@ def read_sources(sources: Sequence[DataFile]) -> Data:
     quantities: set[str] = set()
     for source in sources:
         with opened(source.path) as file:
-            for label, mode, table in _contents(file, _label(source, sources), source):
-                options = replace(source.options, mode=source.options.mode or mode or None)
-                if isinstance(table, DataTable) and table.is_curve:
-                    parts += curves_of(table, label, options)
-                    quantities |= {entry.column.name for entry in table.numbers}
-                elif source.options.mode is not None:
-                    raise InputError(
-                        "a curve needs the columns stretch and nominal_stress, or their like."
-                    )
-                else:
-                    with errors_by_row(table):
-                        parts.append(Data(**_tensors(table, source.shear, STRESSES), name=label))
-                    if isinstance(table, DataTable):
-                        parts[-1].unit = unit_of(table, parts[-1].measure[0])
-                    _mention_gaps(parts[-1], source.path)
-    for option, column in (("area", "force"), ("length", "displacement")):
+            found, names = _read_file(file, _label(source, sources), source)
+        parts, quantities = parts + found, quantities | names
+    for option, divided in DIVIDES.items():
         given = [source for source in sources if getattr(source.options, option) is not None]
-        if given and column not in quantities:
+        if given and quantities.isdisjoint(divided):
             raise InputError(
-                f"{given[0].path}: `{option}` is given, but no column is a {column}. Declare it with "
-                f"`columns`, or leave `{option}` out."
+                f"{given[0].path}: `{option}` is given, but no column is a {divided[0]}. Leave "
+                f"`{option}` out, or declare such a column with `columns`."
             )
     given = [source for source in sources if source.options.prestretch is not None]
     if given and not any(code.startswith("simple_shear") for p in parts for code in set(p.mode)):
         raise InputError(f"{given[0].path}: `prestretch` is for simple shear only. Leave it out.")
     return joined(parts)
+
+
+def _read_file(file: BinaryIO, name: str, source: DataFile) -> tuple[list[Data], set[str]]:
+    """Return the tests or tables of one file, and the quantities that its curves have columns of."""
+    weight, given = checked_weight(source.weight), source.options
+    if given.mode is not None:
+        mode, axes = mode_and_axes(given.mode, given.axes)
+        given = replace(given, mode=one_of("mode", mode, (*MODES, *SIGNS)), axes=axes)
+    parts: list[Data] = []
+    quantities: set[str] = set()
+    for label, named_mode, table in _contents(file, name, replace(source, options=given)):
+        if isinstance(table, DataTable) and table.is_curve:
+            options = replace(given, mode=given.mode or unsigned(named_mode) or None)
+            table = replace(table, numbers=named_by_units(table.numbers, options))
+            parts += curves_of(table, label, options)
+            quantities |= {entry.column.name for entry in table.numbers}
+        elif given.mode is not None:
+            raise InputError(
+                "a curve needs the columns stretch and nominal_stress, or their like. Declare them "
+                "with `columns`; or, if the file holds tensors, leave `mode` out."
+            )
+        else:
+            with errors_by_row(table):
+                parts.append(Data(**_tensors(table, source.shear, STRESSES), name=label))
+            if isinstance(table, DataTable):
+                parts[-1].unit = unit_of(table, parts[-1].measure[0])
+                parts[-1].time = next((t for t in table.times if t is not None), parts[-1].time)
+            _mention_gaps(parts[-1], source.path)
+    for part in parts:
+        part.weight, part.specimen = (
+            np.full(len(part), weight),
+            np.full(len(part), str(source.specimen or "")),
+        )
+    return parts, quantities
 
 
 def _label(source: DataFile, among: Sequence[DataFile]) -> str:
@@ -137,7 +184,7 @@ def read_numbers(path: PathLike, names: Sequence[str] | ColumnChooser = ()) -> A
     above the numbers, and the number of columns, and returns the indices of those to read.
     """
     with opened(path) as file:
-        rows, delimiter = cells.text_rows(file.read())
+        rows, delimiter = cells.text_rows(cells.decode(file.read()))
         body = list(dropwhile(_is_mostly_text, rows))
         if not body:
             raise InputError("there are no rows of numbers.")
@@ -182,7 +229,7 @@ def _mention_gaps(data: Data, path: PathLike) -> None:
     absent = np.isnan(data.stress).all(axis=0)
     if absent.diagonal().any() or absent.sum() not in (0, 6):
         names = ", ".join(f"{data.measure[0]}{i + 1}{j + 1}" for i, j in np.argwhere(absent))
-        warnings.warn(f"{path} has no {names}, which count as unmeasured.", stacklevel=3)
+        warnings.warn(f"{path} has no {names}, which count as unmeasured.", stacklevel=5)
 
 
 def _contents(
@@ -198,7 +245,11 @@ def _contents(
     if magic == b"\xd0\xcf\x11\xe0":
         raise InputError("this is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
     if magic != b"PK\x03\x04":
-        yield label, "", read_table(*cells.text_rows(file.read()), header, label)
+        text = cells.decode(file.read())
+        if abaqus.is_input_file(text):
+            yield from abaqus.tables(text, label, header, source.material, source.options.mode)
+        else:
+            yield label, "", read_table(*cells.text_rows(text), header, label)
         return
     with unzipped(file, "an npz or xlsx file") as archive:
         if "xl/workbook.xml" not in archive.namelist():

@@ -171,7 +171,8 @@ class Material(ABC):
 
         The arguments are as for `Data.from_curve`. The lateral stretches that the test does not set
         are solved for, so that those faces are traction-free. A model that was trained as
-        incompressible keeps its volume, as its data did.
+        incompressible keeps its volume, as its data did. A compressive stress is negative, also in
+        the mode "compression", which takes a strain of either sign.
         """
         curve = Curve.of(self, self._isochoric, mode, stretch, measure, strain, axes, prestretch)
         return curve.stress()
@@ -257,7 +258,7 @@ class Curve:
         operator = lateral_stretches.observation_operator(
             test, F, measure, material.voigt, isochoric
         )
-        wanted = [3 * i + j for i, j in test.components[: 2 if mode == "biaxial" else 1]]
+        wanted = [3 * i + j for i, j in test.components[: 2 if test.mode == "biaxial" else 1]]
         shape = np.shape(stretch if stretch is not None else np.asarray(strain))
         return cls(material, cauchy_green(F), operator[:, wanted], shape)
 

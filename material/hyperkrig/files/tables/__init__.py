@@ -1,9 +1,8 @@
-"""Reading users' tables, from the bytes of a text file or workbook to `Data`.
+"""Reading users' tables, from the bytes of a text file or workbook to named columns of numbers.
 
 1. `cells` splits a file into rows of text, and `sheets` chooses among a workbook's sheets.
-2. `table` finds the header, the units and the numbers. `columns` interprets the columns' names,
-   and `numbers` parses the cells.
-3. `tensor_tables` reads a table of tensor components. `curve_tables` splits a table of lab curves
-   into its tests, `curve_columns` turns one test's columns into `Data`, and `quantities` converts
-   one column to a stretch or a stress.
+2. `table` finds the header and the numbers. `columns` interprets the columns' names, `unit_rows`
+   finds their units, `numbers` parses the cells, and `summary_rows` leaves out totals and means.
+   `times` and `deviations` read the optional columns.
+3. `tensor_tables` reads a table of tensor components. Lab curves are read in `files/curves/`.
 """

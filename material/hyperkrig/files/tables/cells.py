@@ -43,9 +43,9 @@ def decode(raw: bytes) -> str:
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
-def text_rows(raw: bytes) -> tuple[list[Row], str]:
+def text_rows(text: str) -> tuple[list[Row], str]:
     """Return the non-empty rows of a text file, and the delimiter, which is guessed from 200 lines."""
-    lines = re.split(r"\r\n|\r|\n", decode(raw))
+    lines = re.split(r"\r\n|\r|\n", text)
     filled = [line for line in lines if line.strip()]
     some = [line[:10_000] for line in filled[:: 1 + len(filled) // 200]]
     delimiter = max(_DELIMITERS, key=lambda candidate: _delimiter_score(some, candidate))

@@ -15,6 +15,9 @@ _LONG_EXPONENT = re.compile(r"(\.\d+)([+-]\d{3})$")  # Fortran drops the letter 
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 """For each mark, a whole number with that mark between its thousands, as in 1,234,567."""
 _OTHER = {".": ",", ",": "."}
+NOT_FINITE = ("nan", "inf", "-inf", "#n/a", "#div/0!", "#value!", "#num!", "#ref!")
+"""What programs and spreadsheets write where a calculation gave no number."""
+_MISSING = re.compile(r"(?i)[-–—?*]*|n[./]?a\.?|null|none|#nv|[+-]?(?:nan|inf(?:inity)?)")
 
 
 def _tidy(cell: str) -> str:
@@ -27,6 +30,31 @@ def looks_numeric(cell: str) -> bool:
     """Return whether a cell is a number with either decimal mark, or a percentage."""
     cell = _tidy(cell.strip().removesuffix("%"))
     return _NUMBER.fullmatch(cell) is not None and min(cell.count(","), cell.count(".")) <= 1
+
+
+def is_missing(cell: str) -> bool:
+    """Return whether a cell is empty, or says that there is no reading, as "N/A" or a dash does."""
+    return _MISSING.fullmatch(cell) is not None or cell.lower() in NOT_FINITE
+
+
+def parse_optional(column: list[str], beside: list[list[str]], delimiter: str) -> Array | None:
+    """Return a column that may be passed over, or None if it cannot be read as numbers.
+
+    The rows `beside` it show the decimal mark, where its own cells leave that open.
+    """
+    cells = ["" if is_missing(cell) else cell for cell in column]
+    unclear = any(_GROUPED[mark].fullmatch(cell) for cell in cells for mark in ".,")
+    rows = [
+        [cell, *others] if unclear else [cell] for cell, others in zip(cells, beside, strict=True)
+    ]
+    try:
+        return (
+            parse(rows, [0] * len(rows), [""] * len(rows[0]), delimiter)[:, 0]
+            if any(cells)
+            else None
+        )
+    except InputError:
+        return None
 
 
 def parse(cells: list[list[str]], rows: list[int], names: list[str], delimiter: str) -> Array:
@@ -85,6 +113,7 @@ def _decimal_mark(cells: list[list[str]], rows: list[int], delimiter: str) -> st
         raise InputError(f"{' but '.join(examples.values())}. Use one decimal mark throughout.")
     if ambiguous and not examples and delimiter != ";":
         raise InputError(
-            f"{ambiguous} could have a decimal comma or a thousands separator. Write decimal points."
+            f"{ambiguous} could have a decimal comma or a thousands separator. Write decimal points, "
+            "and no thousands separators."
         )
     return next(iter(examples), "," if ambiguous else ".")

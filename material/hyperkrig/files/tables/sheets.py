@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.files.tables.cells import Row
-from hyperkrig.files.tables.columns import mode_in, signed_by_title
+from hyperkrig.files.tables.columns import chosen_by_mode, mode_in, signed_by_title
 from hyperkrig.files.tables.numbers import looks_numeric
 from hyperkrig.files.tables.table import DataTable, find_header, read_table
 
@@ -25,7 +25,7 @@ def tables(
     titles = _titles_with_data(sheets, header) if wanted is None else [_title_of(sheets, wanted)]
     modes = {title: mode_in(title) for title in titles}
     if len(titles) > 1 and mode and any(modes.values()):
-        titles = [title for title in titles if modes[title] == mode]
+        titles = [titles[k] for k in chosen_by_mode(list(modes.values()), mode)]
         if not titles:
             raise InputError(f"none of its sheets is called {mode}. {_how_to_choose(list(sheets))}")
     found = []
@@ -58,12 +58,15 @@ def tables(
 def _titles_with_data(sheets: dict[str, list[Row]], header: list[str] | None) -> list[str]:
     """Return the titles of the sheets that hold a table, or else the first, so that it gives the error."""
 
-    def has_data(rows: list[Row]) -> bool:
+    def has_data(rows: list[Row], loose: bool) -> bool:
         if header is None:
-            return find_header(rows) is not None
+            return find_header(rows, loose) is not None
         return any(sum(map(looks_numeric, cells)) > 1 for _, cells in rows[:1000])
 
-    return [title for title, rows in sheets.items() if has_data(rows)] or [next(iter(sheets), "")]
+    for loose in (False, True):
+        if titles := [title for title, rows in sheets.items() if has_data(rows, loose)]:
+            return titles
+    return [next(iter(sheets), "")]
 
 
 def _title_of(sheets: dict[str, list[Row]], wanted: str | int) -> str:

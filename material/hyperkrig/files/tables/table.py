@@ -1,20 +1,17 @@
 """Finding the table in rows of cells: its header, its units, and its numbers by column."""
 
 import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
-from hyperkrig.files.tables import columns, numbers, times
+from hyperkrig.files.tables import columns, deviations, numbers, summary_rows, times, unit_rows
 from hyperkrig.files.tables.cells import Row
-from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, ColumnMeaning
+from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, TEXTS, ColumnMeaning
 from hyperkrig.mechanics.tensors import Array
 
-_TEXTS = ("mode", "axes")
-"""The columns that hold text and not numbers."""
 _COMMENTS = ("#", "%", "!", "//")
-_NO_VALUE = ("nan", "inf", "-inf", "#n/a", "#div/0!", "#value!", "#num!", "#ref!")
-"""What programs and spreadsheets write where a number is missing."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +22,8 @@ class NumericColumn:
     column: ColumnMeaning
     values: Array
     """The numbers, with NaN for empty cells."""
-    position: int
-    """Its place in the file, from 0."""
+    std: Array | None = None
+    """Their standard deviations in the same unit, if another column gives them."""
 
 
 @dataclass(frozen=True)
@@ -40,24 +37,27 @@ class DataTable:
     """The cells of the columns "mode" and "axes", if it has them."""
     is_curve: bool
     """Whether it holds lab curves, and not the components of tensors."""
-    times: dict[int, Array]
-    """Its columns of time in seconds, by their place in the file."""
+    times: list[Array | None]
+    """Its columns of time in seconds, with None for one that cannot be read."""
 
 
-def find_header(rows: list[Row]) -> int | None:
+def find_header(rows: list[Row], loose: bool = True) -> int | None:
     """Return the index of the header, or None if no row names at least two known columns.
 
     It is the first such row with numbers in two of the four rows below it, or failing that the
-    first such row. So titles, notes and a machine's summary of results may come before it.
+    first such row. So titles, notes and a machine's summary of results may come before it. If
+    `loose`, less certain titles count where the others give no header with numbers.
     """
     found = None
-    for index, (_, cells) in enumerate(rows[:1000]):
-        known = columns.parse_header(cells[:1000])
-        if len(known) >= 2:
-            found = index if found is None else found
-            below = (c for _, c in rows[index + 1 : index + 5] if len(c) > max(known))
-            if sum(any(numbers.looks_numeric(c[at]) for at in known) for c in below) >= 2:
-                return index
+    parsers: list[Callable[[Sequence[str]], dict[int, ColumnMeaning]]] = [columns.parse_header]
+    for parse in parsers + [columns.parse_curve_header] * loose:
+        for index, (_, cells) in enumerate(rows[:1000]):
+            known = parse(cells[:1000])
+            if len(known) >= 2:
+                found = index if found is None else found
+                below = (c for _, c in rows[index + 1 : index + 5] if len(c) > max(known))
+                if sum(any(numbers.looks_numeric(c[at]) for at in known) for c in below) >= 2:
+                    return index
     return found
 
 
@@ -76,54 +76,130 @@ def read_table(
                 "no row names the columns. Add a header such as F11, F12, ..., P33 or "
                 "stretch, nominal_stress, or declare the columns with `columns`."
             )
-        header, above, rows = rows[index][1], rows[index - 1][1] if index else [], rows[index + 1 :]
-        header = _uncommented(header, delimiter)
-        width = len(header)
-    known = columns.parse_header(header)
-    numeric = [at for at, column in known.items() if column.name not in _TEXTS]
-    names = {column.name for column in known.values()}
-    is_curve = not names & {f"{t}11" for t in DEFORMATIONS} and bool(names & {*AMOUNTS})
-    titles, body = _body(rows, delimiter, numeric, max(known, default=0) + 1, width, is_curve)
+        *above, header = (
+            _uncommented(c, delimiter) for _, c in rows[max(index - 2, 0) : index + 1]
+        )
+        rows, width = rows[index + 1 :], len(header)
+    known, is_curve = _known_columns(header, rows, bool(declared))
+    numeric = [at for at, column in known.items() if column.name not in TEXTS]
+    rows = summary_rows.without_labelled(rows, numeric, label)
+    titles, body = _body(
+        rows, delimiter, numeric, max(known, default=0) + 1, width, is_curve, label
+    )
+    row_numbers = [number for number, _ in body]
+
     if declared:
         _check_declared(known, titles, header, label)
-    for number, cells in enumerate(titles[-2:]):
-        _add_units(known, cells, bool(declared), below_names=bool(number) or not declared)
+    below = [cells for number, cells in rows[-2:] if number > row_numbers[-1]]
+    far = above[::-1] + titles[-4:-2] + below
+    if delimiter == " ":  # White space does not show which column a cell of a shorter row is in.
+        far = [cells for cells in far if len(cells) == len(body[0][1])]
+    unit_cells = unit_rows.add_units(known, titles[-2:], far, bool(declared), label)
     if is_curve and not declared:
-        _add_modes(known, above)
-
-    row_numbers = [number for number, _ in body]
+        _add_modes(known, next((c for c in above[::-1] if c not in unit_cells), []))
     in_body = set(row_numbers)
     for number, cells in rows:
         if row_numbers[0] < number < row_numbers[-1] and number not in in_body:
             _check_repeated(known, number, _uncommented(cells, delimiter), bool(declared))
+
     texts = [[cells[at] for at in numeric] for _, cells in body]
     for k, at in enumerate(numeric):
         if _strip_percent(texts, k, row_numbers, header[at]):
             known[at] = replace(known[at], unit="%")
     values = numbers.parse(texts, row_numbers, [header[at] for at in numeric], delimiter)
-    parsed = [
-        NumericColumn(header[at], known[at], values[:, k], at) for k, at in enumerate(numeric)
-    ]
-    words = {
-        c.name: [cells[at] for _, cells in body] for at, c in known.items() if c.name in _TEXTS
+    n = len(body) - (summary_rows.count_unlabelled(values, row_numbers, label) if is_curve else 0)
+    own_titles = [cells for cells in titles[-2:] if declared and cells not in unit_cells]
+    others = _OptionalColumns([header, *own_titles], unit_cells, body[:n], texts[:n], delimiter)
+    parsed = {
+        at: NumericColumn(header[at], known[at], values[:n, k]) for k, at in enumerate(numeric)
     }
-    clocks = {}
-    for at in (at for at, title in enumerate(header) if times.is_time(title)):
-        below = [cells[at] for cells in titles[-2:] if at < len(cells)]
-        said = [
-            text
-            for text in below
-            if not declared or times.is_time(text) or len(text) < 6 or text[0] in "(["
-        ]
-        column = [cells[at] if at < len(cells) else "" for _, cells in body]
-        if (found := times.seconds([header[at], *said], column, texts, delimiter)) is not None:
-            clocks[at] = found
-    return DataTable(row_numbers, parsed, words, is_curve, clocks)
+    for at, beside in deviations.owners(header, known).items() if is_curve else ():
+        parsed[at] = others.with_deviations(parsed[at], beside, label)
+    words = {
+        c.name: [cells[at] for _, cells in body[:n]] for at, c in known.items() if c.name in TEXTS
+    }
+    clocks = [others.seconds(at) for at, title in enumerate(header) if times.is_time(title)]
+    return DataTable(row_numbers[:n], list(parsed.values()), words, is_curve, clocks)
+
+
+@dataclass(frozen=True)
+class _OptionalColumns:
+    """The cells of a table, for reading the columns that never cause a refusal."""
+
+    titles: list[list[str]]
+    """The header and, if that was declared, the file's own."""
+    unit_rows: list[list[str]]
+    body: list[Row]
+    readings: list[list[str]]
+    """The cells of the known columns, which show the decimal mark."""
+    delimiter: str
+
+    def seconds(self, at: int) -> Array | None:
+        """Return a column of time in seconds, or None if its numbers or its unit cannot be read."""
+        size = times.seconds_per_unit(_cells(self.titles, at), _cells(self.unit_rows, at))
+        values = None if size is None else self._values(at)
+        return None if size is None or values is None else size * values
+
+    def with_deviations(self, load: NumericColumn, at: int, label: str) -> NumericColumn:
+        """Return a load with the standard deviations in column `at`, or warn that they are unreadable."""
+        stated = [*map(units.standard, _cells(self.unit_rows, at))]
+        stated += map(columns.unit_in, _cells(self.titles, at))
+        if (std := self._values(at)) is not None:
+            std = deviations.in_unit_of(
+                load.column, load.values, std, next(filter(None, stated), "")
+            )
+        if std is None:
+            warnings.warn(
+                f"{label}: passed over the column {self.titles[0][at]!r}, which has no numbers in a "
+                f"unit that suits {load.title!r}.",
+                stacklevel=7,
+            )
+        return replace(load, std=std)
+
+    def _values(self, at: int) -> Array | None:
+        column = _cells([cells for _, cells in self.body], at)
+        return numbers.parse_optional(column, self.readings, self.delimiter)
+
+
+def _cells(rows: list[list[str]], at: int) -> list[str]:
+    """Return one column of these rows, with "" where a row is too short."""
+    return [cells[at] if at < len(cells) else "" for cells in rows]
 
 
 def _uncommented(cells: list[str], delimiter: str) -> list[str]:
     """Drop the comment sign before a header, which white space would make a column of its own."""
     return cells[1:] if cells[0] in _COMMENTS and delimiter == " " and len(cells) > 2 else cells
+
+
+def _known_columns(
+    header: list[str], rows: list[Row], declared: bool
+) -> tuple[dict[int, ColumnMeaning], bool]:
+    """Return the columns to read by position, and whether they are those of curves.
+
+    A curve's column without a single number, such as a channel that was not used, is left out.
+    """
+    known = columns.parse_header(header)
+    if {column.name for column in known.values()} & {f"{t}11" for t in DEFORMATIONS}:
+        return known, False
+    named = columns.parse_curve_header(header, declared)
+    if not any(column.name in AMOUNTS for column in named.values()):
+        return known, False
+    unused = [
+        at
+        for at, column in named.items()
+        if column.name not in TEXTS
+        and not any(at < len(cells) and numbers.looks_numeric(cells[at]) for _, cells in rows)
+    ]
+    used = ["" if at in unused else title for at, title in enumerate(header)]
+    known = columns.parse_curve_header(used, declared)
+    kinds = {column.name in AMOUNTS for column in known.values() if column.name not in TEXTS}
+    for at in unused:
+        if kinds and (named[at].name in AMOUNTS) not in kinds:
+            raise InputError(
+                f"column {at + 1}, {header[at]!r}, has no numbers. Fill it with plain numbers, or "
+                "declare with `columns` which columns to read."
+            )
+    return (known if kinds else named), True
 
 
 def _body(
@@ -132,7 +208,8 @@ def _body(
     numeric: list[int],
     needed: int,
     width: int | None,
-    padded: bool,
+    is_curve: bool,
+    label: str,
 ) -> tuple[list[list[str]], list[Row]]:
     """Return the rows of text before the numbers, and the rows of numbers.
 
@@ -142,73 +219,63 @@ def _body(
         numeric: The positions of the known numeric columns.
         needed: The number of cells that reaches the last known column. Shorter rows are filled up.
         width: The header's number of cells, or None to take that of the first row of numbers.
-        padded: Whether a column may end early, as those of curves side by side do. Any NaN,
-            infinity or dash after its end is blanked.
+        is_curve: Whether readings may be missing. A NaN, "N/A" or dash is then blanked, and a few
+            rows that lack a cell are left out.
+        label: The file's name, for warnings.
     """
     titles: list[list[str]] = []
     body: list[Row] = []
+    ragged: list[Row] = []
     for number, cells in rows:
         picked = [cells[at] if at < len(cells) else "" for at in numeric]
-        count = sum(numbers.looks_numeric(c) or c.lower() in _NO_VALUE for c in picked[:12])
-        comment = cells[0].startswith(_COMMENTS) and cells[0].lower() not in _NO_VALUE
+        count = sum(
+            numbers.looks_numeric(c) or c.lower() in numbers.NOT_FINITE for c in picked[:12]
+        )
+        comment = cells[0].startswith(_COMMENTS) and cells[0].lower() not in numbers.NOT_FINITE
         title = not body and width is None and 2 * count < len(picked[:12])
         # A unit of "1" is the one number that a row of units may hold.
-        if count == 0 or comment or title or (not body and _are_units(picked)):
+        if count == 0 or comment or title or (not body and unit_rows.are_units(picked)):
             if not body:  # A leading % may be a unit, so it stays.
                 titles.append(cells if cells[0] == "%" else _uncommented(cells, delimiter))
             continue
         width = width or len(cells)
-        short = min(numeric) + 2 if padded and delimiter != " " and len(numeric) > 3 else needed
+        short = min(numeric) + 2 if is_curve and delimiter != " " and len(numeric) > 3 else needed
         if delimiter and _is_ragged(cells, delimiter, short, width):
+            ragged.append((number, cells))
+            continue
+        cells = cells + [""] * (needed - len(cells))
+        for at in numeric if is_curve else ():
+            cells[at] = "" if numbers.is_missing(cells[at]) else cells[at]
+        body.append((number, cells))
+    expected = max(width or 0, needed)
+    few = is_curve and len(ragged) <= min(len(body) / 3, 1 + len(body) / 20)
+    for number, cells in ragged:
+        if not few or len(cells) > expected:
             raise InputError(
-                f"row {number} has {len(cells)} cells where {max(width, needed)} are expected. "
+                f"row {number} has {len(cells)} cells where {expected} are expected. "
                 "Complete it, or check its delimiters and decimal marks."
             )
-        body.append((number, cells + [""] * (needed - len(cells))))
     if not body:
-        raise InputError("there are no rows of numbers.")
-    for at in numeric if padded else []:
-        for _, cells in reversed(body):
-            if cells[at].lower() not in ("", "-", "--", *_NO_VALUE):
-                break
-            cells[at] = ""
+        raise InputError(
+            "there are no rows of numbers. Put each reading in a row below the header."
+        )
+    mention_incomplete([number for number, _ in ragged], label)
     return titles, body
 
 
-def _are_units(cells: list[str]) -> bool:
-    """Return whether all cells are known units, and at least one has a dimension or a scale."""
-    spelled = [units.standard(cell) for cell in cells]
-    return all(map(units.is_known, spelled)) and any(spelled)
+def mention_incomplete(rows: Sequence[int], label: str) -> None:
+    """Warn that the rows with these numbers were left out for lack of a reading, if there are any."""
+    if rows:
+        listed = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5} more" if rows[5:] else "")
+        warnings.warn(
+            f"{label}: left out row{'s' * (len(rows) > 1)} {listed}, where a reading is missing.",
+            stacklevel=7,
+        )
 
 
 def _is_ragged(cells: list[str], delimiter: str, needed: int, width: int) -> bool:
     """Return whether cells may have slid into other columns. White space does not show an empty cell."""
     return len(cells) < (max(width, needed) if delimiter == " " else needed) or any(cells[width:])
-
-
-def _add_units(
-    known: dict[int, ColumnMeaning], cells: list[str], declared: bool, below_names: bool
-) -> None:
-    """Add to `known` the units in one row of text above the numbers.
-
-    The row counts as a row of units if all its cells look like units, or if any does and the row is
-    `below_names`. Otherwise, if the columns were `declared`, it may be the file's own header, and
-    the units in its titles are taken.
-    """
-    texts = {at: cells[at] for at in known if at < len(cells) and known[at].name not in _TEXTS}
-    bare = {at: units.standard(cell) for at, cell in texts.items()}
-    looks_like_unit = [
-        units.is_known(bare[at]) or cell[:1] in "([" for at, cell in texts.items() if cell
-    ]
-    enough = all(looks_like_unit) or (any(looks_like_unit) and below_names)
-    is_row_of_units = enough and not any(map(columns.parse_title, texts.values()))
-    for at, cell in texts.items():
-        unit = bare[at] if is_row_of_units else columns.unit_in(cell) if declared else ""
-        if unit and known[at].unit not in ("", unit):
-            raise InputError(
-                f"column {at + 1} has two units, {known[at].unit} and {unit}. Remove the wrong one."
-            )
-        known[at] = replace(known[at], unit=known[at].unit or unit)
 
 
 def _check_repeated(

@@ -92,7 +92,8 @@ def _components(table: DataTable) -> dict[str, NumericColumn]:
     for entry in (entry for entry in table.numbers if not entry.column.is_curve):
         if (other := found.setdefault(entry.column.name, entry)) is not entry:
             raise InputError(
-                f"two columns mean {entry.column.name}: {other.title!r} and {entry.title!r}."
+                f"two columns mean {entry.column.name}: {other.title!r} and {entry.title!r}. "
+                "Rename one, or choose with `columns`."
             )
     return found
 
@@ -111,7 +112,8 @@ def _fullest(table: DataTable, names: Sequence[str]) -> tuple[str, Array, Mask]:
     if not count(name):
         examples = ", ".join(f"{name}11" for name in names)
         raise InputError(
-            f"there are no columns of {' or '.join(names)}, with names such as {examples}."
+            f"there are no columns of {' or '.join(names)}, with names such as {examples}. Add them, "
+            "or declare the file's columns with `columns`."
         )
     blank = np.full(len(table.rows), np.nan)
     components = [values.get(f"{name}{i}{j}", blank) for i in "123" for j in "123"]

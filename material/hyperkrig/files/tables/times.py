@@ -3,48 +3,45 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
-from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
-from hyperkrig.files.tables import numbers
-from hyperkrig.mechanics.tensors import Array
 
 _TITLE = re.compile(
-    r"(?:(?:total|elapsed|test|running|run|program)[ _]?)*"
-    r"(time|zeit|prüfzeit|temps|tiempo|tempo|t)(?:[ _]?(?:elapsed|\d))?(?![^\W_])"
+    r"[#%\s]*(?:(?:total|elapsed|test|running|run|program)[ _]?)*"
+    r"(time|zeit|prüfzeit|temps|tiempo|tempo|t)(?:[ _]?(?:elapsed|\d+))?(?![^\W_])"
     r"[\s_/,]*(?:in )?(.*)"
 )
 """A title in lower case: a word for time, and what follows it, which should be a unit."""
+_LAST_BRACKET = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 
 
 def is_time(title: str) -> bool:
     """Return whether a title names the time. A bare "t" may be a thickness, so it needs a unit."""
-    match = _TITLE.fullmatch(title.strip().casefold())
-    return match is not None and (match[1] != "t" or _unit(match[2]) in units.TIMES)
+    match = _TITLE.fullmatch(title[:200].strip().casefold())
+    return match is not None and (match[1] != "t" or is_unit(match[2]))
 
 
-def seconds(
-    titles: Sequence[str], cells: list[str], beside: list[list[str]], delimiter: str
-) -> Array | None:
-    """Return a column of time in seconds, or None if its numbers or its unit cannot be read.
+def is_unit(text: str) -> bool:
+    """Return whether a text is a unit of time."""
+    return _unit(text) in units.TIMES
 
-    Args:
-        titles: The column's title, and any other text that may give its unit. The default is seconds.
-        cells: Its cells.
-        beside: The rows of the table's other numbers, which show the decimal mark.
-        delimiter: The file's delimiter.
+
+def seconds_per_unit(titles: Sequence[str], unit_cells: Sequence[str]) -> float | None:
+    """Return the size of a time column's unit, or None if it is unknown. The default is seconds.
+
+    `titles` are the column's names, and `unit_cells` its cells in the rows of units.
     """
-    matches = [(_TITLE.fullmatch(title.strip().casefold()), title) for title in titles]
-    stated = {_unit(match[2] if match else title) for match, title in matches} - {""}
-    if len(stated) > 1 or not stated <= units.TIMES.keys():
-        return None
-    rows = [[cell, *others] for cell, others in zip(cells, beside, strict=True)]
-    try:
-        values = numbers.parse(rows, [0] * len(rows), [""] * len(rows[0]), delimiter)[:, 0]
-    except InputError:
-        return None
-    return None if np.isnan(values).all() else values * units.TIMES[next(iter(stated), "s")]
+    stated = {_unit(text) for text in (*map(_unit_text, titles), *unit_cells)} - {""}
+    sizes = {units.TIMES.get(unit) for unit in stated} or {1.0}
+    return sizes.pop() if len(sizes) == 1 else None
+
+
+def _unit_text(title: str) -> str:
+    """Return what follows the word for time in a title or, without such a word, its last bracket."""
+    title = title[:200].strip().casefold()
+    if match := _TITLE.fullmatch(title):
+        return match[2]
+    last = re.split(r"[_/ ]", title)[-1]
+    return match[0] if (match := _LAST_BRACKET.search(title)) else last * is_unit(last)
 
 
 def _unit(text: str) -> str:
