@@ -214,7 +214,9 @@ def test_the_unit_says_what_a_channel_holds(titles, columns, options):
     [
         "Total,110,45.2",
         "Mean,10,4.1\nStd dev,6.6,2.7\nMax.,20,8.4",
+        "Total,110,45.2\nTotal,220,90.4",
         "Σ,110,45.2",
+        ",10,4.1,Overall mean",
         "Promedio,10,4.1\nEnd of test",
         ",Average:,4.1",
         ",110,45.2,sum",
@@ -225,6 +227,10 @@ def test_the_unit_says_what_a_channel_holds(titles, columns, options):
 def test_summary_rows_are_left_out_and_named(end):
     with pytest.warns(UserWarning, match="left out row 13 .*summary"):
         assert_curve(read(table(f"Point,{MACHINE}", N, TRAVEL, FORCE, end=end), **SIZES))
+
+
+def test_repeated_readings_are_not_their_own_mean():
+    assert len(read(table("stretch,nominal_stress", 0 * X + 1.5, 0 * X + 2))) == len(X)
 
 
 def test_summaries_above_and_between_the_readings():
@@ -262,6 +268,14 @@ def test_a_gap_gives_the_stretch_and_the_sign_of_the_force(titles, values, mode,
     assert_curve(
         read(table(titles, values, sign * AREA * nominal(SQUEEZED)), mode, **SIZES), SQUEEZED
     )
+
+
+def test_a_few_rows_of_a_falling_position_are_counted_from_the_first():
+    x = SQUEEZED[::2]
+    text = table("Position (mm),Load (N)", 5 + LENGTH * x, -AREA * nominal(x))
+    with pytest.warns(UserWarning, match="starts at 25") as caught:
+        assert_curve(read(text, "compression", **SIZES), x)
+    assert caught[0].filename == __file__
 
 
 def test_a_specimens_height_beside_its_displacement_is_not_read():
@@ -344,6 +358,7 @@ def test_tests_side_by_side_have_their_own_time_or_share_one():
         ("Nominal stress (MPa),SD (%)", P, 0 * P + 5, {}),
         ("Nominal stress,SD\n-,MPa,kPa", P, 50 * P, {}),
         ("Stress (mean),Stress (SEM)", P, P / 20, {"measure": "nominal"}),
+        ("Mean (MPa),SD (MPa)", P, P / 20, {"measure": "nominal"}),
         ("P11,Standard deviation of P11", P, P / 20, {}),
         ("Average load (kN),Load stdev (N)", FORCE / 1000, FORCE / 20, {"area": AREA}),
         ("a (MPa),b (kPa)", P, 50 * P, {"columns": "stretch,nominal_stress,stress_std"}),

@@ -137,6 +137,7 @@ CASES = [
         table(NAMES, X - 1, P),
         then={"columns": "engineering_strain,nominal_stress"},
     ),
+    Case("Export the test again", f"{NAMES}\nnan,nan", edited=PLAIN),
     # Names
     Case("Use names such as", PLAIN, {"columns": "l,s"}, {"columns": NAMES}),
     Case(
@@ -183,6 +184,7 @@ CASES = [
         {"mode": "equibiaxial"},
         edited=table("stretch,nominal_stress1,nominal_stress2", X, P, P),
     ),
+    Case("Add one, such as F or stretch", PLAIN, {"columns": "time,_"}, {"columns": NAMES}),
     # Modes and axes
     Case("with `mode`", PLAIN, NO_MODE, {"mode": "uniaxial"}),
     Case(
@@ -306,6 +308,12 @@ CASES = [
         table("Length (mm),nominal_stress", TRAVEL, P),
         {"length": LENGTH},
         {"columns": "displacement,nominal_stress"},
+    ),
+    Case(
+        "MN. That is no known unit",
+        table("stretch,LOAD_MN", X, 1000 * FORCE),
+        {"area": AREA},
+        {"columns": "stretch,force[mN]"},
     ),
     # Tensors
     Case(

@@ -1,9 +1,9 @@
 """The data files of a command, each with its own options or else the command's."""
 
+import os
 from argparse import Action, ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
@@ -121,12 +121,8 @@ def _with_keys(words: Sequence[str]) -> list[tuple[str, dict[str, str]]]:
     files: list[tuple[str, dict[str, str]]] = []
     for word in words:
         key, equals, value = word.partition("=")
-        if (
-            files
-            and equals
-            and key.isidentifier()
-            and (key in _FILE_KEYS or not Path(word).exists())
-        ):
+        # Unlike a Path, os.path accepts a list of columns that is too long for a file's name.
+        if files and equals and key.isidentifier() and not os.path.isfile(word):  # noqa: PTH113
             files[-1][1][one_of(f"A key of {files[-1][0]}", key, _FILE_KEYS)] = value
         else:
             files.append((word, {}))

@@ -76,7 +76,7 @@ class Data:
         cauchy: ArrayLike | None = None,
         measured: ArrayLike | None = None,
         name: str = "data",
-        weight: float = 1.0,
+        weight: ArrayLike = 1.0,
     ) -> None:
         kind, deformation = _only(C=C, E=E, F=F)
         measure, stress = _only(S=S, P=P, cauchy=cauchy)
@@ -221,7 +221,7 @@ def unannotated(rows: int) -> dict[str, np.ndarray]:
     }
 
 
-def checked_weight(weight: float) -> float:
+def checked_weight(weight: ArrayLike) -> float:
     """Return a user's weight of a test, which must be a number from 0.0001 to 10,000."""
     if (value := as_floats("weight", weight)).ndim or not 1e-4 <= value <= 1e4:
         raise InputError(

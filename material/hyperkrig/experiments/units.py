@@ -25,6 +25,8 @@ TIMES = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"ms": 1
 TIMES |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0) | {"us": 1e-6}
 TIMES |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
 """The size of each unit of time in seconds."""
+CASE_SENSITIVE = ("mPa", "MN")
+"""Not taken for MPa and mN: one letter's case makes them a billion times smaller or larger."""
 _KNOWN = [*FORCES, *LENGTHS, *AREAS, *STRESSES, *RATIOS]
 _SYNONYMS = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
 _SYNONYMS |= {"lbs": "lbf", "newton": "N", "newtons": "N", "micron": "um", "microns": "um"}
@@ -35,8 +37,7 @@ def standard(text: str) -> str:
     """Return a unit as the tables here spell it. An unknown one only loses its spaces and brackets."""
     text = re.sub(r"[\s^()\[\]]|\*\*", "", unicodedata.normalize("NFKC", text))
     text = text.translate(str.maketrans("μ−–", "u--"))
-    # One letter's case makes these a billion times larger or smaller, so it is not guessed.
-    return text if text in ("mPa", "MN") else _BY_LOWER_CASE.get(text.casefold(), text)
+    return text if text in CASE_SENSITIVE else _BY_LOWER_CASE.get(text.casefold(), text)
 
 
 def is_known(unit: str) -> bool:

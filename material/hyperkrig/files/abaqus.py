@@ -5,12 +5,12 @@ volume ratio. What follows depends on the material model that the block belongs 
 """
 
 import re
-import warnings
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hyperkrig.errors import InputError
+from hyperkrig.files.notices import warn
 from hyperkrig.files.tables import columns
 from hyperkrig.files.tables.cells import Row
 from hyperkrig.files.tables.columns import LOADS, ColumnMeaning
@@ -68,10 +68,10 @@ def tables(
     label = f"{label}, {name}" if material is not None else label
     for model, block in blocks:
         if model.name not in ("", *_ELASTIC):
-            _warn(label, f"left out {block.text} in row {block.row}, as it is for {model.text}.")
+            warn(label, f"left out {block.text} in row {block.row}, as it is for {model.text}.")
     blocks = [(model, block) for model, block in blocks if model.name in ("", *_ELASTIC)]
     if any(m.name == "hyperelastic" and "poisson" in m.parameters for m, _ in blocks):
-        _warn(label, "POISSON is not test data, and was not read. Give training a bulk modulus.")
+        warn(label, "POISSON is not test data, and was not read. Give training a bulk modulus.")
     read = [_table(model, block, header, label) for model, block in blocks]
     modes = [_mode(block, table) for (_, block), table in zip(blocks, read, strict=True)]
     chosen = [k for k, named in enumerate(modes) if mode in (None, named, columns.unsigned(named))]
@@ -80,7 +80,7 @@ def tables(
             f"its tests are {', '.join(modes)}, and none is {mode}. Leave `mode` out to read them all."
         )
     if 0 < len(chosen) < len(modes):
-        _warn(label, f"of its {len(modes)} tests, read only {mode}. Leave `mode` out to read all.")
+        warn(label, f"of its {len(modes)} tests, read only {mode}. Leave `mode` out to read all.")
     keywords = [block.name for _, block in blocks]
     return [
         (
@@ -170,7 +170,7 @@ def _table(model: _Keyword, block: _Keyword, declared: list[str] | None, label: 
                 f"row {block.row}: {block.text} varies in column {at + 1}, which is a temperature, a "
                 "rate or a field. Keep the lines of one value."
             )
-        _warn(label, f"the transverse stress of {block.text} was not read.")
+        warn(label, f"the transverse stress of {block.text} was not read.")
     table = read_table(
         [(n, [*cells, "", ""][: max(len(header), 2)]) for n, cells in lines], "", header, label
     )
@@ -184,7 +184,7 @@ def _table(model: _Keyword, block: _Keyword, declared: list[str] | None, label: 
         or not -1 < (nu := float(poisson.lower().replace("d", "e"))) <= 0.5
     ):
         raise InputError(f"row {model.row}: POISSON is {poisson!r}. Give a number from -1 to 0.5.")
-    _warn(
+    warn(
         label,
         f"{block.text} has no lateral strain, so took Poisson's ratio {nu:g}, as Abaqus does.",
     )
@@ -233,7 +233,3 @@ def _mode(block: _Keyword, table: DataTable) -> str:
 
 def _plain(name: str) -> str:
     return re.sub(r"[\s*]", "", name).casefold()
-
-
-def _warn(label: str, text: str) -> None:
-    warnings.warn(f"{label}: {text}", stacklevel=6)

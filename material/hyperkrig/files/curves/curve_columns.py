@@ -1,6 +1,5 @@
 """Turning the columns of one test into `Data`: assigning them to axes, and choosing among duplicates."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -12,8 +11,9 @@ from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest, signed_stress
 from hyperkrig.files.curves import quantities, sizes
 from hyperkrig.files.curves.options import AmbiguousColumn, ReadOptions
+from hyperkrig.files.notices import mention_incomplete, warn
 from hyperkrig.files.tables.columns import AMOUNTS, LOADS
-from hyperkrig.files.tables.table import DataTable, NumericColumn, mention_incomplete
+from hyperkrig.files.tables.table import DataTable, NumericColumn
 from hyperkrig.files.tables.tensor_tables import errors_by_row
 from hyperkrig.mechanics.measures import measure_of
 from hyperkrig.mechanics.tensors import Array
@@ -98,11 +98,6 @@ def curve_of(table: DataTable, test: HomogeneousTest, label: str, options: ReadO
     return data
 
 
-def warn(label: str, text: str) -> None:
-    """Warn about the curve called `label`."""
-    warnings.warn(f"{label}: {text}", stacklevel=5)
-
-
 def _kinematics(
     test: HomogeneousTest, first: Array, second: Array | None, third: Array | None, label: str
 ) -> tuple[str, Array, Array | None]:
@@ -175,7 +170,10 @@ def _zeroed(entry: NumericColumn, load: NumericColumn, label: str) -> NumericCol
     """Count a crosshead's position from its first row, if it starts far from zero with no load."""
     both = ~np.isnan(entry.values + load.values)
     x, y = entry.values[both], np.abs(load.values[both])
-    if entry.column.name != "displacement" or len(x) < 10:
+    if entry.column.name != "displacement" or len(x) < 3:
+        return entry
+    # A few rows may well start late, unless the load grows as the position falls towards zero.
+    if len(x) < 10 and not 0 < x[y.argmax()] * np.sign(x[0]) < abs(x[0]):
         return entry
     far = abs(x[0]) > max(5 * np.median(np.abs(np.diff(x))), 0.02 * np.ptp(x))
     if not far or y[0] > (0.2 if abs(x[0]) > np.ptp(x) else 0.02) * y.max():

@@ -8,10 +8,11 @@ import numpy as np
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import MODES, SIGNS, HomogeneousTest
-from hyperkrig.files.curves.curve_columns import curve_of, warn
+from hyperkrig.files.curves.curve_columns import curve_of
 from hyperkrig.files.curves.options import ReadOptions
+from hyperkrig.files.notices import mention_incomplete, warn
 from hyperkrig.files.tables.columns import AMOUNTS, LOADS, chosen_by_mode, mode_in, unsigned
-from hyperkrig.files.tables.table import DataTable, NumericColumn, mention_incomplete
+from hyperkrig.files.tables.table import DataTable, NumericColumn
 from hyperkrig.mechanics.tensors import Mask
 
 _COMPONENT = re.compile(r"(P|cauchy)([123])([123])")
@@ -45,6 +46,8 @@ def curves_of(table: DataTable, label: str, options: ReadOptions) -> list[Data]:
                 [None if time is None else time[rows]],
             )
             curves.append(curve_of(DataTable(numbers, some, {}, True, times), test, name, options))
+    if not curves:
+        raise InputError("every reading is missing. Export the test again, with its numbers.")
     return curves
 
 

@@ -1,7 +1,6 @@
 """The specimen's area and length, which turn forces into stresses and displacements into strains."""
 
 import re
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.files.curves.options import AmbiguousColumn, ReadOptions, Size
+from hyperkrig.files.notices import warn
 from hyperkrig.files.tables.table import NumericColumn
 
 DIVIDES = {"area": ("force",), "length": ("displacement", "gap")}
@@ -38,10 +38,10 @@ def options_by_axis(
         if len(sizes) == 1:
             sizes *= 3
             if last_axis != first_axis:
-                warnings.warn(
-                    f"{label}: one {option}, {sizes[0]}, serves both {first.title!r} and "
+                warn(
+                    label,
+                    f"one {option}, {sizes[0]}, serves both {first.title!r} and "
                     f"{last.title!r}. If they differ, give one for each axis, as in {option}=8,10.",
-                    stacklevel=6,
                 )
         elif one_axis or not 1 < len(sizes) <= 3:
             raise InputError(
@@ -104,7 +104,7 @@ def _split(given: Size) -> list[float | str]:
 def _mention_micrometres(entries: list[NumericColumn], label: str) -> None:
     """Warn that a length without a unit was taken in mm, if a column is in micrometres."""
     if fine := [entry.title for entry in entries if entry.column.unit == "um"]:
-        warnings.warn(
-            f"{label}: took `length` in mm, though {fine[0]!r} is in um. Write its unit if that is wrong.",
-            stacklevel=7,
+        warn(
+            label,
+            f"took `length` in mm, though {fine[0]!r} is in um. Write its unit if that is wrong.",
         )

@@ -166,7 +166,9 @@ def parse_title(cell: str, loose: bool = False) -> ColumnMeaning | None:
     cell = _GAUGE.sub("", unicodedata.normalize("NFKC", cell[:200]).strip())
     if is_deviation(cell) or (_MEAN.search(cell) and not loose):
         return None
-    cell = _MEAN.sub(" ", cell).strip(" _,")
+    cell, is_mean = _MEAN.sub(" ", cell).strip(" _,"), _MEAN.search(cell)
+    if is_mean and (unit := units.standard(cell)) in units.STRESSES | units.FORCES:
+        return ColumnMeaning("stress" if unit in units.STRESSES else "force", unit)
     if match := _MEASURE.fullmatch(cell):
         cell = f"{match[2]} {re.sub('(?i)tensile', '', match[1])} {match[3]}".strip()
     column = _parse_name(cell, "", loose)
@@ -215,7 +217,7 @@ def _unit_suffixes(cell: str) -> Iterator[tuple[str, str]]:
     for cut in (i for i, letter in enumerate(cell) if letter in "_/, -."):
         text = cell[cut + 1 :].strip(" ._").removeprefix("in ").removeprefix("in_")
         unit = units.standard(re.sub(r"[_ ]per[_ ]|_", "/", text))
-        if unit and units.is_known(unit):
+        if unit and (units.is_known(unit) or unit in units.CASE_SENSITIVE):
             yield cell[:cut], unit
 
 
@@ -306,6 +308,8 @@ def declared_header(columns: str | Sequence[str]) -> list[str]:
                 f"columns has the unknown name {name!r}. Use names such as F, F11, S_xy, stretch or "
                 "nominal_stress, and _ for a column to skip."
             )
+    if all(column.name in TEXTS for column in parse_curve_header(header, declared=True).values()):
+        raise InputError("columns names no deformation. Add one, such as F or stretch.")
     return header
 
 

@@ -1,9 +1,9 @@
 """Choosing the sheets of a workbook to read."""
 
-import warnings
 from dataclasses import replace
 
 from hyperkrig.errors import InputError
+from hyperkrig.files.notices import warn
 from hyperkrig.files.tables.cells import Row
 from hyperkrig.files.tables.columns import chosen_by_mode, mode_in, signed_by_title
 from hyperkrig.files.tables.numbers import looks_numeric
@@ -48,9 +48,9 @@ def tables(
             f"it has several sheets, which need not hold the same test. {_how_to_choose(unnamed)}"
         )
     if len(unnamed) > 1 and mode:
-        warnings.warn(
-            f"{label}: read {len(unnamed)} sheets as specimens of one {mode} test. {_how_to_choose(unnamed)}",
-            stacklevel=5,
+        warn(
+            label,
+            f"read {len(unnamed)} sheets as specimens of one {mode} test. {_how_to_choose(unnamed)}",
         )
     return found
 

@@ -1,11 +1,11 @@
 """Finding the table in rows of cells: its header, its units, and its numbers by column."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
+from hyperkrig.files.notices import mention_incomplete, warn
 from hyperkrig.files.tables import columns, deviations, numbers, summary_rows, times, unit_rows
 from hyperkrig.files.tables.cells import Row
 from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, TEXTS, ColumnMeaning
@@ -149,10 +149,10 @@ class _OptionalColumns:
                 load.column, load.values, std, next(filter(None, stated), "")
             )
         if std is None:
-            warnings.warn(
-                f"{label}: passed over the column {self.titles[0][at]!r}, which has no numbers in a "
+            warn(
+                label,
+                f"passed over the column {self.titles[0][at]!r}, which has no numbers in a "
                 f"unit that suits {load.title!r}.",
-                stacklevel=7,
             )
         return replace(load, std=std)
 
@@ -263,16 +263,6 @@ def _body(
     return titles, body
 
 
-def mention_incomplete(rows: Sequence[int], label: str) -> None:
-    """Warn that the rows with these numbers were left out for lack of a reading, if there are any."""
-    if rows:
-        listed = ", ".join(map(str, rows[:5])) + (f" and {len(rows) - 5} more" if rows[5:] else "")
-        warnings.warn(
-            f"{label}: left out row{'s' * (len(rows) > 1)} {listed}, where a reading is missing.",
-            stacklevel=7,
-        )
-
-
 def _is_ragged(cells: list[str], delimiter: str, needed: int, width: int) -> bool:
     """Return whether cells may have slid into other columns. White space does not show an empty cell."""
     return len(cells) < (max(width, needed) if delimiter == " " else needed) or any(cells[width:])
@@ -319,10 +309,7 @@ def _check_declared(
                 if titled.compressive:
                     known[at] = replace(known[at], compressive=True)
                 if known[at].name not in (titled.name, *vague.get(titled.name, ()), *vague):
-                    warnings.warn(
-                        f"{label}: read the column {cells[at]!r} as {header[at]}, as declared.",
-                        stacklevel=5,
-                    )
+                    warn(label, f"read the column {cells[at]!r} as {header[at]}, as declared.")
 
 
 def _strip_percent(texts: list[list[str]], k: int, rows: list[int], title: str) -> bool:

@@ -1,11 +1,11 @@
 """Finding the columns' units in the rows of text around a table's header."""
 
 import re
-import warnings
 from dataclasses import replace
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import units
+from hyperkrig.files.notices import warn
 from hyperkrig.files.tables import columns, times
 from hyperkrig.files.tables.columns import AMOUNTS, LOADS, TEXTS, ColumnMeaning
 from hyperkrig.files.tables.numbers import looks_numeric
@@ -74,7 +74,7 @@ def _one_unit(at: int, declared: list[str], named: list[str], listed: list[str])
     """
     if any(declared):
         listed = list(filter(units.is_known, listed))
-    if any(declared + listed) or any(filter(units.is_known, named)):
+    if any(declared + listed) or any(unit and units.is_known(unit) for unit in named):
         named = list(filter(units.is_known, named))
     stated = list(dict.fromkeys(filter(None, declared + named + listed)))
     if len(stated) > 1:
@@ -91,14 +91,14 @@ def _suit_their_columns(
     stated = {at: units.standard(cell) for at, cell in cells.items()}
     unknown = [cells[at] for at, unit in stated.items() if not units.is_known(unit)]
     suited = [_suits(known[at].name, unit) for at, unit in stated.items() if units.is_known(unit)]
-    dimensional = any(filter(units.is_known, stated.values()))
+    dimensional = any(unit and units.is_known(unit) for unit in stated.values())
     if not all(suited) or any(map(looks_numeric, unknown)):
         return False
     if unknown and dimensional:
-        warnings.warn(
-            f"{label}: took no units from the row with {', '.join(cells.values())}, as {unknown[0]!r} "
+        warn(
+            label,
+            f"took no units from the row with {', '.join(cells.values())}, as {unknown[0]!r} "
             "is no known unit. If they are units, write them in the columns' names.",
-            stacklevel=8,
         )
     return not unknown and (dimensional or has_time)
 
