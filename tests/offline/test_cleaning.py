@@ -46,6 +46,10 @@ def recruited(e, toe):
 TOES = {
     "bilinear": lambda e, toe: 0.1 * e + 0.9 * np.maximum(e - toe, 0),
     "bilinear and very soft": lambda e, toe: 0.02 * e + np.maximum(e - toe, 0),
+    "bilinear in true stress": lambda e, toe: (0.03 * e + np.maximum(e - toe, 0)) / (1 + e),
+    "crimped fibres": lambda e, toe: (
+        0.03 * e + (1 + e) * np.maximum((1 + e) ** 2 - (1 + toe) ** 2, 0)
+    ),
     "recruitment": lambda e, toe: recruited(e, toe) - recruited(0, toe),
     "exponential": lambda e, toe: np.expm1(1.5 * e / toe),
     "exponential, then linear": lambda e, toe: (
@@ -58,7 +62,7 @@ TOES = {
 @pytest.mark.parametrize("noise", [0, 0.002, 0.02])
 def test_a_toe_is_not_cut(shape, noise):
     for rows in (12, 150, 2000):
-        for toe, end in ((0.02, 0.15), (0.06, 0.15), (0.25, 0.6)):
+        for toe, end in ((0.02, 0.15), (0.06, 0.15), (0.08, 0.5), (0.25, 0.6)):
             e = np.linspace(0, end, rows)
             assert is_unchanged(curve(1 + e, noisy(TOES[shape](e, toe), noise, rows)))
 
@@ -265,6 +269,11 @@ def test_compression_with_positive_signs_is_suspected(noise):
         data = curve(1 + e, noisy(stress, noise))
         assert "the mode `compression`" in cleaned(data)[1]
         assert is_unchanged(data)
+        for mode in ("tension", "compression"):
+            said = hk.Data.from_curve(
+                mode, strain=e, stress=noisy(stress, noise), measure="nominal"
+            )
+            assert cleaned(said)[1] == ""
     true = curve(1 + e, noisy(-rubber(1 - e) * (1 - e), noise), measure="true")
     assert "compression" in cleaned(true)[1]
     for stress in (rubber(1 + e), np.expm1(3 * e), (1 + e) ** 8 - (1 + e) ** -5.5, e + 3 * e * e):

@@ -74,7 +74,7 @@ def _window(curve: Series, corner: float, multiple: float) -> Series:
     coarse = curve.binned(_MOST_POINTS // 3)
     rise = np.interp(x, coarse.x, coarse.y) - coarse.y[0]
     clear = np.append(rise * np.sqrt(count) > _LEAST_SIGNAL * curve.noise(0), True)
-    end = max(multiple * corner, x[min(at + clear[at:].argmax(), len(x) - 1)])
+    end = max(multiple * corner, x[min(at + int(clear[at:].argmax()), len(x) - 1)])
     if at < len(x):  # The secant from the origin peaks where a foam reaches its plateau.
         end = min(end, x[at + (rise[at:] / x[at:]).argmax()])
     return curve[: max(int(np.searchsorted(x, end, side="right")), at + 5, 7)]

@@ -61,7 +61,7 @@ def hysteresis(there: Series, back: Series) -> tuple[float, float]:
         gaps = np.diff(own.x.clip(grid[0], max(grid[[0, -1]])))
         errors.append(4 * own.noise() * np.linalg.norm(gaps) / max(gaps.sum(), 1e-300))
     lost = np.mean(y - np.interp(grid, other.x, other.y))
-    return float(lost / mean), float(np.hypot(*errors) / mean)
+    return float(lost / mean), float(np.linalg.norm(errors) / mean)
 
 
 @dataclass(frozen=True)

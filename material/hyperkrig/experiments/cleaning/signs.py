@@ -1,5 +1,7 @@
 """Curves whose signs are wrong: a stress against its strain, or a compression with positive signs."""
 
+import re
+
 import numpy as np
 from scipy.optimize import nnls
 
@@ -14,6 +16,8 @@ _FEWEST_ROWS = 6
 """The fewest rows that show a curve's shape."""
 _MISFIT = 0.03
 """A rubber's compression is fitted to this share of its stress, beyond the noise."""
+_EXACT = 0.0015
+"""A misfit below this share of the stress may come from the grid of exponents alone."""
 _RUBBERS = np.array([[0, 0], [1, 0], [0, 0.5], [1, 0.5]]).T[..., None]
 """The extreme a and b of rubbers and gels, in ∂ψ/∂I1 ∝ 1 + b (I1 − 3)ⁿ and ∂ψ/∂I2 ∝ a, with n = 1, 2 or 3."""
 _TISSUE_EXPONENTS = np.geomspace(0.1, 40, 600)[:, None]
@@ -38,7 +42,12 @@ def require_stress_along_strain(run: Run, rows: Indices) -> None:
 
 
 def note_compression(run: Run, rows: Indices) -> None:
-    """Add a note if a uniaxial loading with positive signs has the shape of a compression."""
+    """Add a note if a uniaxial loading with positive signs has the shape of a compression.
+
+    A curve whose name says that it is tension, as the mode `tension` makes it do, is believed.
+    """
+    if re.search("(?<![a-z])tension", run.name.lower()):
+        return
     strain = run.test.amount(run.data.F[rows])
     curve = Series(strain, run.series(rows).y)[strain > 0].by_strain()
     if len(curve) < _FEWEST_ROWS or not _STRAINS[0] < curve.x[-1] < _STRAINS[1]:
@@ -51,7 +60,7 @@ def note_compression(run: Run, rows: Indices) -> None:
         run.note(
             "it was read as tension, but it stiffens as a specimen does in compression. If it is a "
             "compression test with positive signs, read it with the mode `compression`. If it is "
-            "tension, there is nothing to do."
+            "tension, the mode `tension` says so."
         )
 
 
@@ -62,7 +71,7 @@ def _is_compressed_rubber(curve: Series, true_stress: bool) -> bool:
         return False
     one_term, fibres_in_a_matrix = _misfits_in_tension(curve)
     # Weak fibres in a matrix mimic any compression closely, so they count only if they fit within the noise.
-    within_noise = 1.5 * len(curve) * variance + (_MISFIT / 20) ** 2 * (curve.y @ curve.y)
+    within_noise = 1.5 * len(curve) * variance + _EXACT**2 * float(curve.y @ curve.y)
     fibred = fibres_in_a_matrix < min(misfit - variance, within_noise)
     return misfit + _BETTER * variance < one_term and not fibred
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from hyperkrig.experiments.cleaning.corner import Corner, corners
 from hyperkrig.experiments.cleaning.run import Run
-from hyperkrig.experiments.cleaning.series import Series, student
+from hyperkrig.experiments.cleaning.series import Series, least_squares, student
 from hyperkrig.mechanics.tensors import Indices
 
 _NEGLIGIBLE = 0.003
@@ -29,6 +29,8 @@ _SOFTENING, _SOFTENING_STRAIN = 0.8, 0.25
 """A rubber's stiffness falls below this share, over this strain or more. That of fibres does not."""
 _STIFFENING = 1.2
 """After the corner of a toe, the stiffness does not grow by this factor from one third to the next."""
+_MATRIX = 0.005
+"""The matrix around the fibres may bend their curve by this share of its stress."""
 _SMALLEST_SET = 0.01
 """A permanent set below this share of the range of strain does no harm."""
 
@@ -104,7 +106,22 @@ def _is_slack(curve: Series, corner: Corner, compressed: bool) -> bool:
     (middle, middle_error), (late, late_error) = (_slope(curve[third == k]) for k in (2, 3))
     softens = late + late_error < _SOFTENING * corner.secant and length > _SOFTENING_STRAIN
     stiffens = late - late_error > _STIFFENING * (middle + middle_error) and not corner.width
-    return bool(softens or stiffens or length > _LONGEST_STRAIGHT)
+    curved = (softens or stiffens) and not _follows_straight_fibres(curve, corner)
+    return bool(curved or length > _LONGEST_STRAIGHT)
+
+
+def _follows_straight_fibres(curve: Series, corner: Corner) -> bool:
+    """Say whether elastic fibres explain the rows after a corner, and better than a rubber does.
+
+    Their true stress is linear in the stretch, or their second Piola–Kirchhoff stress in Green's strain.
+    """
+    after = curve[curve.x > corner.strain + 2 * corner.width]
+    stretch = (1 + after.x) / (1 + corner.strain)
+    laws = np.array([stretch - stretch**-2, -1 / stretch, stretch**3 - stretch])
+    rubber, *fibres = least_squares(np.stack(np.broadcast_arrays(1.0, laws), axis=-1), after.y)[1]
+    smooth = least_squares((stretch - 1)[:, None] ** np.arange(4), after.y)[1]
+    allowed = smooth + 9 * after.noise() ** 2 + _MATRIX**2 * (after.y @ after.y)
+    return bool(min(fibres) < min(rubber, allowed))
 
 
 def _slope(part: Series) -> tuple[float, float]:
