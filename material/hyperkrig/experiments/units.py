@@ -1,4 +1,4 @@
-"""Units of stress, force and length, as people write them."""
+"""Units of stress, force, length and time, as people write them."""
 
 import re
 import unicodedata
@@ -8,6 +8,7 @@ from hyperkrig.errors import InputError
 _POUND, _INCH, _GRAM = 4.4482216152605, 25.4, 9.80665e-3
 FORCES = {"N": 1.0, "kN": 1e3, "mN": 1e-3, "cN": 1e-2, "daN": 10.0, "lbf": _POUND, "lb": _POUND}
 FORCES |= {"kip": 1e3 * _POUND, "gf": _GRAM, "g": _GRAM, "kgf": 1e3 * _GRAM, "kg": 1e3 * _GRAM}
+FORCES |= {"uN": 1e-6}
 """The size of each unit of force in newtons."""
 LENGTHS = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "in": _INCH, "inch": _INCH}
 """The size of each unit of length in millimetres. `AREAS` has their squares."""
@@ -20,9 +21,15 @@ RATIOS = {"": 1.0, "%": 0.01, "ue": 1e-6} | {
     f"{a}/{b}": LENGTHS[a] / LENGTHS[b] for a in LENGTHS for b in LENGTHS
 }
 """The size of each unit of strain. "ue" is microstrain."""
+TIMES = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"ms": 1e-3, "msec": 1e-3}
+TIMES |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0) | {"us": 1e-6}
+TIMES |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
+"""The size of each unit of time in seconds."""
+CASE_SENSITIVE = ("mPa", "MN")
+"""Not taken for MPa and mN: one letter's case makes them a billion times smaller or larger."""
 _KNOWN = [*FORCES, *LENGTHS, *AREAS, *STRESSES, *RATIOS]
 _SYNONYMS = {"-": "", "1": "", "percent": "%", "pct": "%", "uε": "ue", "microstrain": "ue"}
-_SYNONYMS |= {"lbs": "lbf"}
+_SYNONYMS |= {"lbs": "lbf", "newton": "N", "newtons": "N", "micron": "um", "microns": "um"}
 _BY_LOWER_CASE = {name.casefold(): name for name in _KNOWN} | _SYNONYMS
 
 
@@ -30,8 +37,7 @@ def standard(text: str) -> str:
     """Return a unit as the tables here spell it. An unknown one only loses its spaces and brackets."""
     text = re.sub(r"[\s^()\[\]]|\*\*", "", unicodedata.normalize("NFKC", text))
     text = text.translate(str.maketrans("μ−–", "u--"))
-    # One letter's case makes these a billion times larger or smaller, so it is not guessed.
-    return text if text in ("mPa", "MN") else _BY_LOWER_CASE.get(text.casefold(), text)
+    return text if text in CASE_SENSITIVE else _BY_LOWER_CASE.get(text.casefold(), text)
 
 
 def is_known(unit: str) -> bool:
