@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import hyperkrig as hk
 from hyperkrig.cli import options, sources
-from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
+from hyperkrig.training.diagnostics import scatter_notes
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,8 +53,9 @@ def run(arguments: Namespace) -> None:
     if model.settings.prior == "parametric":
         if info["readings"] < 0.8 * info["samples"] and info["samples"] > 80:
             print(f"Neighbouring rows were averaged, to {info['readings']} points.")
-        if 0 < info["scatter"] <= LARGE_SCATTER:  # Training has warned of a larger one.
-            print(scatter_note(info["scatter"], info["repeats"]))
+        for slight, text in scatter_notes(model):
+            if slight:  # Training has warned of the others.
+                print(text)
         print(
             f"`hyperkrig check {arguments.output}` says how unsure it is in modes that were not tested."
         )

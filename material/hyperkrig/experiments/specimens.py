@@ -10,12 +10,11 @@ import numpy as np
 from hyperkrig.experiments.data import Data
 from hyperkrig.mechanics.tensors import Array, Indices, spectral
 
-LARGE_SCATTER = 0.1
-"""A relative scatter between specimens above this gets a warning."""
 _FEWEST_ROWS = 3
 """A curve is not cut into runs if any of them would have fewer rows than this."""
 _SAME_PATH = 0.03
-"""Two runs follow one path if their log strains differ by at most this share of the largest."""
+"""Two runs follow one path if their log strains differ by at most this share of the largest.
+For tensors it is a tenth of that: they are mostly computed, and nearby paths are then meant to differ."""
 
 
 def log_strain(C: Array) -> Array:
@@ -26,13 +25,14 @@ def log_strain(C: Array) -> Array:
 def runs(data: Data) -> list[Indices]:
     """Return the row numbers of each run.
 
-    Rows of one name and mode are cut where the strain jumps: where a step is about twice both its
-    neighbours and 30 % of the strain itself, and the strain falls back or changes direction. Rows
-    that are in no order stay together.
+    Rows that have the same name, mode, specimen and weight are cut where the strain jumps: where a
+    step is about twice both its neighbours and 30 % of the strain itself, and the strain falls back
+    or changes direction. Rows that are in no order stay together.
     """
     strain, found = log_strain(data.C), []
-    for name, mode in dict.fromkeys(zip(data.name, data.mode, strict=True)):
-        rows = np.flatnonzero((data.name == name) & (data.mode == mode))
+    labels = np.column_stack([data.name, data.mode, data.specimen, data.weight.astype(str)])
+    for label in dict.fromkeys(map(tuple, labels)):
+        rows = np.flatnonzero((labels == label).all(axis=1))
         steps = np.diff(strain[rows], axis=0)
         length, size = np.linalg.norm(steps, axis=1), np.linalg.norm(strain[rows], axis=1)
         padded = np.pad(length, 1)
@@ -60,7 +60,11 @@ class Specimens:
     test: Indices
     """For each run, the number of the test that it is a specimen of."""
     factor: Array
-    """For each run, its stress relative to the mean of that test's specimens."""
+    """For each run, its stress relative to the weighted mean of that test's runs."""
+    shares: Array
+    """(runs, specimens): the share of each specimen in that mean. A run with no label counts as one."""
+    weight: Array
+    """For each run, its weight over the mean weight of its test's runs."""
 
     @classmethod
     def of(cls, data: Data) -> "Specimens":
@@ -77,11 +81,25 @@ class Specimens:
             for j, rows in enumerate(found):
                 alone = j != i and test[i] == i and (test == test[j]).sum() == 1
                 if alone and kinds[rows[0]] == kinds[longest[0]]:
-                    ratio = _ratio(strain[rows], stress[rows], strain[longest], stress[longest])
+                    own, other = (strain[rows], stress[rows]), (strain[longest], stress[longest])
+                    ratio = _ratio(*own, *other, _SAME_PATH * (1 if data.mode[rows[0]] else 0.1))
                     if ratio > 0:
                         test[j], factor[j] = i, ratio
         test = np.unique(test, return_inverse=True)[1]
-        return cls(found, test, factor / (np.bincount(test, factor) / np.bincount(test))[test])
+        first = [rows[0] for rows in found]
+        in_mean = (test[:, None] == test) * data.weight[first]
+        in_mean /= in_mean.sum(axis=1, keepdims=True)
+        labels = np.array(
+            [f"{own}" if own else f"\n{i}" for i, own in enumerate(data.specimen[first])]
+        )
+        shares = in_mean @ (labels[:, None] == np.unique(labels))
+        return cls(
+            found,
+            test,
+            factor / (in_mean @ factor),
+            shares,
+            in_mean.diagonal() * np.bincount(test)[test],
+        )
 
     @property
     def run(self) -> Indices:
@@ -103,14 +121,16 @@ class Specimens:
     @property
     def scatter(self) -> float:
         """The pooled standard deviation of the specimens' `factor`. It is zero without repeats."""
-        return float(np.sqrt(np.sum((self.factor - 1) ** 2) / max(self.repeats, 1)))
+        return float(np.sqrt(self.weight @ (self.factor - 1) ** 2 / max(self.repeats, 1)))
 
 
-def _ratio(strain: Array, stress: Array, other_strain: Array, other_stress: Array) -> float:
+def _ratio(
+    strain: Array, stress: Array, other_strain: Array, other_stress: Array, near: float
+) -> float:
     """Return the least-squares ratio of one run's stress to another's, interpolated to the same states.
 
     The result is 0 unless at least half of the run lies within the other's range, and on its path.
-    All arguments are (rows, 9).
+    The arrays are (rows, 9), and `near` is as `_SAME_PATH`.
     """
     size = np.linalg.norm(strain, axis=1)
     direction = other_strain[np.linalg.norm(other_strain, axis=1).argmax()]
@@ -122,16 +142,7 @@ def _ratio(strain: Array, stress: Array, other_strain: Array, other_stress: Arra
         for values in (other_strain, other_stress)
     )
     off = np.linalg.norm(strain[common] - path, axis=1)
-    if 2 * common.sum() < len(strain) or off.max(initial=0) > _SAME_PATH * size.max():
+    if 2 * common.sum() < len(strain) or off.max(initial=0) > near * size.max():
         return 0.0
     products = stress[common] * other_there
     return float(np.nansum(products) / max(np.sum(other_there[~np.isnan(products)] ** 2), 1e-300))
-
-
-def scatter_note(scatter: float, repeats: int) -> str:
-    """Return the sentence that tells a user of the scatter between specimens."""
-    what = "Specimens of one test" if repeats else "The tests disagree, as if their specimens"
-    size = f"{100 * scatter:.0f}" if scatter >= 0.1 else f"{100 * scatter:.2g}"
-    return (
-        f"{what} scatter by {size} %. The model is their mean, and its band includes the scatter."
-    )

@@ -142,7 +142,7 @@ def _migrate(header: Header, parts: dict[str, Arrays]) -> None:
     columns[: len(posterior.setdefault("chances", np.empty(0)))] = "mixture members"
     if prior == "parametric":
         logs = info["hyperparameters"]  # The errors' log variances, rounded to three places.
-        kinds = {"specimen", "gain", "offset", "toe", "relative noise", "absolute noise"}
+        kinds = {"specimen", "offset", "relative noise", "absolute noise"}
         variances = {kind: math.exp(logs[kind]) for kind in logs if kind in kinds}
         header["noise"] |= {"scatter": info["scatter"], "variances": variances}
         # Any column that only scales the mean was treated as that of a new specimen.

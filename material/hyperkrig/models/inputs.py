@@ -51,7 +51,7 @@ class Extras:
     def is_consistent(self, inputs: int) -> bool:
         """Return whether tables from a file are safe for the kernel, given the number of inputs."""
         return bool(
-            len(self.families) <= 8
+            len(self.families) <= 10
             and self.powers.shape[1] <= inputs
             and np.isin(self.powers, range(64)).all()
             and all(blend.variables for blend in self.blends)
@@ -100,7 +100,7 @@ class Inputs:
         self.families: list[int] = np.flatnonzero(own >= len(symmetry.invariants)).tolist()
         # To see how the group permutes the invariants, match their values at one generic state.
         general = from_voigt(np.sqrt([2, 3, 5, 0.07, 0.11, 0.13]))
-        group = _MIRRORS if len(self.extras.families) > 1 else symmetry.group
+        group = _MIRRORS if len(self.extras.families) == 2 else symmetry.group
         values = np.array(
             [[i.polynomial(to_voigt(R @ general @ R.T)) for i in self.invariants] for R in group]
         )

@@ -9,13 +9,11 @@ import numpy as np
 
 from hyperkrig.mechanics.tensors import Array, Labels
 
-type ErrorKind = Literal["specimen", "gain", "offset", "toe", "relative noise", "absolute noise"]
+type ErrorKind = Literal["specimen", "offset", "relative noise", "absolute noise"]
 """The ways in which a lab test errs, under the parametric prior.
 
     specimen        one factor on all the stresses of a test
-    gain            an error that is smooth along a run, relative to the stress at each point
-    offset          the same, relative to the RMS stress of the run
-    toe             an error near rest, where a specimen settles in its grips
+    offset          an error that drifts along a run, relative to the RMS stress
     relative noise  independent at each point, relative to the stress there
     absolute noise  independent at each point, relative to the RMS stress of the run
 """
@@ -34,12 +32,10 @@ class FactorBlock(StrEnum):
     """Each member's offset from the mean, times the root of its probability."""
     DISCREPANCY = "model discrepancy"
     """What the parametric prior's energy terms cannot give."""
-    UNTESTED = "untested modes"
-    """Changes of the material that the tests would hardly have shown."""
     TAILS = "tails"
     """How the energy goes on beyond the data."""
     SPECIMEN = "specimen scale"
-    """One factor on the whole energy, for a new specimen. No further test reduces it."""
+    """The stiffness of a new specimen, overall and at small strain. No further test reduces it."""
     STABILISATION = "stabilisation"
     """The move of the mean that made it stable."""
     UNNAMED = "unnamed"

@@ -11,13 +11,11 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.narrowing import narrowed
 from hyperkrig.models.posterior import FactorBlock
-from hyperkrig.training.measurements import TractionFreeData
 from hyperkrig.training.observations import LinearObservations, StressObservations
 
 
@@ -37,15 +35,15 @@ class Forecast:
             scale = np.sqrt(planned.weight) / planned.noise_scale / self._noise
             return float(np.sum(narrowed(results, scale[planned.measurement, None] * design) ** 2))
         noise, units = self.model.noise, planned.error_covariances(planned.values)
-        errors = [noise.variances.get(kind, 0.0) * unit for kind, unit in units.items()]
-        covariance = np.sum([*errors, noise.scatter**2 * units["specimen"]], axis=0)
+        variances = {
+            **noise.variances,
+            "specimen": max(noise.variances.get("specimen", 0), noise.scatter**2),
+        }
+        covariance = np.sum(
+            [variances.get(kind, 0.0) * unit for kind, unit in units.items()], axis=0
+        )
         white = solve_triangular(np.linalg.cholesky(covariance), design, lower=True)
-        # Training leaves more uncertainty on a tested curve than its errors explain, since the material
-        # may depart from the energy terms. It will leave as much on this curve as on those it has.
-        # The excess is taken as a factor on the whole energy, like that of a new specimen.
-        lasting = max(self._level_variance - np.sum(narrowed(self._level(planned), white) ** 2), 0)
-        by_level = results @ self._specimen / (self._specimen @ self._specimen + 1e-300)
-        return float(np.sum(narrowed(results, white) ** 2) + lasting * by_level @ by_level)
+        return float(np.sum(narrowed(results, white) ** 2))
 
     def of_states(self, C: Array) -> Array:
         """Return how the whole stress at each state depends on ξ, over its noise, (n, r, columns)."""
@@ -67,29 +65,6 @@ class Forecast:
     def _noise(self) -> float:
         """The noise of one stress value. It is no less than what the basis cannot follow."""
         return max(self.model.noise.std, self.model.posterior.misfit, 1e-100)
-
-    def _level(self, test: LinearObservations) -> Array:
-        """Return how a test's level, the best-fitting factor on all its stresses, depends on ξ."""
-        posterior, design = self.model.posterior, test.design_matrix(self.model.basis)
-        stress = design @ posterior.mean
-        return stress @ design @ posterior.factor / (stress @ stress + 1e-300)
-
-    @cached_property
-    def _level_variance(self) -> float:
-        """The median variance of the level, over the tests in the model's own data."""
-        model, variances = self.model, []
-        for rows in Specimens.of(model.data).tests:
-            some = model.data[rows[:: 1 + len(rows) // 40]]
-            test = TractionFreeData.of(model, some, model.settings.incompressible)
-            variances.append(np.sum(self._level(self.observations(test)) ** 2))
-        return float(np.median(variances))
-
-    @cached_property
-    def _specimen(self) -> Array:
-        """How the factor on the whole energy of a new specimen depends on ξ, (columns,)."""
-        posterior = self.model.posterior
-        shares = posterior.mean @ posterior.factor / (posterior.mean @ posterior.mean)
-        return shares * (posterior.columns == FactorBlock.SPECIMEN)
 
     @cached_property
     def _learnable(self) -> Array:

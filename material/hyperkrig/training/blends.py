@@ -7,7 +7,7 @@ eigenvalues. Each is zero at rest, as are the inputs that it is made of.
 from functools import cache
 
 from hyperkrig.mechanics.polynomials import Polynomial, variables
-from hyperkrig.models.inputs import I1, I1_BAR, I2, I2_BAR, J
+from hyperkrig.models.inputs import I1, I1_BAR, I2, I2_BAR, LOG_J, J
 
 _Y = variables(6)
 
@@ -29,11 +29,13 @@ def ridge_knee(s: float) -> float:
 
 @cache
 def power_sum(alpha: int) -> Polynomial:
-    """Return Σ λ̄^α − 3, for α = ± 2, ± 4, ± 8 and so on, by doubling α with Newton's identities."""
-    rising, falling = _Y[I1_BAR], _Y[I2_BAR]
-    for _ in range(abs(alpha).bit_length() - 2):
-        rising, falling = rising * (rising + 6) - 2 * falling, falling * (falling + 6) - 2 * rising
-    return rising if alpha > 0 else falling
+    """Return Σ λ̄^α − 3 for an even α, by Newton's identities."""
+    first, second = (_Y[I1_BAR], _Y[I2_BAR])[:: 1 if alpha > 0 else -1]
+    sums = [second, 0 * first, first]  # For α = −2, 0 and 2, or their opposites.
+    for _ in range(abs(alpha) // 2 - 1):
+        earlier, last, newest = sums[-3:]
+        sums.append((first + 3) * (newest + 3) - (second + 3) * (last + 3) + earlier)
+    return sums[-1]
 
 
 def _invariants_of_power(alpha: int) -> tuple[Polynomial, Polynomial, Polynomial]:
@@ -49,6 +51,12 @@ def _invariants_of_power(alpha: int) -> tuple[Polynomial, Polynomial, Polynomial
 def plain_power_sum(alpha: int) -> Polynomial:
     """Return Σ λ^α − 3, for α = 2, 4, 8 and so on."""
     return _invariants_of_power(alpha)[0] - 3
+
+
+@cache
+def hill(alpha: int) -> Polynomial:
+    """Return Σ λ^α − 3 − α ln J, a term of Hill's foam with a Poisson's ratio of zero."""
+    return plain_power_sum(alpha) - _Y[LOG_J] * alpha
 
 
 @cache

@@ -5,6 +5,7 @@ from scipy.spatial import KDTree
 
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.specimens import log_strain
+from hyperkrig.mechanics.tensors import Array, Mask
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
@@ -17,8 +18,9 @@ _ONE_DIRECTION = np.cos(np.radians(20))
 def is_few_tests(data: Data, inputs: Inputs, domain: Domain) -> bool:
     """Tell whether the data lie along a few load paths, and leave the other modes unseen.
 
-    Lab curves always do, unless there are also enough tensors, which then decide. Tensors do if
-    other modes fall outside their `domain`, they point in few directions, and most lie on paths.
+    Lab curves always do, unless there are also enough tensors, which then decide. Tensors do if most
+    lie on paths, and those point in at most four directions for each invariant. That depends on the test
+    protocol alone. With up to six directions, it is enough that other modes fall outside their `domain`.
     """
     curves = data.mode != ""
     C = data.C[~curves]
@@ -26,22 +28,31 @@ def is_few_tests(data: Data, inputs: Inputs, domain: Domain) -> bool:
     strain = strain[np.linalg.norm(strain, axis=1) > 1e-9]
     if len(strain) < (3 * len(inputs.independent) if curves.any() else 2):
         return bool(curves.any())
-    nearer = check_states.scaled(C[:: 1 + len(C) // 500], 0.8)
-    other_modes = check_states.shuffled(nearer, 300, np.random.default_rng(0))
-    if domain.contains(inputs, States.of(inputs.symmetry, other_modes)).mean() > 0.9:
-        return False
-
-    # Cover the directions greedily with six cones for each invariant, and see what is left.
+    # Cover the directions greedily with up to six cones for each invariant, and see what is left.
     unit = left = strain / np.linalg.norm(strain, axis=1, keepdims=True)
-    for _ in range(6 * len(inputs.independent)):
-        left = left[left @ left[0] < _ONE_DIRECTION] if len(left) else left
+    cones, invariants = 0, len(inputs.independent)
+    while len(left) > 0.05 * len(unit) and cones <= 6 * invariants:
+        left, cones = left[left @ left[0] < _ONE_DIRECTION], cones + 1
+    if cones > 4 * invariants:
+        nearer = check_states.scaled(C[:: 1 + len(C) // 500], 0.8)
+        other_modes = check_states.shuffled(nearer, 300, np.random.default_rng(0))
+        inside = domain.contains(inputs, States.of(inputs.symmetry, other_modes))
+        if cones > 6 * invariants or inside.mean() > 0.9:
+            return False
     # A state is on a path if another lies on its ray, or its two neighbours are in line with it.
     some, points = slice(None, None, 1 + len(strain) // 1000), np.vstack([strain, np.zeros(9)])
     on_ray = KDTree(unit).query(unit[some], k=2)[0][:, 1] < 1e-4
     neighbours = points[KDTree(points).query(strain[some], k=[2, 3])[1]]
-    a, b = (neighbours - strain[some, None]).swapaxes(0, 1)
-    in_line = np.sum(a * b, axis=1) ** 2 > 0.95 * np.sum(a * a, axis=1) * np.sum(b * b, axis=1)
-    return bool(len(left) <= 0.05 * len(unit) and np.mean(on_ray | in_line) > 0.7)
+    in_line = _in_line(*(neighbours - strain[some, None]).swapaxes(0, 1))
+    # Where two paths nearly coincide, only the order of the rows shows them.
+    steps = np.diff(log_strain(C), axis=0)
+    return bool(
+        max(np.mean(on_ray | in_line), _in_line(steps[1:], steps[:-1]).sum() / len(C)) > 0.7
+    )
+
+
+def _in_line(a: Array, b: Array) -> Mask:
+    return np.sum(a * b, axis=1) ** 2 > 0.95 * np.sum(a * a, axis=1) * np.sum(b * b, axis=1)
 
 
 def thinned(data: Data, most: int) -> Data:

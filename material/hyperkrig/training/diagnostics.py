@@ -6,7 +6,8 @@ import numpy as np
 
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.experiments.specimens import LARGE_SCATTER, Specimens, scatter_note
+from hyperkrig.experiments.specimens import Specimens
+from hyperkrig.mechanics.symmetry import Orthotropic
 from hyperkrig.mechanics.tensors import Array, stress_rotation, to_voigt
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
@@ -16,28 +17,60 @@ from hyperkrig.training.measurements import compare, measurement_equations
 
 _POOR = 0.25
 """The relative error on the training data that earns a warning."""
+_LARGE = 0.1
+"""The scatter of specimens, and the difference between two tests, that earn a warning."""
 _LEAST_ASYMMETRY = 0.01
 """The least share of the stress that is reported as contradicting the symmetry."""
 _LEAST_ASYMMETRY_OF_CURVES = 0.04
 """That share for lab curves. Two specimens of one material often differ by this much."""
 
 
+def scatter_notes(model: Model) -> Iterator[tuple[bool, str]]:
+    """Yield sentences on repeated specimens and on tests that disagree, each with whether that is slight."""
+    info, scatter = model.info, model.noise.scatter
+    if info.get("repeats") and scatter and not info.get("cleaning", {}).get("rate_dependent"):
+        text = f"Specimens of one test scatter by {_percent(scatter)}. The model is their mean, and its band "
+        yield (
+            scatter <= _LARGE,
+            f"{text}includes the scatter.{_listed(info.get('specimens', {}), 'that mean')}",
+        )
+    if (offsets := info.get("disagreement")) and not info["asymmetry"]:
+        text = f"The tests disagree, as if their specimens scatter.{_listed(offsets, 'the model')}"
+        if (model.data.specimen == "").all() and (model.data.weight == 1).all():
+            text += (
+                " The model is a compromise, so the test at fault need not stand out. To find it, label "
+                "each test's specimen, as with `specimen=A`. Give a test that you trust less `weight=0.1`."
+            )
+        yield np.ptp([*offsets.values()]) <= _LARGE, text
+
+
+def _listed(offsets: dict[str, float], reference: str) -> str:
+    """Return a sentence on the four tests that differ most from a reference, if by 1 % or more."""
+    worst = sorted((x for x in offsets.items() if abs(x[1]) >= 0.01), key=lambda x: -abs(x[1]))[:4]
+    tests = [f"{name} is {_percent(x)} {'stiffer' if x > 0 else 'softer'}" for name, x in worst]
+    return f" Beside {reference}, {'; '.join(tests)}." if tests else ""
+
+
+def _percent(share: float) -> str:
+    return f"{100 * abs(share):.{int(abs(share) < 0.1)}f} %"
+
+
 def training_warnings(model: Model) -> Iterator[str]:
     """Yield the warnings for a model's user, which put what its `info` records into words."""
-    info, scatter, repeats = model.info, model.noise.scatter, model.info.get("repeats", 0)
-    if scatter > LARGE_SCATTER and (repeats or not info["asymmetry"]):
-        yield scatter_note(scatter, repeats)
+    info = model.info
+    yield from (text for slight, text in scatter_notes(model) if not slight)
     if info["asymmetry"]:
         yield (
             f"The data contradict the symmetry {model.symmetry.name}: {100 * info['asymmetry']:.2g} % "
             "of the stress follows the strain in a way that it forbids. Check the symmetry, its "
             "axes, and the order and measure of the stress components."
         )
-    elif info["error"] > _POOR + (scatter if repeats else 0):
-        yield (
-            f"The model misses its own data by {100 * info['error']:.0f} %. Check that each file has "
-            "the right mode, columns, sign and unit."
-        )
+    elif info["error"] > _POOR + (model.noise.scatter if info.get("repeats") else 0):
+        # Real tissues can miss by a quarter. A wrong unit or column misses by far more.
+        cause = "No one elastic material of this symmetry gives them all."
+        if info["error"] > 2 * _POOR or np.ptp([0, *info.get("disagreement", {}).values()]) > 0.9:
+            cause = "Check that each file has the right mode, columns, sign and unit."
+        yield f"The model misses its own data by {100 * info['error']:.0f} %. {cause}"
     if not is_isochoric(model) and np.abs(np.linalg.det(model.data.F) - 1).max() < 1e-9:
         yield (
             "The data never change their volume, so the model's bulk modulus is a guess. Set "
@@ -49,6 +82,8 @@ def asymmetry(model: Model, data: Data) -> float:
     """Return the share of the data's stress that contradicts the symmetry, or 0 if it is negligible."""
     is_curve = data.mode != ""
     of_tensors = 0.0 if is_curve.all() else _of_tensors(model, thinned(data[~is_curve], 1000))
+    if type(model.symmetry) is Orthotropic:  # Its axes may all differ, so no curves contradict it.
+        return of_tensors
     curves = data[is_curve][:: 1 + is_curve.sum() // 3000]
     return max(of_tensors, _of_curves(model, curves) if len(curves) else 0.0)
 

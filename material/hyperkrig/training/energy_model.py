@@ -23,15 +23,13 @@ from hyperkrig.models.stability import survey
 from hyperkrig.training.coverage import is_few_tests
 from hyperkrig.training.energy_fit import EnergyFit
 from hyperkrig.training.flexible.fit import fit_flexible
-from hyperkrig.training.measurements import TractionFreeData, compare, relative_error
+from hyperkrig.training.measurements import TractionFreeData, compare
 from hyperkrig.training.parametric.curves import LabCurves
 from hyperkrig.training.parametric.hyperparameters import EmpiricalBayes
 from hyperkrig.training.parametric.posterior import ParametricPosterior
 
 _PASSES = 4
-"""The most fits in the iteration. One more may follow, in which the tests may have large errors."""
-_POOR = 0.03
-"""The relative error above which that further fit is made."""
+"""The most fits in the iteration."""
 _CONVERGED = 0.02
 """The change of the states, over their strain, that ends the iteration. The observations are right to
 first order in that change, so a curve is off by about its square."""
@@ -59,13 +57,10 @@ def train_energy(
     parametric: ParametricPosterior | None = None
     tests = map(HomogeneousTest.from_code, set(data.mode) - {""})
     moving = any(lateral_stretches.depend_on_material(test, symmetry, isochoric) for test in tests)
-    # A misfit may come from lateral stretches that are still wrong. So the tests are allowed large
-    # errors of their own only once those have converged.
-    large_errors = not moving
-    for number in range(1, _PASSES + 2):
+    for _ in range(_PASSES):
         if curves:
             curves, last = replace(curves, data=current), parametric.tuned if parametric else None
-            tuned = EmpiricalBayes.of(curves, symmetry, isochoric, last, large_errors)
+            tuned = EmpiricalBayes.of(curves, symmetry, isochoric, last)
             parametric = ParametricPosterior.of(tuned)
             fit = parametric.mean_only()
         else:
@@ -73,10 +68,8 @@ def train_energy(
         model, before = model_of(fit, stored, domain), log_strain(current.C)
         current = TractionFreeData.of(model, current, isochoric)
         change, size = (np.linalg.norm(x, axis=1) for x in (log_strain(current.C) - before, before))
-        if number >= _PASSES or (change <= _CONVERGED * np.maximum(size, 0.2 * size.max())).all():
-            if large_errors or not parametric or relative_error(model, current, isochoric) < _POOR:
-                break
-            large_errors = True
+        if (change <= _CONVERGED * np.maximum(size, 0.2 * size.max())).all():
+            break
     if parametric and moving:
         plain = TractionFreeData.of(model, current, isochoric).plain
         parametric = parametric.corrected(

@@ -23,6 +23,7 @@ from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States, chunks
 from hyperkrig.models.posterior import ErrorKind
+from hyperkrig.training import constants
 from hyperkrig.training.measurements import measurement_equations
 
 NOTHING_TO_LEARN = (
@@ -33,8 +34,6 @@ _CELL = 0.02
 """States closer than this share of the largest strain count as one measurement together."""
 _CHUNK = 400
 """How many measurements have their part of the design matrix in memory at a time."""
-_HARMONICS = np.arange(7)
-"""The cosines along a run that make up its smooth errors. Number k has the amplitude 1 / max(k, 1)."""
 
 
 @dataclass(frozen=True)
@@ -147,20 +146,22 @@ class StressObservations(LinearObservations):
     """(n,): whether the measurement is from a lab curve, and was not given as a tensor."""
     run: Indices
     """(n,): the number of its run, which is one specimen taken along one path."""
-    test: Indices
-    """(n,): the number of the test that this run is a specimen of."""
-    specimens: Indices
-    """(n,): how many specimens that test has."""
+    specimens: Array
+    """(n, specimens): the share that each specimen's stiffness has in the level of the measurement."""
+    importance: Array
+    """(n,): the weight that the user gave it."""
+    stated: Array
+    """(n, r): the variance that the data state for each value, or zero."""
 
     @classmethod
     def of(cls, data: Data, inputs: Inputs, incompressible: bool) -> "StressObservations":
-        """Observe the rows of `data`, as one run with equal noise throughout."""
+        """Observe the rows of `data`, as one run of one specimen, with equal noise throughout."""
         parts = [_project(data[part], inputs, incompressible) for part in chunks(len(data), 4096)]
         values, used, y, directions, projection, rest = map(np.vstack, zip(*parts, strict=True))
-        # All the rows belong to run 0 and to test 0, which has one specimen.
-        ones, first = np.ones(len(data)), np.zeros(len(data), dtype=np.int64)
-        by_state = y, directions, projection, rest, data.mode != "", first, first, first + 1
-        return cls(data.C, values, used, ones, ones, *by_state).pooled(_CELL)
+        ones, run = np.ones(len(data)), np.zeros(len(data), dtype=np.int64)
+        stated = (projection**2 @ np.nan_to_num(data.stress_std).reshape(-1, 9, 1) ** 2)[..., 0]
+        by_state = y, directions, projection, rest, data.mode != "", run, ones[:, None]
+        return cls(data.C, values, used, ones, ones, *by_state, data.weight, stated).pooled(_CELL)
 
     def pooled(self, cell: float) -> Self:
         """Reweight, so that the states in each cell of a grid count as one measurement together.
@@ -171,7 +172,7 @@ class StressObservations(LinearObservations):
         cells = np.round(strain / (cell * max(np.abs(strain).max(), 1e-300)))
         keys = np.column_stack([cells, self.used.sum(axis=1)])
         _, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
-        return replace(self, weight=1 / counts[which])
+        return replace(self, weight=self.importance / counts[which])
 
     def __getitem__(self, index: slice | Indices | Mask) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[index] for f in fields(self)})
@@ -186,45 +187,34 @@ class StressObservations(LinearObservations):
     def error_covariances(self, expected: Array) -> dict[ErrorKind, Array]:
         """Return the covariance (m, m) of each kind of error of a lab test; see `ErrorKind`.
 
-        A smooth curve is wrong in a few smooth ways, however many points it has. So it counts as a
-        few measurements, and its fine shape cannot decide what no test has seen.
+        The offset drifts along a run, so a curve counts as a few measurements however many points it has.
         """
-        at = self.measurement
-        run, test, is_curve = self.run[at], self.test[at], self.is_curve[at]
-        same_run, same_test = run[:, None] == run, test[:, None] == test
-        projection = self.projection[self.used]
-        same_component = projection @ projection.T
+        at, projection = self.measurement, self.projection[self.used]
+        same_run, is_curve = self.run[at, None] == self.run[at], self.is_curve[at]
 
-        # An error is relative to the `size` of its own stress, or to the `typical` (RMS) one of its
-        # run. Tensors are mostly computed, so their errors are taken to be of one size throughout.
+        # An error is relative to the `size` of its own stress, to the `typical` (RMS) one of its run, or
+        # to the `overall` one. Tensors are mostly computed, so their errors depend less on the stress.
         size = np.linalg.norm(expected, axis=1)[at]
-        typical = np.sqrt(same_run @ size**2 / same_run.sum(axis=1))
-        typical = np.maximum(typical, 1e-4 * typical.max())
-        overall = np.sqrt(np.mean(size**2))
-        typical, size = np.where(is_curve, typical, overall), np.where(is_curve, size, overall)
+        overall, leeway = np.sqrt(np.mean(size**2)), self.importance[at] ** -0.5
+        typical = np.sqrt(same_run @ size**2 / same_run.sum(axis=1)).clip(1e-4 * overall)
+        typical, size = (np.where(is_curve, x, np.sqrt(x * overall)) for x in (typical, size))
+        offset = leeway * np.sqrt(typical * overall)
 
         # The position in a run, from 0 to 1, is measured along the largest strain of that run.
         strain = log_strain(self.C)[at]
-        furthest = strain[(same_run * np.sum(strain**2, axis=1)).argmax(axis=1)]
-        along = np.sum(strain * furthest, axis=1)
-        start = (same_run * along).min(axis=1, initial=0)
-        position = (along - start) / ((same_run * along).max(axis=1) - start)
-        cosines = np.cos(np.pi * _HARMONICS * position[:, None]) / np.maximum(_HARMONICS, 1)
-        smooth = same_run * (cosines @ cosines.T) * same_component
-
-        # The toe fades over a tenth of the largest strain, and over a strain of 0.1 at most. It is
-        # correlated over a twentieth of the run.
-        length = np.linalg.norm(strain, axis=1)
-        early = is_curve * typical * np.exp(-length / min(0.1 * length.max(), 0.1))
-        nearby = same_run * np.exp(-np.abs(position[:, None] - position) / 0.05)
-        stress = expected[self.used] * is_curve
+        along = np.sum(
+            strain * strain[(same_run * np.sum(strain**2, axis=1)).argmax(axis=1)], axis=1
+        )
+        position = along / (
+            (same_run * along).max(axis=1) - (same_run * along).min(axis=1, initial=0)
+        )
+        drift = same_run * np.exp(-np.abs(position[:, None] - position) / constants.DRIFT_LENGTH)
+        by_specimen = (leeway * expected[self.used] * is_curve)[:, None] * self.specimens[at]
         return {
-            "toe": nearby * np.outer(early, early) * same_component,
-            "specimen": same_test / self.specimens[at] * np.outer(stress, stress),
-            "gain": smooth * np.outer(size, size),
-            "offset": smooth * np.outer(typical, typical),
-            "relative noise": np.diag(size**2),
-            "absolute noise": np.diag(typical**2),
+            "specimen": by_specimen @ by_specimen.T,
+            "offset": drift * (projection @ projection.T) * np.outer(offset, offset),
+            "relative noise": np.diag((leeway * size) ** 2),
+            "absolute noise": np.diag((leeway * typical) ** 2),
         }
 
 

@@ -85,7 +85,7 @@ def require_volume(data: Data) -> None:
         raise InputError(
             "These curves do not record the change of volume, so they can only train an "
             "incompressible material. Set incompressible, and bulk_modulus if you know it; or give "
-            "their lateral stretch."
+            "their lateral stretch. For a foam that does not bulge, add a column `lateral stretch` of ones."
         )
 
 

@@ -15,6 +15,8 @@ _MOST_VALUES = 450
 """The most observations in all. Their covariance is dense, so its cost grows with their cube."""
 _MOST_OF_A_RUN = 80
 """The most rows that one run may have without any being averaged."""
+_NOTABLE = 0.05
+"""The least difference in stiffness between two tests that is reported."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,29 @@ class LabCurves:
         """Return the rows as observations of an energy of these inputs, with their runs and tests."""
         observed = StressObservations.of(self.data, inputs, incompressible)
         observed.require_information()
-        test, counts = self.specimens.test[self.run], np.bincount(self.specimens.test)
-        return replace(observed, run=self.run, test=test, specimens=counts[test])
+        return replace(observed, run=self.run, specimens=self.specimens.shares[self.run])
+
+    @property
+    def repeats(self) -> dict[str, float]:
+        """How much stiffer each run is than the mean of its test, as a share, by its name."""
+        pairs = zip(self.data.name, self.specimens.factor[self.run], strict=True)
+        return {str(name): float(factor - 1) for name, factor in pairs if factor != 1}
+
+    def disagreement(self, observed: StressObservations, fitted: Array) -> dict[str, float]:
+        """Return how much stiffer each test is than the `fitted` values (m,), as a share, by its name.
+
+        The result is empty unless some two lab tests differ by more than `_NOTABLE`.
+        """
+        at, found = observed.measurement, dict[str, float]()
+        test = np.where(observed.is_curve, self.specimens.test[self.run], -1)[at]
+        for own in (test == number for number in np.unique(test[test >= 0])):
+            names = list(dict.fromkeys(self.data.name[at[own]]))
+            name = names[0] + (" with its repeats" if len(names) > 1 else "")
+            name += f" ({len(found) + 1})" if name in found else ""
+            found[name] = float(
+                observed.vector[own] @ fitted[own] / (fitted[own] @ fitted[own] + 1e-300) - 1
+            )
+        return found if found and np.ptp([*found.values()]) > _NOTABLE else {}
 
 
 def _averaged(data: Data, run: Indices) -> tuple[Data, Indices]:

@@ -3,7 +3,8 @@
 It is a sum over the inputs, and its slope by each input is a row of Gaussian bumps. Each bump is
 scaled so that its stress just reaches that of the fitted terms, at the check state where the ratio
 is largest. So the discrepancy is everywhere a share of the terms' own stress. The heights of the
-bumps are a cosine series, whose coefficients are the independent, normal "free weights".
+bumps are a cosine series, whose coefficients are the independent, normal "free weights". Each has
+the variance of a broad part, which is fixed, plus that of a fine part, which is fitted to the data.
 
 The bumps end with the check states, so that only the stable terms go on beyond them. There, a tail
 for each input that can lock adds uncertainty, but no mean.
@@ -17,22 +18,25 @@ from scipy.linalg import block_diag
 
 from hyperkrig.mechanics.tensors import Array
 from hyperkrig.models.basis import Basis
-from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, J
+from hyperkrig.models.inputs import I1, I1_BAR, LOG_J, J
 from hyperkrig.models.stability import check_states
-from hyperkrig.training.blends import ridge
+from hyperkrig.training import constants
+from hyperkrig.training.blends import power_sum, ridge
 from hyperkrig.training.energy_fit import Hyperparameter
 from hyperkrig.training.observations import StressObservations
 from hyperkrig.training.parametric import shapes
 from hyperkrig.training.parametric.energy_terms import EnergyTerm, Parts
 from hyperkrig.training.parametric.materials.fibres import WALLS
+from hyperkrig.training.parametric.materials.foams import HILL
+from hyperkrig.training.parametric.materials.rubbers import exponents
 from hyperkrig.training.parametric.prior import WeightPrior, cauchy_stress_at
 
 _BUMPS, _COSINES = 16, 12
 """For each input: the number of bumps, and of the cosines that give their heights."""
 _INNER, _OUTER = 72, 28
 """The number of knots on each side of rest: among the check states, and far beyond them."""
-_FURTHER, _TAIL_SHARE = 1.3, 0.12
-"""At `_FURTHER` times the data's strains, a tail's standard deviation is this share of the stress."""
+_FURTHER = 1.3
+"""The multiple of the data's strains at which a tail's size is stated."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +63,18 @@ class Discrepancy:
         """The hyperparameters of the discrepancy."""
         return sorted({name for law in self._log_variances for name in law})
 
-    @property
+    @cached_property
+    def broad_variances(self) -> Array:
+        """The variance of each free weight's broad part, which stays however well the terms fit."""
+        tested, (j, k) = self.prior.tested, np.transpose(self._free_weights)
+        size = np.where(j == I1_BAR, constants.BROAD_I1, constants.BROAD_MODES)
+        if tested.porous or tested.inputs.fibres:
+            size[:] = constants.BROAD_LATTICE if tested.is_lattice else constants.BROAD_DIRECTED
+        return size**2 * (1.0 + k) ** -constants.BROAD_DECAY
+
+    @cached_property
     def log_variances(self) -> Array:
-        """The matrix (free weights, names) that takes the hyperparameters to the log variances."""
+        """The matrix (free weights, names) from the hyperparameters to the fine part's log variances."""
         return np.array([[law.get(name, 0) for name in self.names] for law in self._log_variances])
 
     def relative_to(self, stress: Array) -> tuple[Array, Array]:
@@ -75,10 +88,8 @@ class Discrepancy:
         scales = np.where(peaks > 1e-9, 1 / np.maximum(peaks, 1e-9), 0)
         # Neighbouring bumps overlap, which the division by 1.5 roughly undoes.
         cosines = np.cos(np.pi * np.arange(_COSINES) * np.linspace(0, 1, _BUMPS)[:, None]) / 1.5
-        # Ī2 has its two smoothest cosines once more, with a variance of their own: see "areas".
-        of_I2 = np.hstack([0.6 * cosines, cosines[:, :2]])
-        blocks = [of_I2 if j == I2_BAR else cosines for j in self._active]
-        tails = np.diag(_TAIL_SHARE * scales)[:, -len(self._tails) :]
+        blocks = [cosines] * len(self._active)
+        tails = np.diag(constants.TAILS * scales)[:, -len(self._tails) :]
         free = np.pad(block_diag(*blocks), [(0, len(self._tails)), (0, 0)])
         return scales[:, None] * free, tails
 
@@ -88,15 +99,12 @@ class Discrepancy:
         basis, to_basis = self._alone
         return self.prior.observed.design_matrix(basis) @ to_basis
 
-    def smooth_factor(self, from_free: Array, only: int | None) -> Array:
-        """Return the covariance factor of a discrepancy of relative size one, with no hyperparameters.
+    def at_small_strain(self, from_free: Array) -> Array:
+        """Return the functions' weights for a slope by Ī1 that doubles the stress at rest, and then fades.
 
-        Its cosine k has the variance 1 / (1 + k). It is in the slope by the input `only`, or by all
-        inputs. `from_free` is the first matrix of `relative_to`.
+        They are zero for a porous material. `from_free` is the first matrix of `relative_to`.
         """
-        owners, k = np.array(self._free_weights).T
-        wanted = (k < _COSINES) & ((owners == only) | (only is None))
-        return (from_free / np.sqrt(1 + k))[:, wanted]
+        return from_free @ np.array([j == I1_BAR and k < 2 for j, k in self._free_weights]) / 2
 
     def basis_with(self, *groups: list[EnergyTerm]) -> tuple[Basis, list[Array]]:
         """Tabulate groups of terms, and the discrepancy's functions, as one basis of splines.
@@ -128,10 +136,17 @@ class Discrepancy:
     def _active(self) -> list[int]:
         """The inputs that have bumps: the main ones, and some blends that couple them."""
         tested = self.prior.tested
-        if tested.porous:
-            walls = WALLS[:2] if tested.inputs.fibres else []
-            return [*tested.main_inputs, *map(tested.input_of, walls)]
-        return [*tested.main_inputs, tested.input_of(ridge(1.0))]
+        if tested.porous:  # A lattice's bent diagonals are too like its straight ones to need any.
+            own = [
+                j
+                for j in tested.main_inputs
+                if not (tested.is_lattice and j in tested.inputs.families)
+            ]
+            return [*own, *map(tested.input_of, WALLS[:2] if tested.inputs.fibres else HILL)]
+        # At small strain Ī1 and Ī2 are nearly equal, and only high powers tell the modes apart.
+        alpha = min(exponents(tested.strain), key=lambda alpha: abs(alpha * tested.strain - 2))
+        powers = [] if tested.inputs.fibres or alpha == 4 else [power_sum(alpha), power_sum(-alpha)]
+        return [*tested.main_inputs, *map(tested.input_of, [ridge(1.0), *powers])]
 
     def _knee(self, j: int) -> float:
         """Return the scale c for which the knots and bumps of input j are even in asinh(y / c)."""
@@ -160,6 +175,7 @@ class Discrepancy:
         for j in self._active:
             # A slope at rest is a stress at rest, unless the input itself has its minimum there.
             flat = j in inputs.shears or (j in inputs.isochoric and j not in inputs.fibres)
+            flat |= j in inputs.blends and inputs.blend(j) in HILL
             ends = np.arcsinh(np.array([0 if flat else self.low[j], self.high[j]]) / self._knee(j))
             centres, spacing = np.linspace(ends[0], ends[1], _BUMPS, retstep=True)
             for centre in centres:
@@ -175,12 +191,12 @@ class Discrepancy:
 
     @cached_property
     def _free_weights(self) -> list[tuple[int, int]]:
-        """The input and the number of the cosine, for each free weight. Ī2 has two more at its end."""
-        return [(j, k) for j in self._active for k in range(_COSINES + (2 if j == I2_BAR else 0))]
+        """The input and the number of the cosine, for each free weight."""
+        return [(j, k) for j in self._active for k in range(_COSINES)]
 
     @cached_property
     def _log_variances(self) -> list[dict[Hyperparameter, float]]:
-        """Each free weight's log variance, size + decay · ln(1 + k), as factors on the hyperparameters.
+        """Each free weight's fine log variance, size + decay · ln(1 + k), as factors on those two.
 
         One curve cannot tell which isotropic invariant a wiggle belongs to, so those share their
         size and decay. Fibres, shears and the volume each have their own.
@@ -189,8 +205,7 @@ class Discrepancy:
         found: list[dict[Hyperparameter, float]] = []
         for j, k in self._free_weights:
             kind, owner = ("input", j) if j in separate else ("matrix", -1)
-            law = {(kind, owner): 1, ("decay", owner): np.log(1 + k)}
-            found.append(law if k < _COSINES else {("areas", -1): 1})
+            found.append({(kind, owner): 1, ("decay", owner): np.log(1 + k)})
         return found
 
     @cached_property

@@ -14,11 +14,6 @@ _MEMBERS = 256
 """About how many members a mixture has. With fibres there are more terms, and half as many members."""
 _LEAST_PROBABILITY = 0.02
 """A family whose posterior probability is below this is left out of the mixture."""
-_LUCK = 3.0
-"""The most by which one curve can lower the cost of a mode-dependent family below the others'."""
-_TEMPERING = 0.5
-"""The power to which marginal likelihoods are raised. No family is the true one, so a better fit is
-only weak proof."""
 
 type Weights = dict[EnergyTerm, float]
 
@@ -30,7 +25,7 @@ class RankedFamily:
     family: MaterialFamily
     posterior: WeightPosterior
     cost: float
-    """−2 log of its tempered posterior probability, up to a constant."""
+    """−2 log of its posterior probability, up to a constant."""
 
 
 def rank(prior: WeightPrior, families: list[MaterialFamily], whitener: Array) -> list[RankedFamily]:
@@ -41,13 +36,8 @@ def rank(prior: WeightPrior, families: list[MaterialFamily], whitener: Array) ->
     values, posteriors = whitener @ prior.observed.vector, []
     for family in families:
         design = whitener @ prior.responses(family)[prior.observed.used]
-        spread = np.array([term.spread for term in family.terms])
-        posteriors.append(WeightPosterior.of(design, values, spread))
-    costs = _TEMPERING * np.array([posterior.cost for posterior in posteriors])
-    dependent = np.array([family.mode_dependent for family in families])
-    if dependent.any() and prior.tested.one_mode:
-        # Some function of Ī1 fits any one curve. If another family fits it better, that is luck.
-        costs[dependent] = np.maximum(costs[dependent], costs[~dependent].min() - _LUCK)
+        posteriors.append(WeightPosterior.of(design, values, family.covariance))
+    costs = np.array([posterior.cost for posterior in posteriors])
     costs -= 2 * np.log([family.prior_probability for family in families])
     return sorted(map(RankedFamily, families, posteriors, costs), key=lambda ranked: ranked.cost)
 

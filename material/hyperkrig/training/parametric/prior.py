@@ -11,31 +11,19 @@ from functools import cached_property
 import numpy as np
 
 from hyperkrig.experiments.data import Data
+from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array, spectral
-from hyperkrig.models.inputs import I1, I1_BAR, I2_BAR, LOG_J, Inputs
+from hyperkrig.models.inputs import I1, LOG_J, Inputs
 from hyperkrig.training.observations import StressObservations
 from hyperkrig.training.parametric.curves import LabCurves
 from hyperkrig.training.parametric.energy_terms import EnergyTerm, MaterialFamily, TestedRange
-from hyperkrig.training.parametric.materials import catalogue, rubbers
-from hyperkrig.training.parametric.shapes import line
-
-_BIAXIAL_EXCESS = 0.4
-"""How much stiffer than in tension the prior expects a material to be in equibiaxial tension."""
-_ENOUGH = 8
-"""The rows that one run needs in one mode, for its smooth errors to be told from noise."""
+from hyperkrig.training.parametric.materials import catalogue
 
 
 def cauchy_stress_at(C: Array, inputs: Inputs, incompressible: bool) -> StressObservations:
     """Return observations of the whole Cauchy stress at these states. Only their operator is of use."""
     data = Data(F=spectral(np.sqrt, C), cauchy=0 * C)
     return StressObservations.of(data, inputs, incompressible)
-
-
-def _modes(C: Array) -> Array:
-    """Return each state's mode: −1 in uniaxial tension, 0 in shear, and 1 in equibiaxial tension."""
-    logs = np.log(np.linalg.eigvalsh(C))
-    logs -= logs.mean(axis=1, keepdims=True)
-    return 2 * logs[:, 1] / (1e-9 + np.abs(logs).max(axis=1))
 
 
 @dataclass
@@ -48,13 +36,21 @@ class WeightPrior:
     checks: StressObservations
     """The Cauchy stress at the check states: first states in all modes, and last those of `observed`."""
     tested: TestedRange
-    _cache: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    _cache: dict[EnergyTerm, tuple[Array, Array]] = field(default_factory=dict)
 
     @classmethod
     def of(
-        cls, curves: LabCurves, others: Array, inputs: Inputs, incompressible: bool, porous: bool
+        cls,
+        curves: LabCurves,
+        others: Array,
+        symmetry: Symmetry,
+        incompressible: bool,
+        porous: bool,
+        pair: list[Array],
     ) -> "WeightPrior":
         """Find what the curves have tested. `others` holds C for the check states in all modes."""
+        strain = float(np.abs(np.log(np.linalg.eigvalsh(curves.data.C))).max() / 2)
+        inputs = catalogue.inputs_for(symmetry, porous, strain, pair)
         observed = curves.observations(inputs, incompressible)
         checks = cauchy_stress_at(np.concatenate([others, observed.C]), inputs, incompressible)
         seen, around = (np.hstack([*x.y.T[inputs.permutations]]) for x in (observed, checks))
@@ -65,12 +61,7 @@ class WeightPrior:
         largest = seen.max(axis=1)
         enough = np.where(np.isin(range(len(largest)), inputs.fibres), 0.1, 0.3)
         high = np.where(largest > enough * extent, largest, extent)
-        modes = _modes(observed.C)
-        one_mode = bool(np.ptp(np.quantile(modes, [0.03, 0.97])) < 0.2)
-        nearest = np.digitize(modes, [-0.5, 0.5])  # Of tension, shear and equibiaxial tension.
-        fewest = min(np.bincount(observed.run[nearest == k]).max(initial=0) for k in range(3))
-        checked = bool(fewest >= _ENOUGH and not (inputs.fibres or porous))
-        tested = TestedRange(inputs, incompressible, porous, one_mode, checked, largest, low, high)
+        tested = TestedRange(inputs, incompressible, porous, strain, largest, low, high)
         return cls(curves, observed, checks, tested)
 
     def __post_init__(self) -> None:
@@ -86,8 +77,6 @@ class WeightPrior:
         level, wanted = (np.log(np.maximum(x.y @ slopes, 1e-20)) for x in (observed, checks))
         unit = np.linalg.norm(observed.directions @ slopes, axis=1)
         products = unit * np.linalg.norm(observed.values, axis=1)
-        if not self.tested.porous:  # Shares are of the stress in tension, whichever test was run.
-            products /= 1 + _BIAXIAL_EXCESS * np.maximum(_modes(observed.C), 0)
         wanted, moduli = np.minimum(wanted, level.max()), []
         for run in np.unique(observed.run):
             own = observed.run == run
@@ -100,8 +89,8 @@ class WeightPrior:
             secant = np.maximum(secant, 0.02 * products[own].sum() / np.sum(unit[own] ** 2))
             moduli.append(np.where(wanted <= level[own].max() + 0.1, secant, np.nan))
         soft, stiff = np.nanmin(moduli, axis=0), np.nanmax(moduli, axis=0)
-        self._neo_hooke = np.maximum(np.linalg.norm(checks.directions @ slopes, axis=1), 1e-300)
-        self._reference = np.maximum([soft, stiff], 1e-4 * stiff.max()) * self._neo_hooke
+        neo_hooke = np.maximum(np.linalg.norm(checks.directions @ slopes, axis=1), 1e-300)
+        self._reference = np.maximum([soft, stiff], 1e-4 * stiff.max()) * neo_hooke
 
     @property
     def inputs(self) -> Inputs:
@@ -131,43 +120,18 @@ class WeightPrior:
         slopes = np.sum([w * term.slopes(self.checks.y) for w, term in pairs], axis=0)
         return np.linalg.norm(self.checks.from_slopes(slopes), axis=1)
 
-    def mode_dependence(self, stress: Array) -> tuple[dict[EnergyTerm, float], float]:
-        """Return terms that stiffen some modes and not others, for the uncertainty in untested ones.
-
-        Each comes with the standard deviation of its weight, whose mean is zero. Second comes the
-        share of `stress`, the fit's at the check states, that one standard deviation gives at most.
-        Materials with fibres or pores get none.
-
-        A material whose modulus changes within small strains is no network of chains, and nothing
-        then says that it stiffens alike in every mode. So that share is 1.5 times the range of the
-        log secant modulus, at most 0.8, and it fades as the tests go beyond Ī1 − 3 = 0.7.
-        """
-        if self.inputs.fibres or self.tested.porous:
-            return {}, 0.0
-        data = slice(-len(self.observed), None)
-        moduli = np.log(np.maximum(stress[data], 1e-300) / self._neo_hooke[data])
-        reach = self.tested.high[I1_BAR]
-        share = min(1.5 * np.ptp(moduli), 0.8) / (1 + reach / 0.7)
-        alpha = 16 if reach < 0.2 else 8  # Modes differ at small strain only under a high power.
-        shares = {rubbers.ogden(self.tested, sign * alpha, 0.3): share for sign in (1, -1)}
-        if (
-            self.tested.one_mode
-        ):  # One curve hardly shows a slope by Ī2 that lasts to large stretch.
-            mooney = EnergyTerm("I2", self.tested.parts(I2_BAR, line), 0.0, 0.0)
-            shares[mooney] = 0.15 * reach / (reach + 10)
-        peaks = {t: np.max(self._response(t)[1] / np.maximum(stress, 1e-300)) for t in shares}
-        return {term: shares[term] / peaks[term] for term in shares}, share
-
     def _response(self, term: EnergyTerm) -> tuple[Array, Array]:
         """Return a term's observed values (n, r) and the norm of its stress at the checks, for w = 1."""
-        if term.name not in self._cache:
+        if term not in self._cache:
             values, stress = (x.from_slopes(term.slopes(x.y)) for x in (self.observed, self.checks))
             norms, j = np.linalg.norm(stress, axis=1), term.parts[0][0]
             # A fibre responds to its own stretch in any mode. So if a test has loaded it fully,
             # only the states of the data set its size.
-            directed = j in self.inputs.fibres + self.inputs.shears + self.tested.couplings
+            directed = j in self.inputs.fibres + self.inputs.shears or (
+                bool(self.inputs.fibres) and not self.tested.porous and j in self.inputs.blends
+            )
             loaded = self.observed.y[:, self.inputs.orbit(j)].max() >= self.tested.high[j]
             if directed and term.of_stiffest and loaded:
                 norms[: -len(self.observed)] = 0
-            self._cache[term.name] = values, norms
-        return self._cache[term.name]
+            self._cache[term] = values, norms
+        return self._cache[term]

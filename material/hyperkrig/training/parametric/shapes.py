@@ -10,6 +10,8 @@ import numpy as np
 
 from hyperkrig.mechanics.tensors import Array
 
+_GAUSS = np.polynomial.legendre.leggauss(12)
+
 type Shape = Callable[[Array], tuple[Array, Array]]
 """A function from y to the slope and the curvature there, both with the shape of y."""
 
@@ -72,12 +74,15 @@ def decay(power: float, knee: float) -> Shape:
 
 
 def eased(power: float, end: float) -> Shape:
-    """Return the shape whose slope is one as far as `end`, and from there falls towards y^−power."""
+    """Return the shape whose slope is one as far as `end`, and from twice that falls as y^−power.
+
+    It never falls faster, which would cost the term its stability.
+    """
 
     def shape(y: Array) -> tuple[Array, Array]:
-        u = np.maximum(y - end, 0) / (3 + end)
-        slope = (1 + u * u) ** (-power / 2)
-        return slope, -power * u / (1 + u * u) * slope / (3 + end)
+        u = np.maximum(y, 0) / (2 * (3 + end))
+        slope = (1 + u**8) ** (-power / 8)
+        return slope, -power * u**7 / (1 + u**8) * slope / (2 * (3 + end))
 
     return shape
 
@@ -92,6 +97,22 @@ def spring(power: float) -> Shape:
         square = 1 + np.maximum(y, 0)
         rest = square ** (-power / 2)
         return 1 - rest, power / 2 * rest / square * np.heaviside(y, 0.5)
+
+    return shape
+
+
+def recruited(onset: float, squared: bool) -> Shape:
+    """Return the shape of fibres that go taut near `onset`, and whose stress is then linear in the strain.
+
+    The input is that strain, or if `squared` its square, as Ī1 − 3 is.
+    """
+
+    def shape(y: Array) -> tuple[Array, Array]:
+        u = np.maximum(y / onset, 1e-9) ** (0.5 if squared else 1)
+        stress, stiffness = np.expm1(np.log1p(u**8) / 8), u**7 * (1 + u**8) ** (-7 / 8)
+        if squared:
+            return stress / u, (stiffness - stress / u) / (2 * onset * u**2)
+        return stress, stiffness / onset
 
     return shape
 
@@ -134,7 +155,7 @@ def beyond(end: float) -> Shape:
 
 def tabulate(shape: Shape, knots: Array) -> Array:
     """Return the value, slope and curvature (knots, 3). The value is zero at rest, by Gauss quadrature."""
-    nodes, weights = np.polynomial.legendre.leggauss(12)
+    nodes, weights = _GAUSS
     half = np.diff(knots)[:, None] / 2
     areas = (half * shape(knots[:-1, None] + half * (1 + nodes))[0]) @ weights
     rest = int(np.abs(knots).argmin())
