@@ -8,15 +8,19 @@ import numpy as np
 from hyperkrig.experiments.cleaning import volume
 from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.data import Data, data_from_arrays, in_unit
-from hyperkrig.experiments.specimens import LARGE_SCATTER, scatter_note
 from hyperkrig.mechanics.tensors import stress_rotation
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.stability import survey
 from hyperkrig.report.scores import AGAIN, HELD_OUT, LEFT_OUT, TRAINING, Score, is_from_tests
 from hyperkrig.report.untested import Untested, untested
+from hyperkrig.training.diagnostics import scatter_notes
 
 _POOR = 0.1
 """The relative error from which a fit or a prediction gets a warning."""
+_POOR_PART = 0.15
+"""That error over a part of a test's range."""
+_COVERED = 0.8
+"""The least share of a test that the 95 % band of a model from that test must cover."""
 
 type Line = tuple[bool, str]
 """A short statement, and whether it is good news."""
@@ -67,8 +71,21 @@ class Findings:
         note = f"; {percent(worst.error)} on {worst.name}" if poor else ""
         text = f"Error on the {info['samples']:,} training samples: {percent(info['error'])}{note}."
         yield info["error"] < _POOR and not poor, text
-        if info.get("scatter") and (info["repeats"] or not info["asymmetry"]):
-            yield info["scatter"] <= LARGE_SCATTER, scatter_note(info["scatter"], info["repeats"])
+        yield from scatter_notes(self.model)
+        if info.get("cleaning", {}).get("rate_dependent"):
+            yield (
+                False,
+                "The stress depends on the rate of strain. The model is the mean over the rates.",
+            )
+        for score in own if is_from_tests(self.model) else []:
+            if score.covered < _COVERED and score.data.weight.min() >= self.model.data.weight.max():
+                yield (
+                    False,
+                    f"The band covers only {percent(score.covered)} of its own data in {score.name}.",
+                )
+            if score.error < _POOR and (part := score.worst_part()) and part[0] >= _POOR_PART:
+                text = f"The model misses {score.name} by {percent(part[0])} at strains from"
+                yield False, f"{text} {percent(part[1])} to {percent(part[2])}."
         if info.get("asymmetry"):
             share = percent(info["asymmetry"])
             yield False, f"The data contradict the symmetry by {share} of the stress."

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,6 +24,8 @@ LEFT_OUT = "left out of a second training"
 SET_ASIDE = "set aside"
 _MOST_ROWS = 2000
 """About the most rows of one name that are scored."""
+_PARTS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
+"""The ends of the parts of a test that are scored apart, as shares of its largest strain."""
 _MOST_LEFT_OUT = 6
 """The most tests that are left out in turn, since each costs a training."""
 
@@ -78,6 +81,23 @@ class Score:
         band = 1.96 * np.hypot(self.deviation, self.model.noise.std)
         inside = (np.abs(self.predicted - self.measured) <= band)[self.measured != 0]
         return float(inside.mean()) if inside.size else 1.0
+
+    def worst_part(self) -> tuple[float, float, float] | None:
+        """Return the largest systematic error over a part of the range, and the strains at its ends.
+
+        The product of neighbouring residuals has no share of their noise, so its mean gives the
+        square of that error. Parts with hardly any stress, or under three rows, do not count.
+        """
+        strain = np.abs(np.linalg.eigvalsh(self.data.C) ** 0.5 - 1).max(axis=1)
+        size, found = np.linalg.norm(self.measured, axis=1), []
+        for low, high in pairwise(_PARTS * strain.max()):
+            rows = np.flatnonzero((low < strain) & (strain <= high))
+            if len(rows) >= 3 and size[rows].max() > 0.02 * size.max():
+                left = (self.predicted - self.measured)[rows]
+                products = np.sum(left[1:] * left[:-1], axis=1)
+                square = max(products.mean() - 2 * products.std() / np.sqrt(len(products)), 0)
+                found.append((float(np.sqrt(square / np.mean(size[rows] ** 2))), low, high))
+        return max(found, default=None)
 
 
 def is_from_tests(model: Model) -> bool:
