@@ -18,7 +18,7 @@ import numpy as np
 import hosts
 import hyperkrig as hk
 import reference
-from splits import MODES
+from public_materials import MODES
 
 POINTS = 100_000
 

@@ -1,7 +1,7 @@
 """Fit the public data sets, and score each on what training did not see. See docs/accuracy.md.
 
-The folder holds treloar1944, kawabata1981_three_modes, james1975, brain_cortex, silicones, foam,
-lattice_X and myocardium_dokos2002. The exit status is 1 if a figure misses its target.
+The folder holds the data sets under the names that this script and public_materials.py use. The exit
+status is 1 if a figure misses its target.
 """
 
 import harness  # isort: skip
@@ -15,7 +15,9 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
+import public_materials
 import splits
+import textbook
 from hyperkrig.cli import main as command
 from hyperkrig.training.measurements import relative_error
 from jobs import write_mesh
@@ -48,7 +50,10 @@ fix = [{{ on = "equator", components = "y" }}]
 
 def untested_modes(folder):
     """Print the table of splits, and yield its summary. Each figure is (name, value, target or None)."""
-    rows = [(name, *splits.score(*split)) for name, split in splits.splits(folder).items()]
+    rows = []
+    for sample in public_materials.splits(folder):
+        ours = splits.held_out(sample)
+        rows.append((sample.name, ours.error, splits.of_law(textbook.tube, sample), *ours[1:3]))
     header = [
         "Fitted on → predicted",
         "Error, %",
@@ -60,11 +65,25 @@ def untested_modes(folder):
     errors, tube, coverage, ratios = np.transpose([row[1:] for row in rows])
     peer = np.exp(np.log(tube).mean())
     yield "Untested modes: the extended tube's geometric mean", peer, None
-    yield "Untested modes: geometric mean", np.exp(np.log(errors).mean()), min(peer, 0.055)
-    yield "Untested modes: the worst", errors.max(), 0.2
+    yield "Untested modes: geometric mean", np.exp(np.log(errors).mean()), 0.75 * peer
+    yield "Untested modes: the worst", errors.max(), tube.max()
     yield "Untested modes: Treloar's pure shear from the other two", errors[1], 0.025
-    yield "Untested modes: points outside the 95 % band", 1 - coverage.mean(), 0.15
-    yield "Untested modes: standard deviation over error, median", np.median(ratios), 3.0
+    yield "Untested modes: points outside the 95 % band", 1 - coverage.mean(), 0.12
+    yield "Untested modes: the same, in the worst split", 1 - coverage.min(), 0.3
+    yield "Untested modes: standard deviation over error, median", np.median(ratios), 2.5
+
+
+def skin(folder):
+    """Yield the mean error on the four strip tests of pig skin, by Fung's law and by the model."""
+    errors = []
+    for sample in public_materials.pig_skins(folder):
+        model = splits.trained(sample)
+        for strip in (sample.held_out[:2], sample.held_out[2:]):
+            ours = textbook.error(splits.predicted(model.curve, strip), strip)
+            errors.append((ours, splits.of_law(textbook.fung, sample, strip)))
+    ours, theirs = np.mean(errors, axis=0)
+    yield "Pig skin: the strips by Fung's law", theirs, None
+    yield "Pig skin: the strips", ours, theirs
 
 
 def solved(out, name, case):
@@ -134,7 +153,7 @@ def lattice(folder, out):
 
     model = hk.train(read("uniaxial", "biaxial", "planar", "shear", "volumetric"), hk.Cubic())
     model.save(out / "lattice.npz")
-    for name, target in (("test1", 0.03), ("test2", 0.03), ("test3", 0.3)):
+    for name, target in (("test1", 0.03), ("test2", 0.03), ("test3", 0.15)):
         data = read(name)
         inside = model.in_domain(data.C)
         band = np.linalg.norm(data.F @ model.stress_std(data.C)) / np.linalg.norm(data.stress)
@@ -167,6 +186,7 @@ def main():
     out.mkdir(exist_ok=True)
     figures = [
         *untested_modes(folder),
+        *skin(folder),
         *silicones(folder / "silicones", out),
         *foam(folder / "foam"),
         *lattice(folder / "lattice_X", out),
