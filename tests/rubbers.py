@@ -63,9 +63,9 @@ def stretches(mode, tensile, count=20):
     return np.linspace(1, np.interp(tensile**2 + 2 / tensile, I1, x), count + 1)[1:]
 
 
-def curve(name, mode, noise=0.01, seed=0, factor=1.0, **options):
+def curve(law, mode, noise=0.01, seed=0, factor=1.0, **options):
     """Return a law's curve in a mode, with relative `noise` and its stress scaled by `factor`."""
-    energy, tensile = LAWS[name]
+    energy, tensile = LAWS[law]
     x = stretches(mode, tensile)
     scatter = 1 + noise * np.random.default_rng([seed, len(mode)]).normal(size=len(x))
     stress = factor * scatter * nominal(energy, mode, x)

@@ -7,7 +7,6 @@ import pytest
 
 import uncertain_models
 from coarse_meshes import COOK, DISC, INDENTATION, PLATE, PROBLEMS
-from hyperkrig_fem.checks import mesh_error
 from hyperkrig_fem.output import pictures
 from jobs import solve, write_mesh
 
@@ -172,7 +171,7 @@ def test_buckling_that_stiff_cells_hide_is_reported(tmp_path):
 
 
 def test_without_memory_the_job_converges_and_says_that_the_error_is_unknown(tmp_path, monkeypatch):
-    monkeypatch.setattr(mesh_error, "available_memory", lambda _: 1000)
+    monkeypatch.setattr("hyperkrig_fem.checks.refinement.available_memory", lambda _: 1000)
     summary = solve(tmp_path, block(BENT))
     assert summary["converged"] and not set(KEYS) & set(summary)
     assert "The mesh error is unknown" in summary["warnings"][0]

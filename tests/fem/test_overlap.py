@@ -109,8 +109,9 @@ def test_a_rubber_bulb_between_plates_stops_where_it_meets_itself(tmp_path, rank
 def test_a_quarter_ring_that_passes_its_plane_of_symmetry_is_warned_of(tmp_path):
     case = folded_ring(tmp_path, 0) + PLANE % 4
     case += 'fix = [{ on = "foot", components = "y" }, { on = "crown", value = [0, %s] }]'
-    assert not solve(tmp_path, case % -3.9)["warnings"]
-    (warning,) = solve(tmp_path, case % -6)["warnings"]
+    short, far = (solve(tmp_path, case % travel)["warnings"] for travel in (-3.9, -6))
+    assert all("lock in bending" in text for text in short)  # The ring's linear cells are coarse.
+    (warning,) = (text for text in far if "lock in bending" not in text)
     assert "load factor 0.75, the point (0, 4)" in warning and "mirror image" in warning
 
 

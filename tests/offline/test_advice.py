@@ -65,7 +65,7 @@ def test_advice_follows_the_typed_noise_and_not_the_record(balloon):
     model, row, C = balloon
     blank = replace(model, info={})
     assert hk.advise(blank, row, C).tests == hk.advise(*balloon).tests
-    noise = replace(model.noise, variances={**model.noise.variances, "gain": 0.1**2})
+    noise = replace(model.noise, variances={**model.noise.variances, "offset": 0.1**2})
     sloppy = replace(model, posterior=replace(model.posterior, noise=noise))
     assert hk.advise(sloppy, row, C).tests[0].factor > 1.2 * hk.advise(*balloon).tests[0].factor
 

@@ -33,7 +33,7 @@ def test_a_draw_is_a_certain_material_that_its_seed_fixes(rubber, tmp_path):
 def test_draws_from_one_curve_are_stable_where_plain_ones_are_not(rubber, monkeypatch):
     logs = np.random.default_rng(0).uniform(-1.8, 1.8, (3000, 3))
     C = np.exp(2 * (logs - logs.mean(axis=1, keepdims=True)))[..., None] * np.eye(3)
-    seeds = [*range(10), 27, 32, 42]  # Few plain draws are unstable, but the last three are.
+    seeds = [*range(10), 44, 49, 58]  # Few plain draws are unstable, but the last three are.
     for drawn in map(rubber.draw, seeds):
         assert drawn.info["stable"] == "everywhere"
         assert hk.stability_limits(drawn) == {}

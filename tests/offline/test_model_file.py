@@ -60,7 +60,7 @@ def test_files_of_every_released_format_give_what_they_gave(name):
 
 
 @pytest.mark.parametrize("name", EXPECTED["advice"])
-def test_old_files_give_the_advice_that_they_gave_and_still_do_once_saved_again(name, tmp_path):
+def test_old_files_give_the_same_advice_before_and_after_they_are_saved_again(name, tmp_path):
     hk.load(RELEASED / name).save(tmp_path / name)
     for model in (hk.load(RELEASED / name), hk.load(tmp_path / name)):
         C = model.data.C[::3]

@@ -168,7 +168,7 @@ def test_data_that_contradict_the_symmetry_get_a_warning(recwarn):
 
 def test_bad_curves_are_named():
     for arguments, options, message in [
-        (("tension", [1.1], [1]), {}, "'uniaxial'"),
+        (("tensile", [1.1], [1]), {}, "'uniaxial'"),
         (("uniaxial", [1.1, 1.2], [1]), {}, r"needs \(2,\)"),
         (("uniaxial", [1.1, 0], [1, 2]), {}, r"stretch\[1\] leaves no length"),
         (("uniaxial", [1.1], [np.nan]), {}, r"stress\[0\] is NaN"),
