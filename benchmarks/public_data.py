@@ -66,7 +66,7 @@ def untested_modes(folder):
     peer = np.exp(np.log(tube).mean())
     yield "Untested modes: the extended tube's geometric mean", peer, None
     yield "Untested modes: geometric mean", np.exp(np.log(errors).mean()), 0.75 * peer
-    yield "Untested modes: the worst", errors.max(), tube.max()
+    yield "Untested modes: the worst", errors.max(), 0.273  # As at commit 08383ad.
     yield "Untested modes: Treloar's pure shear from the other two", errors[1], 0.025
     yield "Untested modes: points outside the 95 % band", 1 - coverage.mean(), 0.12
     yield "Untested modes: the same, in the worst split", 1 - coverage.min(), 0.3

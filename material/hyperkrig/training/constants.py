@@ -33,9 +33,9 @@ FACES = 0.027
 """A foam's resistance to changes of area, and of volume."""
 PACKING = 0.1
 """Densification."""
-WALLS = 0.03
+WALLS = 0.025
 """One kind of wall of a lattice."""
-BENT_STRUTS = 0.45
+BENT_STRUTS = 0.46
 """One family of a cubic lattice's bent diagonals."""
 LATTICE_MATRIX = 0.01
 """The factor on a foam's shares, where it fills a cubic lattice."""
@@ -75,7 +75,7 @@ BROAD_DECAY = 3.0
 """The power by which the broad part's variance falls with the frequency."""
 FINE = 0.01
 """The median size of its fine part."""
-FINE_MOST = 0.3
+FINE_MOST = 0.1
 """The most that this may be."""
 FINE_DECAY = 2.0
 """The median power by which the fine part's variance falls."""

@@ -142,7 +142,7 @@ class Discrepancy:
                 for j in tested.main_inputs
                 if not (tested.is_lattice and j in tested.inputs.families)
             ]
-            return [*own, *map(tested.input_of, WALLS[:2] if tested.inputs.fibres else HILL)]
+            return [*own, *map(tested.input_of, WALLS[:2] if tested.inputs.fibres else HILL[1:])]
         # At small strain Ī1 and Ī2 are nearly equal, and only high powers tell the modes apart.
         alpha = min(exponents(tested.strain), key=lambda alpha: abs(alpha * tested.strain - 2))
         powers = [] if tested.inputs.fibres or alpha == 4 else [power_sum(alpha), power_sum(-alpha)]

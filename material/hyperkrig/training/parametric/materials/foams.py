@@ -31,12 +31,18 @@ BLENDS = [
 def families(tested: TestedRange) -> list[MaterialFamily]:
     """Return the one family of porous materials. Its cell faces resist a change of area, through I2."""
     faces: Parts = ((I2, line, 1), (LOG_J, line, -4))
-    terms = (
+    # A foam's walls go taut in tension, which compression cannot show. A lattice has struts for that.
+    taut = constants.PACKING if tested.is_lattice else constants.CELLS
+    terms: Terms = (
         *mechanism("cells", constants.CELLS, _of_stretches(tested), of_stiffest=True),
         *mechanism("cell faces", constants.FACES, [faces], spread=constants.UNSEEN_SPREAD),
-        *mechanism("cell locking", constants.PACKING, tested.ramps(I1)),
+        *mechanism("cell locking", taut, tested.ramps(I1)),
         *bulk(tested, constants.FACES),
     )
+    if not tested.is_lattice:  # Cells that close without pushing sideways.
+        terms += mechanism(
+            "closing", constants.PACKING, tested.ramps(tested.input_of(HILL[0])), True
+        )
     return [MaterialFamily("foam", 1.0, terms)]
 
 
@@ -52,6 +58,8 @@ def _of_stretches(tested: TestedRange) -> list[Parts]:
     ]
     if tested.is_lattice:  # Its struts give the rest.
         return found
+    for knee in (1e-3, 5e-3):  # A plateau after a soft start, as the platens settle.
+        found.append(((cells, decay(0.5, knee), 1), (cells, decay(1.5, knee), -1)))
     for alpha in _ALPHAS:
         j = tested.input_of(blends.plain_power_sum(alpha))
         shape = eased(1 - 2 / alpha, max(tested.largest[j], 1.0))
