@@ -75,8 +75,10 @@ BROAD_DECAY = 3.0
 """The power by which the broad part's variance falls with the frequency."""
 FINE = 0.01
 """The median size of its fine part."""
-FINE_MOST = 0.1
+FINE_MOST = 0.3
 """The most that this may be."""
+FINE_FOAM = 0.1
+"""That limit for a foam, whose lateral stretch a larger one would leave without a single value."""
 FINE_DECAY = 2.0
 """The median power by which the fine part's variance falls."""
 TAILS = 0.12

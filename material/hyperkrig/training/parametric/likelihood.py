@@ -146,7 +146,8 @@ class ResidualCovariance:
         median, most = constants.NOISE if "noise" in kind else constants.DRIFT, 1.0
         if kind in ("matrix", "input"):
             median = constants.FINE
-            most = constants.BROAD_LATTICE if prior.tested.is_lattice else constants.FINE_MOST
+            most = constants.FINE_FOAM if prior.tested.porous else constants.FINE_MOST
+            most = constants.BROAD_LATTICE if prior.tested.is_lattice else most
         # A free factor would take up any difference between tests, even one that is the material's.
         if kind == "specimen" and not (prior.curves.data.specimen != "").any():
             most = constants.UNLABELLED_SPECIMEN
