@@ -13,7 +13,7 @@ from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.stability import survey
 from hyperkrig.report.scores import AGAIN, HELD_OUT, LEFT_OUT, TRAINING, Score, is_from_tests
 from hyperkrig.report.untested import Untested, untested
-from hyperkrig.training.diagnostics import scatter_notes
+from hyperkrig.training.diagnostics import percent, scatter_notes
 
 _POOR = 0.1
 """The relative error from which a fit or a prediction gets a warning."""
@@ -151,8 +151,3 @@ class Findings:
                 moduli[f"Poisson's ratio{suffix[10 * i + j + 11]}"] = -S[i, j] / S[i, i]
             bulk = np.inf if self.model.incompressible else 1 / (volume @ S @ volume)
             return moduli | {"Bulk modulus": bulk}
-
-
-def percent(share: float) -> str:
-    """Format a share as a percentage: in whole numbers from 10 %, and with two digits below that."""
-    return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"

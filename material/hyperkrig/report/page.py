@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from hyperkrig.models.model import is_isochoric
 from hyperkrig.report import plots
-from hyperkrig.report.findings import Findings, percent
+from hyperkrig.report.findings import Findings
+from hyperkrig.training.diagnostics import percent
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 62rem;

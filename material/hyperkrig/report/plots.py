@@ -16,8 +16,9 @@ from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, States
 from hyperkrig.models.model import Model, curve_deviation, is_isochoric
 from hyperkrig.models.stability import survey
-from hyperkrig.report.findings import Findings, percent
+from hyperkrig.report.findings import Findings
 from hyperkrig.report.scores import AGAIN, HELD_OUT, SET_ASIDE, TRAINING, Score
+from hyperkrig.training.diagnostics import percent
 
 _COLOURS = (
     "#0072b2",

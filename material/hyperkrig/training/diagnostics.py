@@ -29,7 +29,7 @@ def scatter_notes(model: Model) -> Iterator[tuple[bool, str]]:
     """Yield sentences on repeated specimens and on tests that disagree, each with whether that is slight."""
     info, scatter = model.info, model.noise.scatter
     if info.get("repeats") and scatter and not info.get("cleaning", {}).get("rate_dependent"):
-        text = f"Specimens of one test scatter by {_percent(scatter)}. The model is their mean, and its band "
+        text = f"Specimens of one test scatter by {percent(scatter)}. The model is their mean, and its band "
         yield (
             scatter <= _LARGE,
             f"{text}includes the scatter.{_listed(info.get('specimens', {}), 'that mean')}",
@@ -47,12 +47,13 @@ def scatter_notes(model: Model) -> Iterator[tuple[bool, str]]:
 def _listed(offsets: dict[str, float], reference: str) -> str:
     """Return a sentence on the four tests that differ most from a reference, if by 1 % or more."""
     worst = sorted((x for x in offsets.items() if abs(x[1]) >= 0.01), key=lambda x: -abs(x[1]))[:4]
-    tests = [f"{name} is {_percent(x)} {'stiffer' if x > 0 else 'softer'}" for name, x in worst]
+    tests = [f"{name} is {percent(abs(x))} {'stiffer' if x > 0 else 'softer'}" for name, x in worst]
     return f" Beside {reference}, {'; '.join(tests)}." if tests else ""
 
 
-def _percent(share: float) -> str:
-    return f"{100 * abs(share):.{int(abs(share) < 0.1)}f} %"
+def percent(share: float) -> str:
+    """Format a share as a percentage: in whole numbers from 10 %, and with two digits below that."""
+    return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
 
 
 def training_warnings(model: Model) -> Iterator[str]:

@@ -81,7 +81,7 @@ class ResidualCovariance:
         return dict(zip(ERROR_KINDS, np.exp(theta[_ERRORS]).tolist(), strict=True))
 
     def noise_variances(self, theta: Array) -> Array:
-        """Return the variance (m,) of each observation's independent noise: the last two kinds."""
+        """Return the variance (m,) of each observation's independent noise, plus any that is stated."""
         return np.exp(theta[-2:]) @ self.errors[-2:].diagonal(axis1=1, axis2=2) + self.stated
 
     def weight_variances(self, theta: Array) -> Array:

@@ -9,12 +9,12 @@ from hyperkrig.training.parametric.hyperparameters import EmpiricalBayes
 from hyperkrig.training.parametric.model_averaging import closest_fit
 
 
-def scatters(tuned: EmpiricalBayes) -> tuple[float, float]:
+def scatters(tuned: EmpiricalBayes, departure: float) -> tuple[float, float]:
     """Return the relative standard deviations of its whole stress, and further of its modulus at rest."""
     unchecked, values = _unchecked(tuned), tuned.prior.observed.vector
     stated = np.sqrt(tuned.covariance.stated.sum() / (values @ values))
     shown = max(tuned.prior.curves.specimens.scatter, float(stated))
-    parts = unchecked * constants.SPECIMEN, shown, constants.DEPARTURE * departure(tuned)
+    parts = unchecked * constants.SPECIMEN, shown, constants.DEPARTURE * departure
     # A machine whose readings scatter by some absolute amount cannot find its zero any better.
     absolute = np.sqrt(tuned.covariance.error_variances(tuned.theta)["absolute noise"])
     at_rest = unchecked * constants.SMALL_STRAIN * absolute

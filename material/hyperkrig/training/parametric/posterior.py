@@ -100,7 +100,8 @@ class ParametricPosterior:
         """
         tuned, prior, weights = self.tuned, self.tuned.prior, self._stable_mean(surveyed)
         observed, specimens = prior.observed, prior.curves.specimens
-        overall, at_rest = new_specimen.scatters(tuned)
+        departure = new_specimen.departure(tuned)
+        overall, at_rest = new_specimen.scatters(tuned, departure)
         of_specimen = [overall * weights, at_rest * self.blocks[FactorBlock.SPECIMEN]]
         blocks = self.blocks | {
             FactorBlock.SPECIMEN: np.column_stack(of_specimen),
@@ -127,7 +128,7 @@ class ParametricPosterior:
             "specimens": prior.curves.repeats,
             "disagreement": offsets,
             "readings": len(observed),
-            "departure": new_specimen.departure(tuned),
+            "departure": departure,
             "stress_rms": observed.rms,
             "tension_only": bool(prior.inputs.fibres) and not tuned.best.has_struts,
             "joint": [],
