@@ -2,5 +2,5 @@
 
 It knows nothing of materials: callers hand it callbacks and opaque tags. Each function says why no
 public interface would do. tests/fem/test_compat.py fails if what it relies on changes, and
-docs/own-scripts.md lists the pieces for users.
+docs/script-checks.md lists the pieces for users.
 """
