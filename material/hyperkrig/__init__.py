@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hyperkrig.active_learning.oracle import Oracle
     from hyperkrig.exporting.export import export
     from hyperkrig.files.read import read, read_numbers
+    from hyperkrig.report.check import check
     from hyperkrig.sampling import sample
     from hyperkrig.test_design.advice import advise
     from hyperkrig.training.train import train
@@ -41,6 +42,7 @@ __all__ = [
     "Orthotropic",
     "TransverselyIsotropic",
     "advise",
+    "check",
     "export",
     "laws",
     "load",
@@ -54,6 +56,7 @@ __all__ = [
 
 # A rank that only evaluates a model should not wait for these, which import much of SciPy.
 _ON_DEMAND = {
+    "check": "report.check",
     "export": "exporting.export",
     "read": "files.read",
     "read_numbers": "files.read",

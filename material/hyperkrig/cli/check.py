@@ -18,17 +18,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from hyperkrig.report import findings, page  # Slow to import, and `--help` should not wait.
-
     model, files = hk.load(arguments.model), sources.sources(arguments)
     output = arguments.output or str(Path(arguments.model).with_suffix(".html"))
     options.protect(output, [arguments.model, *sources.paths(files)])
     data = sources.read(files) if files else None
-    found = findings.Findings.of(model, data)
-    for note in found.notes:
-        print(f"note     {note}")
-    for good, text in found.verdict():
-        print(f"{'ok     ' if good else 'WARNING'}  {text}")
-    with hk.write_atomically(output) as file:
-        file.write(page.render(found, Path(arguments.model).name).encode(errors="replace"))
+    report = hk.check(model, data)
+    print(report)
+    report.save(output, Path(arguments.model).name)
     print(f"Wrote {output}")

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hyperkrig import display
 from hyperkrig.errors import InputError
 from hyperkrig.experiments import modes, units
 from hyperkrig.kernels.checks import checked_C
@@ -208,7 +209,29 @@ class Data:
         return self if other == 0 else NotImplemented
 
     def __repr__(self) -> str:
-        return f"<Data: {len(self)} rows from {', '.join(dict.fromkeys(self.name))}>"
+        if not len(self):
+            return "<Data: no rows>"
+        unit = f", stress in {self.unit}" if self.unit else ""
+        names = display.listed(self.name)
+        return f"<Data: {len(self)} rows from {names}; stretches {stretch_range(self)}{unit}>"
+
+    def _repr_html_(self) -> str:
+        def row(name: str) -> tuple[object, ...]:
+            own = self[self.name == name]
+            codes = dict.fromkeys(own.mode)
+            tests = (modes.HomogeneousTest.from_code(c).label if c else "tensors" for c in codes)
+            largest = np.abs(np.nan_to_num(own.stress)).max()
+            stress = f"{largest:.4g} {self.unit} ({display.listed(own.measure)})"
+            return name, display.listed(tests), len(own), stretch_range(own), stress
+
+        header = "Data", "Test", "Rows", "Principal stretches", "Largest stress"
+        return display.table(header, map(row, dict.fromkeys(self.name)))
+
+
+def stretch_range(data: Data) -> str:
+    """Return the least and the largest principal stretch of the data, as text."""
+    stretches = np.sqrt(np.linalg.eigvalsh(data.C))
+    return f"{stretches.min():.3g} to {stretches.max():.3g}"
 
 
 def unannotated(rows: int) -> dict[str, np.ndarray]:

@@ -7,13 +7,14 @@ from abc import abstractmethod
 from copy import copy, deepcopy
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Literal, NoReturn  # noqa: TID251 (`info` is JSON of any shape)
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NoReturn  # noqa: TID251 (`info` is JSON)
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hyperkrig import display
 from hyperkrig.errors import InputError, whole_number
-from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.data import Data, stretch_range
 from hyperkrig.files import model_file
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array, Mask, as_floats, from_voigt, stress_rotation
@@ -21,6 +22,9 @@ from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, Material, States, chunks
 from hyperkrig.models.posterior import NoiseParameters
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 type Info = dict[str, Any]
 
@@ -174,8 +178,36 @@ class Model(Material):
         parts = {"data": vars(self.data), "domain": vars(self._domain)}
         model_file.write(path, header, parts | self._parts())
 
+    def plot(self) -> Figure:
+        """Plot the model against its data, and in three standard tests, with its 95 % band.
+
+        Return the Matplotlib figure, which a notebook or `pyplot.show()` shows.
+        """
+        from hyperkrig.report.figures import overview
+
+        return overview(self)
+
     def __repr__(self) -> str:
-        return f"<{self.settings.method} model, {self.symmetry!r}, {self.info['samples']} samples>"
+        return f"<Model: {'; '.join(f'{k.lower()} {v}' for k, v in self._facts().items())}>"
+
+    def _repr_html_(self) -> str:
+        return display.table(("Learned material", ""), self._facts().items())
+
+    def _facts(self) -> dict[str, str]:
+        """Return what the reprs say of the model."""
+        info, kappa = self.info, self.settings.bulk_modulus
+        volume = "constant" if self.incompressible else "learned"
+        facts = {
+            "Symmetry": repr(self.symmetry),
+            "Method": self.settings.method,
+            "Volume": f"by a bulk modulus of {kappa:g}" if kappa else volume,
+            "Data": f"{info['samples']:,} samples from {display.listed(self.data.name)}",
+            "Stretches": stretch_range(self.data),
+            "Training error": display.percent(info["error"]),
+            "Unit": self.data.unit,
+            "Draw": str(info.get("draw", "")),
+        }
+        return {name: text for name, text in facts.items() if text}
 
     @cached_property
     def _inputs(self) -> Inputs:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hyperkrig.display import percent
 from hyperkrig.experiments.cleaning import volume
 from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.data import Data, data_from_arrays, in_unit
@@ -13,7 +14,7 @@ from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.stability import survey
 from hyperkrig.report.scores import AGAIN, HELD_OUT, LEFT_OUT, TRAINING, Score, is_from_tests
 from hyperkrig.report.untested import Untested, untested
-from hyperkrig.training.diagnostics import percent, scatter_notes
+from hyperkrig.training.diagnostics import scatter_notes
 
 _POOR = 0.1
 """The relative error from which a fit or a prediction gets a warning."""

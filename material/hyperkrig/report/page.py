@@ -2,29 +2,43 @@
 
 import base64
 import io
-from collections.abc import Iterable
 from html import escape
 
 from matplotlib.figure import Figure
 
+from hyperkrig.display import paragraph, percent, table
 from hyperkrig.models.model import is_isochoric
 from hyperkrig.report import plots
 from hyperkrig.report.findings import Findings
-from hyperkrig.training.diagnostics import percent
 
-_STYLE = """
+_PAGE_STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 62rem;
        margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 0.3rem } img { width: 100% } p { margin: 0.3rem 0 0.8rem }
-table { border-collapse: collapse } td, th { padding: 0.2rem 1.5rem 0.2rem 0; text-align: left }
-th { border-bottom: 1px solid #999 } ul { list-style: none; padding: 0 }
-li { margin: 0.3rem 0; padding: 0.4rem 0.8rem; border-left: 5px solid #009e73; background: #f0f8f5 }
-li.warning { border-color: #d55e00; background: #fdf1e8 }
+h1 { margin-bottom: 0 } h2 { margin: 2.2rem 0 0.3rem } p { margin: 0.3rem 0 0.8rem }
+table { border-collapse: collapse } td, th { padding: 0.2rem 1.5rem 0.2rem 0 }
+th { border-bottom: 1px solid #999 }
 """
+_STYLE = """
+.hyperkrig img { width: 100% } .hyperkrig ul { list-style: none; padding: 0 }
+.hyperkrig li { margin: 0.3rem 0; padding: 0.4rem 0.8rem; border-left: 5px solid #009e73;
+                color: #1c1c1c; background: #f0f8f5 }
+.hyperkrig li.warning { border-color: #d55e00; background: #fdf1e8 }
+"""
+"""The rules that go with the report into a notebook, where they must leave the rest alone."""
 
 
 def render(findings: Findings, title: str) -> str:
-    """Return the HTML of the report: the verdict, and then tables and embedded plots."""
+    """Return the report as a page."""
+    return (
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_PAGE_STYLE}</style>\n<h1>{escape(title)}</h1>"
+        f"{fragment(findings)}</html>\n"
+    )
+
+
+def fragment(findings: Findings) -> str:
+    """Return the report as an element of a page: the verdict, and then tables and embedded plots."""
     model = findings.model
     opening = {True: "<li>", False: '<li class="warning"><b>Warning.</b> '}
     verdict = "".join(f"{opening[good]}{escape(text)}</li>" for good, text in findings.verdict())
@@ -42,45 +56,32 @@ def render(findings: Findings, title: str) -> str:
     losses = [f"{limit}" for limit in findings.limits if limit.lost is not None]
     shown = f" The first {plots.MOST_PANELS} are shown." if len(scores) > plots.MOST_PANELS else ""
     sections = {
-        "Errors": _paragraph("‖predicted − measured‖ / ‖measured‖, in the measure of the data.")
-        + _table(("Data", "Role", "Rows", "Error", "Outside the training data"), scores),
-        "Against the data": _paragraph(
+        "Errors": paragraph("‖predicted − measured‖ / ‖measured‖, in the measure of the data.")
+        + table(("Data", "Role", "Rows", "Error", "Outside the training data"), scores),
+        "Against the data": paragraph(
             "Dots are data and lines are the model. Bands hold the stress of a specimen with 95 % "
             "probability, without the noise of a measurement. Grey marks states outside the training data."
             + shown
         )
         + _image(plots.against_data(findings), "The model against each set of data"),
-        "Into and beyond the data": _paragraph("Tests along x, with traction-free lateral faces.")
+        "Into and beyond the data": paragraph("Tests along x, with traction-free lateral faces.")
         + _image(plots.standard_paths(findings), "Three standard curves with their bands"),
         "Coverage of invariant space": _image(plots.coverage(findings), "Where the data lie"),
-        "Stability": _paragraph(
+        "Stability": paragraph(
             "Where strong ellipticity is lost, deformation can localise and a solve depends on its mesh. "
             + (f"It is lost in {'; '.join(losses)}." if losses else "It holds on every path shown.")
         )
         + _image(plots.stable_ranges(findings), "Stability along the standard paths"),
-        "Small-strain moduli": _table(
+        "Small-strain moduli": table(
             ("Constant", "Value"), ((k, f"{v:.4g}") for k, v in findings.moduli().items())
         ),
     }
-    notes = "".join(map(_paragraph, findings.notes))
+    notes = "".join(map(paragraph, findings.notes))
     body = "".join(f"<h2>{name}</h2>{content}\n" for name, content in sections.items())
     return (
-        '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style>\n<h1>{escape(title)}</h1>"
-        f"{_paragraph(' · '.join(facts))}<ul>{verdict}</ul>{notes}\n{body}</html>\n"
+        f'<div class="hyperkrig"><style>{_STYLE}</style>{paragraph(" · ".join(facts))}'
+        f"<ul>{verdict}</ul>{notes}\n{body}</div>"
     )
-
-
-def _paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
-
-
-def _table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
-    def row(tag: str, cells: Iterable[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-    return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"
 
 
 def _image(figure: Figure, description: str) -> str:

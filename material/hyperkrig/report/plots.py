@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from hyperkrig.display import percent
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
@@ -18,7 +19,6 @@ from hyperkrig.models.model import Model, curve_deviation, is_isochoric
 from hyperkrig.models.stability import survey
 from hyperkrig.report.findings import Findings
 from hyperkrig.report.scores import AGAIN, HELD_OUT, SET_ASIDE, TRAINING, Score
-from hyperkrig.training.diagnostics import percent
 
 _COLOURS = (
     "#0072b2",
@@ -41,15 +41,19 @@ MOST_PANELS = 24
 """The most sets of data that are plotted against the model."""
 
 
+def panel(figure: Figure, rows: int, number: int) -> Axes:
+    """Add a panel to a figure that has three to a line. `number` counts from 0."""
+    axes = figure.add_subplot(rows, 3, number + 1)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2)
+    return axes
+
+
 def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    """Return a figure with this many panels, three to a line."""
+    """Return a figure with this many panels."""
     rows = math.ceil(count / 3)
     figure = Figure((10.5, 3.0 * rows), layout="constrained")
-    panels = [figure.add_subplot(rows, 3, i + 1) for i in range(count)]
-    for axes in panels:
-        axes.spines[["top", "right"]].set_visible(False)
-        axes.grid(alpha=0.2)
-    return figure, panels
+    return figure, [panel(figure, rows, number) for number in range(count)]
 
 
 def _band(
@@ -66,11 +70,19 @@ def against_data(findings: Findings) -> Figure:
     scores = [score for score in findings.scores if score.role != AGAIN]
     scores = sorted(scores, key=lambda score: score.role == TRAINING)[:MOST_PANELS]
     figure, panels = _panels(len(scores))
+    draw_scores(panels, scores, findings.left_out)
+    return figure
+
+
+def draw_scores(
+    panels: list[Axes], scores: list[Score], left_out: dict[str, list[list[float]]]
+) -> None:
+    """Draw each score in a panel, with the points that cleaning has `left_out` of its curve."""
     for axes, score in zip(panels, scores, strict=True):
         data = score.data
         alike = score.role != SET_ASIDE and len(set(data.mode)) == len(set(data.measure)) == 1
         if alike and data.mode[0]:
-            _lab_curve(axes, score, findings.left_out)
+            _lab_curve(axes, score, left_out)
         elif alike and _is_path(data):
             _load_path(axes, score)
         else:
@@ -78,7 +90,6 @@ def against_data(findings: Findings) -> Figure:
         name = "\n".join(textwrap.wrap(score.name, 34, max_lines=2))
         title = f"{name}\n{score.role}, error {percent(score.error)}"
         axes.set_title(title, parse_math=False, fontsize=10)
-    return figure
 
 
 def _is_path(data: Data) -> bool:
@@ -164,8 +175,13 @@ def _parity(axes: Axes, score: Score) -> None:
 
 def standard_paths(findings: Findings) -> Figure:
     """Plot the model alone in three standard tests, through its data and beyond, where it is shaded."""
-    model = findings.model
     figure, panels = _panels(3)
+    draw_paths(panels, findings.model)
+    return figure
+
+
+def draw_paths(panels: list[Axes], model: Model) -> None:
+    """Draw the three panels of `standard_paths`."""
     third = "pure_shear" if model.symmetry.frames() is None else "simple_shear"
     for axes, mode in zip(panels, ("uniaxial", "equibiaxial", third), strict=True):
         test, end = HomogeneousTest.of(mode), 0.85 * np.log(survey.reach(model.data.C))
@@ -186,11 +202,8 @@ def standard_paths(findings: Findings) -> Figure:
         # The far end of the curve may soar, so it does not set the scale.
         peak = 1.5 * np.abs(mean[: 100 if mode != "uniaxial" else 108]).max() + 1e-300
         axes.set_ylim(max(limits[0], -peak), min(limits[1], peak))
-        axes.set(
-            xlabel="amount of shear" if mode == "simple_shear" else "stretch",
-            ylabel="nominal stress",
-        )
-    return figure
+        axes.set_xlabel("amount of shear" if mode == "simple_shear" else "stretch")
+        _name_stress(axes, "nominal stress", model)
 
 
 def _strain_planes(model: Model, inputs: Inputs) -> tuple[list[str], list[tuple[int, int]]]:

@@ -58,12 +58,17 @@ class Score:
         return cls(name, role, model, data, measured, predicted, spread, model.in_domain(data.C))
 
     @classmethod
+    def of_training(cls, model: Model) -> list["Score"]:
+        """Return a score for every name in the training data."""
+        return [cls.of(model, rows, name, TRAINING) for name, rows in _by_name(model.data).items()]
+
+    @classmethod
     def of_all(cls, model: Model, others: Data | None) -> list["Score"]:
         """Return a score for every name in the training data and in `others`.
 
         If none of the others is new to the model, scores from cross-validation are added.
         """
-        found = [cls.of(model, rows, name, TRAINING) for name, rows in _by_name(model.data).items()]
+        found = cls.of_training(model)
         for name, rows in ({} if others is None else _by_name(others)).items():
             found.append(cls.of(model, rows, name, AGAIN if _was_seen(rows, model) else HELD_OUT))
         if any(score.role == HELD_OUT for score in found):

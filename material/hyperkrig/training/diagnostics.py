@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hyperkrig.display import percent
 from hyperkrig.experiments.data import Data
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import Specimens
@@ -49,11 +50,6 @@ def _listed(offsets: dict[str, float], reference: str) -> str:
     worst = sorted((x for x in offsets.items() if abs(x[1]) >= 0.01), key=lambda x: -abs(x[1]))[:4]
     tests = [f"{name} is {percent(abs(x))} {'stiffer' if x > 0 else 'softer'}" for name, x in worst]
     return f" Beside {reference}, {'; '.join(tests)}." if tests else ""
-
-
-def percent(share: float) -> str:
-    """Format a share as a percentage: in whole numbers from 10 %, and with two digits below that."""
-    return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
 
 
 def training_warnings(model: Model) -> Iterator[str]:

@@ -1,0 +1,28 @@
+"""Pieces of HTML for reports and notebooks. Every text that they take is escaped."""
+
+from collections.abc import Iterable
+from html import escape
+
+
+def paragraph(text: str) -> str:
+    return f"<p>{escape(text)}</p>"
+
+
+def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    def row(tag: str, cells: Iterable[object]) -> str:
+        opening = f'<{tag} style="text-align: left">'
+        return "<tr>" + "".join(f"{opening}{escape(str(c))}</{tag}>" for c in cells) + "</tr>"
+
+    return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"
+
+
+def listed(names: Iterable[str], most: int = 4) -> str:
+    """Join the distinct names with commas. Those beyond the first `most` are only counted."""
+    names = list(dict.fromkeys(names))
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def percent(share: float) -> str:
+    """Format a share as a percentage: in whole numbers from 10 %, and with two digits below that."""
+    return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
