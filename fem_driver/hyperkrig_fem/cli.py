@@ -3,19 +3,21 @@
 import argparse
 import contextlib
 import io
+import signal
 import sys
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from mpi4py import MPI
 from petsc4py import PETSc
 
 import hyperkrig as hk
-from hyperkrig_fem.job import run
+from hyperkrig_fem.case.overrides import parse_assignments
+from hyperkrig_fem.output.result import Result
 from hyperkrig_fem.runtime import signals
-from hyperkrig_fem.runtime.errors import OutOfMemory, SolveError
-from hyperkrig_fem.runtime.resources import one_thread
+from hyperkrig_fem.runtime.errors import Interrupted, OutOfMemory, SolveError
+from hyperkrig_fem.solving import print_line, solve
 
 _EPILOG = """\
 For a parallel run, put `mpiexec -n 4` in front. SIGTERM and Ctrl-C end the job at its last
@@ -42,6 +44,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--restart", action="store_true", help="go on from the checkpoint, if there is one"
     )
     parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="replace a value of the case, as often as needed: --set analysis.steps=20 "
+        "--set material.1.parameters.mu=0.5",
+    )
+    parser.add_argument(
         "--petsc",
         nargs=argparse.REMAINDER,
         default=[],
@@ -56,39 +66,34 @@ def main(argv: Sequence[str] | None = None) -> int:
     options, before = PETSc.Options(), PETSc.Options().getAll()
     options.insertString(" ".join(arguments.petsc))
 
-    def say(line: str) -> None:
-        stream = err if line.startswith(("warning:", "error:")) else out
-        print(
-            line + "\n", end="", file=stream, flush=True
-        )  # One write, or a launcher may split it.
-
     try:
-        with signals.deferred():
-            return _solve(arguments.case, comm, arguments.restart, say)
+        with signals.deferred(signal.SIGTERM, signal.SIGINT):
+            return _solve(arguments.case, arguments.set, arguments.restart, comm)
     finally:
         for key in options.getAll().keys() - before.keys():
             del options[key]
 
 
-def _solve(case: Path, comm: MPI.Comm, restart: bool, say: Callable[[str], None]) -> int:
-    """Run the job, and turn its outcome into an exit status.
+def _solve(case: Path, assignments: list[str], restart: bool, comm: MPI.Comm) -> int:
+    """Run the job, and turn its outcome into an exit status."""
 
-    A batch system signals the job's children too, such as the C compiler or a mesh reader. So an error
-    that follows a signal counts as the stop. If it had another cause, the restart will meet it again.
-    """
-
-    def stop() -> bool:
-        return comm.allreduce(signals.received(), MPI.LOR)
+    def say(line: str) -> None:
+        if comm.rank == 0:
+            print_line(line)
 
     try:
-        with one_thread(comm):
-            return 0 if run(case, comm, restart, stop, say) else 3
+        solve(case, overrides=parse_assignments(assignments), comm=comm, restart=restart, log=True)
+        return 0
+    except Interrupted as stop:
+        if isinstance(stop.result, Result):
+            return 0 if stop.result.summary["converged"] else 3
+        say(_STOPPED)
+        comm.Barrier()
+        return 3
     except (hk.InputError, SolveError, OutOfMemory, InterruptedError) as error:
-        status = 3 if stop() else 2 if isinstance(error, hk.InputError) else 1
-        message = _NO_MEMORY if isinstance(error, OutOfMemory) else error
-        say(_STOPPED if status == 3 else f"error: {message}")
+        say(f"error: {_NO_MEMORY if isinstance(error, OutOfMemory) else error}")
         comm.Barrier()  # A launcher kills the job when one rank exits, so let rank 0 speak first.
-        return status
+        return 2 if isinstance(error, hk.InputError) else 1
     except Exception as error:  # It may be this rank's alone.
         status = 3 if signals.received() else 1
         if status == 3:

@@ -1,10 +1,10 @@
 """A job from its case file to its results."""
 
+import json
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
-from pathlib import Path
 
 from mpi4py import MPI
 
@@ -16,7 +16,8 @@ from hyperkrig_fem.analysis.record import Record, Remarks
 from hyperkrig_fem.analysis.restart.checkpoint import Checkpoint
 from hyperkrig_fem.analysis.stepping.control import converged_steps, is_at_end, solve_end_again
 from hyperkrig_fem.analysis.stepping.stepper import Stalled, Step, Stepper
-from hyperkrig_fem.case.read import read_case
+from hyperkrig_fem.case.python_values import as_text
+from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus
 from hyperkrig_fem.checks.diagnosis import explain
 from hyperkrig_fem.checks.mesh_error import add_mesh_error
@@ -24,14 +25,15 @@ from hyperkrig_fem.checks.overlap import OverlapCheck
 from hyperkrig_fem.checks.shear_locking import check_shear_locking
 from hyperkrig_fem.checks.step_warnings import setup_warnings
 from hyperkrig_fem.compat.form_cache import compile_without_locks
-from hyperkrig_fem.output import folder, log, pictures, series, summary, tables
+from hyperkrig_fem.output import folder, log, summary
 from hyperkrig_fem.output.inventory import inventory
 from hyperkrig_fem.output.lock import FolderLock
 from hyperkrig_fem.output.materials import material_lines
+from hyperkrig_fem.output.result import Result
+from hyperkrig_fem.output.writer import FolderWriter
 from hyperkrig_fem.postprocessing.recorder import Recorder
 from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.structure import Structure
-from hyperkrig_fem.runtime.collective import on_root
 from hyperkrig_fem.runtime.errors import SolveError
 from hyperkrig_fem.uncertainty.active_learning import query_oracles
 from hyperkrig_fem.uncertainty.adjoint import Adjoint
@@ -39,28 +41,35 @@ from hyperkrig_fem.uncertainty.draws import solve_draws, summarise_draws
 from hyperkrig_fem.uncertainty.error_bars import ErrorBars
 from hyperkrig_fem.uncertainty.next_test import recommend
 
+_IN_ERROR = "this error's `result`."
 _SAVES_FOR_ALL_STEPS, _SECONDS_AT_STAKE = 25, 5.0
 """A job is saved once its unsaved steps are a 25th of all its steps, or have taken 5 s."""
 
 
 def run(
-    path: Path, comm: MPI.Comm, restart: bool, stop: Callable[[], bool], say: Callable[[str], None]
-) -> bool:
-    """Solve a case, and return whether it reached its end rather than being stopped. Collective.
+    case: Case, comm: MPI.Comm, restart: bool, stop: Callable[[], bool], say: Callable[[str], None]
+) -> Result:
+    """Solve a case to its end, or until it is told to stop. Collective.
 
     Args:
         restart: Whether to go on from the checkpoint, if there is one.
         stop: Returns, alike on every rank, whether the job has been told to stop.
         say: Takes each line of the log.
     """
-    began = time.perf_counter()
+    began, transcript, files = time.perf_counter(), log.Transcript(say), None
+    if restart and not case.folder:
+        raise hk.InputError(
+            f'{case.path}: restart needs the folder of the checkpoint. Add "output": {{"folder": ...}}.'
+        )
     compile_without_locks()
-    case = read_case(path, comm)
-    with FolderLock(case.folder, comm) as lock:
-        if lock.warning:
-            say(f"warning: {lock.warning}")
-        with closing(Newton(Structure(case, comm), stop, say)) as newton:
-            return Job(newton, lock, say, began).run(restart)
+    with ExitStack() as stack:
+        if case.folder:
+            lock = stack.enter_context(FolderLock(case.folder, comm))
+            files = FolderWriter(case, lock, comm)
+            if lock.warning:
+                transcript(f"warning: {lock.warning}")
+        newton = stack.enter_context(closing(Newton(Structure(case, comm), stop, transcript)))
+        return Job(newton, files, transcript, began).run(restart)
 
 
 class Job:
@@ -72,15 +81,16 @@ class Job:
     """
 
     def __init__(
-        self, newton: Newton, lock: FolderLock, say: Callable[[str], None], began: float
+        self, newton: Newton, files: FolderWriter | None, say: log.Transcript, began: float
     ) -> None:
         self.newton, self.structure, self._say, self._began = newton, newton.structure, say, began
-        self.case, self.comm, self._lock = self.structure.case, self.structure.comm, lock
+        self.case, self.comm, self._files = self.structure.case, self.structure.comm, files
         self.quantities = Quantities(newton.equations)
         self.adjoint = Adjoint(newton, self.quantities)
         self.error_bars = ErrorBars(self.structure, self.adjoint)
         self._recorder = Recorder(newton, self.quantities)
-        self._checkpoint = Checkpoint(self.case.folder / folder.CHECKPOINT, newton.equations)
+        self._checkpoint = files and Checkpoint(files.folder / folder.CHECKPOINT, newton.equations)
+        self._summary = ""
         self.steps: list[Record] = []
         # How many records the checkpoint has, and since when.
         self._saved, self._saved_at = 1, began
@@ -90,8 +100,8 @@ class Job:
         if self.case.error_bars and not self.error_bars.possible:
             self.remarks.lines.append(log.NO_ERROR_BARS)
 
-    def run(self, restart: bool) -> bool:
-        """Solve to the end, or until told to stop, and return whether the end was reached."""
+    def run(self, restart: bool) -> Result:
+        """Solve to the end, or until told to stop."""
         self._start(restart)
         setup = setup_warnings(self.structure)
         self.steps[-1].setdefault("warnings", {}).update(setup)
@@ -109,7 +119,7 @@ class Job:
             self._draw()
             for line in log.warning_lines(self.steps):
                 self._say(line)
-            raise SolveError(f"{message}\nThe converged steps are in {self.case.folder}") from None
+            raise self._failure(message) from None
         done = is_at_end(self.newton)
         if done:
             self._save("running")
@@ -130,7 +140,7 @@ class Job:
             self._say(line)
         for line in [*self.remarks.lines, log.last_line(self.case, done)]:
             self._say(line)
-        return done
+        return self._result()
 
     def assess_uncertainty(self, solved: bool) -> None:
         """Recommend the next test and solve the draws, at the job's end.
@@ -154,8 +164,8 @@ class Job:
             stable = self.steps[-1].get("unstable_modes") == 0
             draws = solve_draws(newton, self.quantities, stable, self._overlap.objection)
             if len(draws) == case.draws:
-                self._lock.check()
-                on_root(self.comm, lambda: tables.write_draws(case, self.steps[-1], draws))
+                if self._files:
+                    self._files.write_draws(self.steps[-1], draws)
                 self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
 
     def _start(self, restart: bool) -> None:
@@ -165,8 +175,9 @@ class Job:
         say(f"{case.path.name}: {count:,} unknowns, {comm.size} rank(s), {solver} solver")
         for line in [*material_lines(self.structure), *inventory(self.structure)]:
             say(line)
-        self._lock.check()
-        if restart and on_root(comm, (case.folder / folder.CHECKPOINT).exists):
+        for key, value in case.overrides.items():
+            say(f"  Set {key} = {as_text(value)}")
+        if restart and self._checkpoint and self._files and self._files.has_checkpoint():
             self.steps = self._checkpoint.read()
             self.structure.internal.update()
             last, self._saved = self.steps[-1], len(self.steps)
@@ -176,7 +187,7 @@ class Job:
             return
         if restart:
             say("There is no checkpoint yet, so the job starts from the beginning.")
-        if earlier := on_root(comm, lambda: folder.prepare(case.folder)):
+        if self._files and (earlier := self._files.move_earlier_results()):
             say(f"Moved the earlier results to {earlier}")
         self._record(Step(0.0, 0.0, 0, 0))
 
@@ -198,17 +209,16 @@ class Job:
         """Measure and check the state just committed, add its record, and write its fields."""
         case, unknowns, last = self.case, self.structure.unknowns, is_at_end(self.newton)
         record, fields = self._recorder.measure(step, self.steps)
-        self._lock.check()
         record["unstable_modes"] = step.unstable_modes
         if (found := step.instability) and found.bifurcation:
             record["bifurcation"] = load_factor(case.history, found.time)
-            if found.mode is not None and "branch" in record["warnings"]:
-                series.write_mode(case.folder, unknowns.V, unknowns.nodal(found.mode))
+            if self._files and found.mode is not None and "branch" in record["warnings"]:
+                self._files.write_mode(unknowns.V, unknowns.nodal(found.mode))
         if self.steps and (last or ends_a_leg(case, step.time)):
             check_bulk_modulus(self.newton, self.quantities, [*self.steps, record])
         self.error_bars.add_to(record, last)
-        if fields:
-            series.write_step(case.folder, len(self.steps), step.time, unknowns.u, fields)
+        if self._files and fields:
+            self._files.write_step(len(self.steps), step.time, unknowns.u, fields)
         self.steps.append(record)
         self._recorded = self.newton.state.committed
 
@@ -218,31 +228,40 @@ class Job:
         return many or self.comm.bcast(time.perf_counter() - self._saved_at > _SECONDS_AT_STAKE)
 
     def _save(self, status: str, message: str = "") -> None:
-        """Write the checkpoint if it is behind, the summary, the tables and the index of the series.
+        """Write the checkpoint if it is behind, and then the summary and the tables, if there is a folder.
 
         The checkpoint follows the steps' fields, so that it never refers to missing ones.
         """
-        self._lock.check()
-        if len(self.steps) > self._saved and self.newton.state.committed is self._recorded:
-            self._checkpoint.write(self.steps)
-            self._saved, self._saved_at = len(self.steps), time.perf_counter()
-        facts = {
+        if self._files and self._checkpoint:
+            self._files.lock.check()
+            if len(self.steps) > self._saved and self.newton.state.committed is self._recorded:
+                self._checkpoint.write(self.steps)
+                self._saved, self._saved_at = len(self.steps), time.perf_counter()
+        elif status == "running":
+            return
+        facts: dict[str, object] = {
             "unknowns": self.structure.unknowns.count,
             "ranks": self.comm.size,
             "linear_solver": self.newton.linear.name,
             "seconds": round(time.perf_counter() - self._began, 2),
         }
-
-        def write() -> None:
-            if self.case.fields:
-                series.write_index(self.case.folder, [step["time"] for step in self.steps])
-            tables.write_steps(self.case, self.steps, self.error_bars.uncertain)
-            summary.write(self.case, self.steps, status, message, self.remarks.summary | facts)
-
-        on_root(self.comm, write)
+        if self.case.overrides:
+            facts["overrides"] = json.loads(as_text(self.case.overrides))
+        self._summary = summary.as_json(self.steps, status, message, self.remarks.summary | facts)
+        if self._files:
+            self._files.write_overview(self.steps, self._summary, self.error_bars.uncertain)
 
     def _draw(self) -> None:
-        """Draw the deformed body and the force–displacement curve."""
-        stress = self._recorder.cell_field("von_mises")
-        faces = self.comm.gather(pictures.outlines(self.structure.unknowns.u, stress))
-        on_root(self.comm, lambda: pictures.draw(self.case, self.steps, faces or []))
+        if self._files:
+            self._files.draw(self.steps, self._recorder.fields)
+
+    def _failure(self, message: str) -> SolveError:
+        error = SolveError(f"{message}\nThe converged steps are in {self.case.folder or _IN_ERROR}")
+        error.result = self._result()
+        return error
+
+    def _result(self) -> Result:
+        """Return the result, with the last summary that was saved and the fields of the last step."""
+        self.newton.state.rollback()
+        text, lines = self.comm.bcast((self._summary, self._say.lines))
+        return Result(self.case, self.steps, json.loads(text), self._recorder.fields, lines)

@@ -60,14 +60,15 @@ def test_each_rank_has_one_thread(tmp_path, monkeypatch):
     write_inputs(tmp_path)
     (tmp_path / "case.toml").write_text(CASE % "mesh.xdmf")
     script = """if True:
-        from hyperkrig_fem import cli
+        from hyperkrig_fem import cli, job
         from threadpoolctl import threadpool_info
-        def run(*arguments, solve=cli.run):
-            solve(*arguments)
+        def run(*arguments, solve=job.run):
+            result = solve(*arguments)
             pools = threadpool_info()
             assert any("scipy" in pool["filepath"] for pool in pools)
-            return {pool["num_threads"] for pool in pools} == {1}
-        cli.run = run
+            assert {pool["num_threads"] for pool in pools} == {1}
+            return result
+        job.run = run
         raise SystemExit(cli.main(["case.toml"]))"""
     run(sys.executable, "-c", script, ranks=2, cwd=tmp_path)
 

@@ -10,7 +10,7 @@ from mpi4py import MPI
 import pytest
 
 import hyperkrig as hk
-from hyperkrig_fem import job
+import hyperkrig_fem
 from hyperkrig_fem.output.folder import LOCK
 from hyperkrig_fem.output.lock import FolderLock
 from jobs import finish, run, solve, start
@@ -89,7 +89,7 @@ def test_a_job_writes_no_more_once_another_node_has_taken_its_folder(tmp_path, m
             taken.update(lock=second, files=contents(tmp_path))
 
     with pytest.raises(hk.InputError, match=r"taken over by another job \(process \d+ on node17"):
-        job.run(tmp_path / "case.toml", MPI.COMM_WORLD, False, lambda: False, take_over)
+        hyperkrig_fem.solve(tmp_path / "case.toml", log=take_over)
     assert contents(tmp_path) == taken["files"]
     assert ("cannot tell" in taken["lock"].warning) == (flock is unsupported)
     taken["lock"].__exit__()

@@ -1,8 +1,7 @@
-"""From a TOML file to a checked case."""
+"""From a case's tables to a checked case."""
 
-import codecs
 import math
-import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 
 from mpi4py import MPI
@@ -10,23 +9,43 @@ from mpi4py import MPI
 import hyperkrig as hk
 from hyperkrig_fem.case import schema
 from hyperkrig_fem.case.formulas import Formula
+from hyperkrig_fem.case.material_table import read_material
 from hyperkrig_fem.case.obstacle_table import read_obstacles
-from hyperkrig_fem.case.oracle_table import read_law, read_oracle
+from hyperkrig_fem.case.overrides import override
+from hyperkrig_fem.case.python_values import plain, require_same_on_all_ranks
 from hyperkrig_fem.case.section import REQUIRED, Section, is_number, suggestion
-from hyperkrig_fem.runtime.collective import on_root
+from hyperkrig_fem.case.source import DICTIONARY, CaseSource, read_tables
+from hyperkrig_fem.runtime.collective import together
 
 _TABLES = (
     "mesh regions analysis material fix traction pressure body_force obstacle probe solver output"
 )
-_LONGEST = 2**20
 
 
-def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
-    """Read and check a case file, which only rank 0 opens. Collective."""
+def read_case(
+    source: CaseSource, comm: MPI.Comm, overrides: Mapping[str, object] | None = None
+) -> schema.Case:
+    """Read a case, replace the values that `overrides` names, and check it. Collective."""
+    path, tables = read_tables(source, comm)
+    with together(comm):
+        if not isinstance(overrides, Mapping | None):
+            raise hk.InputError('overrides must be a dictionary, such as {"analysis.steps": 20}.')
+        changes = {str(key): plain(value) for key, value in (overrides or {}).items()}
+        for key, value in changes.items():
+            override(tables, key, plain(value))
+    require_same_on_all_ranks(tables, comm)
     try:
-        top = Section(tomllib.loads(on_root(comm, lambda: _text(path))), path, "the file", _TABLES)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise hk.InputError(f"{path}: this is not valid TOML: {error}.") from None
+        return _checked(path, tables, changes)
+    except hk.InputError as error:
+        if not changes:
+            raise
+        named = [key for key in changes if any(part in str(error) for part in key.split("."))]
+        raise hk.InputError(f"{error} (After setting {', '.join(named or changes)}.)") from None
+
+
+def _checked(path: Path, tables: dict[str, object], overrides: dict[str, object]) -> schema.Case:
+    in_file = path is not DICTIONARY
+    top = Section(tables, path, "the file" if in_file else "the dictionary", _TABLES)
     analysis = top.section(
         "analysis", "kind degree quadrature_degree thickness steps history control until outside"
     )
@@ -67,9 +86,11 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
     output = top.section("output", "folder fields error_bars draws mesh_error")
     if output.values.get("draws") == 1:
         raise output.error("draws is 1; a standard deviation needs at least 2, and better 100.")
+    folder = output.file("folder", "results") if in_file or "folder" in output else None
     return schema.Case(
         path=path,
         tables=top.values,
+        overrides=overrides,
         mesh=_mesh(top, dimension),
         kind=kind,
         degree=analysis.choice("degree", (1, 2), 2),
@@ -80,33 +101,18 @@ def read_case(path: Path, comm: MPI.Comm) -> schema.Case:
         control=control,
         until=_until(analysis, control, probes),
         outside=analysis.choice("outside", ("ignore", "warn", "raise"), "warn"),
-        materials=[_material(table, len(materials) > 1) for table in materials],
+        materials=[read_material(table, len(materials) > 1) for table in materials],
         supports=supports,
         forces=[load for loads in forces for load in loads],
         obstacles=read_obstacles(top, kind, history, (fix.name for fix in supports)),
         probes=probes,
         solver=_solver(top.section("solver", "linear tolerance iterations cutbacks fused petsc")),
-        folder=output.file("folder", "results"),
-        fields=output.flag("fields", True),
+        folder=folder,
+        fields=output.flag("fields", True) and folder is not None,
         error_bars=output.flag("error_bars", True),
         draws=output.count("draws", 0, 0, 100_000),
         mesh_error=output.flag("mesh_error", False),
     )
-
-
-def _text(path: Path) -> str:
-    """Return a case file's text, which may be UTF-8 or, as Windows saves it, UTF-16."""
-    if not path.is_file():
-        raise hk.InputError(f"{path}: there is no such case file.")
-    if path.stat().st_size > _LONGEST:
-        raise hk.InputError(f"{path}: this is too large for a case file, whose limit is 1 MiB.")
-    raw = path.read_bytes()
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise hk.InputError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from None
 
 
 def _mesh(top: Section, dimension: int) -> schema.MeshSource:
@@ -133,7 +139,7 @@ def _mesh(top: Section, dimension: int) -> schema.MeshSource:
     return schema.MeshSource(
         where=mesh.where,
         file=mesh.file("file") if "file" in mesh else None,
-        tags=[mesh.resolve(name) for name in _texts(mesh, "tags")],
+        tags=[mesh.resolve(name) for name in mesh.texts("tags")],
         box=box,
         split=mesh.flag("split", False),
         ghost_mode=mesh.choice("ghost_mode", ("none", "shared_facet"), "none"),
@@ -141,22 +147,6 @@ def _mesh(top: Section, dimension: int) -> schema.MeshSource:
             name: Formula(regions.text(name), f"{regions.where} {name}", condition=True)
             for name in regions.values
         },
-    )
-
-
-def _texts(section: Section, key: str) -> list[str]:
-    """Read a key that is one text or a list of them."""
-
-    def listed[T](value: T | list[T]) -> list[T]:
-        return value if isinstance(value, list) else [value]
-
-    return listed(
-        section.get(
-            key,
-            [],
-            lambda v: all(isinstance(t, str) for t in listed(v)),
-            "a text or a list of texts",
-        )
     )
 
 
@@ -202,47 +192,6 @@ def _load(table: Section, kind: str, dimension: int, history: list[float]) -> sc
         dict(zip(components, values, strict=True)),
         table.history(history),
     )
-
-
-def _material(table: Section, several: bool) -> schema.MaterialEntry:
-    learned = "model" in table or "oracle" in table
-    if learned == ("law" in table) or (learned and "parameters" in table):
-        raise table.error(
-            'needs either model = "file.npz", an oracle, or law = "name" with its parameters.'
-        )
-    incompressible = table.flag("incompressible", False)
-    bulk_modulus = table.positive("bulk_modulus", None)
-    if incompressible and bulk_modulus:
-        raise table.error("is either incompressible or has a bulk_modulus. Remove one.")
-    return schema.MaterialEntry(
-        where=table.where,
-        model=table.file("model") if "model" in table else None,
-        law=read_law(table) if "law" in table else None,
-        oracle=read_oracle(table),
-        region=table.group("region", REQUIRED if several else None),
-        fibres=_fibres(table),
-        mixed=table.flag("mixed", None),
-        incompressible=incompressible,
-        bulk_modulus=bulk_modulus,
-    )
-
-
-def _fibres(table: Section) -> list[list[Formula]] | schema.FibreFile | None:
-    given = table.values.get("fibres")
-    if given is None:
-        return None
-    if isinstance(given, str | dict):
-        keys = given if isinstance(given, dict) else {"file": given}
-        source = Section(keys, table.path, "[[material]] fibres", "file field")
-        return schema.FibreFile(source.file("file"), _texts(source, "field"))
-    vectors = given if isinstance(given, list) and given and isinstance(given[0], list) else [given]
-    for vector in vectors:
-        listed = isinstance(vector, list) and len(vector) in (2, 3)
-        if not listed or not all(is_number(v) or isinstance(v, str) for v in vector):
-            raise table.error(
-                "fibres must be a file, a vector of numbers or formulas, or two vectors."
-            )
-    return [[Formula(v, f"{table.where} fibres") for v in [*vector, 0][:3]] for vector in vectors]
 
 
 def _solver(solver: Section) -> schema.SolverSettings:

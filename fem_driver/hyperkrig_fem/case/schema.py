@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
+import hyperkrig as hk
 from hyperkrig_fem.case.formulas import Formula
 
 
@@ -92,6 +93,8 @@ class MaterialEntry:
     where: str
     model: Path | None
     law: NamedLaw | None
+    instance: hk.Material | None
+    """A model or a law that was given as an object, in place of those two."""
     oracle: OracleEntry | None
     region: str | int | None
     fibres: list[list[Formula]] | FibreFile | None
@@ -174,7 +177,8 @@ class Case:
 
     path: Path
     tables: dict[str, object]
-    """The file as it was parsed."""
+    """The file as it was parsed, with the `overrides` applied."""
+    overrides: dict[str, object]
     mesh: MeshSource
     kind: str
     degree: int
@@ -192,7 +196,8 @@ class Case:
     obstacles: list[ObstacleEntry]
     probes: list[ProbeEntry]
     solver: SolverSettings
-    folder: Path
+    folder: Path | None
+    """It is None if the job writes no file."""
     fields: bool
     error_bars: bool
     draws: int

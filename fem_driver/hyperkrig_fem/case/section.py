@@ -82,6 +82,17 @@ class Section:
 
         return self.get(key, default, plain, "one line of text in quotes")
 
+    def texts(self, key: str) -> list[str]:
+        """Read a key that is one text or a list of them."""
+
+        def listed[T](value: T | list[T]) -> list[T]:
+            return value if isinstance(value, list) else [value]
+
+        def valid(value: object) -> bool:
+            return all(isinstance(text, str) for text in listed(value))
+
+        return listed(self.get(key, [], valid, "a text or a list of texts"))
+
     def file(self, key: str, default: str | _Required = REQUIRED) -> Path:
         return self.resolve(self.text(key, default))
 

@@ -98,6 +98,8 @@ def _instability_warning(case: Case, instability: Instability) -> str:
     load = describe_load(case, instability.time, 4)
     if instability.bifurcation:
         mode = "" if instability.mode is None else " Its mode is in buckling_mode.pvd."
+        if mode and not case.folder:
+            mode = " With an output folder, the job writes its mode."
         return (
             f"The path passes a bifurcation near {load}, and is unstable beyond it: the real structure "
             f"buckles there.{mode} To follow the structure as it buckles, give it an "

@@ -19,9 +19,9 @@ _NEXT_TEST = "next_test{}.png"
 _OURS = (DRAWS, MODE, MODE_DATA, CHECKPOINT, SUMMARY, SERIES, STEPS, PROBES, REACTIONS, BODY, CURVE)
 
 
-def next_test(folder: Path, material: int | None) -> Path:
+def next_test(folder: Path | None, material: int | None) -> Path | None:
     """Return the file for the picture of a recommended test. Only further materials have a number."""
-    return folder / _NEXT_TEST.format(f"-{material}" if material else "")
+    return folder and folder / _NEXT_TEST.format(f"-{material}" if material else "")
 
 
 def prepare(folder: Path) -> str:

@@ -34,7 +34,7 @@ class FolderLock:
     """
 
     def __init__(self, folder: Path, comm: MPI.Comm) -> None:
-        self._folder, self._path, self._comm = folder, folder / LOCK, comm
+        self.folder, self._path, self._comm = folder, folder / LOCK, comm
         self._owner = f"{socket.gethostname()}\n{os.getpid()}\n{_start_time(os.getpid())}\n"
         self._descriptor: int | None = None
         self._made: list[Path] = []
@@ -53,7 +53,7 @@ class FolderLock:
         owner = on_root(self._comm, lambda: None if self._is_ours() else self._read())
         if owner is not None:
             raise hk.InputError(
-                f"{self._folder} was removed, or taken over by another job{_describe(owner)}, "
+                f"{self.folder} was removed, or taken over by another job{_describe(owner)}, "
                 "so this one stops. Give each job a folder of its own under [output]."
             )
 
@@ -84,7 +84,7 @@ class FolderLock:
         if locked or here or not host:
             return ""
         return (
-            f"{self._folder} has the lock of another job{_describe(previous)}, and this file system "
+            f"{self.folder} has the lock of another job{_describe(previous)}, and this file system "
             "cannot tell whether that one still runs. If it does, it stops before it writes again."
         )
 
@@ -92,9 +92,9 @@ class FolderLock:
         """Return the file's descriptor, and whether the file system could lock it."""
         deadline = time.monotonic() + _PATIENCE
         while True:
-            lineage = (self._folder, *self._folder.parents)
+            lineage = (self.folder, *self.folder.parents)
             self._made = list(takewhile(lambda folder: not folder.exists(), lineage))
-            self._folder.mkdir(parents=True, exist_ok=True)
+            self.folder.mkdir(parents=True, exist_ok=True)
             descriptor = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -113,7 +113,7 @@ class FolderLock:
 
     def _refusal(self) -> hk.InputError:
         owner = _describe(self._read())
-        return hk.InputError(f"{self._folder} is in use by another job{owner}. {_ADVICE}")
+        return hk.InputError(f"{self.folder} is in use by another job{owner}. {_ADVICE}")
 
     def _is_ours(self) -> bool:
         return self._read() == self._owner

@@ -1,11 +1,15 @@
 """The lines that a job prints about its steps and its results."""
 
+from collections.abc import Callable
+
 from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.record import Peak, Record
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.output import summary
 from hyperkrig_fem.runtime.arrays import point
 
+OUTSIDE = "outside the training data"
+"""The words that mark the warning about leaving the data."""
 NO_ERROR_BARS = 'There are no error bars: they need models trained with method="energy".'
 _UNRESOLVED = ". The cells there do not resolve it, so it will change with the mesh."
 EARLIER_LOCKING = (
@@ -28,6 +32,17 @@ _CHECKS = {
 """What the warning under each key is about."""
 
 
+class Transcript:
+    """Passes on each line of the log, and keeps it for the result."""
+
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say, self.lines = say, list[str]()
+
+    def __call__(self, line: str) -> None:
+        self.lines.append(line)
+        self._say(line)
+
+
 def step_line(case: Case, steps: list[Record]) -> str:
     """Return the line for the last step."""
     step = steps[-1]
@@ -43,7 +58,7 @@ def outside_the_data(case: Case, steps: list[Record]) -> str:
     if not worst["outside"]:
         return ""
     return (
-        f"{100 * worst['outside']:.3g} % of the quadrature points lie outside the training data at "
+        f"{100 * worst['outside']:.3g} % of the quadrature points lie {OUTSIDE} at "
         f"{_load_at(case, worst)}. The field `outside` shows where."
     )
 
@@ -97,6 +112,8 @@ def closing_lines(case: Case, steps: list[Record], error_bars: bool) -> list[str
 
 
 def last_line(case: Case, done: bool) -> str:
+    if not case.folder:
+        return "The job has ended." if done else "The job was stopped."
     if done:
         return f"Results are in {case.folder}"
     return "Stopped at a checkpoint. Go on with --restart."

@@ -23,6 +23,8 @@ def material_lines(structure: Structure) -> list[str]:
 
 def _source(region: Region) -> str:
     entry, model = region.choice.entry, region.material.model
+    if entry.instance and not entry.oracle:
+        return repr(model)
     if entry.law and is_dataclass(model):
         parameters = (
             f"{f.name} = {_numbers(getattr(model, f.name))}"

@@ -16,7 +16,7 @@ from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.figure import Figure, FigureBase
 
 
 class _Style(TypedDict):
@@ -26,12 +26,24 @@ class _Style(TypedDict):
     linewidths: float
 
 
-def draw(case: Case, steps: list[Record], faces: list[tuple[Array, Array]]) -> None:
+def draw(results: Path, case: Case, steps: list[Record], faces: list[tuple[Array, Array]]) -> None:
     """Draw both pictures into the results folder, given every rank's `outlines`."""
-    polygons, stress = map(np.concatenate, zip(*faces, strict=True))
-    title = f"{case.path.stem} at load factor {steps[-1]['load_factor']:.4g}"
-    _draw_body(case.folder / folder.BODY, polygons, stress, title)
-    _draw_curve(case.folder / folder.CURVE, *_curve_axes(case, steps))
+    body, curve = _figure(), _figure()
+    _draw_body(body, case, steps, faces)
+    _save(body, results / folder.BODY)
+    _draw_curve(curve, *_curve_axes(case, steps))
+    _save(curve, results / folder.CURVE)
+
+
+def side_by_side(case: Case, steps: list[Record], faces: list[tuple[Array, Array]]) -> "Figure":
+    """Return one figure with both pictures, given every rank's `outlines`."""
+    from hyperkrig_fem.output.figure import NotebookFigure  # Matplotlib is slow to import.
+
+    figure = NotebookFigure(figsize=(11, 4.4), layout="constrained")
+    body, curve = figure.subfigures(1, 2)
+    _draw_body(body, case, steps, faces)
+    _draw_curve(curve, *_curve_axes(case, steps))
+    return figure
 
 
 def outlines(u: fem.Function, values: Array) -> tuple[Array, Array]:
@@ -60,11 +72,14 @@ def outlines(u: fem.Function, values: Array) -> tuple[Array, Array]:
     return np.concatenate(polygons), np.concatenate(colours)
 
 
-def _draw_body(path: Path, polygons: Array, stress: Array, title: str) -> None:
+def _draw_body(
+    figure: "FigureBase", case: Case, steps: list[Record], outlined: list[tuple[Array, Array]]
+) -> None:
     from matplotlib.collections import PolyCollection
     from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-    figure = _figure()
+    polygons, stress = map(np.concatenate, zip(*outlined, strict=True))
+    title = f"{case.path.stem} at load factor {steps[-1]['load_factor']:.4g}"
     style: _Style = {
         "array": stress,
         "cmap": "viridis",
@@ -92,7 +107,6 @@ def _draw_body(path: Path, polygons: Array, stress: Array, title: str) -> None:
     axes.set(xlabel="x", ylabel="y")
     axes.set_title(title, parse_math=False)
     figure.colorbar(faces, label="von Mises stress, cell mean", shrink=0.8)
-    _save(figure, path)
 
 
 class _CurveAxis(NamedTuple):
@@ -104,8 +118,7 @@ class _CurveAxis(NamedTuple):
     label: str
 
 
-def _draw_curve(path: Path, x: _CurveAxis, y: _CurveAxis) -> None:
-    figure = _figure()
+def _draw_curve(figure: "FigureBase", x: _CurveAxis, y: _CurveAxis) -> None:
     axes = figure.add_subplot()
     axes.plot(x.values, y.values, "o-", markersize=4)
     dx, dy = (1.96 * np.nan_to_num(axis.std) for axis in (x, y))
@@ -122,7 +135,6 @@ def _draw_curve(path: Path, x: _CurveAxis, y: _CurveAxis) -> None:
     axes.set_xlabel(x.label, parse_math=False)
     axes.set_ylabel(y.label, parse_math=False)
     axes.grid(alpha=0.3)
-    _save(figure, path)
 
 
 def _curve_axes(case: Case, steps: list[Record]) -> tuple[_CurveAxis, _CurveAxis]:

@@ -22,7 +22,9 @@ def write_step(results: Path, number: int, time: float, u: fem.Function, fields:
     mesh, target = u.function_space.mesh, results / folder.STEPS / f"{number:05}"
     cells = on_cells.owned_cells(mesh)
     in_cells = [on_cells.cell_function(mesh, name, cells, v) for name, v in fields.in_cells.items()]
-    at_nodes = [_node_function(u.function_space, name, v) for name, v in fields.at_nodes.items()]
+    at_nodes = [
+        on_cells.node_function(u.function_space, name, v) for name, v in fields.at_nodes.items()
+    ]
     _write_functions(target, [u, *at_nodes, *in_cells], time)
 
 
@@ -41,13 +43,6 @@ def _write_functions(target: Path, functions: list[fem.Function], time: float) -
     with io.VTKFile(comm, target / "step.pvd", "w") as file:
         file.write_function(functions, time)
     comm.Barrier()
-
-
-def _node_function(V: fem.FunctionSpace, name: str, values: Array) -> fem.Function:
-    W = fem.functionspace(V.mesh, ("Lagrange", V.ufl_element().degree, values.shape[1:]))
-    function = fem.Function(W, name=name)
-    function.x.array.reshape(values.shape)[W.dofmap.list] = values[V.dofmap.list]
-    return function
 
 
 def _empty(path: Path) -> None:

@@ -1,10 +1,10 @@
 """The summary of a job's steps, summary.json."""
 
 import json
+from pathlib import Path
 
 import hyperkrig as hk
 from hyperkrig_fem.analysis.record import OracleRecord, Peak, Record
-from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.output import folder
 
 _OF_LAST_STEP = (
@@ -14,10 +14,8 @@ _OF_LAST_STEP = (
 ).split()
 
 
-def write(
-    case: Case, steps: list[Record], status: str, message: str, further: dict[str, object]
-) -> None:
-    """Write the summary, with the `further` entries that the records do not hold."""
+def as_json(steps: list[Record], status: str, message: str, further: dict[str, object]) -> str:
+    """Return the summary, with the `further` entries that the records do not hold."""
     summary = {
         "converged": status == "converged",
         "status": status,
@@ -35,8 +33,12 @@ def write(
         "linear_iterations": [step.get("linear_iterations", 0) for step in steps[1:]],
         **further,
     }
-    with hk.write_atomically(case.folder / folder.SUMMARY) as file:
-        file.write(json.dumps(summary, indent=2).encode() + b"\n")
+    return json.dumps(summary, indent=2)
+
+
+def write(results: Path, text: str) -> None:
+    with hk.write_atomically(results / folder.SUMMARY) as file:
+        file.write(text.encode() + b"\n")
 
 
 def warnings(steps: list[Record]) -> list[str]:

@@ -14,7 +14,7 @@ from hyperkrig_fem.output import folder
 from hyperkrig_fem.runtime.arrays import Array
 
 
-def write_steps(case: Case, steps: list[Record], error_bars: bool) -> None:
+def write_steps(results: Path, case: Case, steps: list[Record], error_bars: bool) -> None:
     """Write the probes and the reactions. Standard deviations are nan where a step has none."""
     for file, symbol, pairs in (
         (folder.PROBES, "u", [(s["probes"], s.get("probes_std")) for s in steps]),
@@ -31,15 +31,15 @@ def write_steps(case: Case, steps: list[Record], error_bars: bool) -> None:
                 row += _flat(std) if std else [np.nan] * len(_flat(values))
                 row += [step.get("load_factor_std", np.nan)] if case.until else []
             rows.append(row)
-        _write(case.folder / file, [header, *rows])
+        _write(results / file, [header, *rows])
 
 
-def write_draws(case: Case, last: Record, draws: list[Array | None]) -> None:
+def write_draws(results: Path, case: Case, last: Record, draws: list[Array | None]) -> None:
     """Write each draw's vector of quantities, which are named as in the last step's record."""
     names = [*_headings("u", last["probes"]), *_headings("f", last["reactions"])]
     names.append("load_factor" if case.until else "time")
     rows = [[i, *([np.nan] * len(names) if d is None else d.tolist())] for i, d in enumerate(draws)]
-    _write(case.folder / folder.DRAWS, [["draw", *names], *rows])
+    _write(results / folder.DRAWS, [["draw", *names], *rows])
 
 
 def _headings(symbol: str, vectors: NamedVectors, suffix: str = "") -> list[str]:

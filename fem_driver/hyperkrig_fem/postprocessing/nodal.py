@@ -1,21 +1,14 @@
 """Stress, strain and pressure at the nodes."""
 
-from functools import cached_property
-
-from petsc4py import PETSc
-
 import basix
 import numpy as np
-import ufl
 from dolfinx import fem
-from dolfinx.fem import petsc
 
 from hyperkrig_fem.material import fields
-from hyperkrig_fem.problem.regions import Region
-from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Array, Mask
 from hyperkrig_fem.runtime.collective import together
-from hyperkrig_fem.runtime.vectors import assembled, summed
+from hyperkrig_fem.runtime.vectors import summed
 
 _ROUNDING = 1e-12
 """A variance below this share of the square of its tensor is rounding, or the solver's tolerance."""
@@ -24,25 +17,24 @@ _ROUNDING = 1e-12
 class NodalFields:
     """Recovers fields at this rank's nodes and ghosts. Every method is collective."""
 
-    def __init__(self, structure: Structure) -> None:
-        self._structure, self._unknowns = structure, structure.unknowns
-        self._to_nodes = _extrapolation(
-            structure.unknowns.V.element.basix_element,
-            structure.regions[0].points.reference,
-        )
+    def __init__(self, V: fem.FunctionSpace, materials: list[QuadraturePoints]) -> None:
+        self._V, self._materials = V, materials
+        self._count = V.dofmap.index_map.size_local + V.dofmap.index_map.num_ghosts
+        self._to_nodes = _extrapolation(V.element.basix_element, materials[0].reference)
 
-    def fields(self) -> tuple[dict[str, Array], dict[str, Array]]:
+    def fields(self, complete: bool) -> tuple[dict[str, Array], dict[str, Array]]:
         """Return the fields by name, and the scatter of the equivalent stress and of the stretch.
 
         Where materials meet, a node shows the more stressed one. The scatter is the standard deviation,
-        over the cells at a node, of the tensor that the field comes from.
+        over the cells at a node, of the tensor that the field comes from. The strain and the
+        pressure are only among the `complete` fields.
         """
-        count = len(self._unknowns.nodes)
+        count = self._count
         stress, F = np.zeros((2, count, 3, 3))
         mises, stretch = np.full((2, count), -np.inf)
         scatter = {name: np.zeros(count) for name in ("equivalent_stress", "stretch")}
-        for region in self._structure.regions:
-            nodes, own_stress, own_F, own_scatter = self._averaged(region)
+        for points in self._materials:
+            nodes, own_stress, own_F, own_scatter = self._averaged(points)
             own_mises = fields.equivalent_stress(own_stress)
             higher = own_mises > mises[nodes]
             at = np.flatnonzero(nodes)[higher]
@@ -53,51 +45,17 @@ class NodalFields:
             at = np.flatnonzero(nodes)[higher]
             stretch[at], scatter["stretch"][at] = largest[higher], own_scatter[higher, 1]
         found = {"stress": stress, "equivalent_stress": mises, "stretch": stretch}
-        if self._structure.case.fields:
+        if complete:
             squares, axes = np.linalg.eigh(F @ F.mT)
             found["strain"] = axes * np.log(squares.clip(1e-300))[:, None] / 2 @ axes.mT
             found["pressure"] = -np.einsum("nii->n", stress) / 3
         return found, scatter
 
-    def contact_pressures(self) -> list[Array]:
-        """Return each obstacle's contact pressure, as a force for each unit of deformed area.
-
-        The nodal forces of quadratic faces alternate, so each corner takes the force and the area
-        that a linear shape function gives it.
-        """
-        contact, found = self._structure.contact, []
-        for i, (linear, spread, area) in enumerate(self._contact_forms):
-            forces, corners = spread.createVecLeft(), spread.createVecRight()
-            own = contact.obstacle == i
-            self._unknowns.nodal(forces.array)[contact.node[own], 0] = contact.normal_forces[own]
-            spread.multTranspose(forces, corners)
-            areas = assembled(linear, [area])
-            corners.array[:] = np.divide(corners.array, areas, out=0 * areas, where=areas > 0)
-            spread.mult(corners, forces)
-            pressure, nodes = np.zeros(len(self._unknowns.nodes)), contact.node[own]
-            pressure[nodes] = self._unknowns.nodal(forces.array)[nodes, 0]
-            found.append(summed(self._unknowns.V, pressure))
-        return found
-
-    @cached_property
-    def _contact_forms(self) -> list[tuple[fem.FunctionSpace, PETSc.Mat, fem.Form]]:
-        """For each obstacle: the linear space, its interpolation to u's, and the form of its areas."""
-        unknowns, obstacles = self._unknowns, self._structure.contact.obstacles
-        if not obstacles:
-            return []
-        linear = fem.functionspace(unknowns.mesh, ("Lagrange", 1, (unknowns.dimension,)))
-        spread = petsc.interpolation_matrix(linear, unknowns.V)
-        spread.assemble()
-        normal = unknowns.cofactor_normal()
-        area = ufl.TestFunction(linear)[0] * ufl.sqrt(ufl.dot(normal, normal)) * unknowns.weight
-        measures = (unknowns.measure("ds", o.facets, 4) for o in obstacles)
-        return [(linear, spread, fem.form(area * ds)) for ds in measures]
-
-    def _averaged(self, region: Region) -> tuple[Mask, Array, Array, Array]:
+    def _averaged(self, points: QuadraturePoints) -> tuple[Mask, Array, Array, Array]:
         """Return a material's nodes, its cells' mean Cauchy stress and F at each, and their scatter."""
-        points, V = region.points, self._unknowns.V
-        sums = np.zeros((len(self._unknowns.nodes), 21))
-        with together(self._structure.comm):
+        V = self._V
+        sums = np.zeros((self._count, 21))
+        with together(V.mesh.comm):
             for part in points.batches():
                 tensors = np.concatenate([fields.cauchy_at(points, part), points.full_F(part)], 2)
                 values = self._to_nodes @ tensors.reshape(*tensors.shape[:2], 18)

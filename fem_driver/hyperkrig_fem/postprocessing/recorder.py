@@ -9,12 +9,10 @@ from hyperkrig_fem.analysis.quantities import Quantities
 from hyperkrig_fem.analysis.record import Fields, ObstacleRecord, OracleRecord, Record
 from hyperkrig_fem.analysis.stepping.stepper import Step
 from hyperkrig_fem.checks.step_warnings import step_warnings
-from hyperkrig_fem.material import fields
-from hyperkrig_fem.postprocessing.nodal import NodalFields
+from hyperkrig_fem.postprocessing.contact_pressure import ContactPressures
 from hyperkrig_fem.postprocessing.peaks import Peaks
-from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.postprocessing.solution import SolutionFields
 from hyperkrig_fem.runtime.cells import owned_cells
-from hyperkrig_fem.runtime.collective import together
 
 
 class Recorder:
@@ -22,7 +20,8 @@ class Recorder:
 
     def __init__(self, newton: Newton, quantities: Quantities) -> None:
         self._newton, self._structure, self._quantities = newton, newton.structure, quantities
-        self._nodal = NodalFields(newton.structure)
+        self.fields = SolutionFields(newton.structure)
+        self._contact_pressures = ContactPressures(newton.structure)
         self._peaks = Peaks(newton.structure)
 
     def measure(self, step: Step, earlier: list[Record]) -> tuple[Record, Fields | None]:
@@ -30,14 +29,15 @@ class Recorder:
 
         With no earlier record, the state is that of rest.
         """
-        structure, comm, nodal = self._structure, self._structure.comm, self._nodal
+        structure, comm = self._structure, self._structure.comm
         warnings, outside = {}, np.zeros(len(owned_cells(structure.unknowns.mesh)))
         if earlier:
             warnings = step_warnings(self._newton, step, earlier)
-            outside = self.cell_field("outside")
+            outside = self.fields.in_cells("outside")
         values = self._quantities.values()
         reactions = self._quantities.named(values, "reactions")
-        (at_nodes, scatter), pressures = nodal.fields(), nodal.contact_pressures()
+        at_nodes, scatter = self.fields.nodal.fields(complete=structure.case.fields)
+        pressures = self._contact_pressures.at_nodes()
         peaks, load = self._peaks, step.load_factor
         peak_stress, peak_stretch = peaks.of_stress_and_stretch(at_nodes, scatter, load)
         obstacles: dict[str, ObstacleRecord] = {
@@ -70,22 +70,8 @@ class Recorder:
         names = ["cauchy", "von_mises", "J", "uncertainty"]
         if all(region.material.model.has_energy for region in structure.regions):
             names.append("energy")
-        in_cells = {name: self.cell_field(name) for name in names} | {"outside": outside}
+        in_cells = {name: self.fields.in_cells(name) for name in names} | {"outside": outside}
         return record, Fields(at_nodes, in_cells)
-
-    def cell_field(self, name: str) -> Array:
-        """Return one of a material's fields for all materials, in the cells that this rank owns."""
-        count = len(owned_cells(self._structure.unknowns.mesh))
-        values = np.zeros((count, 3, 3) if name == "cauchy" else count)
-        for region in self._structure.regions:
-            points, compliance = region.points, region.constraint and region.constraint.compliance
-            with together(self._structure.comm):
-                values[points.cells] = fields.FIELDS[name](points)
-                if name == "energy" and compliance:  # The pressure stores p² / 2κ.
-                    for part in points.batches():
-                        stored = compliance * points.mean(points.pressure(part) ** 2) / 2
-                        values[points.cells[part]] += stored
-        return values
 
     def _oracles(self) -> list[OracleRecord]:
         """Return where each material that has an oracle stands."""

@@ -30,6 +30,10 @@ def make_learner(
     comm: MPI.Comm,
 ) -> "hk.Learner":
     """Build a material's learner, with the data and symmetry of `start` if there is one. Collective."""
+    if case.folder is None:
+        raise hk.InputError(
+            'an oracle needs a folder to keep its answers in. Add "output": {"folder": ...}.'
+        )
     try:
         symmetry = start.symmetry if start else _CLASSES[str(oracle.symmetry)](**oracle.directions)
     except TypeError:

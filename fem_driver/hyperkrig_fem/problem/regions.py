@@ -48,10 +48,11 @@ class MaterialChoice:
         """Open the entry's model, law or oracle, and check its keys against it. Collective."""
         comm = mesh.comm
         try:
-            start = load(entry.model, comm) if entry.model else None
+            given = entry.instance if isinstance(entry.instance, hk.Model) else None
+            start = load(entry.model, comm) if entry.model else given
             learner = make_learner(entry, entry.oracle, start, case, comm) if entry.oracle else None
             law = hk.laws.named(entry.law.name, **entry.law.parameters) if entry.law else None
-            model = learner.model if learner else start or law
+            model = learner.model if learner else start or law or entry.instance
             assert model, "The case was checked."
         except hk.InputError as error:
             raise hk.InputError(f"{entry.where}: {error}") from None

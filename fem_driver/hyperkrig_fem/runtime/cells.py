@@ -39,3 +39,11 @@ def cell_function(mesh: Mesh, name: str, cells: Indices, cell_values: Array) -> 
     function.x.array.reshape(-1, *cell_values.shape[1:])[V.dofmap.list[cells, 0]] = cell_values
     function.x.scatter_forward()
     return function
+
+
+def node_function(V: fem.FunctionSpace, name: str, values: Array) -> fem.Function:
+    """Return a Lagrange function with these values at the nodes of V, ghosts too. Collective."""
+    W = fem.functionspace(V.mesh, ("Lagrange", V.ufl_element().degree, values.shape[1:]))
+    function = fem.Function(W, name=name)
+    function.x.array.reshape(values.shape)[W.dofmap.list] = values[V.dofmap.list]
+    return function

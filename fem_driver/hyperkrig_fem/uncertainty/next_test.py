@@ -27,13 +27,14 @@ def recommend(
     sensitivities: list[ModelSensitivity],
     scales: Array,
     steps: list[Record],
-    picture: Callable[[int | None], Path],
+    picture: Callable[[int | None], Path | None],
 ) -> Remarks:
     """Say what the error bars cover, whether to solve draws, and which tests to add. Collective.
 
     Args:
         sensitivities, scales: Those of the job's quantities at the last step.
         picture: Gives the file for the picture of a material, by its number. The first gets None.
+            It returns None for no picture.
     """
     case, relative = structure.case, [each.matrix / scales[:, None] for each in sensitivities]
     widest = standard_deviations(relative).max()
@@ -90,7 +91,11 @@ def _volumetric_tests(structure: Structure, last: Record, widest: float) -> list
 
 
 def _ranked(
-    structure: Structure, source: ModelSensitivity, relative: Array, others: float, path: Path
+    structure: Structure,
+    source: ModelSensitivity,
+    relative: Array,
+    others: float,
+    path: Path | None,
 ) -> list[tuple[str, dict[str, object]]]:
     """Return each test for one model as a line and as a table, the best first, and draw the picture."""
     comm, regions = structure.comm, structure.regions
@@ -102,7 +107,8 @@ def _ranked(
 
     def rank() -> list[tuple[str, dict[str, object]]]:
         advice = hk.advise(source.model, relative, C, others=others)
-        advice.save(path)
+        if path:
+            advice.save(path)
         return [(str(test), test._asdict()) for test in advice.tests]
 
     return on_root(comm, rank)

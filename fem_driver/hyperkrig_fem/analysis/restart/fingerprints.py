@@ -1,11 +1,14 @@
 """Digests of what a restart must not change. Solver settings and the number of steps are free."""
 
 import hashlib
-import json
 import os
 from pathlib import Path
 
+import numpy as np
+
+import hyperkrig as hk
 from hyperkrig_fem.case import schema
+from hyperkrig_fem.case.python_values import as_text, response
 from hyperkrig_fem.problem.fibres.fields import files_of
 
 _PHYSICS = "mesh regions analysis material fix traction pressure body_force obstacle probe".split()
@@ -42,9 +45,14 @@ def changes(saved: dict[str, str], current: dict[str, str]) -> list[str]:
 
 
 def _of_table(table: object) -> str:
-    return hashlib.sha256(
-        json.dumps(_fixed(table), sort_keys=True, default=str).encode()
-    ).hexdigest()
+    return hashlib.sha256(as_text(_fixed(table), _of_material).encode()).hexdigest()
+
+
+def _of_material(material: hk.Material) -> str:
+    """Describe a material that has no file by its stresses, to fewer digits than rounding changes."""
+    stresses = response(material)
+    largest = np.abs(stresses).max() or 1.0
+    return f"{largest:.8g} {(np.round(stresses / largest, 8) + 0).tolist()}"
 
 
 def _fixed(value: object) -> object:
