@@ -5,7 +5,7 @@ from dataclasses import fields
 from hyperkrig.errors import one_of
 from hyperkrig.laws.anisotropic import BonetBurton, Guccione, HolzapfelGasserOgden, HolzapfelOgden
 from hyperkrig.laws.isotropic import MooneyRivlin, NeoHooke
-from hyperkrig.laws.ogden import Ogden
+from hyperkrig.laws.principal import Ogden
 from hyperkrig.models.material import Material
 
 __all__ = [

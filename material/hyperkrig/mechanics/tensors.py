@@ -4,7 +4,8 @@ Voigt order is 11, 22, 33, 23, 13, 12. Stresses and C keep their tensor componen
 e = (E11, E22, E33, 2 E23, 2 E13, 2 E12) has engineering shears, so that S = dψ/de and D = dS/de.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import chain
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,6 +24,8 @@ VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 """The Voigt component of each pair of tensor indices."""
 DC_DE = np.array([2.0, 2.0, 2.0, 1.0, 1.0, 1.0])
 """The derivative of each component of C by the same component of e."""
+_DEEPEST_LIST = 8
+"""The levels of nested lists that `holds_ufl` searches."""
 
 
 def to_voigt(tensor: Array) -> Array:
@@ -47,8 +50,38 @@ def spectral(function: Callable[[Array], Array], tensor: Array) -> Array:
     return (result + result.mT) / 2
 
 
+def holds_ufl(value: object) -> bool:
+    """Tell whether a value is a UFL expression, such as a DOLFINx function, or a list that has one.
+
+    NumPy must not see one: it takes a constant's present value, and indexes a function without end.
+    """
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return False
+    level = [value]
+    for _ in range(_DEEPEST_LIST):
+        kinds = set(map(type, level))
+        if any(hasattr(kind, "ufl_shape") for kind in kinds):
+            return True
+        if not any(issubclass(kind, list | tuple | np.ndarray) for kind in kinds):
+            break
+        level = list(chain.from_iterable(map(_items, level)))
+    return False
+
+
+def _items(value: object) -> Iterable[object]:
+    """Return the Python objects in a list, a tuple or an array."""
+    if isinstance(value, np.ndarray):
+        return value.flat if value.dtype == object else ()
+    return value if isinstance(value, list | tuple) else ()
+
+
 def as_floats(name: str, value: ArrayLike) -> Array:
-    """Convert to float64, refusing text, complex numbers and ragged lists."""
+    """Convert to float64, refusing text, complex numbers, ragged lists and UFL expressions."""
+    if holds_ufl(value):
+        raise InputError(
+            f"{name} must be plain numbers, not a DOLFINx Constant, a Function or a UFL expression. "
+            "Pass its present values: constant.value, or function.x.array."
+        )
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")

@@ -1,5 +1,6 @@
 """The energy Gaussian process, in weight space: ψ is a basis times Gaussian weights."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from hyperkrig.models.material import States, chunks
 from hyperkrig.models.model import Model, with_info
 from hyperkrig.models.posterior import NoiseParameters, Posterior
 from hyperkrig.models.stability.draws import DrawStabiliser
+from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.learned import described
 
@@ -55,7 +57,8 @@ class EnergyModel(Model):
         """The mean energy as the tables that the kernel evaluates."""
         return self.basis.compile(self._arguments, self.posterior.mean, self._kappa)
 
-    def symbolic(self) -> Description:
+    def symbolic(self, parameters: Mapping[str, Scalar | float] | None = None) -> Description:
+        self._check_names(parameters)
         return described(self.symmetry, self._compiled)
 
     def _parts(self) -> dict[str, Arrays]:

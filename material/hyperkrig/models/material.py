@@ -2,33 +2,37 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hyperkrig.errors import InputError
+from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments import lateral_stretches
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.kernels.checks import checked_C
 from hyperkrig.kernels.runtime import spread
 from hyperkrig.mechanics.measures import measure_of
 from hyperkrig.mechanics.symmetry import Symmetry
-from hyperkrig.mechanics.tensors import Array, cauchy_green
+from hyperkrig.mechanics.tensors import Array, as_floats, cauchy_green, refuse
 from hyperkrig.models.acoustic import critical_wave
+from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
+
+type Parameters = Mapping[str, ArrayLike]
+"""Values by name that replace a material's own: one number for all points, or one for each."""
 
 
 @dataclass(frozen=True)
 class States:
-    """Everything that a material is evaluated at, for n points: C and the material's axes.
+    """Everything that a material is evaluated at, for n points: C, its axes and its parameters.
 
     This is the seam between the public methods and the code below them. Each public method calls
     `States.of` once, which checks its arguments and flattens their batch axes. From there on only a
     `States` is passed, as far as the call of a compiled kernel. Anything else that the response
-    comes to depend on at a point, such as parameters or internal variables, belongs here as a field
+    comes to depend on at a point, such as internal variables, belongs here as a field
     that `of` checks and `__getitem__` slices.
     """
 
@@ -39,9 +43,17 @@ class States:
     (1, 3, 3) if all points share them; and otherwise (n, 3, 3)."""
     batch: tuple[int, ...] = ()
     """The caller's batch shape, which results are given back in. A slice does not keep it."""
+    parameters: Mapping[str, Array | float] = field(default_factory=dict)
+    """The parameters by name: a float if all points share it, and otherwise (n,)."""
 
     @classmethod
-    def of(cls, symmetry: Symmetry, C: ArrayLike, fibres: ArrayLike | None = None) -> "States":
+    def of(
+        cls,
+        symmetry: Symmetry,
+        C: ArrayLike,
+        fibres: ArrayLike | None = None,
+        parameters: Parameters | None = None,
+    ) -> "States":
         """Return the states for a public method's arguments, or raise an InputError."""
         C = checked_C(C)
         frames = symmetry.frames(fibres)
@@ -56,13 +68,19 @@ class States:
                     "Give one for all points or one for each."
                 ) from None
         frames = np.require(frames, requirements=["C", "W"])
-        return cls(C.reshape(-1, 3, 3), frames.reshape(-1, 3, 3), C.shape[:-2])
+        batch = C.shape[:-2]
+        values = {name: _at_points(name, x, batch) for name, x in (parameters or {}).items()}
+        return cls(C.reshape(-1, 3, 3), frames.reshape(-1, 3, 3), batch, values)
 
     def __len__(self) -> int:
         return len(self.C)
 
     def __getitem__(self, part: slice) -> "States":
-        return States(self.C[part], self.frames[part] if len(self.frames) > 1 else self.frames)
+        frames = self.frames[part] if len(self.frames) > 1 else self.frames
+        values = {
+            name: x if isinstance(x, float) else x[part] for name, x in self.parameters.items()
+        }
+        return States(self.C[part], frames, parameters=values)
 
     def to_material(self, tensors: Array) -> Array:
         """Return the components of tensors (n, 3, 3) in the material's axes."""
@@ -70,7 +88,24 @@ class States:
 
     def in_material_axes(self) -> "States":
         """Return the same states with C written in the material's axes, and so with no frames."""
-        return States(np.ascontiguousarray(self.to_material(self.C)), np.empty((0, 3, 3)))
+        C = np.ascontiguousarray(self.to_material(self.C))
+        return replace(self, C=C, frames=np.empty((0, 3, 3)), batch=())
+
+
+def _at_points(name: str, value: ArrayLike, batch: tuple[int, ...]) -> Array | float:
+    """Return a parameter as `States` holds it, or raise an InputError."""
+    name = f"parameters[{name!r}]"
+    x = as_floats(name, value)
+    refuse(name, ~np.isfinite(x), "is NaN or infinite.")
+    if x.size == 1:
+        return x.item()
+    try:
+        return np.broadcast_to(x, batch).ravel()
+    except ValueError:
+        raise InputError(
+            f"{name} has the shape {x.shape} and C has the batch shape {batch}. Give one number "
+            "for all points or one for each."
+        ) from None
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:
@@ -82,7 +117,8 @@ class Material(ABC):
     """A hyperelastic material.
 
     Every method takes C of shape (..., 3, 3). An anisotropic material also takes `fibres`: one
-    direction (or set of axes) for all points or one for each, of any length.
+    direction (or set of axes) for all points or one for each, of any length. `parameters` replaces
+    some of the material's `parameter_names` for one call, by arrays that broadcast to (...).
     """
 
     symmetry: Symmetry
@@ -91,46 +127,61 @@ class Material(ABC):
     _grain: ClassVar[int] = 4096
     """The fewest points that are worth a thread."""
 
-    def stress(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+    def stress(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> Array:
         """Return the second Piola–Kirchhoff stress S, (..., 3, 3)."""
-        return self._evaluate(States.of(self.symmetry, C, fibres), (3, 3), (0,))[1]
+        return self._evaluate(self._states(C, fibres, parameters), (3, 3), (0,))[1]
 
     def stress_and_tangent(
         self,
         C: ArrayLike,
         *,
         fibres: ArrayLike | None = None,
+        parameters: Parameters | None = None,
         out: tuple[Array, Array] | None = None,
     ) -> tuple[Array, Array]:
         """Return S, and the tangent D = dS/dE = 2 dS/dC of shape (..., 3, 3, 3, 3).
 
         `out` is an earlier result to overwrite, which spares a loop the cost of fresh memory.
         """
-        return self._evaluate(States.of(self.symmetry, C, fibres), (3, 3), (3, 3, 3, 3), out)[1:]
+        return self._evaluate(self._states(C, fibres, parameters), (3, 3), (3, 3, 3, 3), out)[1:]
 
-    def energy(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+    def energy(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> Array:
         """Return the strain energy ψ per unit of reference volume, (...)."""
         if not self.has_energy:
             raise InputError(
                 "This model learned the stress directly and has no energy. "
                 'Use its stress, or train with method="energy".'
             )
-        return self._evaluate(States.of(self.symmetry, C, fibres), (6,), (0,))[0]
+        return self._evaluate(self._states(C, fibres, parameters), (6,), (0,))[0]
 
-    def voigt(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> tuple[Array, Array, Array]:
+    def voigt(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> tuple[Array, Array, Array]:
         """Return ψ (...), S (..., 6) and D (..., 6, 6) in Voigt form, from one pass.
 
         The order is 11, 22, 33, 23, 13, 12, and D acts on engineering shears. ψ is NaN for a
         material without an energy.
         """
-        return self._evaluate(States.of(self.symmetry, C, fibres), (6,), (6, 6))
+        return self._evaluate(self._states(C, fibres, parameters), (6,), (6, 6))
 
-    def symbolic(self) -> Description:
-        """Return the energy as a formula that can be written out in any kind of number, such as UFL's."""
+    def symbolic(self, parameters: Mapping[str, Scalar | float] | None = None) -> Description:
+        """Return the energy as a formula that can be written out in any kind of number, such as UFL's.
+
+        `parameters` replaces some of `parameter_names`, by numbers or by scalars of that kind.
+        """
         raise InputError(
             "This material has no energy to write as a formula. In DOLFINx use QuadratureMaterial, "
             'or train with method="energy".'
         )
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names of the scalars that `parameters=` may give."""
+        return ()
 
     @property
     def incompressible(self) -> bool:
@@ -138,7 +189,12 @@ class Material(ABC):
         return False
 
     def ellipticity(
-        self, C: ArrayLike, *, fibres: ArrayLike | None = None, incompressible: bool | None = None
+        self,
+        C: ArrayLike,
+        *,
+        fibres: ArrayLike | None = None,
+        parameters: Parameters | None = None,
+        incompressible: bool | None = None,
     ) -> Array:
         """Return the least eigenvalue of the acoustic tensor over all wave normals, (...).
 
@@ -146,7 +202,7 @@ class Material(ABC):
         elliptic. For an isotropic material at rest it is the shear modulus. `incompressible` admits
         only waves that keep the volume, and by default follows the material.
         """
-        states = States.of(self.symmetry, C, fibres)
+        states = self._states(C, fibres, parameters)
         constrained = self.incompressible if incompressible is None else incompressible
         stiffness = np.empty(len(states))
         for part in chunks(len(states), 4096):
@@ -181,6 +237,27 @@ class Material(ABC):
     def _isochoric(self) -> bool:
         """Whether the material is known only at constant volume, whatever its bulk modulus."""
         return False
+
+    def _states(
+        self, C: ArrayLike, fibres: ArrayLike | None, parameters: Parameters | None
+    ) -> States:
+        """Return the states for a public method's arguments, or raise an InputError."""
+        self._check_names(parameters)
+        return States.of(self.symmetry, C, fibres, parameters)
+
+    def _check_names(self, parameters: Mapping[str, object] | None) -> None:
+        """Raise an InputError unless `parameters` is None or has only this material's names."""
+        if parameters is None:
+            return
+        if not isinstance(parameters, Mapping):
+            raise InputError(
+                f"parameters is a {type(parameters).__name__}; pass a dictionary of values by name."
+            )
+        names = self.parameter_names
+        for name in parameters:
+            if not names:
+                raise InputError(f"parameters has {name!r}, but this material has no parameters.")
+            one_of(f"A parameter of {type(self).__name__}", name, names)
 
     def _evaluate(
         self,

@@ -19,7 +19,7 @@ from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array, Mask, as_floats, from_voigt, stress_rotation
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.inputs import Inputs
-from hyperkrig.models.material import Curve, Material, States, chunks
+from hyperkrig.models.material import Curve, Material, Parameters, States, chunks
 from hyperkrig.models.posterior import NoiseParameters
 
 type Info = dict[str, Any]
@@ -93,12 +93,14 @@ class Model(Material):
     def _isochoric(self) -> bool:
         return self.settings.incompressible
 
-    def stress_std(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+    def stress_std(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> Array:
         """The posterior standard deviation of each component of S, (..., 3, 3).
 
         It is the uncertainty of the true stress, so it leaves out the noise of a new measurement.
         """
-        states = States.of(self.symmetry, C, fibres)
+        states = self._states(C, fibres, parameters)
         every_component = np.broadcast_to(np.eye(6), (len(states), 6, 6))
         return from_voigt(deviation(self, states, every_component)).reshape(*states.batch, 3, 3)
 
@@ -121,7 +123,12 @@ class Model(Material):
         return curve_deviation(self, curve)
 
     def sensitivity(
-        self, C: ArrayLike, strains: ArrayLike, *, fibres: ArrayLike | None = None
+        self,
+        C: ArrayLike,
+        strains: ArrayLike,
+        *,
+        fibres: ArrayLike | None = None,
+        parameters: Parameters | None = None,
     ) -> Array:
         """Return how k sums of S : δE over the states depend on the model's uncertainty, (k, columns).
 
@@ -129,7 +136,7 @@ class Model(Material):
         `strains` holds the δE, (..., k, 6), in the order of `voigt` and with engineering shears.
         The norm of a row is its sum's standard deviation, and the rows of several batches add up.
         """
-        states, work = States.of(self.symmetry, C, fibres), as_floats("strains", strains)
+        states, work = self._states(C, fibres, parameters), as_floats("strains", strains)
         if work.shape[:-2] != states.batch or work.shape[-1:] != (6,) or work.ndim < 2:
             raise InputError(
                 f"strains has the shape {work.shape}; it must be {(*states.batch, 'k', 6)}."
@@ -162,9 +169,11 @@ class Model(Material):
             'draw from. Train with method="energy".'
         )
 
-    def in_domain(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Mask:
+    def in_domain(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> Mask:
         """Whether each state lies near the training data, (...)."""
-        states = States.of(self.symmetry, C, fibres)
+        states = self._states(C, fibres, parameters)
         return self._domain.contains(self._inputs, states).reshape(states.batch)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -28,11 +28,16 @@ class Functions[T: Scalar](Protocol):
 
     def log(self, x: T, /) -> T: ...
 
+    def sin(self, x: T, /) -> T: ...
+
     def expm1(self, x: T, /) -> T:
         """Return exp(x) − 1."""
 
     def power(self, x: T, exponent: float, /) -> T:
-        """Return any real power of a positive x. The operator ** takes only positive whole exponents."""
+        """Return any real power of a positive x, or the power −1 of any x but 0.
+
+        The operator ** takes only positive whole exponents.
+        """
 
     def positive_part(self, x: T, /) -> T:
         """Return max(x, 0), whose slope at 0 is 0."""
@@ -48,7 +53,7 @@ class Algebra[T: Scalar](Functions[T], Protocol):
 class ArrayAlgebra:
     """The `Algebra` of NumPy arrays, which hold a number for each of many points."""
 
-    log, expm1 = np.log, np.expm1
+    log, sin, expm1 = np.log, np.sin, np.expm1
 
     def power(self, x: Array, exponent: float) -> Array:
         return x**exponent

@@ -7,6 +7,7 @@ identically zero are not stored, so they cost no arithmetic and appear in no for
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -99,6 +100,10 @@ class JetAlgebra[T: Scalar]:
         f, inverse = self.base.power(x.value, p), self.base.power(x.value, -1)
         return x.chain(f, p * f * inverse, p * (p - 1) * f * inverse * inverse)
 
+    def sin(self, x: Jet[T]) -> Jet[T]:
+        f = self.base.sin(x.value)
+        return x.chain(f, self.base.sin(x.value + math.pi / 2), -1.0 * f)
+
     def expm1(self, x: Jet[T]) -> Jet[T]:
         f = self.base.expm1(x.value)
         return x.chain(f, f + 1.0, f + 1.0)
@@ -113,6 +118,16 @@ class JetAlgebra[T: Scalar]:
 
 ARRAY_JETS: JetAlgebra[Array] = JetAlgebra(ArrayAlgebra())
 """The algebra that differentiates a formula numerically, at many points at once."""
+
+
+def as_constant[T: Scalar](algebra: Algebra[T], x: object) -> T:
+    """Return x as a number of the algebra. For jets, a number of their base gets no derivatives.
+
+    A float stays a float, since every algebra's numbers have arithmetic with those.
+    """
+    if isinstance(algebra, JetAlgebra) and not isinstance(x, float | Jet):
+        return cast(T, Jet(as_constant(algebra.base, x)))
+    return cast(T, x)
 
 
 def preaccumulated[T: Scalar](f: Callable[[Sequence[T]], T], arguments: Sequence[T]) -> T:

@@ -20,6 +20,10 @@ def log(x: Expr) -> Expr:
     return ufl.ln(x)
 
 
+def sin(x: Expr) -> Expr:
+    return ufl.sin(x)
+
+
 def expm1(x: Expr) -> Expr:
     return ufl.exp(x) - 1
 

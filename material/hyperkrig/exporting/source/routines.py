@@ -10,7 +10,7 @@ import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.exporting.source.tracing import Program, Routine, Value
-from hyperkrig.laws.law import volumetric
+from hyperkrig.laws.terms import volumetric
 from hyperkrig.mechanics.polynomials import Polynomial, polynomial, variables
 from hyperkrig.mechanics.symmetry import I1, I2, I3, Symmetry
 from hyperkrig.mechanics.tensors import DC_DE

@@ -86,6 +86,9 @@ class Program:
     def log(self, x: Value) -> Value:
         return self.call("log", x)
 
+    def sin(self, x: Value) -> Value:
+        return self.call("sin", x)
+
     def expm1(self, x: Value) -> Value:
         """Return exp(x) − 1 as 2 exp(x/2) sinh(x/2), which is accurate for small x. Fortran lacks expm1."""
         return 2.0 * self.call("exp", 0.5 * x) * self.call("sinh", 0.5 * x)
