@@ -28,8 +28,10 @@ def _source(region: Region) -> str:
             f"{f.name} = {_numbers(getattr(model, f.name))}"
             + ("" if f.name in entry.law.parameters else " (default)")
             for f in fields(model)
+            if getattr(model, f.name) != []
         )
-        return f"the law {entry.law.name}, with {', '.join(parameters)}"
+        kind = " (neo-Hookean, with no yield)" * isinstance(model, hk.laws.Metal)
+        return f"the law {entry.law.name}{kind}, with {', '.join(parameters)}"
     assert isinstance(model, hk.Model)
     origin = "a model that learns from an oracle" if entry.oracle else f"the model {entry.model}"
     unit = f", with stresses in {model.data.unit}" if model.data.unit else ""

@@ -4,25 +4,45 @@ from dataclasses import fields
 
 from hyperkrig.errors import one_of
 from hyperkrig.laws.anisotropic import BonetBurton, Guccione, HolzapfelGasserOgden, HolzapfelOgden
-from hyperkrig.laws.isotropic import MooneyRivlin, NeoHooke
-from hyperkrig.laws.principal import Ogden
+from hyperkrig.laws.isotropic import (
+    ArrudaBoyce,
+    Gent,
+    Metal,
+    MooneyRivlin,
+    NeoHooke,
+    PolynomialLaw,
+    Yeoh,
+)
+from hyperkrig.laws.principal import Hyperfoam, Ogden
 from hyperkrig.models.material import Material
 
 __all__ = [
+    "ArrudaBoyce",
     "BonetBurton",
+    "Gent",
     "Guccione",
     "HolzapfelGasserOgden",
     "HolzapfelOgden",
+    "Hyperfoam",
+    "Metal",
     "MooneyRivlin",
     "NeoHooke",
     "Ogden",
+    "PolynomialLaw",
+    "Yeoh",
     "named",
 ]
 
 _LAWS: dict[str, type] = {
     "neo_hooke": NeoHooke,
     "mooney_rivlin": MooneyRivlin,
+    "yeoh": Yeoh,
+    "polynomial": PolynomialLaw,
+    "arruda_boyce": ArrudaBoyce,
+    "gent": Gent,
     "ogden": Ogden,
+    "hyperfoam": Hyperfoam,
+    "metal": Metal,
     "bonet_burton": BonetBurton,
     "guccione": Guccione,
     "holzapfel_gasser_ogden": HolzapfelGasserOgden,

@@ -1,7 +1,8 @@
 """The base classes of closed-form laws."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import lru_cache
 from numbers import Real
@@ -31,7 +32,7 @@ class Law(Material):
     An assignment to a field is checked, and takes effect at once.
     """
 
-    _kind: ClassVar[Callable[..., Symmetry]] = Isotropic
+    _kind: ClassVar[type[Symmetry]] = Isotropic
     """The class of the law's symmetry, which takes its `fibre` or `axes`."""
 
     def __post_init__(self) -> None:
@@ -39,12 +40,17 @@ class Law(Material):
 
     def __setattr__(self, name: str, value: ArrayLike) -> None:
         parameters = declared(type(self))
-        if name.startswith("_") or callable(getattr(type(self), name, None)):
+        # A name that is no field is a misspelling, unless it is private, a method or a subclass's.
+        if name not in parameters and (
+            name.startswith("_")
+            or callable(getattr(type(self), name, None))
+            or not type(self).__module__.startswith("hyperkrig.")
+        ):
             return super().__setattr__(name, value)
         parameter = parameters[one_of(f"A parameter of {type(self).__name__}", name, parameters)]
         stored = parameter.converted(value)
         if parameter.is_direction:
-            type(self)._kind(stored)
+            self._kind(stored)
         return super().__setattr__(name, stored)
 
     @property
@@ -56,7 +62,7 @@ class Law(Material):
         # The lists can be changed in place, so the last symmetry is kept with their text.
         text, last = repr(directions), vars(self).get("_last_symmetry")
         if last is None or last[0] != text:
-            last = vars(self)["_last_symmetry"] = text, type(self)._kind(*directions)
+            last = vars(self)["_last_symmetry"] = text, self._kind(*directions)
         return last[1]
 
     @property
@@ -142,7 +148,9 @@ class InvariantLaw(Law):
             some = states[part]
             points = invariants, some.C, some.frames
             p = {name: as_constant(ARRAY_JETS, x) for name, x in some.parameters.items()}
-            energy = self._formula(ARRAY_JETS, p, *Jet.variables(blocks.invariant_values(*points)))
+            I = Jet.variables(blocks.invariant_values(*points))
+            with np.errstate(invalid="ignore", divide="ignore") if self._limit else nullcontext():
+                energy = self._formula(ARRAY_JETS, p, *I)
             psi[part] = energy.value
             blocks.from_derivatives(*points, energy.gradient, energy.hessian, S[part], D[part])
 

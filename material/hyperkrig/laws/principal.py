@@ -80,7 +80,7 @@ class _PrincipalLaw(Law):
 class Ogden(_PrincipalLaw):
     """Ogden's law, ψ = Σ μ/α (Σ λ̄^α − 3) + κ/2 (J − 1)², with λ̄ = J^(−1/3) λ.
 
-    Abaqus's μ is α/2 times this one. `volumetric` adds higher terms, as in `Polynomial`.
+    Abaqus's μ is α/2 times this one. `volumetric` adds higher terms, as in `PolynomialLaw`.
     """
 
     mu: Sequence[float] = (0.63, 0.0012, -0.01)

@@ -2,6 +2,9 @@
 
 from hyperkrig.symbolic.algebra import Algebra, Functions, Scalar
 
+EIGHT_CHAIN_SERIES = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
+"""The factors of the Arruda–Boyce law's five terms, from the inverse Langevin function's series."""
+
 _SMALL_EXPONENT = 1e-4
 """The size of b below which `exponential` takes a series, if b varies."""
 

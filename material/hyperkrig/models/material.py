@@ -126,12 +126,14 @@ class Material(ABC):
     """Whether the stress derives from an energy, and so the tangent has major symmetry."""
     _grain: ClassVar[int] = 4096
     """The fewest points that are worth a thread."""
+    _limit: ClassVar[str] = ""
+    """Words for the limit of the material's strain, if it has one. Beyond it `_respond` gives NaN."""
 
     def stress(
         self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
     ) -> Array:
         """Return the second Piola–Kirchhoff stress S, (..., 3, 3)."""
-        return self._evaluate(self._states(C, fibres, parameters), (3, 3), (0,))[1]
+        return self._admissible(self._states(C, fibres, parameters), (3, 3), (0,))[1]
 
     def stress_and_tangent(
         self,
@@ -145,7 +147,7 @@ class Material(ABC):
 
         `out` is an earlier result to overwrite, which spares a loop the cost of fresh memory.
         """
-        return self._evaluate(self._states(C, fibres, parameters), (3, 3), (3, 3, 3, 3), out)[1:]
+        return self._admissible(self._states(C, fibres, parameters), (3, 3), (3, 3, 3, 3), out)[1:]
 
     def energy(
         self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
@@ -156,7 +158,7 @@ class Material(ABC):
                 "This model learned the stress directly and has no energy. "
                 'Use its stress, or train with method="energy".'
             )
-        return self._evaluate(self._states(C, fibres, parameters), (6,), (0,))[0]
+        return self._admissible(self._states(C, fibres, parameters), (6,), (0,))[0]
 
     def voigt(
         self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
@@ -164,7 +166,7 @@ class Material(ABC):
         """Return ψ (...), S (..., 6) and D (..., 6, 6) in Voigt form, from one pass.
 
         The order is 11, 22, 33, 23, 13, 12, and D acts on engineering shears. ψ is NaN for a
-        material without an energy.
+        material without an energy. All three are NaN beyond the limit of a law such as Gent's.
         """
         return self._evaluate(self._states(C, fibres, parameters), (6,), (6, 6))
 
@@ -258,6 +260,19 @@ class Material(ABC):
             if not names:
                 raise InputError(f"parameters has {name!r}, but this material has no parameters.")
             one_of(f"A parameter of {type(self).__name__}", name, names)
+
+    def _admissible(
+        self,
+        states: States,
+        stress: tuple[int, ...],
+        tangent: tuple[int, ...],
+        out: tuple[Array, Array] | None = None,
+    ) -> tuple[Array, Array, Array]:
+        """Return `_evaluate`, or raise an InputError for a state beyond the material's limit."""
+        psi, S, D = self._evaluate(states, stress, tangent, out)
+        if self._limit:
+            refuse("C", ~np.isfinite(psi), f"is inadmissible: it lies beyond {self._limit}.")
+        return psi, S, D
 
     def _evaluate(
         self,

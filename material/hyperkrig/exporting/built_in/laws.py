@@ -11,6 +11,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from hyperkrig.laws.terms import EIGHT_CHAIN_SERIES
 from hyperkrig.mechanics.tensors import Array
 
 _EXPONENTS = (-13, -8, -4, -2, -1.1, 1.3, 2, 3, 5, 8, 13)
@@ -89,8 +90,6 @@ class ArrudaBoyceFamily(LawFamily):
     U = μ Σ c_i λm^(2 − 2i) (Ī1^i − 3^i) + ((J² − 1)/2 − ln J) / D.
     """
 
-    _SERIES = (1 / 2, 1 / 20, 11 / 1050, 19 / 7000, 519 / 673750)
-
     @property
     def keyword(self) -> str:
         return "*HYPERELASTIC, ARRUDA-BOYCE"
@@ -98,7 +97,7 @@ class ArrudaBoyceFamily(LawFamily):
     def terms(self, shape: Array, e: Array) -> Array:
         c = np.exp(2 * _deviator(e))
         x = shape[0] * c.sum(axis=1, keepdims=True)
-        slope = sum((i + 1) * a * x**i for i, a in enumerate(self._SERIES))
+        slope = sum((i + 1) * a * x**i for i, a in enumerate(EIGHT_CHAIN_SERIES))
         return np.stack([2 * slope * _deviator(c), (_volume(e) ** 2 - 1) / 2], axis=-1)
 
     def constants(self, moduli: Array, shape: Array) -> dict[str, float]:
