@@ -137,5 +137,6 @@ class MixedEnergy:
                 break
             theta = theta + change.clip(-0.3 * theta, 0.3 * theta)
         raise Inadmissible(
-            "No volume balances the pressure: the material is unstable under this change of volume."
+            "No volume balances the pressure: the material is unstable under this change of volume, "
+            "or is strained beyond its law's limit."
         )

@@ -56,7 +56,8 @@ def condense(
         multiplier += step[..., 3:] if incompressible else 0
         _advance(C, step)
     raise Inadmissible(
-        "No thickness gives zero stress across the sheet: the material is unstable at this strain."
+        "No thickness gives zero stress across the sheet: the material is unstable at this strain, "
+        "or is beyond its law's limit."
     )
 
 

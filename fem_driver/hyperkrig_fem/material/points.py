@@ -105,7 +105,9 @@ class QuadraturePoints:
                 psi, S, D = inputs.evaluate(self.model.voigt)
         if not np.isfinite(S.sum()):
             cell = int(np.isfinite(S).all(axis=(1, 2)).argmin())
-            raise self._inadmissible(batch, cell, "is strained until its stress overflows")
+            raise self._inadmissible(
+                batch, cell, "is strained until its stress overflows, or beyond its law's limit"
+            )
         return inputs.C, psi, S, D
 
     def inputs(self, batch: slice) -> ModelInputs:

@@ -139,7 +139,7 @@ class Gent(InvariantLaw):
     """Gent's law, ψ = −μ Jm/2 ln(1 − (Ī1 − 3)/Jm) + κ/4 (J² − 1 − 2 ln J).
 
     A state with Ī1 − 3 ≥ Jm is inadmissible. There `voigt` and the symbolic energy give NaN, so that
-    a solver can cut its step, and the other methods raise an InputError.
+    a solver can cut its step, and `stress`, `energy` and `curve` raise an InputError.
     """
 
     mu: Modulus = 1.0

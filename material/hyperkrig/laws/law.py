@@ -17,7 +17,8 @@ from hyperkrig.laws.parameters import Range, declared
 from hyperkrig.mechanics.polynomials import Monomial, Polynomial
 from hyperkrig.mechanics.symmetry import I1, I2, I3, ISOTROPIC, Isotropic, Symmetry
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.models.material import Material, Parameters, States, chunks
+from hyperkrig.models.material import Material, chunks
+from hyperkrig.models.states import Parameters, States
 from hyperkrig.symbolic.algebra import Algebra, Scalar
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.jets import ARRAY_JETS, Jet, as_constant
@@ -50,7 +51,7 @@ class Law(Material):
         parameter = parameters[one_of(f"A parameter of {type(self).__name__}", name, parameters)]
         stored = parameter.converted(value)
         if parameter.is_direction:
-            self._kind(stored)
+            self._kind(stored)  # type: ignore[call-arg]
         return super().__setattr__(name, stored)
 
     @property

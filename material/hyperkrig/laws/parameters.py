@@ -36,7 +36,7 @@ class Range:
         """Raise an InputError that names the first value outside the range, if there is one."""
         low, high = self.low, self.high
         inside = (low < x) & (x < high) if self.strict else (low <= x) & (x <= high)
-        inside &= (abs(x) < math.inf) & ((x != 0) | (not self.nonzero))
+        inside &= (-math.inf < x) & (x < math.inf) & ((x != 0) | (not self.nonzero))
         if inside is not True and not np.all(inside):
             first = int(np.argmin(inside))
             value = np.ravel(x)[first]
