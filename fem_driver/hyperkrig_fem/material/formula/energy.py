@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from numbers import Real
 
 from mpi4py import MPI
@@ -30,6 +31,7 @@ def formula(
     *,
     C: Expr | None = None,
     fibres: FibreSpec = None,
+    parameters: Mapping[str, Expr | float] | None = None,
     pressure: Expr | float | None = None,
     bulk_modulus: Expr | float | None = None,
     higher_derivatives: bool = False,
@@ -45,6 +47,8 @@ def formula(
         C: Fᵀ F in place of F, for `ufl.diff(psi, C)`. An inverted cell then goes unnoticed.
         fibres: Numbers, a DOLFINx function or a UFL vector, or a pair of them for two axes. By
             default, the directions of the training data.
+        parameters: Values that replace a law's own, by the names in its `parameter_names`. Each is
+            a number, a `Constant`, a function or a UFL scalar, and ψ can be differentiated by it.
         pressure: Adds −p (J − 1), so it is positive in compression. If p is a field that alone holds
             an incompressible model's volume, 3μ/2 (J − 1)² is added too, with the shear modulus μ.
             That is zero for the exact solution, and keeps mixed elements from buckling too early.
@@ -59,7 +63,7 @@ def formula(
             f"model is a {type(model).__name__}; pass a model from hyperkrig.train or "
             "hyperkrig.load, or a law from hyperkrig.laws."
         )
-    description = model.symbolic()
+    description = model.symbolic(_parameters(parameters))
     C, J = _kinematics(F, C)
     fixed, varying, guard = _fibres(directions(fibres, model))
     # The energy's arguments are C − I in Voigt order, and the fibres' components if those vary.
@@ -114,6 +118,13 @@ def _fibres(tensor: Expr | None) -> tuple[Array | None, list[Expr], Expr | float
     return None, [row[j] for row in rows[:2] for j in range(3)], guard
 
 
+def _parameters(given: Mapping[str, Expr | float] | None) -> dict[str, Expr | float]:
+    """Return the parameters as numbers and UFL scalars. The model checks their names and ranges."""
+    if not isinstance(given, Mapping | None):
+        raise hk.InputError('parameters must be a dictionary by name, such as {"mu": mu}.')
+    return {name: _scalar(f"parameters[{name!r}]", x) for name, x in (given or {}).items()}
+
+
 def _volumetric(J: Expr, pressure: Expr | float | None, kappa: Expr | float | None) -> Expr | float:
     """Return −p (J − 1) + κ/4 (J² − 1 − 2 ln J), with only the terms that were asked for."""
     psi = 0.0 if pressure is None else -_scalar("pressure", pressure) * (J - 1)
@@ -134,6 +145,6 @@ def _scalar(name: str, value: object) -> Expr | float:
     """Return an argument that is a finite number or a UFL scalar, or raise `InputError`."""
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
-    if isinstance(value, Expr) and value.ufl_shape == ():
+    if isinstance(value, Expr) and not (value.ufl_shape or value.ufl_free_indices):
         return value
     raise hk.InputError(f"{name} must be a finite number, or a scalar function or UFL expression.")
