@@ -50,7 +50,10 @@ def slow(*values):
     ("law", "ends"),
     [
         (L.Gent(), {"jm": (0.5, 8), "mu": (1, 2)}),
-        (L.HolzapfelGasserOgden(), {"angle": (-10, 70), "k2": (-0.5, 3.5), "dispersion": (0, 0.3)}),
+        slow(
+            L.HolzapfelGasserOgden(),
+            {"angle": (-10, 70), "k2": (-0.5, 3.5), "dispersion": (0, 0.3)},
+        ),
         slow(
             L.PolynomialLaw(c01=0.1, volumetric=[3]), {"c11": (-0.01, 0.07), "volumetric2": (1, 5)}
         ),
