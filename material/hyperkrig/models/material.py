@@ -1,76 +1,25 @@
-"""`Material`, the interface of learned models and closed-form laws, and the `States` that it takes."""
+"""`Material`, the interface of learned models and closed-form laws."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hyperkrig.errors import InputError
+from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments import lateral_stretches
 from hyperkrig.experiments.modes import HomogeneousTest
-from hyperkrig.kernels.checks import checked_C
 from hyperkrig.kernels.runtime import spread
 from hyperkrig.mechanics.measures import measure_of
 from hyperkrig.mechanics.symmetry import Symmetry
-from hyperkrig.mechanics.tensors import Array, cauchy_green
+from hyperkrig.mechanics.tensors import Array, cauchy_green, refuse
 from hyperkrig.models.acoustic import critical_wave
+from hyperkrig.models.states import Parameters, States
+from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
-
-
-@dataclass(frozen=True)
-class States:
-    """Everything that a material is evaluated at, for n points: C and the material's axes.
-
-    This is the seam between the public methods and the code below them. Each public method calls
-    `States.of` once, which checks its arguments and flattens their batch axes. From there on only a
-    `States` is passed, as far as the call of a compiled kernel. Anything else that the response
-    comes to depend on at a point, such as parameters or internal variables, belongs here as a field
-    that `of` checks and `__getitem__` slices.
-    """
-
-    C: Array
-    """The right Cauchy–Green tensors, (n, 3, 3), checked and contiguous."""
-    frames: Array
-    """The material axes as rows: (0, 3, 3) if C needs no rotation, as for an isotropic material;
-    (1, 3, 3) if all points share them; and otherwise (n, 3, 3)."""
-    batch: tuple[int, ...] = ()
-    """The caller's batch shape, which results are given back in. A slice does not keep it."""
-
-    @classmethod
-    def of(cls, symmetry: Symmetry, C: ArrayLike, fibres: ArrayLike | None = None) -> "States":
-        """Return the states for a public method's arguments, or raise an InputError."""
-        C = checked_C(C)
-        frames = symmetry.frames(fibres)
-        if frames is None:
-            frames = np.empty((0, 3, 3))
-        elif frames.size != 9:
-            try:
-                frames = np.broadcast_to(frames, C.shape)
-            except ValueError:
-                raise InputError(
-                    f"fibres has the batch shape {frames.shape[:-2]} and C has {C.shape[:-2]}. "
-                    "Give one for all points or one for each."
-                ) from None
-        frames = np.require(frames, requirements=["C", "W"])
-        return cls(C.reshape(-1, 3, 3), frames.reshape(-1, 3, 3), C.shape[:-2])
-
-    def __len__(self) -> int:
-        return len(self.C)
-
-    def __getitem__(self, part: slice) -> "States":
-        return States(self.C[part], self.frames[part] if len(self.frames) > 1 else self.frames)
-
-    def to_material(self, tensors: Array) -> Array:
-        """Return the components of tensors (n, 3, 3) in the material's axes."""
-        return self.frames @ tensors @ self.frames.mT if len(self.frames) else tensors
-
-    def in_material_axes(self) -> "States":
-        """Return the same states with C written in the material's axes, and so with no frames."""
-        return States(np.ascontiguousarray(self.to_material(self.C)), np.empty((0, 3, 3)))
 
 
 def chunks(count: int, size: int) -> Iterator[slice]:
@@ -82,7 +31,8 @@ class Material(ABC):
     """A hyperelastic material.
 
     Every method takes C of shape (..., 3, 3). An anisotropic material also takes `fibres`: one
-    direction (or set of axes) for all points or one for each, of any length.
+    direction (or set of axes) for all points or one for each, of any length. `parameters` replaces
+    some of the material's `parameter_names` for one call, by arrays that broadcast to (...).
     """
 
     symmetry: Symmetry
@@ -90,47 +40,64 @@ class Material(ABC):
     """Whether the stress derives from an energy, and so the tangent has major symmetry."""
     _grain: ClassVar[int] = 4096
     """The fewest points that are worth a thread."""
+    _limit: ClassVar[str] = ""
+    """Words for the limit of the material's strain, if it has one. Beyond it `_respond` gives NaN."""
 
-    def stress(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+    def stress(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> Array:
         """Return the second Piola–Kirchhoff stress S, (..., 3, 3)."""
-        return self._evaluate(States.of(self.symmetry, C, fibres), (3, 3), (0,))[1]
+        return self._admissible(self._states(C, fibres, parameters), (3, 3), (0,))[1]
 
     def stress_and_tangent(
         self,
         C: ArrayLike,
         *,
         fibres: ArrayLike | None = None,
+        parameters: Parameters | None = None,
         out: tuple[Array, Array] | None = None,
     ) -> tuple[Array, Array]:
         """Return S, and the tangent D = dS/dE = 2 dS/dC of shape (..., 3, 3, 3, 3).
 
         `out` is an earlier result to overwrite, which spares a loop the cost of fresh memory.
         """
-        return self._evaluate(States.of(self.symmetry, C, fibres), (3, 3), (3, 3, 3, 3), out)[1:]
+        return self._admissible(self._states(C, fibres, parameters), (3, 3), (3, 3, 3, 3), out)[1:]
 
-    def energy(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> Array:
+    def energy(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> Array:
         """Return the strain energy ψ per unit of reference volume, (...)."""
         if not self.has_energy:
             raise InputError(
                 "This model learned the stress directly and has no energy. "
                 'Use its stress, or train with method="energy".'
             )
-        return self._evaluate(States.of(self.symmetry, C, fibres), (6,), (0,))[0]
+        return self._admissible(self._states(C, fibres, parameters), (6,), (0,))[0]
 
-    def voigt(self, C: ArrayLike, *, fibres: ArrayLike | None = None) -> tuple[Array, Array, Array]:
+    def voigt(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
+    ) -> tuple[Array, Array, Array]:
         """Return ψ (...), S (..., 6) and D (..., 6, 6) in Voigt form, from one pass.
 
         The order is 11, 22, 33, 23, 13, 12, and D acts on engineering shears. ψ is NaN for a
-        material without an energy.
+        material without an energy. All three are NaN beyond the limit of a law such as Gent's.
         """
-        return self._evaluate(States.of(self.symmetry, C, fibres), (6,), (6, 6))
+        return self._evaluate(self._states(C, fibres, parameters), (6,), (6, 6))
 
-    def symbolic(self) -> Description:
-        """Return the energy as a formula that can be written out in any kind of number, such as UFL's."""
+    def symbolic(self, parameters: Mapping[str, Scalar | float] | None = None) -> Description:
+        """Return the energy as a formula that can be written out in any kind of number, such as UFL's.
+
+        `parameters` replaces some of `parameter_names`, by numbers or by scalars of that kind.
+        """
         raise InputError(
             "This material has no energy to write as a formula. In DOLFINx use QuadratureMaterial, "
             'or train with method="energy".'
         )
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The names of the scalars that `parameters=` may give."""
+        return ()
 
     @property
     def incompressible(self) -> bool:
@@ -138,23 +105,31 @@ class Material(ABC):
         return False
 
     def ellipticity(
-        self, C: ArrayLike, *, fibres: ArrayLike | None = None, incompressible: bool | None = None
+        self,
+        C: ArrayLike,
+        *,
+        fibres: ArrayLike | None = None,
+        parameters: Parameters | None = None,
+        incompressible: bool | None = None,
     ) -> Array:
         """Return the least eigenvalue of the acoustic tensor over all wave normals, (...).
 
         It is the least stiffness of a plane wave, and is positive where the material is strongly
         elliptic. For an isotropic material at rest it is the shear modulus. `incompressible` admits
-        only waves that keep the volume, and by default follows the material.
+        only waves that keep the volume, and by default follows the material. It is NaN beyond the
+        limit of a law such as Gent's.
         """
-        states = States.of(self.symmetry, C, fibres)
+        states = self._states(C, fibres, parameters)
         constrained = self.incompressible if incompressible is None else incompressible
         stiffness = np.empty(len(states))
         for part in chunks(len(states), 4096):
             some = states[part]
-            S, D = np.empty((len(some), 9)), np.empty((len(some), 81))
-            self._respond(some, np.empty(len(some)), S, D)
+            psi, S, D = np.empty(len(some)), np.empty((len(some), 9)), np.empty((len(some), 81))
+            self._respond(some, psi, S, D)
             F = np.linalg.cholesky(some.C).mT
             stiffness[part] = critical_wave(F, S.reshape(-1, 3, 3), D, constrained)[0]
+            if self._limit:
+                stiffness[part][~np.isfinite(psi)] = np.nan
         return stiffness.reshape(states.batch)
 
     def curve(
@@ -181,6 +156,40 @@ class Material(ABC):
     def _isochoric(self) -> bool:
         """Whether the material is known only at constant volume, whatever its bulk modulus."""
         return False
+
+    def _states(
+        self, C: ArrayLike, fibres: ArrayLike | None, parameters: Parameters | None
+    ) -> States:
+        """Return the states for a public method's arguments, or raise an InputError."""
+        self._check_names(parameters)
+        return States.of(self.symmetry, C, fibres, parameters)
+
+    def _check_names(self, parameters: Mapping[str, object] | None) -> None:
+        """Raise an InputError unless `parameters` is None or has only this material's names."""
+        if parameters is None:
+            return
+        if not isinstance(parameters, Mapping):
+            raise InputError(
+                f"parameters is a {type(parameters).__name__}; pass a dictionary of values by name."
+            )
+        names = self.parameter_names
+        for name in parameters:
+            if not names:
+                raise InputError(f"parameters has {name!r}, but this material has no parameters.")
+            one_of(f"A parameter of {type(self).__name__}", name, names)
+
+    def _admissible(
+        self,
+        states: States,
+        stress: tuple[int, ...],
+        tangent: tuple[int, ...],
+        out: tuple[Array, Array] | None = None,
+    ) -> tuple[Array, Array, Array]:
+        """Return `_evaluate`, or raise an InputError for a state beyond the material's limit."""
+        psi, S, D = self._evaluate(states, stress, tangent, out)
+        if self._limit:
+            refuse("C", ~np.isfinite(psi), f"is inadmissible: it lies beyond {self._limit}.")
+        return psi, S, D
 
     def _evaluate(
         self,
@@ -253,6 +262,13 @@ class Curve:
         if material.incompressible and not np.allclose(np.linalg.det(F), 1):
             raise InputError(
                 f"This {mode} test changes the volume, and the material is incompressible."
+            )
+        if limit := material._limit:  # noqa: SLF001
+            beyond = ~np.isfinite(material.voigt(cauchy_green(F))[0])
+            refuse(
+                "strain" if stretch is None else "stretch",
+                beyond,
+                f"takes the test beyond {limit}.",
             )
         F = lateral_stretches.solve_or_raise(test, F, material.voigt, isochoric)
         operator = lateral_stretches.observation_operator(
