@@ -15,6 +15,7 @@ import hashlib
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Self
 
 import ufl
@@ -47,6 +48,7 @@ def entry(k: Expr, values: Sequence[float]) -> Expr:
 
 def _applied(x: Expr, source: str, function: Callable[[float], float]) -> Expr:
     """Return the function of x that is given both as C and as Python."""
+    _extend_ffcx()
     x, body = ufl.as_ufl(x), _Body(source, function)
     return ufl.as_ufl(function(float(x))) if isinstance(x, ConstantValue) else _Call(x, body, body)
 
@@ -123,7 +125,10 @@ def _format(formatter: Formatter, block: _Block) -> str:
     return f"({{ double x = {argument}, result; {block.source} result; }})"
 
 
-# The body is read from the call, so as an operand it only gives the call a real type.
-lnodes._ufl_call_lookup[_Body] = lambda body: lnodes.LiteralFloat(0.0)
-lnodes._ufl_call_lookup[_Call] = lambda call, x, *_: _Block(call.ufl_operands[1].source, x)
-Formatter.__call__.register(_Block, _format)
+@cache
+def _extend_ffcx() -> None:
+    """Tell FFCx how to translate the new classes, once."""
+    # The body is read from the call, so as an operand it only gives the call a real type.
+    lnodes._ufl_call_lookup[_Body] = lambda body: lnodes.LiteralFloat(0.0)
+    lnodes._ufl_call_lookup[_Call] = lambda call, x, *_: _Block(call.ufl_operands[1].source, x)
+    Formatter.__call__.register(_Block, _format)
