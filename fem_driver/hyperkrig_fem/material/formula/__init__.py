@@ -1,1 +1,1 @@
-"""`formula`: a model's strain energy as a plain UFL expression, with no quadrature state."""
+"""`formula`: a model's strain energy as a UFL expression, with no quadrature state."""

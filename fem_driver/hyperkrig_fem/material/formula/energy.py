@@ -36,7 +36,7 @@ def formula(
     bulk_modulus: Expr | float | None = None,
     higher_derivatives: bool = False,
 ) -> Expr:
-    """Return the strain energy ψ as plain UFL, with no state and nothing to attach.
+    """Return the strain energy ψ as a UFL expression, with no state and nothing to attach.
 
     It does not communicate, and nothing checks that the solution stays near the training data. ψ is
     NaN where det F ≤ 0, where a fibre is zero, and where two axes are far from perpendicular.
