@@ -75,6 +75,11 @@ class QuadraturePoints:
         # others wait for them.
         np.empty(2048 * _BATCH_SIZE, dtype=np.uint8)
 
+    @property
+    def expressions(self) -> list[Expr]:
+        """All the UFL expressions that the model's inputs depend on, with the deformation first."""
+        return [e for e in (self.deformation, self.fibres.tensor) if e is not None]
+
     def replace_model(self, model: hk.Material) -> None:
         """Use another model from now on. It must fit the stored state's layout and the fibres."""
         if model.has_energy != self.model.has_energy or model.symmetry != self.model.symmetry:

@@ -69,7 +69,7 @@ class QuadratureState(fem.Function):
         self.updates = 0
         self.attached = self.constrained_elsewhere = False
         self.constrained: bool | None = None
-        given = [e for e in (points.deformation, points.fibres.tensor) if e is not None]
+        given = points.expressions
         self._functions = [f for e in given for f in extract_coefficients(e)]
         self._constants = [c for e in given for c in extract_constants(e)]
         self._inputs_at_update: list[Array] = []
