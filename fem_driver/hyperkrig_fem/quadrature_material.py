@@ -11,16 +11,21 @@ from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
+from hyperkrig_fem.compat.submeshes import count_cells, matching_cells
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.material.checks import solution, volume
 from hyperkrig_fem.material.checks.origins import watch
-from hyperkrig_fem.material.fibres import FibreSpec
-from hyperkrig_fem.material.kinematics import mesh_of
+from hyperkrig_fem.material.deformation import probing
+from hyperkrig_fem.material.deformation.tensors import is_surface
+from hyperkrig_fem.material.fibres import FibreSpec, directions
+from hyperkrig_fem.material.kinematics import mesh_of, meshes_in
 from hyperkrig_fem.material.mesh_material import MeshMaterial
+from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells
 from hyperkrig_fem.runtime.collective import together, warn
+from hyperkrig_fem.runtime.errors import Inadmissible
 from hyperkrig_fem.solvers import attaching
 
 
@@ -51,10 +56,18 @@ class QuadratureMaterial(MeshMaterial):
         model: From `hyperkrig.train`, `hyperkrig_fem.load` or `hyperkrig.laws`.
         F: The deformation gradient as a UFL expression: 3 × 3, or 2 × 2 for plane strain.
         quadrature_degree: The degree of the quadrature rule.
-        cells: This rank's cells of the material. Elsewhere ψ and S are zero. By default, all.
+        C: The right Cauchy–Green tensor, in place of F. `P` and the Cauchy stress then need it to be
+            written as `F.T * F`.
+        cells: This rank's cells of the material, in the mesh of the displacement. Elsewhere ψ and S
+            are zero. By default, all. A submesh's field is zero outside that submesh, and if the
+            material is then undefined there, the default is the submesh's cells.
         fibres: For an anisotropic model: numbers, a function or a UFL vector, or a pair of them
-            for the first two axes. By default, the directions that it was trained with.
-        plane_stress: Take a 2 × 2 F as plane stress, and solve for the thickness.
+            for the first two axes. By default, the directions that it was trained with. In a
+            membrane they are in global axes too, and are projected onto the surface.
+        parameters: Values for a law's parameters, by name: numbers, constants, functions or UFL
+            scalars. They are evaluated at each update.
+        plane_stress: Solve for the thickness, at zero stress across it. F is 2 × 2, or, for a
+            membrane on a surface in 3D, the 3 × 3 I + grad u.
         incompressible: Whether the volume is constrained: by this material in plane stress, and
             otherwise by a pressure in your form. By default, as the model says.
         outside: What to do about a converged solution outside the training data: "ignore", "warn"
@@ -64,24 +77,41 @@ class QuadratureMaterial(MeshMaterial):
     def __init__(
         self,
         model: hk.Material,
-        F: Expr,
+        F: Expr | None = None,
         quadrature_degree: int = 4,
         *,
+        C: Expr | None = None,
         cells: ArrayLike | None = None,
         fibres: FibreSpec = None,
+        parameters: ParameterSpec = None,
         plane_stress: bool = False,
         incompressible: bool | None = None,
         outside: str = "warn",
     ) -> None:
-        mesh = _check_arguments(model, F, quadrature_degree, plane_stress, outside)
+        _check_arguments(model, quadrature_degree, outside)
+        if (F is None) == (C is None):
+            raise hk.InputError("Give either F or C=, the deformation as a UFL expression.")
+        given, is_C = (F, False) if C is None else (C, True)
+        mesh = _checked_mesh(given, is_C, plane_stress)
         with together(mesh.comm):
             own = _owned_among(mesh, cells)
-        if incompressible is None:
-            incompressible = model.incompressible
-        points = QuadraturePoints(
-            model, F, mesh, quadrature_degree, own, fibres, plane_stress, incompressible
-        )
-        super().__init__(points, outside)
+        _check_kinematics(given, is_C, plane_stress, mesh, own)
+        constrained = model.incompressible if incompressible is None else incompressible
+
+        def points_in(cells: Indices) -> QuadraturePoints:
+            arguments = mesh, quadrature_degree, cells, fibres, plane_stress, constrained
+            return QuadraturePoints(model, given, *arguments, is_C=is_C, parameters=parameters)
+
+        try:
+            super().__init__(points_in(own), outside)
+        except (hk.InputError, Inadmissible):
+            inputs = given, directions(fibres, model), *scalars(parameters, model).values()
+            submeshes = _submeshes(mesh, [e for e in inputs if e is not None])
+            if cells is not None or not submeshes:
+                raise
+            for submesh in submeshes:
+                own = own[matching_cells(mesh, submesh)[own] >= 0]
+            super().__init__(points_in(own), outside)
         self._comm, self._warned = mesh.comm, False
         watch(self.state)
 
@@ -119,12 +149,17 @@ class QuadratureMaterial(MeshMaterial):
         """Return a result at the current state, as a function that is constant in each cell.
 
         Args:
-            name: "cauchy" (3 × 3), "von_mises", "J" and "energy" are means over a cell's points.
+            name: These are means over a cell's points: "cauchy" (3 × 3), "von_mises", "J", "energy",
+                "stretch" (the largest principal one), "principal_stretches" (the largest first),
+                "strain" (logarithmic, ln V), "green_strain" (Green–Lagrange), and "fibre_stretch" and
+                "fibre_stress" (the stretch and the normal Cauchy stress along the fibre, or along
+                the first of two axes).
                 "outside" is the fraction of them outside the training data. "ellipticity" is their
                 least `model.ellipticity`, negative where the material is unstable. "uncertainty" is
                 the norm of `model.stress_std` at the most strained point.
             pressure: The p of a form with ψ − p (J − 1), so positive in compression. If your form
-                constrains the volume, "cauchy" needs it, and without it gives the deviator and warns.
+                constrains the volume, "cauchy" and "fibre_stress" need it. Without it they come from
+                the deviator, with a warning.
         """
         if name not in fields.FIELDS:
             raise hk.InputError(
@@ -134,30 +169,69 @@ class QuadratureMaterial(MeshMaterial):
         self.state.require_fresh()
         with together(self._comm):
             values = fields.FIELDS[name](points)
-        if name == "cauchy":
-            name, values = fields.with_pressure(points, values, pressure)
+        if name in ("cauchy", "fibre_stress"):
+            name, values = fields.with_pressure(points, name, values, pressure)
         return cell_function(points.mesh, name, points.cells, values)
 
 
-def _check_arguments(
-    model: object, F: Expr, degree: object, plane_stress: bool, outside: str
-) -> Mesh:
-    """Raise `InputError` for an argument that makes no sense, and otherwise return the mesh of F."""
+def _check_arguments(model: object, degree: object, outside: str) -> None:
+    """Raise `InputError` for an argument that makes no sense."""
     if not isinstance(model, hk.Material):
         raise hk.InputError(
             f"model is a {type(model).__name__}; open a file with hyperkrig_fem.load."
-        )
-    shapes = [(2, 2)] if plane_stress else [(2, 2), (3, 3)]
-    if getattr(F, "ufl_shape", None) not in shapes or not ufl.domain.extract_domains(F):
-        raise hk.InputError(
-            f"F has the shape {getattr(F, 'ufl_shape', np.shape(F))}; it must be a UFL expression of "
-            f"shape {' or '.join(map(str, shapes))} on a mesh, such as Identity(d) + grad(u)."
         )
     if not isinstance(degree, int | np.integer) or degree < 0:
         raise hk.InputError(f"quadrature_degree is {degree!r}; it must be a whole number.")
     if outside not in ("ignore", "warn", "raise"):
         raise hk.InputError(f'outside is {outside!r}; use "ignore", "warn" or "raise".')
-    return mesh_of(F, "F")
+
+
+def _checked_mesh(given: Expr, is_C: bool, plane_stress: bool) -> Mesh:
+    """Return the mesh of F or C, or raise `InputError` if the tensor's shape does not suit it."""
+    name, example = ("C", "F.T * F") if is_C else ("F", "Identity(d) + grad(u)")
+    shape = getattr(given, "ufl_shape", None)
+    if shape not in ((2, 2), (3, 3)) or not ufl.domain.extract_domains(given):
+        raise hk.InputError(
+            f"{name} has the shape {np.shape(given) if shape is None else shape}; it must be a UFL "
+            f"expression of shape (2, 2) or (3, 3) on a mesh, such as {example}."
+        )
+    mesh = mesh_of(given)
+    if plane_stress and shape == (3, 3) and not is_surface(mesh):
+        raise hk.InputError(
+            f"Plane stress needs {name} of shape (2, 2), or a mesh that is a surface in 3D. This {name} "
+            f"has the shape (3, 3), on cells of dimension {mesh.topology.dim} in {mesh.geometry.dim}D."
+        )
+    return mesh
+
+
+def _check_kinematics(
+    given: Expr, is_C: bool, plane_stress: bool, mesh: Mesh, cells: Indices
+) -> None:
+    """Raise `InputError` for a tensor of the right shape that is no deformation of this mesh. Collective."""
+    if is_C and not probing.is_symmetric(given, mesh, cells):
+        raise hk.InputError("C is not symmetric. Give F.T * F as C=, or the gradient itself as F.")
+    manifold = mesh.topology.dim < mesh.geometry.dim == given.ufl_shape[0]
+    if not manifold or (plane_stress and is_surface(mesh)):
+        return
+    if probing.lacks_thickness(given, is_C, mesh, cells):
+        kind, advice = "a curve", "Write its stretches across the curve into it."
+        if is_surface(mesh):
+            kind, advice = "a surface in 3D", "For a membrane, pass plane_stress=True."
+        raise hk.InputError(
+            f"The mesh is {kind}, so grad(u) has no derivative across it, and {'C' if is_C else 'F'} "
+            f"says nothing of the thickness. {advice}"
+        )
+
+
+def _submeshes(mesh: Mesh, expressions: list[Expr]) -> list[Mesh]:
+    """Return the smaller meshes of the same kind of cell on which the expressions have fields."""
+    element = mesh.ufl_domain().ufl_coordinate_element()
+    return [
+        other
+        for other in meshes_in(expressions)
+        if other.ufl_domain().ufl_coordinate_element() == element
+        and count_cells(other) < count_cells(mesh)
+    ]
 
 
 def _owned_among(mesh: Mesh, cells: ArrayLike | None) -> Indices:

@@ -2,7 +2,8 @@
 
 From the bottom up:
 
-    inputs.py         what a model is evaluated at: C and the fibres
+    deformation/      the script's F or C, in the axes in which the model is evaluated
+    inputs.py         what a model is evaluated at: C, the fibres and a law's parameters
     points.py         the quadrature points, with the deformation and the model's response there
     state.py          that response, stored in a DOLFINx function
     mesh_material.py  the stored response as UFL expressions, for use in forms

@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
+from mpi4py import MPI
+
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -17,6 +19,8 @@ from hyperkrig_fem.runtime.collective import together
 
 type FibreSpec = Expr | Array | Sequence[float | FibreSpec] | None
 """The `fibres` argument: numbers, a DOLFINx function or a UFL vector, or a pair of them for two axes."""
+_ACROSS = np.cos(np.radians(20))
+"""An axis lies across a membrane if its cosine with the normal exceeds this at every point."""
 
 
 def directions(given: FibreSpec, model: hk.Material) -> Expr | None:
@@ -50,24 +54,41 @@ def as_numbers(tensor: Expr) -> Array | None:
 class Fibres:
     """The fibre directions at the reference `points` of some cells. The constructor is collective.
 
+    In a membrane, whose `basis` is then given, they are in its own axes and are projected onto it.
+
     Attributes:
-        tensor: The directions in UFL, as `directions` returns them.
+        tensor: The directions in UFL, as `directions` returns them but in the axes of `basis`.
     """
 
     def __init__(
-        self, given: FibreSpec, model: hk.Material, mesh: Mesh, points: Array, cells: Indices
+        self,
+        given: FibreSpec,
+        model: hk.Material,
+        mesh: Mesh,
+        points: Array,
+        cells: Indices,
+        basis: Expr | None = None,
     ) -> None:
         self._mesh, self._points, self._cells = mesh, points, cells
         self._expression: fem.Expression | None = None
         self._values: Array | None = None
-        self.tensor = tensor = directions(given, model)
-        if tensor is None:
+        self._across: int | None = None  # Which of the material's axes is a membrane's normal.
+        if basis is not None and given is None and (own := model.symmetry.frames()) is not None:
+            given = own[0] if len(model.symmetry.fibre_shape) == 1 else own[:2]
+        self.tensor = directions(given, model)
+        if self.tensor is None:
             return
-        self._values = as_numbers(tensor)
+        if basis is not None:
+            self.tensor = ufl.dot(self.tensor, basis.T)
+        self._values = as_numbers(self.tensor)
         if self._values is None:
-            self._expression = compile_at(tensor, mesh, points, "fibres")
+            self._expression = compile_at(self.tensor, mesh, points, "fibres")
         with together(mesh.comm):
             self._check(model)
+        if basis is not None:
+            self._across = self._axis_across()
+            with together(mesh.comm):
+                self.at(slice(None))
 
     def at(self, batch: slice) -> Array | None:
         """Return the directions in a batch of the cells, in the shape of `ModelInputs.fibres`.
@@ -76,7 +97,35 @@ class Fibres:
         """
         if self._expression is None:
             return self._values
-        return self._expression.eval(self._mesh, self._cells[batch])
+        values = self._expression.eval(self._mesh, self._cells[batch])
+        return values if self._across is None else self._projected(values, batch)
+
+    def _axis_across(self) -> int:
+        """Return the material's axis that lies across a membrane: a given one, or else the third."""
+        rows = _as_rows(np.asarray(self.at(slice(None))))[:, :, :2]
+        cosines = np.abs(rows[..., 2]) / np.linalg.norm(rows, axis=-1)
+        least = cosines.min(axis=(0, 1), initial=1)
+        self._mesh.comm.Allreduce(MPI.IN_PLACE, least, MPI.MIN)
+        return int(least.argmax()) if least.max() > _ACROSS else 2
+
+    def _projected(self, values: Array, batch: slice) -> Array:
+        """Return the axes with one along a membrane's normal, and the first other one projected onto it."""
+        if values.ndim == 3 and self._across == 0:
+            return np.array([0.0, 0.0, 1.0])
+        given = _as_rows(values)[:, :, int(self._across == 0)]
+        first = given * [1, 1, 0]
+        lost = np.linalg.norm(first, axis=-1) < 1e-6 * np.linalg.norm(given, axis=-1)
+        if lost.any():
+            x = positions(self._mesh, self._points, self._cells[batch])[lost][0]
+            raise hk.InputError(
+                f"The fibre is normal to the surface at {point(x)}, so it has no direction in the "
+                "membrane. Give fibres that are tangent to the surface."
+            )
+        if values.ndim == 3:
+            return first
+        normal = np.broadcast_to([0.0, 0.0, 1.0], first.shape)
+        pairs = (normal, first), (first, normal), (first, np.cross(normal, first))
+        return np.stack(pairs[self._across or 0], axis=-2)
 
     def _check(self, model: hk.Material) -> None:
         """Raise `InputError` for a fibre without a direction, or for axes that are not perpendicular."""
@@ -88,6 +137,11 @@ class Fibres:
                 x = positions(self._mesh, self._points, self._cells[[cell]])[0, q]
                 raise hk.InputError(f"The fibre is zero or NaN at {point(x)}. Give it a direction.")
         model.symmetry.frames(values)
+
+
+def _as_rows(values: Array) -> Array:
+    """Return fibres at points as (cells, points, axes, 3), also if there is one axis."""
+    return values[:, :, None] if values.ndim == 3 else values
 
 
 def _to_ufl(given: object) -> Expr:

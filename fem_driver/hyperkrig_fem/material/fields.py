@@ -10,12 +10,12 @@ from mpi4py import MPI
 
 import numpy as np
 import ufl
-from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
+from hyperkrig_fem.material.deformation.probing import is_isochoric
 from hyperkrig_fem.material.kernels import push_forward
-from hyperkrig_fem.material.kinematics import compile_at, embedded
+from hyperkrig_fem.material.kinematics import compile_at
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Array, point
 from hyperkrig_fem.runtime.cells import centres
@@ -50,6 +50,7 @@ def cauchy_at(points: QuadraturePoints, batch: slice) -> Array:
 
 def cauchy(points: QuadraturePoints) -> Array:
     """Return each cell's mean Cauchy stress, (cells, 3, 3)."""
+    _require_rotation(points, "The Cauchy stress")
     return _by_batches(points, lambda batch: points.mean(cauchy_at(points, batch)), (3, 3))
 
 
@@ -61,6 +62,75 @@ def von_mises(points: QuadraturePoints) -> Array:
 def volume_ratio(points: QuadraturePoints) -> Array:
     """Return each cell's mean J = det F."""
     return _by_batches(points, lambda batch: points.mean(np.linalg.det(points.full_F(batch))))
+
+
+def stretch(points: QuadraturePoints) -> Array:
+    """Return each cell's mean largest principal stretch."""
+    return principal_stretches(points)[:, 0]
+
+
+def principal_stretches(points: QuadraturePoints) -> Array:
+    """Return each cell's mean principal stretches, the largest first, (cells, 3)."""
+    return _by_batches(points, lambda b: points.mean(np.linalg.svdvals(points.full_F(b))), (3,))
+
+
+def green_strain(points: QuadraturePoints) -> Array:
+    """Return each cell's mean Green–Lagrange strain (C − I) / 2, (cells, 3, 3)."""
+
+    def of_batch(batch: slice) -> Array:
+        F = points.full_F(batch)
+        return points.mean(points.in_global_axes((F.mT @ F - np.eye(3)) / 2, batch))
+
+    return _by_batches(points, of_batch, (3, 3))
+
+
+def strain(points: QuadraturePoints) -> Array:
+    """Return each cell's mean logarithmic strain ln V, where F = V R, (cells, 3, 3)."""
+    _require_rotation(points, "The logarithmic strain")
+
+    def of_batch(batch: slice) -> Array:
+        directions, stretches, _ = np.linalg.svd(points.full_F(batch))
+        return points.mean(directions * np.log(stretches)[..., None, :] @ directions.mT)
+
+    return _by_batches(points, of_batch, (3, 3))
+
+
+def fibre_stretch(points: QuadraturePoints) -> Array:
+    """Return each cell's mean stretch along the fibre, or along the first of several axes."""
+    _require_fibres(points)
+    return _by_batches(
+        points, lambda batch: points.mean(np.linalg.norm(_deformed_fibre(points, batch), axis=-1))
+    )
+
+
+def fibre_stress(points: QuadraturePoints) -> Array:
+    """Return each cell's mean normal Cauchy stress along the deformed fibre, or first axis."""
+    _require_fibres(points)
+
+    def of_batch(batch: slice) -> Array:
+        a, sigma = _deformed_fibre(points, batch), cauchy_at(points, batch)
+        return points.mean(np.einsum("...i,...ij,...j", a, sigma, a) / np.vecdot(a, a))
+
+    return _by_batches(points, of_batch)
+
+
+def _deformed_fibre(points: QuadraturePoints, batch: slice) -> Array:
+    """Return F a for the unit vector a along the material's first axis, (cells, points, 3)."""
+    axes = np.asarray(points.model.symmetry.frames(points.fibres.at(batch)))
+    return (points.full_F(batch) @ axes[..., 0, :, None])[..., 0]
+
+
+def _require_fibres(points: QuadraturePoints) -> None:
+    if not points.model.symmetry.fibre_shape:
+        raise hk.InputError("This material is isotropic, so it has no fibre stress or stretch.")
+
+
+def _require_rotation(points: QuadraturePoints, field: str) -> None:
+    if not points.tensors.has_rotation:
+        raise hk.InputError(
+            f"{field} needs F, and this material was given a C that is not written as F.T * F. "
+            'Give it F, or use "von_mises", "stretch" or "green_strain", which need no rotation.'
+        )
 
 
 def energy(points: QuadraturePoints) -> Array:
@@ -104,6 +174,12 @@ FIELDS = {
     "cauchy": cauchy,
     "von_mises": von_mises,
     "J": volume_ratio,
+    "stretch": stretch,
+    "principal_stretches": principal_stretches,
+    "strain": strain,
+    "green_strain": green_strain,
+    "fibre_stretch": fibre_stretch,
+    "fibre_stress": fibre_stress,
     "energy": energy,
     "outside": outside,
     "uncertainty": uncertainty,
@@ -121,30 +197,35 @@ def locate_largest(points: QuadraturePoints, values: Array) -> tuple[float, str]
 
 
 def with_pressure(
-    points: QuadraturePoints, stress: Array, pressure: Expr | float | None
+    points: QuadraturePoints, name: str, stress: Array, pressure: Expr | float | None
 ) -> tuple[str, Array]:
-    """Add a script's pressure to the material's Cauchy stress, (cells, 3, 3). Collective.
+    """Add a script's pressure to the field "cauchy" or "fibre_stress". Collective.
 
     Return the field's name and its values. If the script's form constrains the volume and no
-    pressure is given, the mean stress is unknown: then this warns, and returns the deviator.
+    pressure is given, the mean stress is unknown: then this warns, and returns the deviator's part.
     """
     if points.plane_stress:
         if pressure is not None:
             raise hk.InputError("In plane stress the material finds its own pressure. Give none.")
-        return "cauchy", stress
-    isochoric = _is_isochoric(points)
+        return name, stress
+    identity = np.eye(3) if name == "cauchy" else np.ones(())
+    # With an isochoric F the material's mean stress does no work, and is no part of the true stress.
+    isochoric = is_isochoric(points.tensors.factor, points.mesh, points.cells)
+    constrained = points.incompressible or points.model.incompressible
+    if isochoric or (constrained and pressure is None):
+        traces = _by_batches(points, lambda b: points.mean(np.linalg.trace(cauchy_at(points, b))))
+        stress = stress - np.multiply.outer(traces / 3, identity)
     if pressure is not None:
-        own = _deviator(stress) if isochoric else stress
-        return "cauchy", own - _mean_pressure(points, pressure)[:, None, None] * np.eye(3)
-    if not (isochoric or points.incompressible or points.model.incompressible):
-        return "cauchy", stress
+        return name, stress - np.multiply.outer(_mean_pressure(points, pressure), identity)
+    if not (isochoric or constrained):
+        return name, stress
     warn(
         points.mesh.comm,
         "This is only the deviator of the Cauchy stress: the form constrains the volume, and the material "
-        'does not know its pressure. Write cell_field("cauchy", pressure=p), for ψ − p (J − 1).',
+        f'does not know its pressure. Write cell_field("{name}", pressure=p), for ψ − p (J − 1).',
         UserWarning,
     )
-    return "cauchy_deviator", _deviator(stress)
+    return f"{name}_deviator", stress
 
 
 def _mean_pressure(points: QuadraturePoints, pressure: Expr | float) -> Array:
@@ -155,23 +236,3 @@ def _mean_pressure(points: QuadraturePoints, pressure: Expr | float) -> Array:
         return np.full(len(points.cells), float(pressure))
     values = compile_at(pressure, points.mesh, points.reference, "pressure")
     return points.mean(values.eval(points.mesh, points.cells))
-
-
-def _is_isochoric(points: QuadraturePoints) -> bool:
-    """Return whether the script gave an isochoric F, such as J^(−1/3) (I + grad u). Collective.
-
-    The material's mean stress then does no work, and is no part of the true stress. Such an F has
-    det F = 1 at every state, and no other F has at a random one. So F is evaluated in a few cells,
-    on randomly perturbed copies of its functions.
-    """
-    copies = {f: f.copy() for f in extract_coefficients(points.deformation)}
-    if not copies:
-        return False
-    mesh, cells, random = points.mesh, points.cells[:8], np.random.default_rng(0)
-    if len(cells):
-        step = 1e-4 * mesh.h(mesh.topology.dim, cells).min()
-        for copy in copies.values():
-            copy.x.array[:] += step * random.normal(size=copy.x.array.shape)
-    F = compile_at(ufl.replace(embedded(points.deformation), copies), mesh, points.reference, "F")
-    error = np.abs(np.linalg.det(F.eval(mesh, cells)) - 1).max(initial=0)
-    return mesh.comm.allreduce(bool(error < 1e-10), MPI.LAND)

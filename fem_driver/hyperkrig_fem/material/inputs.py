@@ -1,6 +1,6 @@
 """What a model is evaluated at."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,16 +20,20 @@ class ModelInputs:
         C: The right Cauchy–Green tensor, (cells, points, 3, 3).
         fibres: One direction, (3,), or the axes as rows, (2 or 3, 3). If they vary in space, the axes
             (cells, points) come first. None stands for the directions of the training data.
+        parameters: Values that replace a law's own, each one number or (cells, points).
     """
 
     C: Array
     fibres: Array | None = None
+    parameters: Mapping[str, Array] | None = None
 
     def evaluate[T](self, method: Callable[..., T], *args: object, **options: object) -> T:
         """Call a model's method at these inputs, as in `inputs.evaluate(model.voigt)`.
 
         Further arguments follow C.
         """
+        if self.parameters:
+            options["parameters"] = self.parameters
         return method(self.C, *args, fibres=self.fibres, **options)
 
     def with_C(self, C: Array) -> "ModelInputs":
@@ -39,9 +43,11 @@ class ModelInputs:
     def select(self, points: Labels) -> "ModelInputs":
         """Return the inputs at one given point of each cell, so that C is (cells, 3, 3)."""
         index = np.arange(len(self.C)), points
-        if self.fibres is not None and self.fibres.ndim > 2:
-            return replace(self, C=self.C[index], fibres=self.fibres[index])
-        return self.with_C(self.C[index])
+        fibres = self.fibres
+        if fibres is not None and fibres.ndim > 2:
+            fibres = fibres[index]
+        parameters = {k: x[index] if x.ndim else x for k, x in (self.parameters or {}).items()}
+        return replace(self, C=self.C[index], fibres=fibres, parameters=parameters or None)
 
     def in_training_frame(self, model: hk.Material) -> Array:
         """Return C, rotated so that each point's fibres lie as they do in the model's training data."""

@@ -1,15 +1,18 @@
 """The deformation gradient and other UFL expressions, prepared for evaluation at points."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import Mesh
+from dolfinx.mesh import EntityMap, Mesh
 from ufl.algorithms.analysis import extract_coefficients, extract_constants, extract_type
-from ufl.classes import GeometricQuantity, Variable, Zero
+from ufl.classes import GeometricQuantity, Grad, NablaGrad, Variable, Zero
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
 from hyperkrig_fem.compat.forms import mesh_of_domain, shared_constant
+from hyperkrig_fem.compat.submeshes import cell_map, count_cells
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 
@@ -35,38 +38,69 @@ def is_axisymmetric(F: Expr) -> bool:
     return F.ufl_shape == (3, 3) and all(isinstance(entry, Zero) for entry in off_diagonal)
 
 
-def mesh_of(expression: Expr, name: str) -> Mesh | None:
-    """Return the mesh on which an expression varies, or None if it refers to no mesh.
-
-    The meshes of its constants count only if nothing in it varies. `name` is for the error message.
-    """
-    varying = [*extract_coefficients(expression), *extract_type(expression, GeometricQuantity)]
-    domains = {d for part in varying for d in ufl.domain.extract_domains(part)}
-    if len(domains) > 1:
-        raise hk.InputError(
-            f"{name} contains functions of {len(domains)} meshes. Interpolate them onto one, or use "
-            "hyperkrig_fem.formula with the form's entity_maps."
+def meshes_in(expressions: Iterable[Expr]) -> list[Mesh]:
+    """Return the meshes on which expressions vary, in the same order on all ranks."""
+    domains = {
+        domain
+        for expression in expressions
+        for part in (
+            *extract_coefficients(expression),
+            *extract_type(expression, GeometricQuantity),
         )
-    domain = next(iter(domains or ufl.domain.extract_domains(expression)), None)
-    return None if domain is None else mesh_of_domain(domain)
+        for domain in ufl.domain.extract_domains(part)
+    }
+    return [mesh_of_domain(domain) for domain in ufl.domain.sort_domains(domains)]
+
+
+def mesh_of(deformation: Expr) -> Mesh:
+    """Return the mesh of an F or a C: that of its displacement, and not that of a submesh's field.
+
+    The meshes of its constants count only if nothing in it varies.
+    """
+    gradients = extract_type(deformation, Grad) | extract_type(deformation, NablaGrad)
+    meshes = meshes_in(gradients) or meshes_in([deformation])
+    if not meshes:
+        return mesh_of_domain(ufl.domain.extract_domains(deformation)[0])
+    return max(meshes, key=count_cells)
+
+
+def entity_maps(mesh: Mesh, others: Iterable[Mesh], name: str) -> list[EntityMap]:
+    """Return the maps from a mesh to its submeshes or its parent among `others`. Collective.
+
+    Any other mesh raises `InputError`, whose message starts with `name`.
+    """
+    maps = []
+    for other in others:
+        if other.ufl_domain() == mesh.ufl_domain():
+            continue
+        if other.topology.dim != mesh.topology.dim:
+            raise hk.InputError(
+                f"{name} has a field on a mesh of dimension {other.topology.dim}, and the material's "
+                f"cells have dimension {mesh.topology.dim}. Interpolate it onto the material's mesh."
+            )
+        if (found := cell_map(mesh, other)) is None:
+            raise hk.InputError(
+                f"{name} has a field on another mesh, which is neither a submesh nor the parent of "
+                "the material's mesh. Interpolate it onto that."
+            )
+        maps.append(found)
+    return maps
 
 
 def compile_at(expression: Expr, mesh: Mesh, points: Array, name: str) -> fem.Expression:
     """Compile an expression for evaluation at reference points of the mesh's cells. Collective.
 
-    Its functions must be on this mesh, but its constants may belong to any, such as the parent of a
-    submesh. `name` is for the error messages.
+    Its functions may also be on the mesh's parent, or on a submesh, outside which they are zero. Its
+    constants may belong to any mesh. `name` is for the error messages.
     """
     foreign = [c for c in extract_constants(expression) if c.ufl_domain() != mesh.ufl_domain()]
     shared = {constant: shared_constant(constant, mesh) for constant in foreign}
     moved = ufl.replace(expression, shared) if shared else expression
-    own = mesh_of(moved, name)
-    if own is not None and own.ufl_domain() != mesh.ufl_domain():
-        raise hk.InputError(f"{name} is on another mesh than F. Interpolate it onto F's mesh.")
     for part in (mesh.geometry.x, *(f.x.array for f in extract_coefficients(moved))):
         if part.dtype != np.float64:
             raise hk.InputError(
                 f"{name} or its mesh is {part.dtype}; hyperkrig needs real numbers in double "
                 "precision. Make the mesh and the functions with dtype=np.float64."
             )
-    return fem.Expression(moved, points, comm=mesh.comm)
+    maps = entity_maps(mesh, meshes_in([moved]), name)
+    return fem.Expression(moved, points, comm=mesh.comm, entity_maps=maps)

@@ -55,19 +55,25 @@ class MeshMaterial:
 
     @property
     def S(self) -> Expr:
-        """The second Piola–Kirchhoff stress, as a UFL tensor with the shape of F."""
-        q, e, d = self.state, self._strain_increment(), self.points.deformation.ufl_shape[0]
+        """The second Piola–Kirchhoff stress, as a UFL tensor with the shape of F or C."""
+        q, e, d = self.state, self._strain_increment(), self.points.tensors.C.ufl_shape[0]
         S, D = q.columns(q.components)
         voigt = {
             v: q[S[i]] + sum(q[column] * e[w] for w, column in enumerate(D[i]))
             for i, v in enumerate(q.components)
         }
-        return ufl.as_matrix([[voigt[v] for v in row] for row in VOIGT[:d, :d].tolist()])
+        local = ufl.as_matrix([[voigt[v] for v in row] for row in VOIGT[:d, :d].tolist()])
+        return self.points.tensors.in_global_axes(local)
 
     @property
     def P(self) -> Expr:
         """The first Piola–Kirchhoff stress F S, as a UFL tensor with the shape of F."""
-        return self.points.deformation * self.S
+        if (F := self.points.tensors.F) is None:
+            raise hk.InputError(
+                "P needs F, and this material was given a C that is not written as F.T * F. Use "
+                "material.S, which is 2 dψ/dC, or differentiate material.psi by your own F."
+            )
+        return F * self.S
 
     @property
     def dx(self) -> ufl.Measure:
@@ -84,7 +90,7 @@ class MeshMaterial:
 
     def _strain_increment(self) -> list[Expr]:
         """Return E − E_q, the strain since the last update, in Voigt form with engineering shears."""
-        C = self.points.deformation.T * self.points.deformation
+        C = self.points.tensors.C
         pairs = (PAIRS[v] for v in self.state.components)
         E = [(C[i, j] - 1) / 2 if i == j else C[i, j] for i, j in pairs]
         return [component - self.state[k] for k, component in enumerate(E)]

@@ -9,11 +9,13 @@ from ufl.core.expr import Expr
 
 import hyperkrig as hk
 from hyperkrig_fem.compat.form_cache import compile_without_locks
+from hyperkrig_fem.material.deformation.tensors import DeformationTensors, is_surface
 from hyperkrig_fem.material.fibres import Fibres, FibreSpec
 from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.material.kernels import cauchy_green
-from hyperkrig_fem.material.kinematics import compile_at, embedded, is_axisymmetric
+from hyperkrig_fem.material.kinematics import compile_at, is_axisymmetric
 from hyperkrig_fem.material.mixed import MixedEnergy
+from hyperkrig_fem.material.parameters import ParameterSpec, PointParameters
 from hyperkrig_fem.material.plane_stress import condense
 from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.cells import centres
@@ -32,16 +34,19 @@ class QuadraturePoints:
 
     Args:
         model: The material's model.
-        F: The deformation gradient in UFL, 3 × 3 or 2 × 2. It is kept as `deformation`.
+        deformation: The deformation gradient F in UFL, 3 × 3 or 2 × 2. Or C, if `is_C`.
         mesh: The mesh that F is on.
         degree: The degree of the quadrature rule.
         cells: The material's cells that this rank owns.
         fibres: The fibre directions, or None for those of the training data.
-        plane_stress: Whether a 2 × 2 F is plane stress. Otherwise it is plane strain.
+        plane_stress: Whether a 2 × 2 F is plane stress. Otherwise it is plane strain. A 3 × 3 F on
+            a surface is then a membrane's.
         incompressible: Whether the volume is constrained, here in plane stress or else by the form.
         mixed: The mixed formulation, if the material has a pressure field. S and D are then its.
+        parameters: Values that replace a law's own.
 
     Attributes:
+        tensors: The deformation in the axes of all arrays here, which in a membrane are its own.
         reference: The rule's points in the reference cell, (points, dimension).
         weights: The rule's weights, (points,).
     """
@@ -49,7 +54,7 @@ class QuadraturePoints:
     def __init__(
         self,
         model: hk.Material,
-        F: Expr,
+        deformation: Expr,
         mesh: Mesh,
         degree: int,
         cells: Indices,
@@ -57,15 +62,24 @@ class QuadraturePoints:
         plane_stress: bool,
         incompressible: bool,
         mixed: MixedEnergy | None = None,
+        *,
+        is_C: bool = False,
+        parameters: ParameterSpec = None,
     ) -> None:
         compile_without_locks()
         self.model, self.mesh, self.cells = model, mesh, cells
         self.plane_stress, self.incompressible = plane_stress, incompressible
-        self.degree, self.deformation = degree, F
+        self.degree, self.deformation = degree, deformation
         self.reference, self.weights = basix.make_quadrature(mesh.basix_cell(), degree)
-        self.fibres = Fibres(fibres, model, mesh, self.reference, cells)
-        self._F = compile_at(embedded(F), mesh, self.reference, "F")
-        self.mixed, self._axisymmetric = mixed, is_axisymmetric(F)
+        membrane = plane_stress and is_surface(mesh) and deformation.ufl_shape == (3, 3)
+        self.tensors = tensors = DeformationTensors.of(
+            deformation, is_C, mesh if membrane else None
+        )
+        self._F = compile_at(tensors.factor, mesh, self.reference, "C" if is_C else "F")
+        self._basis = compile_at(tensors.basis, mesh, self.reference, "F") if membrane else None
+        self.fibres = Fibres(fibres, model, mesh, self.reference, cells, tensors.basis)
+        self.parameters = PointParameters(parameters, model, mesh, self.reference, cells)
+        self.mixed, self._axisymmetric = mixed, is_axisymmetric(tensors.factor)
         at_rest = ModelInputs(np.eye(3)[None, None])
         warm_up(mesh.comm, lambda: at_rest.evaluate(model.voigt))
         if mixed:
@@ -78,7 +92,8 @@ class QuadraturePoints:
     @property
     def expressions(self) -> list[Expr]:
         """All the UFL expressions that the model's inputs depend on, with the deformation first."""
-        return [e for e in (self.deformation, self.fibres.tensor) if e is not None]
+        given = self.deformation, self.fibres.tensor, *self.parameters.expressions.values()
+        return [expression for expression in given if expression is not None]
 
     def replace_model(self, model: hk.Material) -> None:
         """Use another model from now on. It must fit the stored state's layout and the fibres."""
@@ -92,15 +107,22 @@ class QuadraturePoints:
         return (slice(start, start + size) for start in range(0, len(self.cells), size))
 
     def F(self, batch: slice) -> Array:
-        """Return F as the UFL expression gives it, (cells, points, 3, 3). A 2 × 2 one gets F33 = 1."""
+        """Return `tensors.factor`, (cells, points, 3, 3). A 2 × 2 F gets F33 = 1."""
         return self._F.eval(self.mesh, self.cells[batch])
+
+    def in_global_axes(self, tensors: Array, batch: slice) -> Array:
+        """Return tensors of the undeformed body, (cells, points, 3, 3), in the global axes."""
+        if self._basis is None:
+            return tensors
+        basis = self._basis.eval(self.mesh, self.cells[batch])
+        return basis.mT @ tensors @ basis
 
     def response(self, batch: slice) -> tuple[Array, Array, Array, Array]:
         """Return C (..., 3, 3), ψ, S (..., 6) and D (..., 6, 6), or raise `Inadmissible`.
 
         In plane stress C has its out-of-plane components solved for, and D is condensed.
         """
-        inputs = ModelInputs(self.body_C(batch), self.fibres.at(batch))
+        inputs = self._inputs_at(self.body_C(batch), batch)
         with np.errstate(all="ignore"):
             if self.plane_stress:
                 psi, S, D = condense(self.model, inputs, self.incompressible)
@@ -115,7 +137,7 @@ class QuadraturePoints:
 
     def inputs(self, batch: slice) -> ModelInputs:
         """Return what the model is evaluated at in the current state."""
-        return ModelInputs(self.C(batch), self.fibres.at(batch))
+        return self._inputs_at(self.C(batch), batch)
 
     def C(self, batch: slice) -> Array:
         """Return the C that the model is evaluated at, which plane stress and a pressure change."""
@@ -123,7 +145,7 @@ class QuadraturePoints:
             return self.response(batch)[0]
         C = self.body_C(batch)
         if self.mixed:
-            return self.mixed.model_C(self.model, ModelInputs(C, self.fibres.at(batch)), batch)
+            return self.mixed.model_C(self.model, self._inputs_at(C, batch), batch)
         return C
 
     def full_F(self, batch: slice) -> Array:
@@ -131,8 +153,10 @@ class QuadraturePoints:
         F = self.F(batch)
         if self.plane_stress:
             C = self.C(batch)
-            F[..., :2, 2:] = np.linalg.solve(F[..., :2, :2].mT, C[..., :2, 2:])
-            F[..., 2, 2] = np.sqrt(C[..., 2, 2] - (F[..., :2, 2] ** 2).sum(axis=-1))
+            # The column's part in the sheet gives C13 and C23, and its normal part completes C33.
+            in_sheet = F[..., :2] @ np.linalg.solve(C[..., :2, :2], C[..., :2, 2:])
+            F[..., 2:] *= np.sqrt(C[..., 2:, 2:] - in_sheet.mT @ in_sheet)
+            F[..., 2:] += in_sheet
         return F
 
     def pressure(self, batch: slice) -> Array:
@@ -145,6 +169,8 @@ class QuadraturePoints:
         F = self.F(batch)
         C = np.empty_like(F)
         if (cell := cauchy_green(F, C)) >= 0:
+            if not self.tensors.has_rotation:
+                raise self._inadmissible(batch, cell, "has a C that is not positive definite")
             raise self._inadmissible(batch, cell, "is inverted (det F ≤ 0) or crushed flat")
         # An axisymmetric cell that passes through the axis is inverted twice, so det F stays positive.
         if self._axisymmetric and (crossed := (F[..., 2, 2] <= 0).any(axis=1)).any():
@@ -155,6 +181,9 @@ class QuadraturePoints:
     def mean(self, values: Array) -> Array:
         """Average over each cell's points with the rule's weights: (cells, points, ...) → (cells, ...)."""
         return np.einsum("q,cq...->c...", self.weights / self.weights.sum(), values)
+
+    def _inputs_at(self, C: Array, batch: slice) -> ModelInputs:
+        return ModelInputs(C, self.fibres.at(batch), self.parameters.at(batch))
 
     def _inadmissible(self, batch: slice, cell: int, problem: str) -> Inadmissible:
         """Return the error that says where a cell of the batch lies, and what its problem is."""

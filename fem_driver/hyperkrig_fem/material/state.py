@@ -58,7 +58,7 @@ class QuadratureState(fem.Function):
 
     def __init__(self, points: QuadraturePoints, outside: str) -> None:
         self.points, self.outside = points, outside
-        self.components = IN_PLANE if points.deformation.ufl_shape == (2, 2) else list(range(6))
+        self.components = IN_PLANE if points.tensors.C.ufl_shape == (2, 2) else list(range(6))
         pairs = [(v, w) for v in self.components for w in self.components]
         self._entries = [(v, w) for v, w in pairs if v <= w or not points.model.has_energy]
         self.width = 2 * len(self.components) + len(self._entries) + 1
