@@ -225,7 +225,9 @@ probe = [{ name = "tip", at = [3, 1] }]
 def test_cutbacks_reach_the_same_state_and_leaving_the_data_is_reported(tmp_path, trained, capsys):
     trained("mooney_rivlin").save(tmp_path / "model.npz")
     hasty = solve(tmp_path, BENT + "solver = { iterations = 5 }")
-    assert "outside the training data" in capsys.readouterr().err
+    warning = capsys.readouterr().err
+    assert "outside the training data" in warning
+    assert "where the data reach" in warning
     steady = solve(tmp_path, BENT.replace("steps = 1", "steps = 10").replace("warn", "ignore"))
     assert not capsys.readouterr().err
     assert hasty["cutbacks"] > 0

@@ -64,6 +64,8 @@ class Record(TypedDict):
     outside: float
     oracles: list[OracleRecord]
     # The records of a checkpoint of version 1 lack these.
+    extrapolation: NotRequired[str]
+    """A sentence on the point farthest outside the training data, if any is outside."""
     linear_iterations: NotRequired[int]
     probes_std: NotRequired[NamedVectors]
     reactions_std: NotRequired[NamedVectors]

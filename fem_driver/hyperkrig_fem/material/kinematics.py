@@ -7,12 +7,12 @@ import ufl
 from dolfinx import fem
 from dolfinx.mesh import EntityMap, Mesh
 from ufl.algorithms.analysis import extract_coefficients, extract_constants, extract_type
-from ufl.classes import GeometricQuantity, Grad, NablaGrad, Variable, Zero
+from ufl.classes import FormArgument, GeometricQuantity, Grad, NablaGrad, Variable, Zero
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
 from hyperkrig_fem.compat.forms import mesh_of_domain, shared_constant
-from hyperkrig_fem.compat.submeshes import cell_map, count_cells
+from hyperkrig_fem.compat.submeshes import SubmeshExpression, cell_map, count_cells
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 
@@ -43,10 +43,8 @@ def meshes_in(expressions: Iterable[Expr]) -> list[Mesh]:
     domains = {
         domain
         for expression in expressions
-        for part in (
-            *extract_coefficients(expression),
-            *extract_type(expression, GeometricQuantity),
-        )
+        for kind in (FormArgument, GeometricQuantity)
+        for part in extract_type(expression, kind)
         for domain in ufl.domain.extract_domains(part)
     }
     return [mesh_of_domain(domain) for domain in ufl.domain.sort_domains(domains)]
@@ -102,5 +100,13 @@ def compile_at(expression: Expr, mesh: Mesh, points: Array, name: str) -> fem.Ex
                 f"{name} or its mesh is {part.dtype}; hyperkrig needs real numbers in double "
                 "precision. Make the mesh and the functions with dtype=np.float64."
             )
-    maps = entity_maps(mesh, meshes_in([moved]), name)
-    return fem.Expression(moved, points, comm=mesh.comm, entity_maps=maps)
+    if entity_maps(mesh, meshes_in([moved]), name):
+        return SubmeshExpression(moved, points, mesh)
+    return fem.Expression(moved, points, comm=mesh.comm)
+
+
+def compile_form(form: ufl.Form) -> fem.Form:
+    """Compile a form, with the entity maps that its fields on submeshes need. Collective."""
+    mesh = mesh_of_domain(form.integrals()[0].ufl_domain())
+    others = meshes_in([*form.coefficients(), *form.arguments()])
+    return fem.form(form, entity_maps=entity_maps(mesh, others, "The form"))

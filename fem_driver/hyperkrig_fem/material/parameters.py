@@ -77,3 +77,15 @@ class PointParameters:
                     f"The parameter {name!r} is {values[name][index]}{place}. Give it a finite value."
                 )
         return values or None
+
+    def locate_refusal(self, model: hk.Material, batch: slice) -> None:
+        """Raise the model's `InputError` for the first point whose values it refuses, with the place."""
+        if not self._fields:
+            return
+        x = positions(self._mesh, self._points, self._cells[batch])
+        values = {k: np.broadcast_to(v, x.shape[:2]) for k, v in (self.at(batch) or {}).items()}
+        for index in np.ndindex(x.shape[:2]):
+            try:
+                model.stress(np.eye(3), parameters={k: v[index] for k, v in values.items()})
+            except hk.InputError as error:
+                raise hk.InputError(f"At {point(x[index])}: {error}") from None

@@ -123,13 +123,17 @@ class QuadraturePoints:
         In plane stress C has its out-of-plane components solved for, and D is condensed.
         """
         inputs = self._inputs_at(self.body_C(batch), batch)
-        with np.errstate(all="ignore"):
-            if self.plane_stress:
-                psi, S, D = condense(self.model, inputs, self.incompressible)
-            elif self.mixed:
-                psi, S, D = self.mixed.response(self.model, inputs, batch)
-            else:
-                psi, S, D = inputs.evaluate(self.model.voigt)
+        try:
+            with np.errstate(all="ignore"):
+                if self.plane_stress:
+                    psi, S, D = condense(self.model, inputs, self.incompressible)
+                elif self.mixed:
+                    psi, S, D = self.mixed.response(self.model, inputs, batch)
+                else:
+                    psi, S, D = inputs.evaluate(self.model.voigt)
+        except hk.InputError:
+            self.parameters.locate_refusal(self.model, batch)
+            raise
         if not np.isfinite(S.sum()):
             cell = int(np.isfinite(S).all(axis=(1, 2)).argmin())
             raise self._inadmissible(batch, cell, "is strained until its stress overflows")

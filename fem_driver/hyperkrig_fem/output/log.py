@@ -39,12 +39,13 @@ def step_line(case: Case, steps: list[Record]) -> str:
 
 def outside_the_data(case: Case, steps: list[Record]) -> str:
     """Describe the step with the most points outside the training data, or return "" if none has any."""
-    worst = max(steps, key=lambda step: step["outside"])
+    worst = max(reversed(steps), key=lambda step: step["outside"])
     if not worst["outside"]:
         return ""
+    how = f"{worst['extrapolation']} " if "extrapolation" in worst else ""
     return (
         f"{100 * worst['outside']:.3g} % of the quadrature points lie outside the training data at "
-        f"{_load_at(case, worst)}. The field `outside` shows where."
+        f"{_load_at(case, worst)}. {how}The field `outside` shows where."
     )
 
 

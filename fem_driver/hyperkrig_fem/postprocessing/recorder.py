@@ -10,6 +10,7 @@ from hyperkrig_fem.analysis.record import Fields, ObstacleRecord, OracleRecord, 
 from hyperkrig_fem.analysis.stepping.stepper import Step
 from hyperkrig_fem.checks.step_warnings import step_warnings
 from hyperkrig_fem.material import fields
+from hyperkrig_fem.material.checks.solution import farthest_outside
 from hyperkrig_fem.postprocessing.nodal import NodalFields
 from hyperkrig_fem.postprocessing.peaks import Peaks
 from hyperkrig_fem.runtime.arrays import Array
@@ -63,6 +64,8 @@ class Recorder:
             "obstacles": obstacles,
             "warnings": warnings,
         }
+        if record["outside"]:
+            record["extrapolation"] = farthest_outside([r.points for r in structure.regions])[1]
         if not structure.case.fields:
             return record, None
         if pressures:

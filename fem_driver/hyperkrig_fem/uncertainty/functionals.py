@@ -11,6 +11,7 @@ from dolfinx.fem.petsc import NonlinearProblem
 import hyperkrig as hk
 from hyperkrig_fem.material import sensitivity
 from hyperkrig_fem.material.checks.origins import origin_of, origins_in
+from hyperkrig_fem.material.kinematics import compile_form
 from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
@@ -31,7 +32,7 @@ def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, f
     listed = isinstance(problem.u, list | tuple)
     unknowns, residuals = (list(x) if listed else [x] for x in (problem.u, problem.F))
     comm = unknowns[0].function_space.mesh.comm
-    value = float(comm.allreduce(fem.assemble_scalar(fem.form(functional))))
+    value = float(comm.allreduce(fem.assemble_scalar(compile_form(functional))))
     models = learned_models(state.points.model for state in states)
     if not models:
         return value, 0.0
@@ -82,7 +83,7 @@ def _gradient(form: ufl.Form, function: fem.Function) -> Array:
     total = la.vector(V.dofmap.index_map, V.dofmap.index_map_bs)
     derivative = ufl.algorithms.expand_derivatives(ufl.derivative(form, function))
     if not derivative.empty():
-        fem.assemble_vector(total.array, fem.form(derivative))
+        fem.assemble_vector(total.array, compile_form(derivative))
     total.scatter_reverse(la.InsertMode.add)
     return total.array.copy()
 

@@ -67,6 +67,10 @@ class Domain:
         inside[inside] = np.isfinite(distance)
         return inside
 
+    def distances(self, x: Array) -> Array:
+        """Return the scaled distance to the nearest training point, for rows x of `strains`."""
+        return self._index.query(x / self.extents)[0]
+
     def is_consistent(self, inputs: Inputs) -> bool:
         """Return whether a domain that was read from a file suits these inputs."""
         rest = strains(inputs, States.of(inputs.symmetry, np.eye(3)))
@@ -88,13 +92,18 @@ def kd_tree(points: Array) -> "KDTree":
     return KDTree(points)
 
 
+def anisotropic_inputs(inputs: Inputs) -> Indices:
+    """Return the inputs that give the domain's coordinates after the first three."""
+    return inputs.isochoric[inputs.table[inputs.isochoric, 0] >= len(ISOTROPIC)]
+
+
 def strains(inputs: Inputs, states: States, order: Indices | slice = slice(None)) -> Array:
     """Return the domain's coordinates (n, coordinates) before scaling. `order` permutes the inputs."""
     logs = np.log(np.maximum(eigenvalues(states.C), 1e-300)) / 2
     volume = logs.sum(axis=1)
     columns = [volume, logs[:, 2] - volume / 3, logs[:, 0] - volume / 3]
     y = inputs.values(states)[order]
-    for j in inputs.isochoric[inputs.table[inputs.isochoric, 0] >= len(ISOTROPIC)]:
+    for j in anisotropic_inputs(inputs):
         # An invariant is a squared stretch if it is 1 at rest, and a squared shear if it is 0.
         square = np.maximum(y[j] + inputs.rest[j], 1e-300 * inputs.rest[j])
         columns.append(np.log(square) / 2 if inputs.rest[j] else np.arcsinh(np.sqrt(square)) / 2)

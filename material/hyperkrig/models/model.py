@@ -18,6 +18,7 @@ from hyperkrig.files import model_file
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array, Mask, as_floats, from_voigt, stress_rotation
 from hyperkrig.models.domain import Domain
+from hyperkrig.models.extrapolation import Extrapolation, farthest
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, Material, Parameters, States, chunks
 from hyperkrig.models.posterior import NoiseParameters
@@ -175,6 +176,16 @@ class Model(Material):
         """Whether each state lies near the training data, (...)."""
         states = self._states(C, fibres, parameters)
         return self._domain.contains(self._inputs, states).reshape(states.batch)
+
+    def extrapolation(
+        self, C: ArrayLike, *, fibres: ArrayLike | None = None
+    ) -> Extrapolation | None:
+        """Return the state farthest outside the training data, or None if all are `in_domain`.
+
+        The result has its `distance`, its flat index `state`, and a `description` of the strains
+        that have left the data.
+        """
+        return farthest(self._domain, self._inputs, States.of(self.symmetry, C, fibres))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model file. An existing file is replaced only once the new one is whole."""

@@ -33,7 +33,7 @@ class DeformationTensors:
     def of(cls, given: Expr, is_C: bool, surface: Mesh | None) -> "DeformationTensors":
         """Return the tensors for a given F or C. `surface` is the mesh, if it is a membrane's."""
         basis = None if surface is None else surface_basis(surface)
-        tangents = None if basis is None else ufl.as_matrix([basis[0, :], basis[1, :]]).T
+        tangents = None if basis is None else ufl.as_tensor([basis[0, :], basis[1, :]]).T
         if not is_C:
             in_plane = given if tangents is None else given * tangents
             return cls(in_plane.T * in_plane, _completed(in_plane), True, given, basis)
