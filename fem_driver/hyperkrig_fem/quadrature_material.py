@@ -4,7 +4,6 @@ It lies above `material/` and `solvers/`, because it needs both.
 """
 
 import numpy as np
-import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike
@@ -15,10 +14,9 @@ from hyperkrig_fem.compat.submeshes import count_cells, matching_cells
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.material.checks import solution, volume
 from hyperkrig_fem.material.checks.origins import watch
-from hyperkrig_fem.material.deformation import probing
-from hyperkrig_fem.material.deformation.tensors import is_surface
+from hyperkrig_fem.material.deformation import validation
 from hyperkrig_fem.material.fibres import FibreSpec, directions
-from hyperkrig_fem.material.kinematics import mesh_of, meshes_in
+from hyperkrig_fem.material.kinematics import meshes_in
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
@@ -92,10 +90,10 @@ class QuadratureMaterial(MeshMaterial):
         if (F is None) == (C is None):
             raise hk.InputError("Give either F or C=, the deformation as a UFL expression.")
         given, is_C = (F, False) if C is None else (C, True)
-        mesh = _checked_mesh(given, is_C, plane_stress)
+        mesh = validation.checked_mesh(given, is_C, plane_stress)
         with together(mesh.comm):
             own = _owned_among(mesh, cells)
-        _check_kinematics(given, is_C, plane_stress, mesh, own)
+        validation.check_kinematics(given, is_C, plane_stress, mesh, own)
         constrained = model.incompressible if incompressible is None else incompressible
 
         def points_in(cells: Indices) -> QuadraturePoints:
@@ -184,43 +182,6 @@ def _check_arguments(model: object, degree: object, outside: str) -> None:
         raise hk.InputError(f"quadrature_degree is {degree!r}; it must be a whole number.")
     if outside not in ("ignore", "warn", "raise"):
         raise hk.InputError(f'outside is {outside!r}; use "ignore", "warn" or "raise".')
-
-
-def _checked_mesh(given: Expr, is_C: bool, plane_stress: bool) -> Mesh:
-    """Return the mesh of F or C, or raise `InputError` if the tensor's shape does not suit it."""
-    name, example = ("C", "F.T * F") if is_C else ("F", "Identity(d) + grad(u)")
-    shape = getattr(given, "ufl_shape", None)
-    if shape not in ((2, 2), (3, 3)) or not ufl.domain.extract_domains(given):
-        raise hk.InputError(
-            f"{name} has the shape {np.shape(given) if shape is None else shape}; it must be a UFL "
-            f"expression of shape (2, 2) or (3, 3) on a mesh, such as {example}."
-        )
-    mesh = mesh_of(given)
-    if plane_stress and shape == (3, 3) and not is_surface(mesh):
-        raise hk.InputError(
-            f"Plane stress needs {name} of shape (2, 2), or a mesh that is a surface in 3D. This {name} "
-            f"has the shape (3, 3), on cells of dimension {mesh.topology.dim} in {mesh.geometry.dim}D."
-        )
-    return mesh
-
-
-def _check_kinematics(
-    given: Expr, is_C: bool, plane_stress: bool, mesh: Mesh, cells: Indices
-) -> None:
-    """Raise `InputError` for a tensor of the right shape that is no deformation of this mesh. Collective."""
-    if is_C and not probing.is_symmetric(given, mesh, cells):
-        raise hk.InputError("C is not symmetric. Give F.T * F as C=, or the gradient itself as F.")
-    manifold = mesh.topology.dim < mesh.geometry.dim == given.ufl_shape[0]
-    if not manifold or (plane_stress and is_surface(mesh)):
-        return
-    if probing.lacks_thickness(given, is_C, mesh, cells):
-        kind, advice = "a curve", "Write its stretches across the curve into it."
-        if is_surface(mesh):
-            kind, advice = "a surface in 3D", "For a membrane, pass plane_stress=True."
-        raise hk.InputError(
-            f"The mesh is {kind}, so grad(u) has no derivative across it, and {'C' if is_C else 'F'} "
-            f"says nothing of the thickness. {advice}"
-        )
 
 
 def _submeshes(mesh: Mesh, expressions: list[Expr]) -> list[Mesh]:

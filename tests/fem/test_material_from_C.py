@@ -95,6 +95,7 @@ def test_fields_need_F_only_for_the_rotation():
         found.update()
 
 
+@pytest.mark.slow
 def test_an_isochoric_C_is_an_isochoric_F():
     beam = deformed("tetrahedron")
     F, J = beam.F, ufl.det(beam.F)
