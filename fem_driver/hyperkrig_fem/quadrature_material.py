@@ -4,23 +4,26 @@ It lies above `material/` and `solvers/`, because it needs both.
 """
 
 import numpy as np
-import ufl
 from dolfinx import fem
 from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
+from hyperkrig_fem.compat.submeshes import count_cells, matching_cells
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.material.checks import solution, volume
 from hyperkrig_fem.material.checks.origins import watch
-from hyperkrig_fem.material.fibres import FibreSpec
-from hyperkrig_fem.material.kinematics import mesh_of
+from hyperkrig_fem.material.deformation import validation
+from hyperkrig_fem.material.fibres import FibreSpec, directions
+from hyperkrig_fem.material.kinematics import meshes_in
 from hyperkrig_fem.material.mesh_material import MeshMaterial
+from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells
 from hyperkrig_fem.runtime.collective import together, warn
+from hyperkrig_fem.runtime.errors import Inadmissible
 from hyperkrig_fem.solvers import attaching
 
 
@@ -51,10 +54,18 @@ class QuadratureMaterial(MeshMaterial):
         model: From `hyperkrig.train`, `hyperkrig_fem.load` or `hyperkrig.laws`.
         F: The deformation gradient as a UFL expression: 3 × 3, or 2 × 2 for plane strain.
         quadrature_degree: The degree of the quadrature rule.
-        cells: This rank's cells of the material. Elsewhere ψ and S are zero. By default, all.
+        C: The right Cauchy–Green tensor, in place of F. `P` and the Cauchy stress then need it to be
+            written as `F.T * F`.
+        cells: This rank's cells of the material, in the mesh of the displacement. Elsewhere ψ and S
+            are zero. By default, all. A submesh's field is zero outside that submesh, and if the
+            material is then undefined there, the default is the submesh's cells.
         fibres: For an anisotropic model: numbers, a function or a UFL vector, or a pair of them
-            for the first two axes. By default, the directions that it was trained with.
-        plane_stress: Take a 2 × 2 F as plane stress, and solve for the thickness.
+            for the first two axes. By default, the directions that it was trained with. In a
+            membrane they are in global axes too, and are projected onto the surface.
+        parameters: Values for a law's parameters, by name: numbers, constants, functions or UFL
+            scalars. They are evaluated at each update.
+        plane_stress: Solve for the thickness, at zero stress across it. F is 2 × 2, or, for a
+            membrane on a surface in 3D, the 3 × 3 I + grad u.
         incompressible: Whether the volume is constrained: by this material in plane stress, and
             otherwise by a pressure in your form. By default, as the model says.
         outside: What to do about a converged solution outside the training data: "ignore", "warn"
@@ -64,24 +75,41 @@ class QuadratureMaterial(MeshMaterial):
     def __init__(
         self,
         model: hk.Material,
-        F: Expr,
+        F: Expr | None = None,
         quadrature_degree: int = 4,
         *,
+        C: Expr | None = None,
         cells: ArrayLike | None = None,
         fibres: FibreSpec = None,
+        parameters: ParameterSpec = None,
         plane_stress: bool = False,
         incompressible: bool | None = None,
         outside: str = "warn",
     ) -> None:
-        mesh = _check_arguments(model, F, quadrature_degree, plane_stress, outside)
+        _check_arguments(model, quadrature_degree, outside)
+        if (F is None) == (C is None):
+            raise hk.InputError("Give either F or C=, the deformation as a UFL expression.")
+        given, is_C = (F, False) if C is None else (C, True)
+        mesh = validation.checked_mesh(given, is_C, plane_stress)
         with together(mesh.comm):
             own = _owned_among(mesh, cells)
-        if incompressible is None:
-            incompressible = model.incompressible
-        points = QuadraturePoints(
-            model, F, mesh, quadrature_degree, own, fibres, plane_stress, incompressible
-        )
-        super().__init__(points, outside)
+        validation.check_kinematics(given, is_C, plane_stress, mesh, own)
+        constrained = model.incompressible if incompressible is None else incompressible
+
+        def points_in(cells: Indices) -> QuadraturePoints:
+            arguments = mesh, quadrature_degree, cells, fibres, plane_stress, constrained
+            return QuadraturePoints(model, given, *arguments, is_C=is_C, parameters=parameters)
+
+        try:
+            super().__init__(points_in(own), outside)
+        except (hk.InputError, Inadmissible):
+            inputs = given, directions(fibres, model), *scalars(parameters, model).values()
+            submeshes = _submeshes(mesh, [e for e in inputs if e is not None])
+            if cells is not None or not submeshes:
+                raise
+            for submesh in submeshes:
+                own = own[matching_cells(mesh, submesh)[own] >= 0]
+            super().__init__(points_in(own), outside)
         self._comm, self._warned = mesh.comm, False
         watch(self.state)
 
@@ -119,12 +147,17 @@ class QuadratureMaterial(MeshMaterial):
         """Return a result at the current state, as a function that is constant in each cell.
 
         Args:
-            name: "cauchy" (3 × 3), "von_mises", "J" and "energy" are means over a cell's points.
+            name: These are means over a cell's points: "cauchy" (3 × 3), "von_mises", "J", "energy",
+                "stretch" (the largest principal one), "principal_stretches" (the largest first),
+                "strain" (logarithmic, ln V), "green_strain" (Green–Lagrange), and "fibre_stretch" and
+                "fibre_stress" (the stretch and the normal Cauchy stress along the fibre, or along
+                the first of two axes).
                 "outside" is the fraction of them outside the training data. "ellipticity" is their
                 least `model.ellipticity`, negative where the material is unstable. "uncertainty" is
                 the norm of `model.stress_std` at the most strained point.
             pressure: The p of a form with ψ − p (J − 1), so positive in compression. If your form
-                constrains the volume, "cauchy" needs it, and without it gives the deviator and warns.
+                constrains the volume, "cauchy" and "fibre_stress" need it. Without it they come from
+                the deviator, with a warning.
         """
         if name not in fields.FIELDS:
             raise hk.InputError(
@@ -134,30 +167,32 @@ class QuadratureMaterial(MeshMaterial):
         self.state.require_fresh()
         with together(self._comm):
             values = fields.FIELDS[name](points)
-        if name == "cauchy":
-            name, values = fields.with_pressure(points, values, pressure)
+        if name in ("cauchy", "fibre_stress"):
+            name, values = fields.with_pressure(points, name, values, pressure)
         return cell_function(points.mesh, name, points.cells, values)
 
 
-def _check_arguments(
-    model: object, F: Expr, degree: object, plane_stress: bool, outside: str
-) -> Mesh:
-    """Raise `InputError` for an argument that makes no sense, and otherwise return the mesh of F."""
+def _check_arguments(model: object, degree: object, outside: str) -> None:
+    """Raise `InputError` for an argument that makes no sense."""
     if not isinstance(model, hk.Material):
         raise hk.InputError(
             f"model is a {type(model).__name__}; open a file with hyperkrig_fem.load."
-        )
-    shapes = [(2, 2)] if plane_stress else [(2, 2), (3, 3)]
-    if getattr(F, "ufl_shape", None) not in shapes or not ufl.domain.extract_domains(F):
-        raise hk.InputError(
-            f"F has the shape {getattr(F, 'ufl_shape', np.shape(F))}; it must be a UFL expression of "
-            f"shape {' or '.join(map(str, shapes))} on a mesh, such as Identity(d) + grad(u)."
         )
     if not isinstance(degree, int | np.integer) or degree < 0:
         raise hk.InputError(f"quadrature_degree is {degree!r}; it must be a whole number.")
     if outside not in ("ignore", "warn", "raise"):
         raise hk.InputError(f'outside is {outside!r}; use "ignore", "warn" or "raise".')
-    return mesh_of(F, "F")
+
+
+def _submeshes(mesh: Mesh, expressions: list[Expr]) -> list[Mesh]:
+    """Return the smaller meshes of the same kind of cell on which the expressions have fields."""
+    element = mesh.ufl_domain().ufl_coordinate_element()
+    return [
+        other
+        for other in meshes_in(expressions)
+        if other.ufl_domain().ufl_coordinate_element() == element
+        and count_cells(other) < count_cells(mesh)
+    ]
 
 
 def _owned_among(mesh: Mesh, cells: ArrayLike | None) -> Indices:

@@ -58,7 +58,7 @@ class QuadratureState(fem.Function):
 
     def __init__(self, points: QuadraturePoints, outside: str) -> None:
         self.points, self.outside = points, outside
-        self.components = IN_PLANE if points.deformation.ufl_shape == (2, 2) else list(range(6))
+        self.components = IN_PLANE if points.tensors.C.ufl_shape == (2, 2) else list(range(6))
         pairs = [(v, w) for v in self.components for w in self.components]
         self._entries = [(v, w) for v, w in pairs if v <= w or not points.model.has_energy]
         self.width = 2 * len(self.components) + len(self._entries) + 1
@@ -69,7 +69,7 @@ class QuadratureState(fem.Function):
         self.updates = 0
         self.attached = self.constrained_elsewhere = False
         self.constrained: bool | None = None
-        given = [e for e in (points.deformation, points.fibres.tensor) if e is not None]
+        given = points.expressions
         self._functions = [f for e in given for f in extract_coefficients(e)]
         self._constants = [c for e in given for c in extract_constants(e)]
         self._inputs_at_update: list[Array] = []
