@@ -18,6 +18,8 @@ from hyperkrig_fem.material.fibres import FibreSpec
 from hyperkrig_fem.material.kinematics import mesh_of
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.points import QuadraturePoints
+from hyperkrig_fem.material.replacing import allow_replace
+from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells
 from hyperkrig_fem.runtime.collective import together, warn
@@ -38,8 +40,8 @@ class QuadratureMaterial(MeshMaterial):
         ψ = ψ_q + S_q : (E − E_q) + ½ (E − E_q) : D_q : (E − E_q)
         S = S_q + D_q : (E − E_q)
 
-    Right after `update` these and their derivatives are exact, so `ufl.diff` and `ufl.derivative`
-    give the consistent tangent. They exist only in cell integrals, and FFCx integrates any term
+    The stored values are refreshed before each assembly, so `ufl.diff` and `ufl.derivative` give the
+    consistent tangent. They exist only in cell integrals, and FFCx integrates any term
     that contains them with this material's rule, whatever degree the measure asks for.
 
     For an incompressible model, write ψ − p (J − 1) + 3μ/2 (J − 1)² with the shear modulus μ. The last
@@ -84,6 +86,9 @@ class QuadratureMaterial(MeshMaterial):
         super().__init__(points, outside)
         self._comm, self._warned = mesh.comm, False
         watch(self.state)
+        same = {"plane_stress": plane_stress, "incompressible": incompressible, "outside": outside}
+        same |= {"quadrature_degree": quadrature_degree, "cells": self.points.cells}
+        allow_replace(self.state, _state_of_new, F=F, fibres=fibres, **same)
 
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
         """Make a solver update this material at every state that it tries.
@@ -109,8 +114,8 @@ class QuadratureMaterial(MeshMaterial):
     def check(self) -> float:
         """Check the current solution, and return the fraction of points outside the training data.
 
-        If there are any, it warns or raises as `outside` says. It raises `SolveError` if a solve may
-        have used a stale state, and `InputError` if no form constrains the volume of an
+        If there are any, it warns or raises as `outside` says. It raises `SolveError` for an
+        inverted cell, and `InputError` if no form constrains the volume of an
         incompressible model.
         """
         return solution.check(self.state)
@@ -137,6 +142,11 @@ class QuadratureMaterial(MeshMaterial):
         if name == "cauchy":
             name, values = fields.with_pressure(points, values, pressure)
         return cell_function(points.mesh, name, points.cells, values)
+
+
+def _state_of_new(model: hk.Material, **arguments: object) -> QuadratureState:
+    """Make a material, and return its state."""
+    return QuadratureMaterial(model, **arguments).state  # type: ignore[arg-type]
 
 
 def _check_arguments(

@@ -20,7 +20,7 @@ from dolfinx.nls.petsc import NewtonSolver
 from ffcx.codegeneration import jit as ffcx_jit
 
 import twins
-from hyperkrig_fem.compat import compiler, form_cache, forms, solvers
+from hyperkrig_fem.compat import compiler, form_cache, forms, solvers, symbolic
 from jobs import run
 
 
@@ -64,6 +64,55 @@ def test_the_observer_sees_all_that_is_compiled_and_its_tag_stays_with_the_form(
     problem = beam.problem(beam.residual(ufl.grad(beam.u)))
     assert [len(source.arguments()) for source, *_ in seen[count:]] == [1, 2]
     assert compiler.tag_of(problem.J) is None
+
+
+def test_a_callback_precedes_each_use_of_a_tagged_form_or_expression(beam, monkeypatch):
+    """The callback sets the function, so a use that missed it would give zero."""
+    monkeypatch.setattr(jit, "ffcx_jit", jit.ffcx_jit)
+    for kind in (fem.Form, fem.Expression):  # This puts back what they have now, afterwards.
+        monkeypatch.setattr(kind, "_cpp_object", None, raising=False)
+    Q = fem.functionspace(beam.mesh, ("DG", 0))
+    f, target, q = fem.Function(Q), fem.Function(Q), ufl.TestFunction(Q)
+    compiler.observe_compiler(lambda *_: "tag")
+    compiler.before_use(lambda tag: f.x.array.fill(tag == "tag"))
+    M, L, a = fem.form([f * beam.dx, f * q * beam.dx, f * q * ufl.TrialFunction(Q) * beam.dx])
+    expression = fem.Expression(f, Q.element.interpolation_points)
+    for use in (
+        lambda: fem.assemble_scalar(M),
+        lambda: petsc.assemble_vector(L).sum(),
+        lambda: dense(a).sum(),
+        lambda: expression.eval(beam.mesh, np.arange(2)).sum(),
+        lambda: target.interpolate(expression) or target.x.array[:2].sum(),
+    ):
+        f.x.array[:] = 0
+        assert use() == pytest.approx(2)
+
+
+def test_replace_asks_about_each_other_coefficient_once(beam, monkeypatch):
+    replacer = sys.modules["ufl.algorithms.replace"].Replacer
+    monkeypatch.setattr(
+        replacer, "coefficient", vars(replacer).get("coefficient", replacer.ufl_type), raising=False
+    )
+    a, b, c = (fem.Function(beam.V) for _ in range(3))
+    asked = []
+    symbolic.on_replace(lambda leaf, _: asked.append(leaf) or c)
+    form = ufl.replace(ufl.dot(beam.u, a) * ufl.dx + a[0] * ufl.ds, {beam.u: b})
+    assert set(form.coefficients()) == {b, c} and asked == [a]
+
+
+def test_observers_see_expansions_and_interpolations(beam, monkeypatch):
+    module, seen = sys.modules["ufl.algorithms.ad"], []
+    monkeypatch.setattr(module, "apply_algebra_lowering", module.apply_algebra_lowering)
+    monkeypatch.setattr(fem.Function, "interpolate", fem.Function.interpolate)
+    symbolic.before_expansion(lambda whole: seen.append(whole))
+    J = ufl.derivative(beam.residual(beam.F), beam.u)
+    for operation in (ufl.adjoint, lambda J: J * beam.u, lambda J: ufl.replace(J, {})):
+        seen.clear()
+        operation(J)
+        assert seen[0] is J
+    symbolic.after_interpolation(lambda function, source: seen.append(function.x.array.max()))
+    beam.u.interpolate(lambda x: x[:2])
+    assert seen[-1] == pytest.approx(2)
 
 
 def test_a_form_rebuilt_from_its_kernels_assembles_the_same(beam):

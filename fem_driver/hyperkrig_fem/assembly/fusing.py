@@ -35,7 +35,7 @@ def form(
 ) -> Nested[fem.Form]:
     """Compile as `dolfinx.fem.form` does, with the fused kernel for each material's term that suits it.
 
-    The result can go to any of DOLFINx's assemblers, after `material.update()`. Collective.
+    The result can go to any of DOLFINx's assemblers. Collective.
     """
 
     def compiled(part: object) -> Nested[fem.Form]:

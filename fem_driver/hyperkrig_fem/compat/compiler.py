@@ -63,8 +63,28 @@ def observe_compiler(
     jit.ffcx_jit = ffcx_jit
 
 
-def tag_of(form: fem.Form) -> object:
-    """Return the tag of a compiled form, or None if it has none."""
+@cache
+def before_use(callback: Callable[[object], None]) -> None:
+    """Call `callback(tag)` before each use of a tagged form or expression, from now on.
+
+    DOLFINx has no hook in its assemblers, and other libraries, such as dolfinx_mpc, have their own.
+    But each of them must fetch the private `_cpp_object`, so that becomes a property. One assembly
+    fetches it several times, and so does a query such as `Form.rank`. Call this with one callback only.
+    """
+
+    def fetch(compiled: fem.Form | fem.Expression) -> object:
+        if (tag := tag_of(compiled)) is not None:
+            callback(tag)
+        return vars(compiled)["_cpp_object"]
+
+    def store(compiled: fem.Form | fem.Expression, cpp_object: object) -> None:
+        vars(compiled)["_cpp_object"] = cpp_object
+
+    fem.Form._cpp_object = fem.Expression._cpp_object = property(fetch, store)
+
+
+def tag_of(form: fem.Form | fem.Expression) -> object:
+    """Return the tag of a compiled form or expression, or None if it has none."""
     return form.code.tag if isinstance(form.code, _TaggedCode) else None
 
 

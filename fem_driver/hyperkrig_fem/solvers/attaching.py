@@ -2,13 +2,16 @@
 
 from petsc4py import PETSc
 
+import ufl
+from dolfinx import fem
 from dolfinx.fem.petsc import NewtonSolverNonlinearProblem, NonlinearProblem
 
 import hyperkrig as hk
 from hyperkrig_fem.assembly.fusing import fuse_in_place
 from hyperkrig_fem.compat.solvers import around_solve, before_assembly
 from hyperkrig_fem.material.checks import volume
-from hyperkrig_fem.material.checks.origins import origins_in
+from hyperkrig_fem.material.checks.history import SolveHistory
+from hyperkrig_fem.material.checks.origins import origins_in, residual_source
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.solvers.snes import SnesHooks
 
@@ -22,12 +25,13 @@ def attach(problem: Problem, state: QuadratureState, raise_on_divergence: bool) 
     """
     if isinstance(problem, NewtonSolverNonlinearProblem):
         for each in _prepare_forms(state, [problem.L, problem.a]):
-            before_assembly(problem, each.update, each.update_if_moved)
+            before_assembly(problem, each.update, each.require_fresh)
         return
     if isinstance(problem, NonlinearProblem):
         forms = [problem.F, problem.J, getattr(problem, "preconditioner", None)]
         states, snes = _prepare_forms(state, forms), problem.solver
         hooks = SnesHooks.of(snes)
+        hooks.history = hooks.history or _history_of(problem)
         around_solve(problem, hooks.install, hooks.check_result)
     elif isinstance(problem, PETSc.SNES):
         if volume.lacks_constraint(state):
@@ -36,15 +40,28 @@ def attach(problem: Problem, state: QuadratureState, raise_on_divergence: bool) 
     else:
         raise hk.InputError(
             "attach takes a NonlinearProblem or a NewtonSolverNonlinearProblem of dolfinx.fem.petsc, "
-            f"or a PETSc.SNES, not a {type(problem).__name__}. In a Newton loop of your own, call "
-            "material.update() before each assembly."
+            f"or a PETSc.SNES, not a {type(problem).__name__}. After a Newton loop of your own, "
+            "call material.check()."
         )
     hooks.install(snes)
     hooks.raise_on_divergence = raise_on_divergence
     _add_new(hooks.states, states)
     if problem is snes:
-        state.mark_attached(None)
         hooks.monitor_bare(snes)
+
+
+def _history_of(problem: NonlinearProblem) -> SolveHistory:
+    """Return an empty record of the problem's solves."""
+    unknowns, residuals = blocks_of(problem)
+    return SolveHistory(unknowns, [form for form in residuals if form is not None])
+
+
+def blocks_of(problem: NonlinearProblem) -> tuple[list[fem.Function], list[ufl.Form | None]]:
+    """Return a problem's unknowns, and the UFL of their residuals where it is known."""
+    unknowns, residuals = (
+        list(x) if isinstance(x, list | tuple) else [x] for x in (problem.u, problem.F)
+    )
+    return unknowns, [residual_source(form) for form in residuals]
 
 
 def _prepare_forms(state: QuadratureState, forms: list[object]) -> list[QuadratureState]:
@@ -56,7 +73,6 @@ def _prepare_forms(state: QuadratureState, forms: list[object]) -> list[Quadratu
     for each in states:
         if volume.needs_constraint(each) and not volume.is_constrained(each, residuals):
             raise hk.InputError(volume.UNCONSTRAINED)
-        each.mark_attached([origin for _, origin in found])
     for form, origin in found:
         fuse_in_place(form, origin)
     return states

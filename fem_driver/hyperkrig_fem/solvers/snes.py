@@ -12,6 +12,7 @@ from dolfinx.fem import petsc
 import hyperkrig as hk
 from hyperkrig_fem.compat.solvers import unlock
 from hyperkrig_fem.material.checks import solution
+from hyperkrig_fem.material.checks.history import SolveHistory
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.errors import Inadmissible, SolveError
 
@@ -48,12 +49,14 @@ class SnesHooks:
 
     Attributes:
         states: The materials' states to update.
+        history: The record of a `NonlinearProblem`'s solves, for its error bars.
         raise_on_divergence: Whether divergence is an error.
         bare: Whether the script calls `SNES.solve` itself, so that only a callback can raise.
     """
 
     def __init__(self) -> None:
         self.states: list[QuadratureState] = []
+        self.history: SolveHistory | None = None
         self.raise_on_divergence, self.bare = True, False
         self._inadmissible, self._last_was_inadmissible = "", False
 
@@ -95,6 +98,8 @@ class SnesHooks:
             snes.setConvergedReason(_LINE_SEARCH_FAILED)
         if snes.getConvergedReason() > 0:
             self._update_moved()
+            if self.history:
+                self.history.record(self.states)
             for state in self.states:
                 solution.check(state)
         elif self.raise_on_divergence:
@@ -139,25 +144,36 @@ class SnesHooks:
     ) -> float | None:
         """Run a callback with the materials updated at x.
 
-        Only the callback knows how x, with any constraints, becomes the unknowns. So it runs once to
-        set them, and again after the update. DOLFINx's own callback is known to just copy x, which
-        saves the first run.
+        Only the callback knows how x, with any constraints, becomes the unknowns, so its assembly
+        refreshes the materials. DOLFINx's own callback is known to just copy x, which saves the
+        assembly at an inadmissible state.
         """
         if wrapped.function is petsc.assemble_residual and "u" in wrapped.kwargs:
             _assign_unknowns(x, wrapped.kwargs["u"])
-        else:
-            call()
-        for state in self.states:
-            state.update()
-        return call()
+            for state in self.states:
+                state.update()
+            return call()
+        return self._assemble(call)
 
     def _jacobian(
         self, snes: PETSc.SNES, x: PETSc.Vec, A: PETSc.Mat, P: PETSc.Mat, wrapped: _Callback
     ) -> None:
-        """Assemble the Jacobian, a second time if setting the unknowns to x has made a state stale."""
-        wrapped(snes, x, A, P)
-        if self._update_moved():  # The last residual was not at x.
-            wrapped(snes, x, A, P)
+        """Assemble the Jacobian."""
+        self._assemble(partial(wrapped, snes, x, A, P))
+
+    def _assemble(self, call: Callable[[], float | None]) -> float | None:
+        """Run a callback that sets the unknowns, and raise on all ranks if one found them inadmissible.
+
+        It runs a second time if it has left a state stale, as one that keeps C++ forms would.
+        """
+        for state in self.states:
+            state.in_solver = True
+        try:
+            result = call()
+        finally:
+            for state in self.states:
+                state.in_solver = False
+        return call() if self._update_moved() else result
 
     def _update_moved(self) -> bool:
         """Update the states whose unknowns have moved, and return whether there were any."""

@@ -1,4 +1,7 @@
-"""The error bar of a script's own functional, by the adjoint method. `propagation.py` has the theory."""
+"""The error bars of a script's own functionals, by the adjoint method. `propagation.py` has the theory."""
+
+from collections.abc import Sequence
+from typing import overload
 
 from petsc4py import PETSc
 
@@ -10,55 +13,51 @@ from dolfinx.fem.petsc import NonlinearProblem
 
 import hyperkrig as hk
 from hyperkrig_fem.material import sensitivity
-from hyperkrig_fem.material.checks.origins import origin_of, origins_in
+from hyperkrig_fem.material.checks.origins import origins_in
 from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
+from hyperkrig_fem.solvers.attaching import blocks_of
 from hyperkrig_fem.solvers.multigrid import uncoupled
 from hyperkrig_fem.solvers.snes import has_own_callbacks
-from hyperkrig_fem.uncertainty.propagation import learned_models, standard_deviations
+from hyperkrig_fem.uncertainty.caveats import warn_of_caveats
+from hyperkrig_fem.uncertainty.propagation import covariance, learned_models
 
 
-def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, float]:
+@overload
+def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, float]: ...  # type: ignore[overload-overlap]
+@overload
+def error_bar(functional: Sequence[ufl.Form], problem: NonlinearProblem) -> tuple[Array, Array]: ...
+def error_bar(
+    functional: ufl.Form | Sequence[ufl.Form], problem: NonlinearProblem
+) -> tuple[float, float] | tuple[Array, Array]:
     """Return a functional's value at a solved problem's solution, and its standard deviation. Collective.
 
-    It covers the uncertainty of the learned `QuadratureMaterial`s in the problem and the functional, to
-    first order, and neither the mesh's nor the loads'. It costs one tangent and one linear solve.
+    For a list of n functionals, return their values, (n,), and their covariance matrix, (n, n).
+
+    It covers the uncertainty of the learned `QuadratureMaterial`s in the problem and the functionals, to
+    first order, and neither the mesh's nor the loads'. It warns if the state is outside the training
+    data, and of uncertainty that it leaves out: that of a `formula`, and of the script's history
+    variables. It costs one tangent, and one linear solve for each functional.
     """
-    states = _check(functional, problem)
+    listed = isinstance(functional, list | tuple)
+    functionals = list(functional) if listed else [functional]
+    states = _check(functionals, problem)
     for state in states:
         state.require_fresh()
-    listed = isinstance(problem.u, list | tuple)
-    unknowns, residuals = (list(x) if listed else [x] for x in (problem.u, problem.F))
-    comm = unknowns[0].function_space.mesh.comm
-    value = float(comm.allreduce(fem.assemble_scalar(fem.form(functional))))
-    models = learned_models(state.points.model for state in states)
-    if not models:
-        return value, 0.0
-
-    adjoints = [fem.Function(u.function_space) for u in unknowns]
-    for u, adjoint in zip(unknowns, adjoints, strict=True):
-        adjoint.x.array[:] = _gradient(functional, u)
-    _solve_transposed(problem, adjoints if listed else adjoints[0])
-    lagrangian = [functional]
-    for residual, adjoint in zip(residuals, adjoints, strict=True):
-        adjoint.x.scatter_forward()
-        if origin := origin_of(residual):
-            lagrangian.append(-ufl.replace(origin.form, {origin.form.arguments()[0]: adjoint}))
-
-    def of_state(state: QuadratureState) -> Array:
-        gradient = np.sum([_gradient(form, state) for form in lagrangian], axis=0)
-        return _sensitivity(state, gradient.reshape(-1, state.width)[state.rows])
-
-    matrices = [np.sum([of_state(states[i]) for i in own], axis=0) for _, own in models]
-    return value, float(standard_deviations(matrices)[0])
+    warn_of_caveats(functionals, problem, states)
+    comm = states[0].points.mesh.comm
+    values = comm.allreduce(np.array([fem.assemble_scalar(fem.form(f)) for f in functionals]))
+    matrix = _covariance(functionals, problem, states)
+    return (values, matrix) if listed else (float(values[0]), float(np.sqrt(matrix[0, 0])))
 
 
-def _check(functional: ufl.Form, problem: NonlinearProblem) -> list[QuadratureState]:
+def _check(functionals: list[ufl.Form], problem: NonlinearProblem) -> list[QuadratureState]:
     """Refuse what the adjoint cannot serve, and return the materials' states."""
-    if not isinstance(functional, ufl.Form) or functional.arguments():
+    if not functionals or any(not isinstance(f, ufl.Form) or f.arguments() for f in functionals):
         raise hk.InputError(
-            "functional must be a UFL form without test functions, such as u[0] * ds."
+            "functional must be a UFL form without test functions, such as u[0] * ds, or a list of "
+            "one or more of them."
         )
     if not isinstance(problem, NonlinearProblem) or has_own_callbacks(problem.solver):
         raise hk.InputError(
@@ -73,7 +72,40 @@ def _check(functional: ufl.Form, problem: NonlinearProblem) -> list[QuadratureSt
         )
     if problem.solver.getConvergedReason() <= 0:
         raise hk.InputError("The problem has not been solved. Call problem.solve() first.")
-    return list((states | {id(s): s for s in states_in(functional)}).values())
+    return list((states | {id(s): s for f in functionals for s in states_in(f)}).values())
+
+
+def _covariance(
+    functionals: list[ufl.Form], problem: NonlinearProblem, states: list[QuadratureState]
+) -> Array:
+    """Return the functionals' covariance matrix."""
+    models = learned_models(state.points.model for state in states)
+    if not models:
+        return np.zeros((len(functionals), len(functionals)))
+    petsc.assign(problem.u, problem.x)
+    problem.solver.computeJacobian(problem.x, problem.A, problem.P_mat)
+    problem.solver.ksp.setOperators(problem.A, problem.P_mat)
+    rows: list[list[Array]] = [[] for _ in models]
+    for functional in functionals:
+        lagrangian = _lagrangian(functional, problem)
+        for of_model, (_, own) in zip(rows, models, strict=True):
+            of_model.append(np.sum([_sensitivity(states[i], lagrangian) for i in own], axis=0))
+    return covariance(np.vstack(of_model) for of_model in rows)
+
+
+def _lagrangian(functional: ufl.Form, problem: NonlinearProblem) -> list[ufl.Form]:
+    """Solve for the adjoint λ, and return the terms of Q − λ · R that may contain a material."""
+    unknowns, residuals = blocks_of(problem)
+    adjoints = [fem.Function(u.function_space) for u in unknowns]
+    for u, adjoint in zip(unknowns, adjoints, strict=True):
+        adjoint.x.array[:] = _gradient(functional, u)
+    _solve_transposed(problem, adjoints if isinstance(problem.u, list | tuple) else adjoints[0])
+    terms = [functional]
+    for residual, adjoint in zip(residuals, adjoints, strict=True):
+        adjoint.x.scatter_forward()
+        if residual is not None and states_in(residual):
+            terms.append(-ufl.replace(residual, {residual.arguments()[0]: adjoint}))
+    return terms
 
 
 def _gradient(form: ufl.Form, function: fem.Function) -> Array:
@@ -87,8 +119,10 @@ def _gradient(form: ufl.Form, function: fem.Function) -> Array:
     return total.array.copy()
 
 
-def _sensitivity(state: QuadratureState, gradient: Array) -> Array:
-    """Return the sensitivity of a scalar, from its derivative by the state, (cells, points, width)."""
+def _sensitivity(state: QuadratureState, terms: list[ufl.Form]) -> Array:
+    """Return the sensitivity of a sum of scalar forms to one material, as a row."""
+    by_state = np.sum([_gradient(form, state) for form in terms], axis=0)
+    gradient = by_state.reshape(-1, state.width)[state.rows]
     points, (S, D) = state.points, state.columns(state.components)
     sizes = [np.abs(gradient[..., c]).max(initial=0) for c in (S, np.unique(D), -1)]
     stress, tangent, energy = points.mesh.comm.allreduce(np.array(sizes), np.maximum)
@@ -101,14 +135,11 @@ def _sensitivity(state: QuadratureState, gradient: Array) -> Array:
 
 
 def _solve_transposed(problem: NonlinearProblem, given: fem.Function | list[fem.Function]) -> None:
-    """Solve with the transposed tangent, in place.
+    """Solve with the transposed tangent, which the problem has assembled, in place.
 
     The script's own KSP serves as the preconditioner, so neither its tolerance nor symmetry matters.
     """
     snes, A, b, x = problem.solver, problem.A, problem.x.duplicate(), problem.x.duplicate()
-    petsc.assign(problem.u, problem.x)
-    snes.computeJacobian(problem.x, A, problem.P_mat)
-    snes.ksp.setOperators(A, problem.P_mat)
     petsc.assign(given, b)
     b.setArray(b.getArray() * ~uncoupled(A))
     outer = PETSc.KSP().create(A.comm)

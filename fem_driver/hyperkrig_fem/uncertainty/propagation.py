@@ -38,6 +38,11 @@ def standard_deviations(sensitivities: Iterable[Array]) -> Array:
     return np.sqrt(sum((matrix**2).sum(axis=1) for matrix in sensitivities))
 
 
+def covariance(sensitivities: Iterable[Array]) -> Array:
+    """Return the results' covariance matrix, from their (results, ξ) for each independent model."""
+    return np.sum([matrix @ matrix.T for matrix in sensitivities], axis=0)
+
+
 def _digest(model: hk.Model) -> str:
     """Identify a posterior by its sensitivity at one general state."""
     sample = model.sensitivity(np.diag([1.2, 1.1, 0.8]) + 0.05, np.eye(6))

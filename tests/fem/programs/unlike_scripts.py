@@ -185,25 +185,20 @@ def old_newton_solver():
         if when == "after":
             material.attach(problem)
         solver.solve(u)
-        if when != "never":
-            material.check()
-            same(u.x.array, expected)
-    for query in (material.check, lambda: material.cell_field("J")):
-        with pytest.raises(SolveError, match="stale"):
-            query()
-    material.update()
+        material.check()
+        same(u.x.array, expected)
 
 
 def forgotten_attach():
     material = fresh()
-    with pytest.warns(RuntimeWarning, match=r"material\.attach"):
+    same(solved(material.P), solved(twin))
+    material = fresh(rubber, plane_stress=True)
+    beam.load.value[:] = -0.1, 0
+    with pytest.warns(hyperkrig_fem.OutsideDataWarning, match=r"material\.attach"):
         solved(material.P)
-    with pytest.raises(SolveError, match="stale"):
-        material.check()
 
 
 def moved_by_hand():
-    """No solver can have seen the stale state, so the material refreshes itself."""
     growth = fem.Constant(beam.mesh, 1.0)
     fresh()
     material = QuadratureMaterial(law, F / growth, 2)

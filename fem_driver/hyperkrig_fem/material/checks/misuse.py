@@ -1,9 +1,11 @@
 """Checks that refuse the uses of a material for which its Taylor expansion would give a wrong number."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import ufl
+from dolfinx import fem
 from ufl import classes
 from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
@@ -37,7 +39,7 @@ def check_form(form: ufl.Form) -> None:
                     "Materials of different quadrature degrees share a measure. Integrate each "
                     "with its own material.dx."
                 )
-            _check_derivatives(integral.integrand(), state)
+            _check_derivatives(integral.integrand(), state, len(form.arguments()))
 
 
 def check_rule(jacobian: ufl.Form, state: QuadratureState) -> None:
@@ -73,7 +75,37 @@ def check_expression(expression: Expr, points: Array) -> None:
                 "A QuadratureMaterial exists only at its quadrature points, so it cannot be "
                 f"interpolated at others. {_INSTEAD}, or material.cell_field."
             )
-        _check_derivatives(expression, state)
+        _check_derivatives(expression, state, 0)
+
+
+def check_expansion(whole: object) -> None:
+    """Raise `InputError` if UFL is about to work out a derivative that a script's material lacks.
+
+    `ufl.action`, `ufl.adjoint` and `ufl.replace` do that, and leave no trace of it in the form.
+    """
+    if not isinstance(whole, ufl.Form | Expr):
+        return
+    for state in states_in(whole):
+        if state.in_script and isinstance(whole, ufl.Form):
+            for integral in whole.integrals():
+                _check_derivatives(integral.integrand(), state, len(whole.arguments()))
+        elif state.in_script:
+            _check_derivatives(whole, state, 0)
+
+
+def has_exact_tangent(state: QuadratureState, unknowns: Iterable[fem.Function]) -> bool:
+    """Return whether the unknowns enter the material through its deformation alone."""
+    others = state.points.expressions[1:]
+    return not {f for e in others for f in extract_coefficients(e)} & set(unknowns)
+
+
+def _changes_with_shape(expression: Expr) -> bool:
+    """Return whether an expression's value at a quadrature point changes as the mesh's nodes move."""
+    return any(
+        isinstance(node, classes.GeometricQuantity | _GRADIENTS)
+        or (isinstance(node, ufl.Coefficient) and not node.ufl_element().pullback.is_identity)
+        for node in unique_pre_traversal(expression)
+    )
 
 
 def _differentiated_fields(root: Expr) -> set[tuple[Expr, int]]:
@@ -105,16 +137,17 @@ class _Use(NamedTuple):
     """The highest order to which the material is differentiated by the deformation."""
 
 
-def _check_derivatives(root: Expr, state: QuadratureState) -> None:
+def _check_derivatives(root: Expr, state: QuadratureState, rank: int) -> None:
     """Raise `InputError` for a derivative that the Taylor expansion would get wrong.
 
-    Those are derivatives in space, by the fibres, by a variable that depends on the deformation but
-    is not a part of F, and any beyond the tangent.
+    Those are derivatives in space, by anything in the fibres or the parameters, by a variable that
+    depends on the deformation but is not a part of F, and any beyond the tangent. `rank` is that of
+    the form. A Jacobian may lack the part of fibres that follow the unknowns, which only slows Newton.
     """
-    F, fibres = state.points.deformation, state.points.fibres.tensor
+    F, *others = state.points.expressions
     parts, unknowns = set(unique_pre_traversal(F)), set(extract_coefficients(F))
     fields = _differentiated_fields(F)
-    fibre_functions = set() if fibres is None else set(extract_coefficients(fibres)) - unknowns
+    other_parts = {part for other in others for part in unique_pre_traversal(other)}
 
     def rule(node: Expr, operands: list[_Use]) -> _Use:
         if isinstance(node, QuadratureState):
@@ -126,12 +159,24 @@ def _check_derivatives(root: Expr, state: QuadratureState) -> None:
         if isinstance(node, _GRADIENTS):
             raise hk.InputError(f"{_NO_DERIVATIVE} in space. {_INSTEAD}.")
         if isinstance(node, classes.CoordinateDerivative):
+            if any(map(_changes_with_shape, others)):
+                raise hk.InputError(
+                    f"{_NO_DERIVATIVE} by its fibres or parameters, and these change with the "
+                    f"mesh's shape, so the shape derivative would lack their part. {_INSTEAD}."
+                )
             order += 1
         elif isinstance(node, classes.VariableDerivative | classes.CoefficientDerivative):
             by = node.ufl_operands[1]
             functions = set(extract_coefficients(by))
-            if functions & fibre_functions:
-                raise hk.InputError(f"{_NO_DERIVATIVE} by its fibres. {_INSTEAD}.")
+            shared = ({by} if isinstance(by, classes.Variable) else functions) & other_parts
+            in_jacobian = rank == 2 and isinstance(node, classes.CoefficientDerivative)
+            in_jacobian = in_jacobian and order == int(energy) and shared <= unknowns
+            if shared and not in_jacobian:
+                raise hk.InputError(
+                    f"{_NO_DERIVATIVE} by its fibres or parameters, and these depend on what the "
+                    f"derivative is taken by. {_INSTEAD}. If they are meant to be held fixed, write "
+                    "the form with material.P or material.S."
+                )
             if (
                 isinstance(by, classes.Variable)
                 and by not in parts
@@ -143,7 +188,7 @@ def _check_derivatives(root: Expr, state: QuadratureState) -> None:
                     "Differentiate by the F that it was given, or take material.S or material.P, "
                     "or use hyperkrig_fem.formula(model, C=C)."
                 )
-            order += 1 if functions & unknowns else 0
+            order += 1 if functions & unknowns or by in parts else 0
         if order > (2 if energy else 1):
             raise hk.InputError(f"{_NO_DERIVATIVE} beyond its tangent. {_INSTEAD}.")
         return _Use(True, energy, order)

@@ -1,22 +1,37 @@
-"""The UFL behind each compiled form that depends on a material, and the checks made as it is compiled.
+"""The UFL behind each compiled form that depends on a material, and what is done as it is used.
 
 Once a script has made a material, `compat.compiler` shows this module everything that DOLFINx
 compiles. Misuses are refused then, and the UFL is kept with the compiled form, so that `attach`
-and `error_bar` can find it.
+and `error_bar` can find it. Before each assembly, the form's materials are refreshed.
 """
 
 import warnings
 import weakref
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
+import dolfinx
 import ufl
 from dolfinx import fem
 
-from hyperkrig_fem.compat.compiler import Compilable, CompilerOptions, observe_compiler, tag_of
-from hyperkrig_fem.material.checks import misuse, volume
-from hyperkrig_fem.material.state import STALE, QuadratureState, StaleWarning, states_in
-from hyperkrig_fem.runtime.errors import SolveError
+import hyperkrig as hk
+from hyperkrig_fem.compat.compiler import (
+    Compilable,
+    CompilerOptions,
+    before_use,
+    observe_compiler,
+    tag_of,
+)
+from hyperkrig_fem.compat.symbolic import before_expansion
+from hyperkrig_fem.material import fields
+from hyperkrig_fem.material.checks import history, misuse, volume
+from hyperkrig_fem.material.state import QuadratureState, states_in
+from hyperkrig_fem.runtime.errors import OutsideDataWarning, SolveError
+
+_LIBRARIES = (str(Path(__file__).parents[2]), str(Path(dolfinx.__file__).parent))
+"""The folders that a warning skips, so as to name the line of the user's script."""
 
 _INCOMPRESSIBLE: weakref.WeakSet[QuadratureState] = weakref.WeakSet()
 """The materials that need a volume constraint, which may come in a form that does not contain them."""
@@ -26,8 +41,8 @@ _INCOMPRESSIBLE: weakref.WeakSet[QuadratureState] = weakref.WeakSet()
 class Origin:
     """The UFL and the options that a form was compiled from. It lives as long as the compiled form.
 
-    Creating one tells each material about the form, for the checks on stale states and on the volume
-    constraint. That is collective.
+    Creating one tells each material about the form, for the check on the volume constraint. That is
+    collective.
 
     Attributes:
         states: The states of the materials in the form.
@@ -47,23 +62,50 @@ class Origin:
                 state.constrained = state.constrained or volume.is_constrained(state, [self.form])
             if rank == 2:
                 misuse.check_rule(self.form, state)
-                warning: StaleWarning = weakref.finalize(self, _warn_if_stale, state, state.updates)
-                state.add_unattached_form(self, warning)
-            elif rank == 1 and not state.attached:
-                state.add_unattached_form(self, None)
+                weakref.finalize(self, _warn_if_unchecked, state)
 
 
-def _warn_if_stale(state: QuadratureState, updates: int) -> None:
-    """Warn, as a Jacobian is freed, if the unknowns have moved and the state was never updated.
+@dataclass(eq=False)
+class _ExpressionOrigin:
+    """The states of the materials in a compiled `fem.Expression`."""
 
-    This is the last chance to tell a script that neither updates nor checks its material. `updates`
-    is the state's count from when the Jacobian was compiled.
+    states: list[QuadratureState]
+
+
+def _refresh(tag: object) -> None:
+    """Refresh the materials of a form or an expression that is about to be used. It does not communicate."""
+    if not isinstance(tag, Origin | _ExpressionOrigin):
+        return
+    for state in tag.states:
+        if state.in_script and (failure := state.refresh()) and not state.in_solver:
+            message = f"{failure} The material's stress and energy are NaN."
+            warnings.warn(message, RuntimeWarning, skip_file_prefixes=_LIBRARIES)
+
+
+def _warn_if_unchecked(state: QuadratureState) -> None:
+    """Warn, as a Jacobian is freed, of what `check` would have found. It does not communicate.
+
+    This is the last chance to tell a script that neither attaches, updates nor checks its material.
     """
-    try:
-        if state.updates == updates and state.is_stale_here():
-            warnings.warn(STALE, RuntimeWarning, stacklevel=1)
-    except SolveError as error:
-        warnings.warn(f"{STALE} {error}", RuntimeWarning, stacklevel=1)
+    if not state.unchecked:
+        return
+    state.unchecked = False
+    if volume.lacks_constraint(state):
+        warnings.warn(volume.UNCONSTRAINED, RuntimeWarning, stacklevel=1)
+    with suppress(SolveError, hk.InputError):  # The refresh has warned of these.
+        if state.outside != "ignore" and fields.outside(state.points).any():
+            warnings.warn(
+                "A material was last assembled outside its model's training data, and nothing checked "
+                "it. Call material.attach(problem) before solving, or material.check() afterwards.",
+                OutsideDataWarning,
+                stacklevel=1,
+            )
+
+
+def residual_source(form: fem.Form) -> ufl.Form | None:
+    """Return the UFL of a linear form, with a material or not, that was compiled after one was made."""
+    tag = tag_of(form)
+    return tag.form if isinstance(tag, Origin) else tag if isinstance(tag, ufl.Form) else None
 
 
 def origin_of(form: fem.Form) -> Origin | None:
@@ -81,21 +123,29 @@ def origins_in(forms: object) -> Iterator[tuple[fem.Form, Origin]]:
 
 
 def watch(state: QuadratureState) -> None:
-    """Check all that DOLFINx compiles from now on, for this material and any other."""
+    """Check all that DOLFINx compiles from now on, and keep this material fresh in every assembly."""
     observe_compiler(_inspect)
+    before_use(_refresh)
+    before_expansion(misuse.check_expansion)
+    history.watch_interpolation()
+    state.in_script = True
     if volume.needs_constraint(state):
         _INCOMPRESSIBLE.add(state)
 
 
-def _inspect(source: Compilable, compiler: CompilerOptions, jit: CompilerOptions) -> Origin | None:
-    """Check what is about to be compiled. Return its origin if it is a form with a material."""
+def _inspect(
+    source: Compilable, compiler: CompilerOptions, jit: CompilerOptions
+) -> Origin | _ExpressionOrigin | ufl.Form | None:
+    """Check what is about to be compiled, and return the tag that it is to carry."""
     if isinstance(source, tuple):
         misuse.check_expression(*source)
-    elif isinstance(source, ufl.Form) and (states := states_in(source)):
+        return _ExpressionOrigin(states) if (states := states_in(source[0])) else None
+    if isinstance(source, ufl.Form) and (states := states_in(source)):
         misuse.check_form(source)
         return Origin(source, states, compiler, jit)
-    elif isinstance(source, ufl.Form) and len(source.arguments()) == 1:
+    if isinstance(source, ufl.Form) and len(source.arguments()) == 1:
         for state in _INCOMPRESSIBLE:
             if not state.constrained_elsewhere:
                 state.constrained_elsewhere = volume.has_stress(source, state)
+        return source
     return None

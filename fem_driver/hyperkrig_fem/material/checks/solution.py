@@ -1,4 +1,4 @@
-"""Checks on a converged solution: that it is not stale, lies in the training data and keeps its volume."""
+"""Checks on a converged solution: that it lies in the training data and keeps its volume."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from hyperkrig_fem.runtime.errors import OutsideDataWarning, SolveError
 def check(state: QuadratureState) -> float:
     """Check the current solution, and return the fraction of points outside the training data. Collective.
 
-    A missing volume constraint raises `InputError`, and a stale state `SolveError`. Points outside
+    A missing volume constraint raises `InputError`, and an inverted cell `SolveError`. Points outside
     the data, or a changed volume of an incompressible model, are treated as `state.outside` says.
     """
     points, comm = state.points, state.points.mesh.comm

@@ -10,6 +10,7 @@ import ufl
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
+from hyperkrig_fem.material.checks.uncertain import marked
 from hyperkrig_fem.material.fibres import FibreSpec, as_numbers, directions
 from hyperkrig_fem.material.formula import algebra
 from hyperkrig_fem.material.formula.stop_gradient import to_second_order
@@ -78,7 +79,7 @@ def formula(
             "formula a pressure or a bulk_modulus, or pressure=0 if your form has its own term.",
             stacklevel=2,
         )
-    return psi + volumetric
+    return marked(psi, model) + volumetric
 
 
 def _kinematics(F: Expr | None, C: Expr | None) -> tuple[Expr, Expr]:
