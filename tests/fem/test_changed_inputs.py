@@ -10,7 +10,7 @@ RANKS = [1, pytest.param(2, marks=pytest.mark.slow)]
 
 @pytest.mark.parametrize("ranks", RANKS)
 def test_changed_and_replaced_inputs_are_right_or_refused(ranks):
-    assert program("changed_inputs.py", ranks=ranks) == 9
+    assert program("changed_inputs.py", ranks=ranks) == 10
 
 
 @pytest.mark.parametrize("ranks", RANKS)

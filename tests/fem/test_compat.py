@@ -93,6 +93,7 @@ def test_replace_asks_about_each_other_coefficient_once(beam, monkeypatch):
     monkeypatch.setattr(
         replacer, "coefficient", vars(replacer).get("coefficient", replacer.ufl_type), raising=False
     )
+    monkeypatch.setattr(ufl.corealg.multifunction.MultiFunction, "_handlers_cache", {})
     a, b, c = (fem.Function(beam.V) for _ in range(3))
     asked = []
     symbolic.on_replace(lambda leaf, _: asked.append(leaf) or c)

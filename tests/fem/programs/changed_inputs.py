@@ -217,6 +217,20 @@ def fibres_that_vary():
     same(*ends)
 
 
+def parameters_of_a_material_from_C():
+    mu, other, old = fem.Function(scalars), fem.Function(scalars), fem.Function(beam.V)
+    bend(), bend(old, -0.05)
+    mu.x.array[:] = 1
+    other.interpolate(lambda x: 1 + x[0])
+    material = QuadratureMaterial(law(), C=F.T * F, quadrature_degree=2, parameters={"mu": mu})
+    pair = material.psi * dx, twins.neo_hooke(F, mu, 5.0) * dx
+    mu.x.array[:] = 2
+    same(*map(total, pair))
+    same(*(total(ufl.replace(form, {mu: other, u: old})) for form in pair))
+    with pytest.raises(hk.InputError, match=r"by its fibres or parameters.*formula"):
+        total(ufl.derivative(pair[0], mu, other))
+
+
 SCRIPTS = [
     every_assembly_sees_every_change,
     another_model_in_a_fused_form,
@@ -227,6 +241,7 @@ SCRIPTS = [
     action_and_adjoint,
     shape_derivatives,
     fibres_that_vary,
+    parameters_of_a_material_from_C,
 ]
 for script in SCRIPTS:
     script()
