@@ -107,8 +107,8 @@ class QuadratureMaterial(MeshMaterial):
         try:
             super().__init__(points_in(own), outside)
         except (hk.InputError, Inadmissible):
-            inputs = given, directions(fibres, model), *scalars(parameters, model).values()
-            submeshes = _submeshes(mesh, [e for e in inputs if e is not None])
+            used = given, directions(fibres, model), *scalars(parameters, model).values()
+            submeshes = _submeshes(mesh, [e for e in used if e is not None])
             if cells is not None or not submeshes:
                 raise
             for submesh in submeshes:
@@ -116,11 +116,10 @@ class QuadratureMaterial(MeshMaterial):
             super().__init__(points_in(own), outside)
         self._comm, self._warned = mesh.comm, False
         watch(self.state)
-        same = {"plane_stress": plane_stress, "incompressible": incompressible, "outside": outside}
-        same |= {"quadrature_degree": quadrature_degree, "cells": self.points.cells}
-        allow_replace(
-            self.state, _state_of_new, F=F, C=C, fibres=fibres, parameters=parameters, **same
-        )
+        inputs = {"F": F, "C": C, "fibres": fibres, "parameters": parameters}
+        options = {"plane_stress": plane_stress, "incompressible": constrained, "outside": outside}
+        where = {"quadrature_degree": quadrature_degree, "cells": self.points.cells}
+        allow_replace(self.state, _state_of_new, **inputs, **options, **where)
 
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
         """Make a solver update this material at every state that it tries.

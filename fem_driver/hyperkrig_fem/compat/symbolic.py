@@ -44,7 +44,7 @@ def before_expansion(observer: Callable[[object], None]) -> None:
         observer(whole)
         return original(whole)
 
-    module.apply_algebra_lowering = first_pass
+    vars(module)["apply_algebra_lowering"] = first_pass
 
 
 @cache

@@ -1,7 +1,6 @@
 """The error bars of a script's own functionals, by the adjoint method. `propagation.py` has the theory."""
 
 from collections.abc import Sequence
-from typing import overload
 
 from petsc4py import PETSc
 
@@ -24,10 +23,6 @@ from hyperkrig_fem.uncertainty.caveats import warn_of_caveats
 from hyperkrig_fem.uncertainty.propagation import covariance, learned_models
 
 
-@overload
-def error_bar(functional: ufl.Form, problem: NonlinearProblem) -> tuple[float, float]: ...  # type: ignore[overload-overlap]
-@overload
-def error_bar(functional: Sequence[ufl.Form], problem: NonlinearProblem) -> tuple[Array, Array]: ...
 def error_bar(
     functional: ufl.Form | Sequence[ufl.Form], problem: NonlinearProblem
 ) -> tuple[float, float] | tuple[Array, Array]:

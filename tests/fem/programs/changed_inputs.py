@@ -178,10 +178,16 @@ def action_and_adjoint():
         J = ufl.derivative(ufl.derivative(psi * dx, u, v), u)
         forms.append(fem.form(ufl.action(ufl.adjoint(J), w)))
     u.x.array[:] *= 2
+    residuals = (
+        expand_derivatives(ufl.derivative(psi * dx, u, v)) for psi in (material.psi, written)
+    )
+    same(*(fem.assemble_matrix(fem.form(ufl.derivative(R, u))).data for R in residuals))
     same(*(fem.assemble_vector(form).array for form in forms))
 
     R = ufl.derivative(material.psi * dx, u, v)
+    expanded = ufl.action(ufl.derivative(R, u), w)
     for hidden, cause in (
+        (lambda: fem.form(ufl.derivative(expanded, u)), "beyond its tangent"),
         (lambda: ufl.adjoint(ufl.derivative(R, angle)), "by its fibres"),
         (lambda: ufl.action(ufl.derivative(material.psi * dx, angle), angle), "by its fibres"),
         (lambda: expand_derivatives(ufl.diff(material.psi, angle)), "by its fibres"),
@@ -212,7 +218,7 @@ def fibres_that_vary():
         fem.form(ufl.derivative(material.psi * dx, u, v))
     ends, beam.load.value[:] = [], (0.02, 0.002)
     for P in (material.P, ufl.diff(fibred(u[1])[1], F)):
-        beam.problem(beam.residual(P), snes_rtol=1e-12, snes_stol=0).solve()
+        beam.problem(beam.residual(P), snes_rtol=1e-12, snes_atol=1e-13, snes_stol=0).solve()
         ends.append(u.x.array.copy())
     same(*ends)
 

@@ -193,9 +193,11 @@ def forgotten_attach():
     material = fresh()
     same(solved(material.P), solved(twin))
     material = fresh(rubber, plane_stress=True)
-    beam.load.value[:] = -0.1, 0
-    with pytest.warns(hyperkrig_fem.OutsideDataWarning, match=r"material\.attach"):
+    beam.load.value[:] = 2.0, 0
+    with warnings.catch_warnings(record=True, action="always") as caught:
         solved(material.P)
+    found = [w for w in caught if w.category is hyperkrig_fem.OutsideDataWarning]
+    assert comm.allreduce(len(found)) and all("material.attach" in str(w.message) for w in found)
 
 
 def moved_by_hand():

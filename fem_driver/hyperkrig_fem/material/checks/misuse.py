@@ -1,5 +1,6 @@
 """Checks that refuse the uses of a material for which its Taylor expansion would give a wrong number."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -127,14 +128,39 @@ def _differentiated_fields(root: Expr) -> set[tuple[Expr, int]]:
 
 
 class _Use(NamedTuple):
-    """How an expression depends on one material."""
+    """How an expression depends on one material's Taylor expansion in the strain increment e.
+
+    It is read from the powers of e, and so holds also after UFL has worked out some derivatives.
+    """
 
     contains: bool = False
     """Whether it contains the material at all."""
-    energy: bool = False
-    """Whether it contains the energy, which has one more exact derivative than the stress."""
-    order: int = 0
-    """The highest order to which the material is differentiated by the deformation."""
+    power: int = 0
+    """The lowest power of e in any of its terms."""
+    exact: float = math.inf
+    """How many more derivatives by the deformation are exact: the lowest power of e beside a tangent."""
+    stored_strain: bool = False
+    """Whether it is a multiple of the stored strain, so that a sum with it is a component of e."""
+
+
+def _combined(node: Expr, operands: list[_Use], state: QuadratureState) -> _Use:
+    """Return how a node depends on a material, from how its operands do. It is no derivative."""
+    first, last = node.ufl_operands[0], node.ufl_operands[-1]
+    if first is state and isinstance(node, classes.Indexed):
+        column, count = last[0], len(state.components)
+        if isinstance(column, classes.FixedIndex) and int(column) < count:
+            return _Use(True, 1, stored_strain=True)
+        if isinstance(column, classes.FixedIndex) and 2 * count <= int(column) < state.width - 1:
+            return _Use(True, exact=0)
+    if isinstance(node, classes.Product):
+        a, b = operands
+        scaled = isinstance(first, classes.ScalarValue) and b.stored_strain
+        return _Use(True, a.power + b.power, min(a.exact + b.power, b.exact + a.power), scaled)
+    exact = min(use.exact for use in operands)
+    if isinstance(node, classes.Sum):
+        is_increment = any(use.stored_strain for use in operands)
+        return _Use(True, 1 if is_increment else min(use.power for use in operands), exact)
+    return _Use(True, 0, exact)
 
 
 def _check_derivatives(root: Expr, state: QuadratureState, rank: int) -> None:
@@ -154,8 +180,9 @@ def _check_derivatives(root: Expr, state: QuadratureState, rank: int) -> None:
             return _Use(node is state)
         if not any(use.contains for use in operands):
             return _Use()
-        energy = any(use.energy for use in operands) or node == state[state.width - 1]
-        order = max(use.order for use in operands)
+        if not isinstance(node, classes.Derivative):
+            return _combined(node, operands, state)
+        exact = min(use.exact for use in operands)
         if isinstance(node, _GRADIENTS):
             raise hk.InputError(f"{_NO_DERIVATIVE} in space. {_INSTEAD}.")
         if isinstance(node, classes.CoordinateDerivative):
@@ -164,13 +191,13 @@ def _check_derivatives(root: Expr, state: QuadratureState, rank: int) -> None:
                     f"{_NO_DERIVATIVE} by its fibres or parameters, and these change with the "
                     f"mesh's shape, so the shape derivative would lack their part. {_INSTEAD}."
                 )
-            order += 1
+            exact -= 1
         elif isinstance(node, classes.VariableDerivative | classes.CoefficientDerivative):
             by = node.ufl_operands[1]
             functions = set(extract_coefficients(by))
             shared = ({by} if isinstance(by, classes.Variable) else functions) & other_parts
             in_jacobian = rank == 2 and isinstance(node, classes.CoefficientDerivative)
-            in_jacobian = in_jacobian and order == int(energy) and shared <= unknowns
+            in_jacobian = in_jacobian and exact == 1 and shared <= unknowns
             if shared and not in_jacobian:
                 raise hk.InputError(
                     f"{_NO_DERIVATIVE} by its fibres or parameters, and these depend on what the "
@@ -188,9 +215,9 @@ def _check_derivatives(root: Expr, state: QuadratureState, rank: int) -> None:
                     "Differentiate by the F that it was given, or take material.S or material.P, "
                     "or use hyperkrig_fem.formula(model, C=C)."
                 )
-            order += 1 if functions & unknowns or by in parts else 0
-        if order > (2 if energy else 1):
+            exact -= 1 if functions & unknowns or by in parts else 0
+        if exact < 0:
             raise hk.InputError(f"{_NO_DERIVATIVE} beyond its tangent. {_INSTEAD}.")
-        return _Use(True, energy, order)
+        return _Use(True, 0, exact)
 
     fold(root, rule)
