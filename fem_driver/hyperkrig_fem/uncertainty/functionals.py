@@ -13,6 +13,7 @@ from dolfinx.fem.petsc import NonlinearProblem
 import hyperkrig as hk
 from hyperkrig_fem.material import sensitivity
 from hyperkrig_fem.material.checks.origins import origins_in
+from hyperkrig_fem.material.kinematics import compile_form
 from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
@@ -42,7 +43,7 @@ def error_bar(
         state.require_fresh()
     warn_of_caveats(functionals, problem, states)
     comm = states[0].points.mesh.comm
-    values = comm.allreduce(np.array([fem.assemble_scalar(fem.form(f)) for f in functionals]))
+    values = comm.allreduce(np.array([fem.assemble_scalar(compile_form(f)) for f in functionals]))
     matrix = _covariance(functionals, problem, states)
     return (values, matrix) if listed else (float(values[0]), float(np.sqrt(matrix[0, 0])))
 
@@ -109,7 +110,7 @@ def _gradient(form: ufl.Form, function: fem.Function) -> Array:
     total = la.vector(V.dofmap.index_map, V.dofmap.index_map_bs)
     derivative = ufl.algorithms.expand_derivatives(ufl.derivative(form, function))
     if not derivative.empty():
-        fem.assemble_vector(total.array, fem.form(derivative))
+        fem.assemble_vector(total.array, compile_form(derivative))
     total.scatter_reverse(la.InsertMode.add)
     return total.array.copy()
 
