@@ -15,6 +15,7 @@ from hyperkrig_fem.compat.submeshes import count_cells, matching_cells
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.material.checks import solution, volume
 from hyperkrig_fem.material.checks.origins import watch
+from hyperkrig_fem.material.checks.replacing import allow_replace
 from hyperkrig_fem.material.deformation import probing
 from hyperkrig_fem.material.deformation.tensors import is_surface
 from hyperkrig_fem.material.fibres import FibreSpec, directions
@@ -22,7 +23,6 @@ from hyperkrig_fem.material.kinematics import mesh_of, meshes_in
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
-from hyperkrig_fem.material.replacing import allow_replace
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells

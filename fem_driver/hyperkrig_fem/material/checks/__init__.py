@@ -2,5 +2,5 @@
 
 `origins.py` sees each form as it is compiled, and applies `misuse.py` and `volume.py` to it.
 `solution.py` checks a converged solution. `history.py` tells which of a script's functions may have
-come from a material.
+come from a material, and `replacing.py` keeps `ufl.replace` right.
 """
