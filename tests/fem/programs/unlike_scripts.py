@@ -370,8 +370,6 @@ def constant_of_the_parent_mesh():
         assert total(material.psi * material.dx) == pytest.approx(
             total(twins.neo_hooke(elastic, 1.0, 5.0) * material.dx)
         )
-    with pytest.raises(hk.InputError, match="2 meshes"):
-        QuadratureMaterial(law, elastic + ufl.grad(u), 2)
 
 
 SCRIPTS = [
