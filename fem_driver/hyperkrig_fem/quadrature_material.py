@@ -14,12 +14,14 @@ from hyperkrig_fem.compat.submeshes import count_cells, matching_cells
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.material.checks import solution, volume
 from hyperkrig_fem.material.checks.origins import watch
+from hyperkrig_fem.material.checks.replacing import allow_replace
 from hyperkrig_fem.material.deformation import validation
 from hyperkrig_fem.material.fibres import FibreSpec, directions
 from hyperkrig_fem.material.kinematics import meshes_in
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
+from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells
 from hyperkrig_fem.runtime.collective import together, warn
@@ -41,8 +43,8 @@ class QuadratureMaterial(MeshMaterial):
         ψ = ψ_q + S_q : (E − E_q) + ½ (E − E_q) : D_q : (E − E_q)
         S = S_q + D_q : (E − E_q)
 
-    Right after `update` these and their derivatives are exact, so `ufl.diff` and `ufl.derivative`
-    give the consistent tangent. They exist only in cell integrals, and FFCx integrates any term
+    The stored values are refreshed before each assembly, so `ufl.diff` and `ufl.derivative` give the
+    consistent tangent. They exist only in cell integrals, and FFCx integrates any term
     that contains them with this material's rule, whatever degree the measure asks for.
 
     For an incompressible model, write ψ − p (J − 1) + 3μ/2 (J − 1)² with the shear modulus μ. The last
@@ -103,8 +105,8 @@ class QuadratureMaterial(MeshMaterial):
         try:
             super().__init__(points_in(own), outside)
         except (hk.InputError, Inadmissible):
-            inputs = given, directions(fibres, model), *scalars(parameters, model).values()
-            submeshes = _submeshes(mesh, [e for e in inputs if e is not None])
+            used = given, directions(fibres, model), *scalars(parameters, model).values()
+            submeshes = _submeshes(mesh, [e for e in used if e is not None])
             if cells is not None or not submeshes:
                 raise
             for submesh in submeshes:
@@ -112,6 +114,10 @@ class QuadratureMaterial(MeshMaterial):
             super().__init__(points_in(own), outside)
         self._comm, self._warned = mesh.comm, False
         watch(self.state)
+        inputs = {"F": F, "C": C, "fibres": fibres, "parameters": parameters}
+        options = {"plane_stress": plane_stress, "incompressible": constrained, "outside": outside}
+        where = {"quadrature_degree": quadrature_degree, "cells": self.points.cells}
+        allow_replace(self.state, _state_of_new, **inputs, **options, **where)
 
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
         """Make a solver update this material at every state that it tries.
@@ -137,8 +143,8 @@ class QuadratureMaterial(MeshMaterial):
     def check(self) -> float:
         """Check the current solution, and return the fraction of points outside the training data.
 
-        If there are any, it warns or raises as `outside` says. It raises `SolveError` if a solve may
-        have used a stale state, and `InputError` if no form constrains the volume of an
+        If there are any, it warns or raises as `outside` says. It raises `SolveError` for an
+        inverted cell, and `InputError` if no form constrains the volume of an
         incompressible model.
         """
         return solution.check(self.state)
@@ -170,6 +176,11 @@ class QuadratureMaterial(MeshMaterial):
         if name in ("cauchy", "fibre_stress"):
             name, values = fields.with_pressure(points, name, values, pressure)
         return cell_function(points.mesh, name, points.cells, values)
+
+
+def _state_of_new(model: hk.Material, **arguments: object) -> QuadratureState:
+    """Make a material, and return its state."""
+    return QuadratureMaterial(model, **arguments).state  # type: ignore[arg-type]
 
 
 def _check_arguments(model: object, degree: object, outside: str) -> None:

@@ -185,25 +185,22 @@ def old_newton_solver():
         if when == "after":
             material.attach(problem)
         solver.solve(u)
-        if when != "never":
-            material.check()
-            same(u.x.array, expected)
-    for query in (material.check, lambda: material.cell_field("J")):
-        with pytest.raises(SolveError, match="stale"):
-            query()
-    material.update()
+        material.check()
+        same(u.x.array, expected)
 
 
 def forgotten_attach():
     material = fresh()
-    with pytest.warns(RuntimeWarning, match=r"material\.attach"):
+    same(solved(material.P), solved(twin))
+    material = fresh(rubber, plane_stress=True)
+    beam.load.value[:] = 2.0, 0
+    with warnings.catch_warnings(record=True, action="always") as caught:
         solved(material.P)
-    with pytest.raises(SolveError, match="stale"):
-        material.check()
+    found = [w for w in caught if w.category is hyperkrig_fem.OutsideDataWarning]
+    assert comm.allreduce(len(found)) and all("material.attach" in str(w.message) for w in found)
 
 
 def moved_by_hand():
-    """No solver can have seen the stale state, so the material refreshes itself."""
     growth = fem.Constant(beam.mesh, 1.0)
     fresh()
     material = QuadratureMaterial(law, F / growth, 2)

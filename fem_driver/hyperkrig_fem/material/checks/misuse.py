@@ -1,9 +1,12 @@
 """Checks that refuse the uses of a material for which its Taylor expansion would give a wrong number."""
 
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import ufl
+from dolfinx import fem
 from ufl import classes
 from ufl.algorithms import extract_coefficients
 from ufl.core.expr import Expr
@@ -37,7 +40,7 @@ def check_form(form: ufl.Form) -> None:
                     "Materials of different quadrature degrees share a measure. Integrate each "
                     "with its own material.dx."
                 )
-            _check_derivatives(integral.integrand(), state)
+            _check_derivatives(integral.integrand(), state, len(form.arguments()))
 
 
 def check_rule(jacobian: ufl.Form, state: QuadratureState) -> None:
@@ -73,7 +76,37 @@ def check_expression(expression: Expr, points: Array) -> None:
                 "A QuadratureMaterial exists only at its quadrature points, so it cannot be "
                 f"interpolated at others. {_INSTEAD}, or material.cell_field."
             )
-        _check_derivatives(expression, state)
+        _check_derivatives(expression, state, 0)
+
+
+def check_expansion(whole: object) -> None:
+    """Raise `InputError` if UFL is about to work out a derivative that a script's material lacks.
+
+    `ufl.action`, `ufl.adjoint` and `ufl.replace` do that, and leave no trace of it in the form.
+    """
+    if not isinstance(whole, ufl.Form | Expr):
+        return
+    for state in states_in(whole):
+        if state.in_script and isinstance(whole, ufl.Form):
+            for integral in whole.integrals():
+                _check_derivatives(integral.integrand(), state, len(whole.arguments()))
+        elif state.in_script:
+            _check_derivatives(whole, state, 0)
+
+
+def has_exact_tangent(state: QuadratureState, unknowns: Iterable[fem.Function]) -> bool:
+    """Return whether the unknowns enter the material through its deformation alone."""
+    others = state.points.expressions[1:]
+    return not {f for e in others for f in extract_coefficients(e)} & set(unknowns)
+
+
+def _changes_with_shape(expression: Expr) -> bool:
+    """Return whether an expression's value at a quadrature point changes as the mesh's nodes move."""
+    return any(
+        isinstance(node, classes.GeometricQuantity | _GRADIENTS)
+        or (isinstance(node, ufl.Coefficient) and not node.ufl_element().pullback.is_identity)
+        for node in unique_pre_traversal(expression)
+    )
 
 
 def _differentiated_fields(root: Expr) -> set[tuple[Expr, int]]:
@@ -95,43 +128,82 @@ def _differentiated_fields(root: Expr) -> set[tuple[Expr, int]]:
 
 
 class _Use(NamedTuple):
-    """How an expression depends on one material."""
+    """How an expression depends on one material's Taylor expansion in the strain increment e.
+
+    It is read from the powers of e, and so holds also after UFL has worked out some derivatives.
+    """
 
     contains: bool = False
     """Whether it contains the material at all."""
-    energy: bool = False
-    """Whether it contains the energy, which has one more exact derivative than the stress."""
-    order: int = 0
-    """The highest order to which the material is differentiated by the deformation."""
+    power: int = 0
+    """The lowest power of e in any of its terms."""
+    exact: float = math.inf
+    """How many more derivatives by the deformation are exact: the lowest power of e beside a tangent."""
+    stored_strain: bool = False
+    """Whether it is a multiple of the stored strain, so that a sum with it is a component of e."""
 
 
-def _check_derivatives(root: Expr, state: QuadratureState) -> None:
+def _combined(node: Expr, operands: list[_Use], state: QuadratureState) -> _Use:
+    """Return how a node depends on a material, from how its operands do. It is no derivative."""
+    first, last = node.ufl_operands[0], node.ufl_operands[-1]
+    if first is state and isinstance(node, classes.Indexed):
+        column, count = last[0], len(state.components)
+        if isinstance(column, classes.FixedIndex) and int(column) < count:
+            return _Use(True, 1, stored_strain=True)
+        if isinstance(column, classes.FixedIndex) and 2 * count <= int(column) < state.width - 1:
+            return _Use(True, exact=0)
+    if isinstance(node, classes.Product):
+        a, b = operands
+        scaled = isinstance(first, classes.ScalarValue) and b.stored_strain
+        return _Use(True, a.power + b.power, min(a.exact + b.power, b.exact + a.power), scaled)
+    exact = min(use.exact for use in operands)
+    if isinstance(node, classes.Sum):
+        is_increment = any(use.stored_strain for use in operands)
+        return _Use(True, 1 if is_increment else min(use.power for use in operands), exact)
+    return _Use(True, 0, exact)
+
+
+def _check_derivatives(root: Expr, state: QuadratureState, rank: int) -> None:
     """Raise `InputError` for a derivative that the Taylor expansion would get wrong.
 
-    Those are derivatives in space, by the fibres, by a variable that depends on the deformation but
-    is not a part of F, and any beyond the tangent.
+    Those are derivatives in space, by anything in the fibres or the parameters, by a variable that
+    depends on the deformation but is not a part of F, and any beyond the tangent. `rank` is that of
+    the form. A Jacobian may lack the part of fibres that follow the unknowns, which only slows Newton.
     """
-    F, fibres = state.points.deformation, state.points.fibres.tensor
+    F, *others = state.points.expressions
     parts, unknowns = set(unique_pre_traversal(F)), set(extract_coefficients(F))
     fields = _differentiated_fields(F)
-    fibre_functions = set() if fibres is None else set(extract_coefficients(fibres)) - unknowns
+    other_parts = {part for other in others for part in unique_pre_traversal(other)}
 
     def rule(node: Expr, operands: list[_Use]) -> _Use:
         if isinstance(node, QuadratureState):
             return _Use(node is state)
         if not any(use.contains for use in operands):
             return _Use()
-        energy = any(use.energy for use in operands) or node == state[state.width - 1]
-        order = max(use.order for use in operands)
+        if not isinstance(node, classes.Derivative):
+            return _combined(node, operands, state)
+        exact = min(use.exact for use in operands)
         if isinstance(node, _GRADIENTS):
             raise hk.InputError(f"{_NO_DERIVATIVE} in space. {_INSTEAD}.")
         if isinstance(node, classes.CoordinateDerivative):
-            order += 1
+            if any(map(_changes_with_shape, others)):
+                raise hk.InputError(
+                    f"{_NO_DERIVATIVE} by its fibres or parameters, and these change with the "
+                    f"mesh's shape, so the shape derivative would lack their part. {_INSTEAD}."
+                )
+            exact -= 1
         elif isinstance(node, classes.VariableDerivative | classes.CoefficientDerivative):
             by = node.ufl_operands[1]
             functions = set(extract_coefficients(by))
-            if functions & fibre_functions:
-                raise hk.InputError(f"{_NO_DERIVATIVE} by its fibres. {_INSTEAD}.")
+            shared = ({by} if isinstance(by, classes.Variable) else functions) & other_parts
+            in_jacobian = rank == 2 and isinstance(node, classes.CoefficientDerivative)
+            in_jacobian = in_jacobian and exact == 1 and shared <= unknowns
+            if shared and not in_jacobian:
+                raise hk.InputError(
+                    f"{_NO_DERIVATIVE} by its fibres or parameters, and these depend on what the "
+                    f"derivative is taken by. {_INSTEAD}. If they are meant to be held fixed, write "
+                    "the form with material.P or material.S."
+                )
             if (
                 isinstance(by, classes.Variable)
                 and by not in parts
@@ -143,9 +215,9 @@ def _check_derivatives(root: Expr, state: QuadratureState) -> None:
                     "Differentiate by the F that it was given, or take material.S or material.P, "
                     "or use hyperkrig_fem.formula(model, C=C)."
                 )
-            order += 1 if functions & unknowns else 0
-        if order > (2 if energy else 1):
+            exact -= 1 if functions & unknowns or by in parts else 0
+        if exact < 0:
             raise hk.InputError(f"{_NO_DERIVATIVE} beyond its tangent. {_INSTEAD}.")
-        return _Use(True, energy, order)
+        return _Use(True, 0, exact)
 
     fold(root, rule)

@@ -1,4 +1,4 @@
-"""Checks on a converged solution: that it is not stale, lies in the training data and keeps its volume."""
+"""Checks on a converged solution: that it lies in the training data and keeps its volume."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class _Finding(NamedTuple):
 def check(state: QuadratureState) -> float:
     """Check the current solution, and return the fraction of points outside the training data. Collective.
 
-    A missing volume constraint raises `InputError`, and a stale state `SolveError`. Points outside
+    A missing volume constraint raises `InputError`, and an inverted cell `SolveError`. Points outside
     the data, or a changed volume of an incompressible model, are treated as `state.outside` says. A
     warning is not repeated until its cause has become markedly worse.
     """
