@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import io
 import signal
 import sys
@@ -33,6 +34,8 @@ _PETSC_NO_MEMORY = 55
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command on every rank, and return its exit status."""
+    if argv is None:  # The process is the command's. Spare it searching the imports for garbage.
+        gc.freeze()
     comm = MPI.COMM_WORLD
     parser = argparse.ArgumentParser(
         prog="hyperkrig-solve",

@@ -12,6 +12,7 @@ from hyperkrig_fem.analysis.tangent import Tangent
 from hyperkrig_fem.problem.contributions import TrialState
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.collective import reduced
 from hyperkrig_fem.runtime.vectors import lifted
 
 
@@ -53,7 +54,7 @@ class Equations:
         errors += [part.violations() for part in structure.contributions]
         noise = np.finfo(float).eps * stiffness * (unknowns.spacing + np.linalg.norm(u, axis=1))
         squares = [np.vdot(a, a) for a in (np.concatenate(errors), structure.internal.nodal, noise)]
-        self.error, self.force, self.rounding = np.sqrt(structure.comm.allreduce(np.array(squares)))
+        self.error, self.force, self.rounding = np.sqrt(reduced(structure.comm, squares))
 
         lag = None if structure.supports.in_place else structure.supports.lag
         for part in structure.contributions:

@@ -82,7 +82,7 @@ class LinearSolver:
             self.options, self._multigrid.strong_smoother = {}, bool(structure.contact)
         else:
             self._operator = self._matrix.convert("aij", PETSc.Mat())
-            if not structure.constraints:
+            if chosen and not structure.constraints:
                 self._operator.setNearNullSpace(near_null_space(unknowns.V, unknowns.u))
         self.operators = self._operator, self._operator
 

@@ -2,7 +2,7 @@
 
 import ast
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import ufl
@@ -30,6 +30,10 @@ _FUNCTIONS = {
 _LONGEST = 500
 
 
+def _varies(node: ast.AST) -> bool:
+    return any(isinstance(n, ast.Name) and n.id in ("x", "y", "z") for n in ast.walk(node))
+
+
 class Formula:
     """A number or an arithmetic formula. As a condition, comparisons joined by `and` and `or`."""
 
@@ -52,9 +56,7 @@ class Formula:
     @property
     def constant(self) -> bool:
         """Whether it is the same everywhere."""
-        return not any(
-            isinstance(n, ast.Name) and n.id in ("x", "y", "z") for n in ast.walk(self._tree)
-        )
+        return not _varies(self._tree)
 
     def at(self, x: Array) -> Array:
         """Return the values at the points x, (gdim or 3, ...)."""
@@ -65,9 +67,46 @@ class Formula:
             )
         return values
 
-    def symbolic(self, x: Expr) -> Expr:
-        """Return the formula in UFL, for x = SpatialCoordinate(mesh)."""
-        return self._walk(self._tree, [*x, ufl.zero()], 1)
+    @property
+    def numbers(self) -> list[float]:
+        """The values of its parts that do not depend on x, y and z, in the order that `symbolic` takes."""
+        found: list[float] = []
+
+        def note(value: float) -> Expr:
+            found.append(value)
+            return np.float64(value)
+
+        with np.errstate(all="ignore"):
+            self._parametric(self._tree, list(np.ones(3)), note, 0)
+        return found
+
+    def symbolic(self, x: Expr, numbers: Iterator[Expr]) -> Expr:
+        """Return the formula in UFL, for x = SpatialCoordinate(mesh), with its `numbers` as given.
+
+        So formulas that differ only in their numbers and signs share one compiled form.
+        """
+        return self._parametric(self._tree, [*x, ufl.zero()], lambda _: next(numbers), 1)
+
+    def _parametric(
+        self, node: ast.AST, x: Sequence[Expr], number: Callable[[float], Expr], symbolic: int
+    ) -> Expr:
+        """Evaluate a checked node, with each constant part and each sign passed through `number`."""
+
+        def walk(part: ast.AST) -> Expr:
+            return self._parametric(part, x, number, symbolic)
+
+        if not _varies(node):
+            return number(float(self._array(node, np.zeros(3))))
+        match node:
+            case ast.UnaryOp(sign, operand):
+                return number(-1.0 if isinstance(sign, ast.USub) else 1.0) * walk(operand)
+            case ast.BinOp(left, ast.Add() | ast.Sub() as sign, right):
+                return walk(left) + number(-1.0 if isinstance(sign, ast.Sub) else 1.0) * walk(right)
+            case ast.BinOp(left, op, right):
+                return _OPERATORS[type(op)](walk(left), walk(right))
+            case ast.Call(ast.Name(name), parts):
+                return _FUNCTIONS[name][symbolic](*map(walk, parts))
+        return x["xyz".index(ast.unparse(node))]
 
     def holds(self, x: Array, tolerance: float, node: ast.AST | None = None) -> Mask:
         """Return where the condition is true. Sides that differ by less than `tolerance` are equal."""
@@ -93,28 +132,23 @@ class Formula:
 
     def _array(self, node: ast.AST, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return self._walk(node, [*x, 0 * x[0]], 0) + 0 * x[0]
+            return self._walk(node, [*x, 0 * x[0]]) + 0 * x[0]
 
-    def _walk(self, node: ast.AST, x: Sequence[Expr | Array], symbolic: int) -> Expr | Array:
-        """Evaluate a node of the syntax tree in NumPy if `symbolic` is 0, and in UFL if it is 1."""
-        number = ufl.as_ufl if symbolic else np.float64
+    def _walk(self, node: ast.AST, x: Sequence[Array]) -> Array | np.float64:
+        """Evaluate a node of the syntax tree in NumPy, or raise `SyntaxError` if it is not allowed."""
         match node:
             case ast.Constant(int() | float() as value):
-                return number(float(value))
+                return np.float64(float(value))
             case ast.Name("pi"):
-                return number(np.pi)
+                return np.float64(np.pi)
             case ast.Name("x" | "y" | "z" as name):
                 return x["xyz".index(name)]
             case ast.UnaryOp(ast.USub() | ast.UAdd() as sign, operand):
-                return (-1 if isinstance(sign, ast.USub) else 1) * self._walk(operand, x, symbolic)
+                return (-1 if isinstance(sign, ast.USub) else 1) * self._walk(operand, x)
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)](
-                    self._walk(left, x, symbolic), self._walk(right, x, symbolic)
-                )
+                return _OPERATORS[type(op)](self._walk(left, x), self._walk(right, x))
             case ast.Call(ast.Name(name), parts, []) if name in _FUNCTIONS and len(parts) == 1 + (
                 name == "atan2"
             ):
-                return _FUNCTIONS[name][symbolic](
-                    *(self._walk(part, x, symbolic) for part in parts)
-                )
+                return _FUNCTIONS[name][0](*(self._walk(part, x) for part in parts))
         raise SyntaxError(f"{ast.unparse(node)[:40]} is not allowed")

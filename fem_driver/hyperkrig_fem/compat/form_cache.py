@@ -29,7 +29,14 @@ def _folder(cache_dir: Path, module: str) -> Path:
 
 
 def _load(cache_dir: Path, module: str, names: Sequence[str]) -> tuple[list[object], ModuleType]:
-    return _ffcx_load(_folder(cache_dir, module), module, names)
+    objects, loaded = _imported(_folder(cache_dir, module), module, tuple(names))
+    return list(objects), loaded
+
+
+@cache
+def _imported(folder: Path, module: str, names: tuple[str, ...]) -> tuple[list[object], ModuleType]:
+    """Import a module once. CFFI never frees one, so each further import would leak."""
+    return _ffcx_load(folder, module, names)
 
 
 def _find(

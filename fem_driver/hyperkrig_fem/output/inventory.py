@@ -55,8 +55,7 @@ def _size(structure: Structure, entities: Indices, faces: bool) -> str:
     if not faces:
         entities = np.intersect1d(entities, on_cells.owned_cells(unknowns.mesh)).astype(np.int32)
     over = unknowns.measure("ds" if faces else "dx", entities, 4)
-    one = fem.Constant(unknowns.mesh, 1.0)
-    size = comm.allreduce(fem.assemble_scalar(fem.form(one * unknowns.weight * over)))
+    size = comm.allreduce(fem.assemble_scalar(fem.form(unknowns.weight * over)))
     nodes = (
         fem.locate_dofs_topological(unknowns.V, unknowns.dimension - 1, entities)
         if faces

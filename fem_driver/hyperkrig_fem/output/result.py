@@ -64,7 +64,9 @@ class Result:
         found = self._fields.nodal.fields(complete=True)[0]
         if name not in found:
             raise unknown_field(name, list(found))
-        return on_cells.node_function(self.displacement.function_space, name, found[name])
+        return on_cells.FieldFunctions(self.mesh).at_nodes(
+            name, self.displacement.function_space, found[name]
+        )
 
     def cell_field(self, name: str) -> fem.Function:
         """Return a field's mean in each cell, by the names of `QuadratureMaterial.cell_field`. Collective."""

@@ -12,19 +12,18 @@ from dolfinx import fem, io
 import hyperkrig as hk
 from hyperkrig_fem.analysis.record import Fields
 from hyperkrig_fem.output import folder
-from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.cells import FieldFunctions, owned_cells
 from hyperkrig_fem.runtime.collective import on_root
 
 
-def write_step(results: Path, number: int, time: float, u: fem.Function, fields: Fields) -> None:
+def write_step(
+    results: Path, number: int, time: float, u: fem.Function, fields: Fields, make: FieldFunctions
+) -> None:
     """Write one step's displacement and fields into the results folder. Collective."""
-    mesh, target = u.function_space.mesh, results / folder.STEPS / f"{number:05}"
-    cells = on_cells.owned_cells(mesh)
-    in_cells = [on_cells.cell_function(mesh, name, cells, v) for name, v in fields.in_cells.items()]
-    at_nodes = [
-        on_cells.node_function(u.function_space, name, v) for name, v in fields.at_nodes.items()
-    ]
+    V, target = u.function_space, results / folder.STEPS / f"{number:05}"
+    in_cells = [make.in_cells(name, owned_cells(V.mesh), v) for name, v in fields.in_cells.items()]
+    at_nodes = [make.at_nodes(name, V, v) for name, v in fields.at_nodes.items()]
     _write_functions(target, [u, *at_nodes, *in_cells], time)
 
 

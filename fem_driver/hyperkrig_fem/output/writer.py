@@ -12,6 +12,7 @@ from hyperkrig_fem.output import folder, pictures, series, summary, tables
 from hyperkrig_fem.output.lock import FolderLock
 from hyperkrig_fem.postprocessing.solution import SolutionFields
 from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.cells import FieldFunctions
 from hyperkrig_fem.runtime.collective import on_root
 
 
@@ -21,6 +22,7 @@ class FolderWriter:
     def __init__(self, case: Case, lock: FolderLock, comm: MPI.Comm) -> None:
         self._case, self._comm, self.lock = case, comm, lock
         self.folder: Path = lock.folder
+        self._functions: FieldFunctions | None = None
 
     def has_checkpoint(self) -> bool:
         self.lock.check()
@@ -33,7 +35,8 @@ class FolderWriter:
 
     def write_step(self, number: int, time: float, u: fem.Function, fields: Fields) -> None:
         self.lock.check()
-        series.write_step(self.folder, number, time, u, fields)
+        self._functions = self._functions or FieldFunctions(u.function_space.mesh)
+        series.write_step(self.folder, number, time, u, fields, self._functions)
 
     def write_mode(self, V: fem.FunctionSpace, mode: Array) -> None:
         self.lock.check()

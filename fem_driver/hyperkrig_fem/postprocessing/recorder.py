@@ -13,6 +13,7 @@ from hyperkrig_fem.postprocessing.contact_pressure import ContactPressures
 from hyperkrig_fem.postprocessing.peaks import Peaks
 from hyperkrig_fem.postprocessing.solution import SolutionFields
 from hyperkrig_fem.runtime.cells import owned_cells
+from hyperkrig_fem.runtime.collective import reduced
 
 
 class Recorder:
@@ -54,7 +55,7 @@ class Recorder:
             "cutbacks": step.cutbacks,
             "probes": self._quantities.named(values, "probes"),
             "reactions": reactions,
-            "applied_force": comm.allreduce(structure.loads.nodal.sum(axis=0)).tolist(),
+            "applied_force": reduced(comm, structure.loads.nodal.sum(axis=0)).tolist(),
             "largest_displacement": [comm.allreduce((abs(x), x), MPI.MAX)[1] for x in largest],
             "outside": comm.allreduce(float(outside.sum())) / comm.allreduce(len(outside)),
             "oracles": self._oracles(),

@@ -73,13 +73,16 @@ class Loads(Contribution):
 
 def _virtual_work(load: LoadEntry, unknowns: Unknowns) -> ufl.core.expr.Expr:
     """Return a load's virtual work at load factor 1, for each unit of undeformed area or volume."""
-    # Numbers go in as constants, so that a new value needs no new compilation.
-    values = [
-        fem.Constant(unknowns.mesh, f.at(np.zeros(3)))
-        if f.constant
-        else f.symbolic(ufl.SpatialCoordinate(unknowns.mesh))
-        for f in load.values.values()
-    ]
+    formulas, x = load.values.values(), ufl.SpatialCoordinate(unknowns.mesh)
+    for formula in formulas:
+        if formula.constant:
+            formula.at(np.zeros(3))  # It refuses a value that is not finite.
+    # Numbers go in as a constant, so that new values need no new compilation. It is a single one,
+    # since UFL orders constants by their serial numbers as text, which would change the form's signature.
+    given = np.array([number for formula in formulas for number in formula.numbers])
+    constant = fem.Constant(unknowns.mesh, given)
+    numbers = (constant[i] for i in range(len(given)))
+    values = [formula.symbolic(x, numbers) for formula in formulas]
     if load.kind == "pressure":
         return -values[0] * ufl.dot(unknowns.cofactor_normal(), unknowns.v)
     return ufl.dot(ufl.as_vector(values), unknowns.v)

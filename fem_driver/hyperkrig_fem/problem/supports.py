@@ -2,6 +2,8 @@
 
 from functools import partial
 
+from mpi4py import MPI
+
 import numpy as np
 from dolfinx import fem
 
@@ -12,7 +14,7 @@ from hyperkrig_fem.problem.contributions import Contribution, Quantity, TrialSta
 from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime.arrays import Array, Mask, point
-from hyperkrig_fem.runtime.collective import together
+from hyperkrig_fem.runtime.collective import reduced, together
 
 
 class Supports(Contribution):
@@ -76,7 +78,7 @@ class Supports(Contribution):
         target, u = self.values(trial.time), self._unknowns.u
         self.lag = target - u.x.array.reshape(target.shape) * self.fixed
         sizes = np.array([np.abs(self.lag).max(initial=0), np.abs(target).max(initial=0)])
-        lag, reach = self._unknowns.mesh.comm.allreduce(sizes, np.maximum)
+        lag, reach = reduced(self._unknowns.mesh.comm, sizes, MPI.MAX)
         self.in_place = bool(lag <= 1e-13 * reach)
 
     def complete_step(self, step: Array, change: float) -> None:
@@ -89,7 +91,7 @@ class Supports(Contribution):
         unknowns, found = self._unknowns, []
 
         def force(held: Mask, residual: Array) -> Array:
-            return unknowns.mesh.comm.allreduce((held[: unknowns.owned] * residual).sum(axis=0))
+            return reduced(unknowns.mesh.comm, (held[: unknowns.owned] * residual).sum(axis=0))
 
         def motion(held: Mask, c: int) -> Array:
             return held * np.eye(unknowns.dimension)[c]

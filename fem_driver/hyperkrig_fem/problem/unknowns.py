@@ -59,7 +59,7 @@ class Unknowns:
         self.count: int = mesh.comm.allreduce(self.size)
 
         self.F = ufl.Identity(dimension) + ufl.grad(self.u)
-        self.weight: Expr | float = case.thickness
+        self.weight: Expr = fem.Constant(mesh, float(case.thickness))
         if axisymmetric:
             if tagged.bounds[0, 0] < -1e-9 * tagged.size:
                 raise hk.InputError(

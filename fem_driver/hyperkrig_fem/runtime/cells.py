@@ -34,16 +34,35 @@ def centres(mesh: Mesh, cells: Indices) -> Array:
 
 def cell_function(mesh: Mesh, name: str, cells: Indices, cell_values: Array) -> fem.Function:
     """Return a DG0 function with these values in these cells, and zero in the others. Collective."""
-    V = fem.functionspace(mesh, ("DG", 0, cell_values.shape[1:]))
-    function = fem.Function(V, name=name)
-    function.x.array.reshape(-1, *cell_values.shape[1:])[V.dofmap.list[cells, 0]] = cell_values
-    function.x.scatter_forward()
-    return function
+    return FieldFunctions(mesh).in_cells(name, cells, cell_values)
 
 
-def node_function(V: fem.FunctionSpace, name: str, values: Array) -> fem.Function:
-    """Return a Lagrange function with these values at the nodes of V, ghosts too. Collective."""
-    W = fem.functionspace(V.mesh, ("Lagrange", V.ufl_element().degree, values.shape[1:]))
-    function = fem.Function(W, name=name)
-    function.x.array.reshape(values.shape)[W.dofmap.list] = values[V.dofmap.list]
-    return function
+class FieldFunctions:
+    """Turns arrays into functions on a mesh. Those of one shape share a space, which is slow to make.
+
+    Every method is collective.
+    """
+
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh = mesh
+        self._spaces: dict[tuple[str, int, tuple[int, ...]], fem.FunctionSpace] = {}
+
+    def in_cells(self, name: str, cells: Indices, cell_values: Array) -> fem.Function:
+        """Return a DG0 function with these values in these cells, and zero in the others."""
+        V = self._space("DG", 0, cell_values.shape[1:])
+        function = fem.Function(V, name=name)
+        function.x.array.reshape(-1, *cell_values.shape[1:])[V.dofmap.list[cells, 0]] = cell_values
+        function.x.scatter_forward()
+        return function
+
+    def at_nodes(self, name: str, V: fem.FunctionSpace, nodal: Array) -> fem.Function:
+        """Return a Lagrange function with these values at the nodes of V, ghosts too."""
+        W = self._space("Lagrange", V.ufl_element().degree, nodal.shape[1:])
+        function = fem.Function(W, name=name)
+        function.x.array.reshape(nodal.shape)[W.dofmap.list] = nodal[V.dofmap.list]
+        return function
+
+    def _space(self, family: str, degree: int, shape: tuple[int, ...]) -> fem.FunctionSpace:
+        if (element := (family, degree, shape)) not in self._spaces:
+            self._spaces[element] = fem.functionspace(self._mesh, element)
+        return self._spaces[element]

@@ -9,7 +9,12 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+import numpy as np
+from numba.core import event
+from numpy.typing import ArrayLike
+
 import hyperkrig as hk
+from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible, OutOfMemory, SolveError
 
 _SHARED = (hk.InputError, Inadmissible, OutOfMemory, SolveError)
@@ -56,6 +61,16 @@ def on_root[T](comm: MPI.Comm, work: Callable[[], T]) -> T:
     return comm.bcast(result)
 
 
+def reduced(comm: MPI.Comm, values: ArrayLike, op: MPI.Op = MPI.SUM) -> Array:
+    """Return the sum, or another reduction, of each entry over the ranks. Collective.
+
+    `comm.allreduce` would pickle the array, which takes many times longer.
+    """
+    total = np.array(values, dtype=float, order="C")
+    comm.Allreduce(MPI.IN_PLACE, total, op)
+    return total
+
+
 def warn(comm: MPI.Comm, message: str, category: type[Warning]) -> None:
     """Issue a warning on rank 0 only, attributed to the line of the user's script. Collective."""
     ours = (str(Path(__file__).parents[1]),)
@@ -64,12 +79,16 @@ def warn(comm: MPI.Comm, message: str, category: type[Warning]) -> None:
 
 def warm_up(comm: MPI.Comm, work: Callable[[], object]) -> None:
     """Run `work`, which may compile, on rank 0 and then on the others, which find it cached. Collective."""
-    for turn in (comm.rank == 0, comm.rank > 0):
-        with together(comm):
-            if turn:
-                work()
+    with event.install_recorder("numba:run_pass") as compiler_passes:
+        for turn in (comm.rank == 0, comm.rank > 0):
+            with together(comm):
+                if turn:
+                    work()
     # Numba's compiler leaves cycles that hold its callers' frames, and so their PETSc objects.
-    gc.collect()
+    # Collecting takes longer than a small job, so it is done only then.
+    if comm.allreduce(bool(compiler_passes.buffer), MPI.LOR):
+        compiler_passes.buffer.clear()
+        gc.collect()
 
 
 def load(path: str | os.PathLike[str], comm: MPI.Comm = MPI.COMM_WORLD) -> hk.Model:

@@ -11,9 +11,12 @@ from pathlib import Path
 from types import FunctionType
 
 import numba
+from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.ccallback import CFunc
+from numba.core.compiler import CompileResult
 from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
 from numba.core.typing import Signature
 
 
@@ -53,6 +56,14 @@ class _CheckedCache(FunctionCache):
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self._cache_file.__class__ = _CheckedFiles
+
+    def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
+        """Load machine code without setting up the whole compiler, which is slow."""
+        context.refresh = lambda: rtsys.initialize(context)
+        try:
+            return super().load_overload(signature, context)
+        finally:
+            del context.refresh
 
 
 def _with_cache[T: (Dispatcher, CFunc)](

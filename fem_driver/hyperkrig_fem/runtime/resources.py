@@ -1,13 +1,15 @@
 """The machine's resources for a job: free memory, and threads under MPI."""
 
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import lru_cache
 from pathlib import Path
 
 from mpi4py import MPI
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 _ROOT = Path("/")
 _CGROUP_V1 = (
@@ -57,11 +59,19 @@ def _free_in_control_groups() -> Iterator[float]:
                 yield max(left, 0)
 
 
-def one_thread(comm: MPI.Comm) -> threadpool_limits:
+def one_thread(comm: MPI.Comm) -> AbstractContextManager[object]:
     """Limit BLAS and OpenMP to one thread if there are several ranks, unless OMP_NUM_THREADS is set.
 
     The limit applies at once. Used as a context manager, the result lifts it again on leaving.
     """
+    if comm.size == 1 or "OMP_NUM_THREADS" in os.environ:
+        return nullcontext()
     import scipy.linalg  # noqa: F401  Only a library that is loaded can be limited.
 
-    return threadpool_limits(1 if comm.size > 1 and "OMP_NUM_THREADS" not in os.environ else None)
+    return _thread_pools(len(sys.modules)).limit(limits=1)
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(_modules: int) -> ThreadpoolController:
+    """Find the libraries that have threads. That is slow, so it is done again only after an import."""
+    return ThreadpoolController()

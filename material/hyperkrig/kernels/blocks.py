@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import typeof
 
 from hyperkrig.kernels.checks import pivots
 from hyperkrig.kernels.lanes import WIDTH, Lanes, Rows, filled, gather, numbers, prefetch, scatter
@@ -68,6 +69,10 @@ class Scratch(NamedTuple):
     S: Rows
     D: Rows
     work: Rows
+
+
+# Without this, Numba works out the type of each field at every call, which outlasts a small batch.
+Scratch._numba_type_ = typeof(Scratch(np.zeros(WIDTH, dtype=np.int64), *[Rows(1)] * 9))  # type: ignore[attr-defined]
 
 
 def scratch_for(invariants: Invariants) -> Scratch:

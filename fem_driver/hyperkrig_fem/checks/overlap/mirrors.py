@@ -7,6 +7,7 @@ import numpy as np
 from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array, Mask, point
+from hyperkrig_fem.runtime.collective import reduced
 
 _BEYOND = 0.02
 """A node has passed a plane once it is beyond it by this share of a cell."""
@@ -32,10 +33,12 @@ def mirror_warning(structure: Structure, time: float) -> str:
             free, slides = (holders < 0).any(), not supports.clamped[:owned][on_side].all()
             extremes = [(sign * heights[on_side]).max(initial=-np.inf) for sign in (1, -1)]
             own = np.array([free, slides, holders.max(initial=-1), *extremes])
-            free, slides, holder, level, lowest = comm.allreduce(own, np.maximum)
+            free, slides, holder, level, lowest = reduced(comm, own, MPI.MAX)
             if free or level + lowest > rounding:
                 continue
             depths = (heights - level) * (heights - level > _BEYOND * unknowns.spacing)
+            if not comm.allreduce(bool(depths.any()), MPI.LOR):
+                continue
             if not slides:
                 height = np.ptp(structure.tagged.bounds[:, axis])
                 depths *= (depths > _BEYOND_PLATE * height) & _is_beside(
@@ -58,7 +61,7 @@ def _is_beside(structure: Structure, x: Array, on_side: Mask, axis: int) -> Mask
     """Return which nodes at x are nearer to a side than its own width, measured along it. Collective."""
     along = np.delete(x, axis, axis=1)
     ends = [(sign * along[on_side]).max(axis=0, initial=-np.inf) for sign in (-1, 1)]
-    low, high = structure.comm.allreduce(np.array(ends), np.maximum) * [[-1], [1]]
+    low, high = reduced(structure.comm, ends, MPI.MAX) * [[-1], [1]]
     return (np.abs(along - (low + high) / 2) < 1.5 * (high - low)).all(axis=1)
 
 
