@@ -24,6 +24,7 @@ from dolfinx.fem import petsc
 
 import hyperkrig as hk
 import hyperkrig_fem
+from python_cases import free_communicators
 
 STEPS = 5
 BEAMS = {
@@ -112,19 +113,6 @@ def further():
         times = [1e3 * min(ours), 1e3 * min(theirs), min(ours) / min(theirs)]
         rows.append([name, result.summary["unknowns"], *times])
     harness.table(["", "Unknowns", "solve (ms)", "Plain UFL's solves (ms)", "Ratio"], rows)
-
-
-def free_communicators():
-    """Count how many more communicators MPI will give, up to 4,096."""
-    taken = []
-    try:
-        while len(taken) < 4096:
-            taken.append(MPI.COMM_SELF.Dup())
-    except MPI.Exception:
-        pass
-    for comm in taken:
-        comm.Free()
-    return len(taken)
 
 
 def leaks():

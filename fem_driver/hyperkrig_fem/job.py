@@ -69,7 +69,7 @@ def run(
             if lock.warning:
                 transcript(f"warning: {lock.warning}")
         newton = stack.enter_context(closing(Newton(Structure(case, comm), stop, transcript)))
-        return Job(newton, files, transcript, began).run(restart)
+        return stack.enter_context(closing(Job(newton, files, transcript, began))).run(restart)
 
 
 class Job:
@@ -141,6 +141,9 @@ class Job:
         for line in [*self.remarks.lines, log.last_line(self.case, done)]:
             self._say(line)
         return self._result()
+
+    def close(self) -> None:
+        self._recorder.close()
 
     def assess_uncertainty(self, solved: bool) -> None:
         """Recommend the next test and solve the draws, at the job's end.
@@ -263,5 +266,7 @@ class Job:
     def _result(self) -> Result:
         """Return the result, with the last summary that was saved and the fields of the last step."""
         self.newton.state.rollback()
-        text, lines = self.comm.bcast((self._summary, self._say.lines))
-        return Result(self.case, self.steps, json.loads(text), self._recorder.fields, lines)
+        notes = [*self.structure.tagged.notes, *self._overlap.notes]
+        notes += [line for line in (log.NO_ERROR_BARS, log.FALSE_MODES) if line in self._say.lines]
+        text, lines, notes = self.comm.bcast((self._summary, self._say.lines, notes))
+        return Result(self.case, self.steps, json.loads(text), self._recorder.fields, lines, notes)

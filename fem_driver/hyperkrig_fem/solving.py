@@ -1,5 +1,6 @@
 """The public `solve`: a job from Python, which leaves the process as it found it."""
 
+import gc
 import signal
 import sys
 from collections.abc import Callable, Mapping
@@ -21,7 +22,7 @@ from hyperkrig_fem.runtime.errors import (
     SolveError,
     SolveWarning,
 )
-from hyperkrig_fem.runtime.resources import one_thread
+from hyperkrig_fem.runtime.resources import has_spare_communicators, one_thread
 
 
 def solve(
@@ -62,6 +63,7 @@ def solve(
     def stop() -> bool:
         return comm.allreduce(signals.received(), MPI.LOR)
 
+    _require_communicators(comm)
     quiet = comm.bcast(write is None)
     with signals.deferred(signal.SIGINT, only_once=comm.size == 1), one_thread(comm):
         try:
@@ -87,6 +89,18 @@ def print_line(line: str) -> None:
     print(line + "\n", end="", file=stream, flush=True)  # One write, or a launcher may split it.
 
 
+def _require_communicators(comm: MPI.Comm) -> None:
+    """Refuse to start if kept results have used up MPI's communicators, which would abort the job."""
+    if comm.allreduce(has_spare_communicators(), MPI.LAND):
+        return
+    gc.collect()
+    if not comm.allreduce(has_spare_communicators(), MPI.LAND):
+        raise SolveError(
+            "MPI is running out of communicators. Each result that is kept holds some, in its mesh and "
+            "functions. Of many results, keep only `summary` and `history`, or copies of their arrays."
+        )
+
+
 def _issue_warnings(result: Result, comm: MPI.Comm) -> None:
-    for text in comm.bcast(result.warnings):
+    for text in [*result.notes, *result.warnings]:
         warn(comm, text, OutsideDataWarning if OUTSIDE in text else SolveWarning)

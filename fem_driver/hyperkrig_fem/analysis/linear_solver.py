@@ -146,3 +146,5 @@ class LinearSolver:
 
     def destroy(self) -> None:
         self._operator.destroy()
+        self._ksp.destroy()
+        self._multigrid = None

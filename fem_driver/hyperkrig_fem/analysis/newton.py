@@ -23,6 +23,8 @@ unknown. It returns c, ∂c/∂x and ∂c/∂time."""
 
 _BAD_OPTIONS, _NOT_CONVERGED = (56, 62, 63, 86, 92), 91
 """PETSc's error codes."""
+_NESTED_CONTEXTS = 3
+"""Destroying a solver drops the Python objects in it, and so their own solvers, to this depth."""
 _Reason = PETSc.SNES.ConvergedReason
 
 
@@ -69,6 +71,9 @@ class Newton:
         except PETSc.Error as error:
             self._defaults.remove()
             raise self._bad_options(error) from None
+        except BaseException:
+            self._defaults.remove()
+            raise
         special = structure.contact or structure.enclosures or structure.case.control != "load"
         plain = self.snes.getType() == "newtonls" and line_search(self.snes) in ("none", "basic")
         if special and not plain:
@@ -92,7 +97,7 @@ class Newton:
         self.state.time, self._constraint = time, constraint
         self._predicted, self._refusal = predicted, ""
         self._x.array[:] = self.first_iterate = x
-        PETSc.garbage_cleanup(self.structure.comm)
+        self._destroy_dropped()
         try:
             self.equations.bring_into_contact(self._x.array, time)
             self.snes.solve(None, self._x)
@@ -196,6 +201,7 @@ class Newton:
         return hk.InputError(f"{self.structure.case.path}: PETSc refused its options: {reason}")
 
     def close(self) -> None:
+        """Take its options out of PETSc's database, and destroy its PETSc objects."""
         self._defaults.remove()
         for part in (
             self.snes,
@@ -206,3 +212,10 @@ class Newton:
             self._x,
         ):
             part.destroy()
+        for _ in range(_NESTED_CONTEXTS):
+            self._destroy_dropped()
+
+    def _destroy_dropped(self) -> None:
+        """Destroy the PETSc objects that Python has dropped, which in parallel wait for all ranks."""
+        for comm in (self.structure.comm, self.structure.unknowns.mesh.comm):
+            PETSc.garbage_cleanup(comm)

@@ -64,6 +64,8 @@ class StabilityTest:
     def destroy(self) -> None:
         self._factors.destroy()
         self._matrix.destroy()
+        if "_least_compliance" in vars(self):
+            self._least_compliance.destroy()
 
     def _count(self) -> int | None:
         tangent, unknowns = self._linear.operators[0], self._structure.unknowns

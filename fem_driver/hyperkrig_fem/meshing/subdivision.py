@@ -22,11 +22,7 @@ from hyperkrig_fem.runtime.arrays import Array, Indices, Labels
 
 
 class Subdivision:
-    """Halves every edge of a mesh. Building it is collective.
-
-    Attributes:
-        fine: The refined mesh, without ghost cells. Its groups are the children of the coarse one's.
-    """
+    """Halves every edge of a mesh. Building it is collective."""
 
     def __init__(self, coarse: TaggedMesh) -> None:
         self._coarse, shape = coarse.mesh, coarse.mesh.basix_cell()
@@ -36,8 +32,13 @@ class Subdivision:
         self._parent, self._child = np.divmod(
             mesh.topology.original_cell_index - first, len(self._corners)
         )
-        groups = {name: partial(self._find, finder) for name, finder in coarse.groups.items()}
-        self.fine: TaggedMesh = replace(coarse, mesh=mesh, groups=dict(groups))
+        self._fine, self._tagged = mesh, coarse
+
+    @property
+    def fine(self) -> TaggedMesh:
+        """The refined mesh, without ghost cells. Its groups are the children of the coarse one's."""
+        groups = {name: partial(self._find, finder) for name, finder in self._tagged.groups.items()}
+        return replace(self._tagged, mesh=self._fine, groups=dict(groups))
 
     def values(self, function: fem.Function, points: Array, cells: Indices) -> Array:
         """Return a coarse function at reference points of fine cells, (cells, points, components)."""
@@ -87,7 +88,7 @@ class Subdivision:
         inside = (spanning[:, :, None] == vertices).all(axis=3)  # (child, its side, parent's side)
         chosen = np.isin(_of_cells(self._coarse, dim, len(sides))[self._parent], entities)
         pieces = (inside[self._child] & chosen[:, None]).any(axis=2)
-        return np.unique(_of_cells(self.fine.mesh, dim, len(sides))[pieces]).astype(np.int32)
+        return np.unique(_of_cells(self._fine, dim, len(sides))[pieces]).astype(np.int32)
 
 
 def _of_cells(mesh: Mesh, dim: int, count: int) -> Labels:

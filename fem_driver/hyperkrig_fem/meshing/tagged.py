@@ -20,7 +20,9 @@ from hyperkrig_fem.runtime.arrays import Array, Indices, Mask
 type Entities = list[tuple[int, Indices]]
 """This rank's entities, with their dimensions."""
 type Finder = Callable[[Use], Entities]
-"""A function that gives a group's entities for a use. It is collective, so it runs only when needed."""
+"""A function that gives a group's entities for a use. It is collective, so it runs only when needed.
+
+It must not refer to its `TaggedMesh`. That cycle would keep the mesh's MPI communicators after a job."""
 
 
 @dataclass
@@ -68,9 +70,9 @@ class TaggedMesh:
             return condition.holds(x, tolerance)
 
         def find(dim: int) -> Indices:
-            if dim < self.tdim:
+            if dim < mesh.topology.dim:
                 return meshes.locate_entities_boundary(mesh, dim, holds)
-            every = self._all(dim)
+            every = _all(mesh, dim)
             return every[holds(meshes.compute_midpoints(mesh, dim, every).T)]
 
         self.groups[name] = self.first_of(find)
@@ -80,12 +82,12 @@ class TaggedMesh:
 
         A support tries facets, then edges and vertices, and cells last.
         """
-        top = self.tdim
+        top, mesh = self.tdim, self.mesh
         dims = {"cells": [top], "load": [top - 1], "support": [*range(top - 1, -1, -1), top]}
 
         def finder(use: Use) -> Entities:
             for dim in dims[use]:
-                if self._anywhere(entities := find(dim)):
+                if mesh.comm.allreduce(len(entities := find(dim))):
                     return [(dim, entities)]
             return []
 
@@ -94,7 +96,7 @@ class TaggedMesh:
     def cells(self, group: str | int | None, where: str) -> Indices:
         """Return this rank's cells in a group, ghosts included; or all of them for None."""
         if group is None:
-            return self._all(self.tdim)
+            return _all(self.mesh, self.tdim)
         return self._find(group, where, "cells", "cells")[0][1]
 
     def facets(self, group: str | int, where: str) -> Indices:
@@ -132,11 +134,8 @@ class TaggedMesh:
             raise hk.InputError(f"{where}: the group {group!r} has no {noun}.")
         return [(dim, np.unique(entities).astype(np.int32)) for dim, entities in found]
 
-    def _all(self, dim: int) -> Indices:
-        """Return all of this rank's entities of a dimension, ghosts included."""
-        index_map = self.mesh.topology.index_map(dim)
-        return np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)
 
-    def _anywhere(self, entities: Indices) -> bool:
-        """Return whether any rank has some of these entities."""
-        return self.mesh.comm.allreduce(len(entities)) > 0
+def _all(mesh: Mesh, dim: int) -> Indices:
+    """Return all of this rank's entities of a dimension, ghosts included."""
+    index_map = mesh.topology.index_map(dim)
+    return np.arange(index_map.size_local + index_map.num_ghosts, dtype=np.int32)

@@ -28,6 +28,7 @@ class Result:
         summary: A dictionary with the contents of summary.json.
         history: The load factor, the probes and the reactions at each step, as arrays.
         warnings: The text of each warning.
+        notes: What the job left out or assumed, such as the parts of a mesh file that it did not read.
         log: All that the command would have printed.
         folder: Where the files are, or None if none were written.
         displacement: The DOLFINx function at the last converged step. The other fields follow from it.
@@ -41,10 +42,11 @@ class Result:
         summary: dict[str, object],
         fields: SolutionFields,
         lines: list[str],
+        notes: list[str],
     ) -> None:
         self._case, self._steps, self._fields = case, steps, fields
         self.summary, self.history = summary, LoadHistory.of(steps)
-        self.log = "\n".join(lines)
+        self.log, self.notes = "\n".join(lines), notes
         found = (line.removeprefix("warning: ") for line in lines if line.startswith("warning: "))
         self.warnings: list[str] = list(dict.fromkeys(found))
         self.folder: Path | None = case.folder and case.folder.absolute()

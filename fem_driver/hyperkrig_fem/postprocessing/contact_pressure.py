@@ -40,6 +40,10 @@ class ContactPressures:
             found.append(summed(self._unknowns.V, pressure))
         return found
 
+    def destroy(self) -> None:
+        for _, spread, _ in vars(self).pop("_contact_forms", []):
+            spread.destroy()
+
     @cached_property
     def _contact_forms(self) -> list[tuple[fem.FunctionSpace, PETSc.Mat, fem.Form]]:
         """For each obstacle: the linear space, its interpolation to u's, and the form of its areas."""

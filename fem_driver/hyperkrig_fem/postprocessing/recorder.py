@@ -74,6 +74,9 @@ class Recorder:
         in_cells = {name: self.fields.in_cells(name) for name in names} | {"outside": outside}
         return record, Fields(at_nodes, in_cells)
 
+    def close(self) -> None:
+        self._contact_pressures.destroy()
+
     def _oracles(self) -> list[OracleRecord]:
         """Return where each material that has an oracle stands."""
         found: list[OracleRecord] = []

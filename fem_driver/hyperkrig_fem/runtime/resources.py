@@ -1,4 +1,4 @@
-"""The machine's resources for a job: free memory, and threads under MPI."""
+"""The machine's resources for a job: free memory, and threads and communicators under MPI."""
 
 import os
 import sys
@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 from threadpoolctl import ThreadpoolController
 
+_COMMUNICATORS = 128
 _ROOT = Path("/")
 _CGROUP_V1 = (
     "memory.limit_in_bytes",
@@ -57,6 +58,17 @@ def _free_in_control_groups() -> Iterator[float]:
                     counts = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                     left += sum(float(counts.get(key, 0)) for key in page_cache)
                 yield max(left, 0)
+
+
+def has_spare_communicators() -> bool:
+    """Return whether MPI can give this rank enough communicators for a job. MPICH has 2,048 in all."""
+    taken: list[MPI.Comm] = []
+    with suppress(MPI.Exception):
+        while len(taken) < _COMMUNICATORS:
+            taken.append(MPI.COMM_SELF.Dup())
+    for comm in taken:
+        comm.Free()
+    return len(taken) == _COMMUNICATORS
 
 
 def one_thread(comm: MPI.Comm) -> AbstractContextManager[object]:

@@ -9,6 +9,7 @@ import ufl
 from dolfinx import fem
 from dolfinx.fem import petsc
 
+from hyperkrig_fem.compat.interpolation import interpolate
 from hyperkrig_fem.runtime.arrays import Array, Mask, rigid_modes
 from hyperkrig_fem.runtime.vectors import summed
 from hyperkrig_fem.solvers.options import Settings, configure
@@ -182,7 +183,7 @@ def block_inverse(K: PETSc.Mat) -> PETSc.Mat:
 def near_null_space(V: fem.FunctionSpace, u: fem.Function) -> PETSc.NullSpace:
     """Return the rigid-body modes in V of the deformed body, which are the tangent's near null space."""
     d, moved, comm = V.dofmap.bs, fem.Function(V), V.mesh.comm
-    moved.interpolate(u)
+    interpolate(moved, u)
     x = V.tabulate_dof_coordinates()[:, :d] + moved.x.array.reshape(-1, d)
     x = x[: V.dofmap.index_map.size_local]
     x -= comm.allreduce(x.sum(axis=0)) / V.dofmap.index_map.size_global
