@@ -76,6 +76,10 @@ def solve(
             if quiet and isinstance(error, SolveError) and isinstance(error.result, Result):
                 _issue_warnings(error.result, comm)
             raise
+        except Exception:
+            if comm.size == 1 and stop():  # With more ranks, the others may not have this error.
+                raise Interrupted(None) from None
+            raise
         if stop():
             raise Interrupted(result)
     if quiet:

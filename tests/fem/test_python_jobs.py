@@ -89,7 +89,7 @@ def test_a_model_object_has_its_files_error_bars(tmp_path):
 def test_the_fields_of_a_kept_result_are_those_of_uniaxial_tension():
     case = beam(
         analysis={"kind": "plane_stress", "steps": 2},
-        material=INCOMPRESSIBLE,
+        material=INCOMPRESSIBLE | {"law": (law := hk.laws.NeoHooke(mu=1.0))},
         fix=[
             {"on": "xmin", "components": "x"},
             {"on": "ymin", "components": "y"},
@@ -98,6 +98,7 @@ def test_the_fields_of_a_kept_result_are_those_of_uniaxial_tension():
         traction=None,
     )
     result, stress = solve(case), 1.5**2 - 1 / 1.5
+    law.mu = 2.0
     solve(beam())
     gc.collect()
     assert result.displacement.function_space.mesh is result.mesh
@@ -119,14 +120,14 @@ def test_a_result_shows_itself():
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
-def test_without_a_log_the_warnings_are_pythons():
+def test_without_a_log_the_warnings_are_pythons(trained):
     with pytest.warns(SolveWarning, match="rounding") as caught:
         result = solve(beam(1e-15))
     assert result.warnings == result.summary["warnings"] == [str(w.message) for w in caught]
     assert caught[0].filename == __file__
-    far = [{"on": "xmin"}, {"on": "xmax", "value": [0.9, 0]}]
+    far = [{"on": "xmin"}, {"on": "xmax", "value": [0.6, 0]}]
     with pytest.warns(OutsideDataWarning):
-        solve(beam(material={"model": uncertain_models.noisy()}, fix=far, traction=None))
+        solve(beam(material={"model": trained("mooney_rivlin")}, fix=far, traction=None))
     lines = []
     with warnings.catch_warnings(action="error"):
         solve(beam(1e-15), log=lines.append)

@@ -40,7 +40,8 @@ def side_by_side(case: Case, steps: list[Record], faces: list[tuple[Array, Array
     from hyperkrig_fem.output.figure import NotebookFigure  # Matplotlib is slow to import.
 
     figure = NotebookFigure(figsize=(11, 4.4), layout="constrained")
-    body, curve = figure.subfigures(1, 2)
+    grid = figure.add_gridspec(1, 2)
+    body, curve = (figure.add_subfigure(grid[i]) for i in range(2))
     _draw_body(body, case, steps, faces)
     _draw_curve(curve, *_curve_axes(case, steps))
     return figure

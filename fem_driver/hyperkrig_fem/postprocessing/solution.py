@@ -22,7 +22,9 @@ class SolutionFields:
     def __init__(self, structure: Structure) -> None:
         self.u: fem.Function = structure.unknowns.u
         self._points = [region.points for region in structure.regions]
-        self._compliances = [r.constraint and r.constraint.compliance for r in structure.regions]
+        self._compliances = [
+            r.constraint.compliance if r.constraint else 0 for r in structure.regions
+        ]
         self.nodal = NodalFields(structure.unknowns.V, self._points)
 
     def in_cells(self, name: str) -> Array:

@@ -1,5 +1,6 @@
 """The materials of a job, each on its cells, and their internal forces."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,7 +53,9 @@ class MaterialChoice:
             start = load(entry.model, comm) if entry.model else given
             learner = make_learner(entry, entry.oracle, start, case, comm) if entry.oracle else None
             law = hk.laws.named(entry.law.name, **entry.law.parameters) if entry.law else None
-            model = learner.model if learner else start or law or entry.instance
+            model = (
+                learner.model if learner else start or law or copy(entry.instance)
+            )  # Its owner may change it.
             assert model, "The case was checked."
         except hk.InputError as error:
             raise hk.InputError(f"{entry.where}: {error}") from None
