@@ -125,7 +125,7 @@ def test_without_a_log_the_warnings_are_pythons(trained):
         result = solve(beam(1e-15))
     assert result.warnings == result.summary["warnings"] == [str(w.message) for w in caught]
     assert caught[0].filename == __file__
-    far = [{"on": "xmin"}, {"on": "xmax", "value": [0.6, 0]}]
+    far = [{"on": "xmin"}, {"on": "xmax", "value": [1.2, 0]}]
     with pytest.warns(OutsideDataWarning):
         solve(beam(material={"model": trained("mooney_rivlin")}, fix=far, traction=None))
     lines = []
