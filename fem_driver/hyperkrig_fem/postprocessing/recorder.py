@@ -14,6 +14,7 @@ from hyperkrig_fem.postprocessing.contact_pressure import ContactPressures
 from hyperkrig_fem.postprocessing.peaks import Peaks
 from hyperkrig_fem.postprocessing.solution import SolutionFields
 from hyperkrig_fem.runtime.cells import owned_cells
+from hyperkrig_fem.runtime.collective import reduced
 
 
 class Recorder:
@@ -55,7 +56,7 @@ class Recorder:
             "cutbacks": step.cutbacks,
             "probes": self._quantities.named(values, "probes"),
             "reactions": reactions,
-            "applied_force": comm.allreduce(structure.loads.nodal.sum(axis=0)).tolist(),
+            "applied_force": reduced(comm, structure.loads.nodal.sum(axis=0)).tolist(),
             "largest_displacement": [comm.allreduce((abs(x), x), MPI.MAX)[1] for x in largest],
             "outside": comm.allreduce(float(outside.sum())) / comm.allreduce(len(outside)),
             "oracles": self._oracles(),
@@ -75,6 +76,9 @@ class Recorder:
             names.append("energy")
         in_cells = {name: self.fields.in_cells(name) for name in names} | {"outside": outside}
         return record, Fields(at_nodes, in_cells)
+
+    def close(self) -> None:
+        self._contact_pressures.destroy()
 
     def _oracles(self) -> list[OracleRecord]:
         """Return where each material that has an oracle stands."""
