@@ -25,6 +25,7 @@ from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import Indices
 from hyperkrig_fem.runtime.cells import cell_function, owned_cells
 from hyperkrig_fem.runtime.collective import together, warn
+from hyperkrig_fem.runtime.display import html_table
 from hyperkrig_fem.runtime.errors import Inadmissible
 from hyperkrig_fem.solvers import attaching
 
@@ -176,6 +177,25 @@ class QuadratureMaterial(MeshMaterial):
         if name in ("cauchy", "fibre_stress"):
             name, values = fields.with_pressure(points, name, values, pressure)
         return cell_function(points.mesh, name, points.cells, values)
+
+    def __repr__(self) -> str:
+        return f"<QuadratureMaterial: {'; '.join(f'{k.lower()} {v}' for k, v in self._facts().items())}>"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._facts().items())
+
+    def _facts(self) -> dict[str, str]:
+        """Return what the reprs say. It does not communicate, so one rank may print it."""
+        points = self.points
+        kind = "plane strain" if points.deformation.ufl_shape == (2, 2) else "three-dimensional"
+        facts = {
+            "Model": repr(self.model),
+            "Kinematics": "plane stress" if points.plane_stress else kind,
+            "Quadrature": f"of degree {points.degree}, with {len(points.weights)} points in a cell",
+            "Cells": f"{len(points.cells):,} on this rank",
+            "Parameters": ", ".join(points.parameters.expressions),
+        }
+        return {name: text for name, text in facts.items() if text}
 
 
 def _state_of_new(model: hk.Material, **arguments: object) -> QuadratureState:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from html import escape
 
+PLAIN = "tex2jax_ignore mathjax_ignore"
+"""The classes that keep a notebook from reading a name with $ in it as a formula."""
+
 
 def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
@@ -13,7 +16,8 @@ def table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
         opening = f'<{tag} style="text-align: left">'
         return "<tr>" + "".join(f"{opening}{escape(str(c))}</{tag}>" for c in cells) + "</tr>"
 
-    return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"
+    body = row("th", header) + "".join(row("td", cells) for cells in rows)
+    return f'<table class="{PLAIN}">{body}</table>'
 
 
 def listed(names: Iterable[str], most: int = 4) -> str:

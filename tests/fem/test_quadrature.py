@@ -4,11 +4,14 @@ import gc
 import weakref
 from contextlib import suppress
 
+from mpi4py import MPI
+
 import numba
 import numpy as np
 import pytest
 import ufl
 from dolfinx import fem, la
+from dolfinx.mesh import create_unit_square
 
 import hyperkrig as hk
 import twins
@@ -170,3 +173,11 @@ def test_no_check_writes_to_the_solution_even_for_a_moment(monkeypatch, isochori
     # Of an isochoric F, only the deviator of the material's stress is kept.
     stress = material.cell_field("cauchy", pressure=0.0).x.array.reshape(-1, 3, 3)
     assert (np.abs(np.trace(stress, axis1=1, axis2=2)).max() < 1e-12) == isochoric
+
+
+def test_the_reprs_name_the_law_and_the_rule():
+    square = create_unit_square(MPI.COMM_SELF, 2, 2)
+    u = fem.Function(fem.functionspace(square, ("Lagrange", 1, (2,))))
+    material = QuadratureMaterial(hk.laws.NeoHooke(), ufl.Identity(2) + ufl.grad(u), 2)
+    for text in (repr(material), material._repr_html_()):
+        assert all(part in text for part in ("NeoHooke(", "plane strain", "degree 2", "8 on this"))

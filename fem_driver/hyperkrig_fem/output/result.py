@@ -16,6 +16,7 @@ from hyperkrig_fem.output.history import LoadHistory
 from hyperkrig_fem.postprocessing.solution import SolutionFields, unknown_field
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
+from hyperkrig_fem.runtime.display import html_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,12 +86,10 @@ class Result:
         return "\n".join([self._headline(), *rows, *(f"  warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
-        left = '<{0} style="text-align: left">{1}</{0}>'.format
-        rows = (f"<tr>{left('th', escape(a))}{left('td', escape(b))}</tr>" for a, b in self._rows())
         warnings = (f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.warnings)
         return (  # The classes keep MathJax from reading a name with $ in it as a formula.
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self._headline())}</b></p>'
-            f"<table>{''.join(rows)}</table>{''.join(warnings)}</div>"
+            f"{html_table(self._rows())}{''.join(warnings)}</div>"
         )
 
     def _headline(self) -> str:

@@ -6,7 +6,7 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from hyperkrig.display import paragraph, percent, table
+from hyperkrig.display import PLAIN, paragraph, percent, table
 from hyperkrig.models.model import is_isochoric
 from hyperkrig.report import plots
 from hyperkrig.report.findings import Findings
@@ -79,7 +79,7 @@ def fragment(findings: Findings) -> str:
     notes = "".join(map(paragraph, findings.notes))
     body = "".join(f"<h2>{name}</h2>{content}\n" for name, content in sections.items())
     return (
-        f'<div class="hyperkrig"><style>{_STYLE}</style>{paragraph(" · ".join(facts))}'
+        f'<div class="hyperkrig {PLAIN}"><style>{_STYLE}</style>{paragraph(" · ".join(facts))}'
         f"<ul>{verdict}</ul>{notes}\n{body}</div>"
     )
 

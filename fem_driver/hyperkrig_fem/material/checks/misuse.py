@@ -213,7 +213,7 @@ def _check_derivatives(root: Expr, state: QuadratureState, rank: int) -> None:
                     "ufl.diff is taken by a variable that the QuadratureMaterial's F is not made "
                     "of, such as the script's own C, so the material's part would be zero. "
                     "Differentiate by the F that it was given, or take material.S or material.P, "
-                    "or use hyperkrig_fem.formula(model, C=C)."
+                    "or give that C to QuadratureMaterial(model, C=C) or to hyperkrig_fem.formula."
                 )
             exact -= 1 if functions & unknowns or by in parts else 0
         if exact < 0:
