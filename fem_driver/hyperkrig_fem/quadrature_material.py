@@ -120,6 +120,23 @@ class QuadratureMaterial(MeshMaterial):
         where = {"quadrature_degree": quadrature_degree, "cells": self.points.cells}
         allow_replace(self.state, _state_of_new, **inputs, **options, **where)
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in (
+            "F",
+            "C",
+            "cells",
+            "fibres",
+            "parameters",
+            "plane_stress",
+            "incompressible",
+            "outside",
+        ):
+            raise hk.InputError(
+                f"{name} is fixed when the material is made. Make another material, or give a Constant or "
+                "a Function at the start, and change its values."
+            )
+        super().__setattr__(name, value)
+
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
         """Make a solver update this material at every state that it tries.
 

@@ -14,7 +14,7 @@ from hyperkrig_fem.case.source import CaseSource
 from hyperkrig_fem.output.log import OUTSIDE
 from hyperkrig_fem.output.result import Result
 from hyperkrig_fem.runtime import signals
-from hyperkrig_fem.runtime.collective import warn
+from hyperkrig_fem.runtime.collective import together, warn
 from hyperkrig_fem.runtime.errors import (
     Interrupted,
     OutOfMemory,
@@ -56,12 +56,25 @@ def solve(
         )
     write = log if callable(log) else print_line if log else None
 
+    failures: list[Exception] = []
+
     def say(line: str) -> None:
-        if write and comm.rank == 0:
-            write(line)
+        if write and comm.rank == 0 and not failures:
+            try:
+                write(line)
+            except (
+                Exception
+            ) as error:  # The other ranks must hear of it, at the job's next safe place.
+                failures.append(error)
 
     def stop() -> bool:
-        return comm.allreduce(signals.received(), MPI.LOR)
+        return comm.allreduce(signals.received() or bool(failures), MPI.LOR)
+
+    def interruption(result: Result | None) -> Interrupted:
+        with together(comm):
+            if failures:
+                raise failures.pop()
+        return Interrupted(result)
 
     _require_communicators(comm)
     quiet = comm.bcast(write is None)
@@ -72,16 +85,16 @@ def solve(
             # The signal also reaches the job's children, such as the C compiler or a mesh reader. So an
             # error that follows it counts as the stop. If it had another cause, a restart meets it again.
             if stop():
-                raise Interrupted(None) from None
+                raise interruption(None) from None
             if quiet and isinstance(error, SolveError) and isinstance(error.result, Result):
                 _issue_warnings(error.result, comm)
             raise
         except Exception:
             if comm.size == 1 and stop():  # With more ranks, the others may not have this error.
-                raise Interrupted(None) from None
+                raise interruption(None) from None
             raise
         if stop():
-            raise Interrupted(result)
+            raise interruption(result)
     if quiet:
         _issue_warnings(result, comm)
     return result

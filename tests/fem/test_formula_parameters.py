@@ -25,6 +25,25 @@ def integral(form):
     return MPI.COMM_WORLD.allreduce(fem.assemble_scalar(form))
 
 
+def test_a_tensor_that_is_no_deformation_is_refused():
+    law, F = hk.laws.NeoHooke(), deformed_square()[2]
+    with pytest.raises(hk.InputError, match="not symmetric"):
+        formula(law, C=F)
+    cube = mesh.create_unit_cube(MPI.COMM_WORLD, 2, 1, 1)
+    skin = mesh.create_submesh(
+        cube, 2, mesh.locate_entities_boundary(cube, 2, lambda x: x[1] > 0.9)
+    )[0]
+    F = ufl.variable(
+        ufl.Identity(3) + ufl.grad(fem.Function(fem.functionspace(skin, ("P", 1, (3,)))))
+    )
+    for given in ({"F": F}, {"C": F.T * F}):
+        with pytest.raises(hk.InputError, match="plane_stress=True"):
+            formula(law, **given)
+    n = ufl.CellNormal(skin)
+    own = F - ufl.outer(n, n) + ufl.outer(ufl.cofac(F) * n, n)  # A script's own thickness.
+    assert formula(law, own).ufl_shape == ()
+
+
 def test_parameters_stay_live_and_differentiable():
     square, u, F = deformed_square()
     mu = fem.Function(fem.functionspace(square, ("Lagrange", 1)))

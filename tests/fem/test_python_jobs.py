@@ -187,6 +187,8 @@ def test_a_job_runs_outside_the_main_thread():
         (beam(), {"overrides": {"fix.0.value": 3}}, "fix.0.value: fix takes a number from 1 to 1"),
         (beam(fix=PULLED), {"overrides": {"fix.value": 3}}, "one of 'xmin', 'xmax'"),
         (beam(), {"overrides": {"pressure.1.value": 3}}, "the case has no pressure"),
+        (beam(), {"overrides": {"traction.valeu": None}}, "Cannot remove.*'value'"),
+        (beam(), {"overrides": {"material": {"law": "gnet"}}}, "'gent'"),
         (beam(), {"overrides": {"analysis.steps.a": 3}}, "analysis.steps is one value"),
     ],
 )

@@ -181,3 +181,6 @@ def test_the_reprs_name_the_law_and_the_rule():
     material = QuadratureMaterial(hk.laws.NeoHooke(), ufl.Identity(2) + ufl.grad(u), 2)
     for text in (repr(material), material._repr_html_()):
         assert all(part in text for part in ("NeoHooke(", "plane strain", "degree 2", "8 on this"))
+    for name, value in (("parameters", {"mu": 2.0}), ("model", "m.npz")):
+        with pytest.raises(hk.InputError, match=name):
+            setattr(material, name, value)

@@ -20,7 +20,8 @@ def read_material(table: Section, several: bool) -> schema.MaterialEntry:
         raise table.error(f"has the class {given.__name__}. Call it with its parameters.")
     if instance and "parameters" in table:
         raise table.error(
-            "has a law that is an object, with its own parameters. Remove parameters."
+            "has a law that is an object, with its own parameters. Remove parameters, and assign "
+            'to the object; or name the law, as in law = "metal".'
         )
     if instance and "oracle" in table and not isinstance(instance, hk.Model):
         raise table.error("model must be a learned model, for the oracle to go on from.")

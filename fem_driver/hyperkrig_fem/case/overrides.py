@@ -62,9 +62,14 @@ def override(tables: dict[str, object], key: str, value: object) -> None:
         elif parts:
             place = place.setdefault(part, [] if not passed and part in ARRAYS_OF_TABLES else {})
         elif value is None:
+            if part not in place and (hint := suggestion(part, list(place))):
+                raise hk.InputError(
+                    f"Cannot remove {key}: {inside or 'the case'} has no {part!r}.{hint}"
+                )
             place.pop(part, None)
         else:
-            place[part] = value
+            single = not passed and part in ARRAYS_OF_TABLES and isinstance(value, dict)
+            place[part] = [value] if single else value
         passed.append(part)
 
 

@@ -97,6 +97,10 @@ class QuadraturePoints:
 
     def replace_model(self, model: hk.Material) -> None:
         """Use another model from now on. It must fit the stored state's layout and the fibres."""
+        if not isinstance(model, hk.Material):
+            raise hk.InputError(
+                f"model is a {type(model).__name__}; open a file with hyperkrig_fem.load."
+            )
         if model.has_energy != self.model.has_energy or model.symmetry != self.model.symmetry:
             raise hk.InputError("A new model must have the method and symmetry of the old one.")
         self.model = model

@@ -21,6 +21,9 @@ from hyperkrig_fem.runtime.display import html_table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_IN_CELLS = {"stress": "cauchy", "equivalent_stress": "von_mises"}
+"""The cell fields' names for the nodal fields that are called otherwise."""
+
 
 class Result:
     """A job's results. The numbers are the same on every rank, and the functions are distributed.
@@ -62,8 +65,10 @@ class Result:
     def field(self, name: str) -> fem.Function:
         """Return a field at the nodes, as a Lagrange function. Collective.
 
-        The names are "stress", "equivalent_stress", "stretch", "strain" and "pressure".
+        The names are "stress", "equivalent_stress", "stretch", "strain" and "pressure". Here and in
+        `cell_field`, "stress" is "cauchy" and "equivalent_stress" is "von_mises".
         """
+        name = {other: own for own, other in _IN_CELLS.items()}.get(name, name)
         found = self._fields.nodal.fields(complete=True)[0]
         if name not in found:
             raise unknown_field(name, list(found))
@@ -74,7 +79,9 @@ class Result:
     def cell_field(self, name: str) -> fem.Function:
         """Return a field's mean in each cell, by the names of `QuadratureMaterial.cell_field`. Collective."""
         cells = on_cells.owned_cells(self.mesh)
-        return on_cells.cell_function(self.mesh, name, cells, self._fields.in_cells(name))
+        return on_cells.cell_function(
+            self.mesh, name, cells, self._fields.in_cells(_IN_CELLS.get(name, name))
+        )
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the deformed body, and of force against displacement. Collective."""

@@ -10,6 +10,7 @@ from dolfinx.fem.petsc import NonlinearProblem
 from hyperkrig_fem.material import fields
 from hyperkrig_fem.material.checks.history import SolveHistory
 from hyperkrig_fem.material.checks.misuse import has_exact_tangent
+from hyperkrig_fem.material.checks.solution import farthest_outside
 from hyperkrig_fem.material.checks.uncertain import has_uncertain_formula, is_uncertain
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.collective import together, warn
@@ -47,8 +48,8 @@ def _outside_data(states: list[QuadratureState]) -> Iterator[str]:
         if total:
             yield (
                 f"The error bar may be too small: {100 * total / count:.3g} % of the quadrature points "
-                "lie outside the model's training data, for example near "
-                f"{fields.locate_largest(points, fractions)[1]}. Train on a wider range."
+                f"lie outside the model's training data. {farthest_outside([points])[1]} Train on a wider "
+                "range."
             )
 
 

@@ -14,6 +14,7 @@ import hyperkrig as hk
 from hyperkrig_fem.material import sensitivity
 from hyperkrig_fem.material.checks.origins import origins_in
 from hyperkrig_fem.material.kinematics import compile_form
+from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.state import QuadratureState, states_in
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import SolveError
@@ -53,8 +54,10 @@ def _check(functionals: list[ufl.Form], problem: NonlinearProblem) -> list[Quadr
     if not functionals or any(not isinstance(f, ufl.Form) or f.arguments() for f in functionals):
         raise hk.InputError(
             "functional must be a UFL form without test functions, such as u[0] * ds, or a list of "
-            "one or more of them."
+            "one or more of them. Do not compile it with fem.form."
         )
+    if isinstance(problem, MeshMaterial):
+        raise hk.InputError("error_bar takes the solved NonlinearProblem, and not the material.")
     if not isinstance(problem, NonlinearProblem) or has_own_callbacks(problem.solver):
         raise hk.InputError(
             "error_bar needs a NonlinearProblem with DOLFINx's own callbacks: it cannot see other "

@@ -54,5 +54,7 @@ def named(name: str, /, **parameters: object) -> Material:
     """Return the law with the name that commands and case files use, such as "neo_hooke"."""
     law = _LAWS[one_of("The law", name, _LAWS)]
     for key in parameters:
-        one_of(f"A parameter of {name}", key, (field.name for field in fields(law)))
+        one_of(
+            f"The name given for a parameter of {name}", key, (field.name for field in fields(law))
+        )
     return law(**parameters)

@@ -48,7 +48,9 @@ class Law(Material):
             or not type(self).__module__.startswith("hyperkrig.")
         ):
             return super().__setattr__(name, value)
-        parameter = parameters[one_of(f"A parameter of {type(self).__name__}", name, parameters)]
+        parameter = parameters[
+            one_of(f"The name given for a parameter of {type(self).__name__}", name, parameters)
+        ]
         stored = parameter.converted(value)
         if parameter.is_direction:
             self._kind(stored)  # type: ignore[call-arg]

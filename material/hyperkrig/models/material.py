@@ -176,7 +176,7 @@ class Material(ABC):
         for name in parameters:
             if not names:
                 raise InputError(f"parameters has {name!r}, but this material has no parameters.")
-            one_of(f"A parameter of {type(self).__name__}", name, names)
+            one_of(f"The name given for a parameter of {type(self).__name__}", name, names)
 
     def _admissible(
         self,

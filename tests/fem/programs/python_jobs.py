@@ -27,6 +27,8 @@ for differing in (
 ):
     with pytest.raises(hk.InputError, match="differs between ranks"):
         solve(differing)
+with pytest.raises((ZeroDivisionError, SolveError), match="division"):
+    solve(beam(), log=lambda _: 1 / 0)
 with pytest.raises(SolveError) as failure:
     solve(beam(1e4, solver={"cutbacks": 0}))
 found["failed"] = failure.value.result.summary["status"]

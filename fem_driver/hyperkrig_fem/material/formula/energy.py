@@ -14,6 +14,7 @@ import hyperkrig as hk
 from hyperkrig_fem.material.checks.uncertain import marked
 from hyperkrig_fem.material.fibres import FibreSpec, as_numbers, directions
 from hyperkrig_fem.material.formula import algebra
+from hyperkrig_fem.material.formula.spot_check import check_tensor
 from hyperkrig_fem.material.formula.stop_gradient import to_second_order
 from hyperkrig_fem.material.kinematics import embedded
 from hyperkrig_fem.material.moduli import shear_modulus
@@ -96,6 +97,7 @@ def _kinematics(F: Expr | None, C: Expr | None) -> tuple[Expr, Expr]:
         raise hk.InputError(
             f"{name} must be a UFL tensor, 3 × 3 or 2 × 2 for plane strain, and not {found}."
         )
+    check_tensor(given, F is None)
     if F is None:
         return embedded(ufl.sym(given)), ufl.sqrt(ufl.det(given))
     return embedded(F.T * F), ufl.det(F)
