@@ -9,7 +9,7 @@ from hyperkrig.models.basis import Basis
 from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Extras
-from hyperkrig.models.kriging import KrigingModel
+from hyperkrig.models.kriging.model import KrigingModel
 from hyperkrig.models.model import Model, TrainingSettings
 from hyperkrig.models.posterior import NoiseParameters, Posterior
 

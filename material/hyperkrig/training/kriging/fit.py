@@ -11,9 +11,9 @@ from hyperkrig.kernels.kriging import Samples
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import DC_DE, Array, Indices, refuse, to_voigt
 from hyperkrig.models.domain import Domain
-from hyperkrig.models.generators import Generators
 from hyperkrig.models.inputs import Inputs
-from hyperkrig.models.kriging import NEIGHBOURS, KrigingModel, predict
+from hyperkrig.models.kriging.generators import Generators
+from hyperkrig.models.kriging.model import NEIGHBOURS, KrigingModel, predict
 from hyperkrig.models.material import States, chunks
 from hyperkrig.models.model import TrainingSettings
 from hyperkrig.progress import track

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 
 from hyperkrig.kernels import kriging
 from hyperkrig.mechanics.tensors import Array, Indices
-from hyperkrig.models.kriging import NEIGHBOURS
+from hyperkrig.models.kriging.model import NEIGHBOURS
 
 _LEAF = NEIGHBOURS // 4
 """The most samples in a leaf. Its fit has four times as many, so that it also holds where it is

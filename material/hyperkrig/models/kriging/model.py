@@ -10,7 +10,7 @@ from hyperkrig.files.model_file import Arrays
 from hyperkrig.kernels import kriging
 from hyperkrig.mechanics.tensors import VOIGT, Array, stress_rotation
 from hyperkrig.models.domain import kd_tree
-from hyperkrig.models.generators import Generators
+from hyperkrig.models.kriging.generators import Generators
 from hyperkrig.models.material import States, chunks
 from hyperkrig.models.model import Model
 
