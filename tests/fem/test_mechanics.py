@@ -275,7 +275,7 @@ def test_multigrid_agrees_with_the_direct_solver_and_options_override(tmp_path):
         "ilu",
     )
     assert [s["linear_solver"] for s in (direct, multigrid, chosen)] == [
-        "preonly, lu",
+        "preonly, cholesky",
         "cg, gamg",
         "bcgs, ilu",
     ]

@@ -138,3 +138,12 @@ def test_a_round_cord_may_roll_between_plates_without_a_warning(tmp_path, kind, 
         output = {{ fields = false }}""",
     )
     assert (summary["stability"], summary["warnings"]) == ("stable", [])
+
+
+def test_newtons_own_factors_find_the_bifurcation_that_separate_ones_do(tmp_path):
+    own = solve(tmp_path, column(1.7, 0))
+    separate = solve(tmp_path, column(1.7, 0, more='solver = { petsc = { pc_type = "lu" } }'))
+    assert [s["linear_solver"] for s in (own, separate)] == ["preonly, cholesky", "preonly, lu"]
+    assert own["stability"] == separate["stability"] == "unstable"
+    assert own["bifurcations"] == separate["bifurcations"]
+    assert own["probes"]["tip"] == pytest.approx(separate["probes"]["tip"], abs=1e-8)

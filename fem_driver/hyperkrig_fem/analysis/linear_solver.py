@@ -11,7 +11,12 @@ from dolfinx import mesh as meshes
 from hyperkrig_fem.analysis.equations import Equations
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
-from hyperkrig_fem.solvers.direct import DIRECT, factorisation_failure, with_retries
+from hyperkrig_fem.solvers.direct import (
+    DIRECT,
+    factorisation_failure,
+    negative_pivots,
+    with_retries,
+)
 from hyperkrig_fem.solvers.iterative import IterativeSolver
 from hyperkrig_fem.solvers.multigrid import near_null_space
 from hyperkrig_fem.solvers.options import Settings
@@ -24,6 +29,17 @@ _WITH_USERS_PC: Settings = {
     "pc_gamg_coarse_eq_limit": 1000,
 }
 """The defaults that go with a preconditioner which the user's options choose."""
+_FACTOR_OPTIONS = (
+    "pc_",
+    "mat_",
+    "ksp_reuse",
+    "snes_lag",
+    "snes_type",
+    "snes_fd",
+    "snes_mf",
+    "inertia_",
+)
+"""How the PETSc options begin that bear on which matrix is factorised, and how."""
 _ITERATIVE_PENALTY = 300
 """Contact's penalty factor under an iterative solver. A higher one would swamp the rest of its residual."""
 
@@ -45,11 +61,23 @@ def _iterating_wins(structure: Structure) -> bool:
     return unknowns.count >= (20_000 if on_surface < 0.35 * nodes else 150_000)
 
 
+def _factors_can_give_inertia(structure: Structure) -> bool:
+    """Whether Newton's method can solve with the L D Lᵀ factors that the stability test needs.
+
+    With a pressure the test takes another matrix. On several ranks it does without ScaLAPACK, which
+    would slow every solve. The user's options may choose other factors, or keep old ones.
+    """
+    if structure.comm.size > 1 or structure.constraints or not structure.symmetric:
+        return False
+    return not any(name.lower().startswith(_FACTOR_OPTIONS) for name in PETSc.Options().getAll())
+
+
 class LinearSolver:
     """Solves with the tangent, by MUMPS or iteratively. Every method is collective.
 
     Attributes:
         kind: "direct" or "iterative".
+        has_inertia: Whether its factors count the tangent's negative eigenvalues.
         options: The defaults for the SNES's own KSP.
         operators: The matrices to give the SNES.
     """
@@ -68,6 +96,7 @@ class LinearSolver:
             self.kind = "iterative" if _iterating_wins(structure) else "direct"
         else:
             self.kind = asked
+        self.has_inertia = self.kind == "direct" and _factors_can_give_inertia(structure)
         self.options: Settings = DIRECT
         if self.kind == "iterative":
             structure.contact.penalty_factor = _ITERATIVE_PENALTY
@@ -82,6 +111,9 @@ class LinearSolver:
             self.options, self._multigrid.strong_smoother = {}, bool(structure.contact)
         else:
             self._operator = self._matrix.convert("aij", PETSc.Mat())
+            if self.has_inertia:
+                self._operator.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+                self._operator.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
             if chosen and not structure.constraints:
                 self._operator.setNearNullSpace(near_null_space(unknowns.V, unknowns.u))
         self.operators = self._operator, self._operator
@@ -90,6 +122,11 @@ class LinearSolver:
         """Become the linear solver of a SNES that has read its options."""
         if self._multigrid:
             snes.setKSP(self._multigrid.as_ksp())
+        if (
+            self.has_inertia
+        ):  # It is no default option, since a job inside this one would inherit that.
+            snes.ksp.pc.setType("cholesky")  # For MUMPS that is L D Lᵀ with pivoting.
+            snes.ksp.pc.setFactorSolverType("mumps")
         self._ksp = with_retries(snes.ksp)
 
     @property
@@ -135,6 +172,10 @@ class LinearSolver:
         if counted:
             self.count_iterations()
         return x.array.copy() if self._ksp.getConvergedReason() > 0 else np.full(len(rhs), np.nan)
+
+    def negative_pivots(self) -> int | None:
+        """Count the last tangent's negative eigenvalues, if it `has_inertia`. Return None if that fails."""
+        return negative_pivots(self._ksp)
 
     def failure(self) -> str:
         """Return the message for a failed solve, or raise if memory ran out."""

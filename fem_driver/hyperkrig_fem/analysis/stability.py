@@ -68,7 +68,23 @@ class StabilityTest:
             self._least_compliance.destroy()
 
     def _count(self) -> int | None:
-        tangent, unknowns = self._linear.operators[0], self._structure.unknowns
+        linear, unknowns = self._linear, self._structure.unknowns
+        if linear.has_inertia:
+            pivots = linear.negative_pivots()
+        else:
+            pivots = self._factors.factorise(self._symmetric_part(linear.operators[0]))
+        if pivots is None:
+            return None
+        pressures = unknowns.count - unknowns.V.dofmap.index_map.size_global * unknowns.dimension
+        count = max(pivots - pressures, 0)
+        if not count or (self._structure.symmetric and not self._structure.contact):
+            return count
+        rolling = [self._is_rolling(mode) for mode in self._negative_modes()]
+        # A definite symmetric part proves stability, but an indefinite one does not disprove it.
+        return max((count if self._structure.symmetric else len(rolling)) - sum(rolling), 0)
+
+    def _symmetric_part(self, tangent: PETSc.Mat) -> PETSc.Mat:
+        """Return a multiple of the tangent's symmetric part, with `_least_compliance` added."""
         if not self._matrix:
             self._matrix = tangent.duplicate()
             self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
@@ -79,16 +95,7 @@ class StabilityTest:
             self._matrix.axpy(1, transpose, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
             transpose.destroy()
         self._matrix.setDiagonal(self._least_compliance, PETSc.InsertMode.ADD_VALUES)
-        pivots = self._factors.factorise(self._matrix)
-        if pivots is None:
-            return None
-        pressures = unknowns.count - unknowns.V.dofmap.index_map.size_global * unknowns.dimension
-        count = max(pivots - pressures, 0)
-        if not count or (self._structure.symmetric and not self._structure.contact):
-            return count
-        rolling = [self._is_rolling(mode) for mode in self._negative_modes()]
-        # A definite symmetric part proves stability, but an indefinite one does not disprove it.
-        return max((count if self._structure.symmetric else len(rolling)) - sum(rolling), 0)
+        return self._matrix
 
     def _normalised(self, mode: Array) -> Array:
         return mode / self._structure.unknowns.largest_motion(mode)[0]

@@ -117,6 +117,18 @@ def factorisation_failure(ksp: PETSc.KSP) -> str:
     return f"MUMPS could not factorise the matrix: its error INFOG(1) is {code}." if code else ""
 
 
+def negative_pivots(ksp: PETSc.KSP) -> int | None:
+    """Return the number of negative pivots in MUMPS's L D Lᵀ factors of the KSP's matrix. Collective.
+
+    By Sylvester's law of inertia, the matrix has as many negative eigenvalues. It is factorised only if
+    it has changed. The result is None if it is singular or not finite, or if memory runs out.
+    """
+    if not math.isfinite(ksp.getOperators()[0].norm(PETSc.NormType.FROBENIUS)):
+        return None
+    _factorise(ksp)
+    return None if ksp.pc.getFailedReason() else ksp.pc.getFactorMatrix().getMumpsInfog(12)
+
+
 class SymmetricFactorisation:
     """The factors L D Lᵀ of a symmetric matrix, which count its negative eigenvalues. All is collective.
 
@@ -129,20 +141,17 @@ class SymmetricFactorisation:
         self._source, self._copy = PETSc.Mat(), PETSc.Mat()
 
     def factorise(self, A: PETSc.Mat) -> int | None:
-        """Factorise an AIJ matrix, and return the number of negative pivots.
+        """Factorise an AIJ matrix, and return its `negative_pivots`, or None if PETSc has no MUMPS.
 
-        By Sylvester's law of inertia, A has as many negative eigenvalues. The result is None if A is
-        singular or not finite, if memory runs out, or if PETSc has no MUMPS. The same `Mat` with new
-        values keeps its symbolic analysis.
+        The same `Mat` with new values keeps its symbolic analysis.
         """
         ksp = self._ksp
-        if not (HAS_MUMPS and math.isfinite(A.norm(PETSc.NormType.FROBENIUS))):
+        if not HAS_MUMPS:
             return None
         ksp.setOperators(A if A.comm.size == 1 else self._with_diagonal(A))
         with temporary(_INERTIA, ksp.getOptionsPrefix()):
             ksp.setFromOptions()
-            _factorise(ksp)
-        return None if ksp.pc.getFailedReason() else ksp.pc.getFactorMatrix().getMumpsInfog(12)
+            return negative_pivots(ksp)
 
     def _with_diagonal(self, A: PETSc.Mat) -> PETSc.Mat:
         """Return a copy of A that stores every diagonal entry, even the zeros of a pressure's block.
