@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -74,15 +75,16 @@ class InternalWork:
         warm_up(mesh.comm, lambda: kernel(*layout))
         weights = float(self.weight) * points.weights
         numbers = np.concatenate([weights, *(t.ravel() for t in tables + values)])
-        coefficients = [self.u, _addresses(state)]
+        coefficients = [self.u, self._addresses]
         return KernelCall(kernel(*layout).address, coefficients, [fem.Constant(mesh, numbers)])
 
+    @cached_property
+    def _addresses(self) -> fem.Function:
+        """A function whose value in each cell is the address of that cell's rows of the state.
 
-def _addresses(state: QuadratureState) -> fem.Function:
-    """Return a function whose value in each cell is the address of that cell's rows of the state.
-
-    If the state itself were a coefficient, DOLFINx would copy all of it at each assembly.
-    """
-    assert (np.diff(state.rows) == 1).all(), "DOLFINx numbers a cell's points consecutively."
-    first = state.x.array.ctypes.data + 8 * state.width * state.rows[:, 0].astype(np.int64)
-    return cell_function(state.points.mesh, "address", state.points.cells, first)
+        If the state itself were a coefficient, DOLFINx would copy all of it at each assembly.
+        """
+        state = self.state
+        assert (np.diff(state.rows) == 1).all(), "DOLFINx numbers a cell's points consecutively."
+        first = state.x.array.ctypes.data + 8 * state.width * state.rows[:, 0].astype(np.int64)
+        return cell_function(state.points.mesh, "address", state.points.cells, first)

@@ -44,8 +44,13 @@ def equivalent_stress(sigma: Array) -> Array:
 
 def cauchy_at(points: QuadraturePoints, batch: slice) -> Array:
     """Return the Cauchy stress at each point of a batch, (cells, points, 3, 3)."""
+    return cauchy_and_F(points, batch)[0]
+
+
+def cauchy_and_F(points: QuadraturePoints, batch: slice) -> tuple[Array, Array]:
+    """Return `cauchy_at`, and the deformation gradient that it was pushed forward with."""
     F, S = points.full_F(batch), points.response(batch)[2]
-    return push_forward(F.reshape(-1, 3, 3), S.reshape(-1, 6)).reshape(F.shape)
+    return push_forward(F.reshape(-1, 3, 3), S.reshape(-1, 6)).reshape(F.shape), F
 
 
 def cauchy(points: QuadraturePoints) -> Array:

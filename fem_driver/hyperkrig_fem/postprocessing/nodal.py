@@ -57,7 +57,7 @@ class NodalFields:
         sums = np.zeros((self._count, 21))
         with together(V.mesh.comm):
             for part in points.batches():
-                tensors = np.concatenate([fields.cauchy_at(points, part), points.full_F(part)], 2)
+                tensors = np.concatenate(fields.cauchy_and_F(points, part), 2)
                 values = self._to_nodes @ tensors.reshape(*tensors.shape[:2], 18)
                 nodes = V.dofmap.list[points.cells[part]].ravel()
                 for column, squares in enumerate(_squares(values.reshape(-1, 2, 3, 3)), start=19):

@@ -46,13 +46,17 @@ class Loads(Contribution):
             self.entities.append(entities)
         self._forms, self.stiffness_forms = fem.form(works), fem.form(self._stiffnesses)
         self.nodal = np.zeros((unknowns.owned, unknowns.dimension))
+        self._nodal_time: float | None = None
 
     def update(self, trial: TrialState) -> None:
         self._time = trial.time
         self._scale_to(trial.time)
 
     def add_residual(self, residual: Array) -> None:
-        self.nodal = self._assembled()
+        if (
+            self._stiffnesses or self._time != self._nodal_time
+        ):  # A dead load changes only with time.
+            self.nodal, self._nodal_time = self._assembled(), self._time
         self._unknowns.nodal(residual)[:] -= self.nodal
 
     def add_rate(self, rate: Array, motion: Array) -> None:

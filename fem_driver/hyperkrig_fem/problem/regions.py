@@ -130,8 +130,8 @@ def _region(
 ) -> Region:
     """Build one region. If it is mixed, it takes the pressure `unknowns.pressures[index]`."""
     mesh, degree, constraint = tagged.mesh, unknowns.quadrature_degree, None
-    warm_up(mesh.comm, lambda: choice.model.voigt(np.eye(3)))
     if choice.mixed:
+        warm_up(mesh.comm, lambda: choice.model.voigt(np.eye(3)))
         bulk_modulus = np.inf if choice.incompressible else choice.entry.bulk_modulus
         constraint = VolumeConstraint(tagged, unknowns, index, cells, choice.model, bulk_modulus)
     points = QuadraturePoints(
