@@ -67,7 +67,7 @@ def case(box, cells, degree, cell_type, load):
 
 
 def script(box, cells, degree, cell_type, load):
-    """The same job in plain UFL with MUMPS. Returns the time of its solves alone, and the tip's motion."""
+    """The same job in plain UFL with MUMPS. Returns its solves' time and iterations, and the tip's motion."""
     d = len(box)
     create = mesh.create_box if d == 3 else mesh.create_rectangle
     domain = create(MPI.COMM_WORLD, [np.zeros(d), np.array(box)], cells, mesh.to_type(cell_type))
@@ -89,30 +89,33 @@ def script(box, cells, degree, cell_type, load):
         petsc_options_prefix="plain_",
         petsc_options=options | {"snes_rtol": 1e-9, "snes_linesearch_type": "none"},
     )
-    start = time.process_time()
+    start, iterations = time.process_time(), 0
     for step in range(1, STEPS + 1):
         traction.value[1] = load * step / STEPS
         problem.solve()
         assert problem.solver.getConvergedReason() > 0
+        iterations += problem.solver.getIterationNumber()
     seconds = time.process_time() - start
     tip = np.isclose(V.tabulate_dof_coordinates()[:, :d], box).all(axis=1)
-    return seconds, u.x.array.reshape(-1, d)[tip][0]
+    return seconds, iterations, u.x.array.reshape(-1, d)[tip][0]
 
 
 def further():
     rows = []
     for name, beam in BEAMS.items():
         ours, theirs = [], []
-        for load in np.linspace(0.02, 0.04, 8):
+        for load in np.linspace(0.02, 0.04, 16):
             start = time.process_time()
             result = hyperkrig_fem.solve(case(*beam, load))
             ours.append(time.process_time() - start)
-            seconds, tip = script(*beam, load)
+            seconds, iterations, tip = script(*beam, load)
             theirs.append(seconds)
             assert np.allclose(result.summary["probes"]["tip"], tip, atol=1e-7)
         times = [1e3 * min(ours), 1e3 * min(theirs), min(ours) / min(theirs)]
-        rows.append([name, result.summary["unknowns"], *times])
-    harness.table(["", "Unknowns", "solve (ms)", "Plain UFL's solves (ms)", "Ratio"], rows)
+        counts = f"{sum(result.summary['iterations'])} and {iterations}"
+        rows.append([name, result.summary["unknowns"], counts, *times])
+    titles = ["Unknowns", "Newton iterations", "solve (ms)", "Plain UFL's solves (ms)", "Ratio"]
+    harness.table(["", *titles], rows)
 
 
 def leaks():
