@@ -76,7 +76,6 @@ def test_parameters_are_read_at_each_update_and_fused(beam):
     assert origin_of(ours).fused
     for change in (kappa.value, g.x.array):
         change += 2
-        material.state.update_if_moved()
         assert twins.difference(*(fem.assemble_vector(f).array for f in (ours, twin))) < 1e-12
 
 

@@ -112,7 +112,7 @@ def test_the_report_is_one_file_that_keeps_text_as_text(trained, tmp_path, capsy
     assert [source[:10] for source in re.findall(r'<img [^>]*src="?([^">]*)', page)] == [
         "data:image"
     ] * 4
-    assert "<td>Shear modulus</td><td>2</td>" in page
+    assert re.search(">Shear modulus</td><td[^>]*>2</td>", page)
 
 
 @pytest.mark.slow

@@ -105,7 +105,7 @@ def by_its_own_variable():
         solved(twin + 2 * F * ufl.diff(extra, C)),
     )
     for variable in (C, ufl.variable(ufl.tr(C)), ufl.variable(ufl.Identity(2) + ufl.grad(u))):
-        with pytest.raises(hk.InputError, match=r"formula\(model, C=C\)"):
+        with pytest.raises(hk.InputError, match=r"QuadratureMaterial\(model, C=C\)"):
             fem.form(ufl.inner(*[ufl.diff(material.psi + extra, variable)] * 2) * beam.dx)
 
 
