@@ -28,6 +28,9 @@ from hyperkrig.mechanics.tensors import (
     spectral,
 )
 
+DMA_AMPLITUDE = 1e-4
+"""The strain at which `Data` stores a modulus. It is well within any material's linear range."""
+
 
 class Data:
     """Deformations with their stresses. `a + b` joins data, and `data[rows]` selects from it.
@@ -49,6 +52,9 @@ class Data:
         stress_std: (n, 3, 3), the standard deviation that was stated for each stress, or NaN.
         weight: (n,), how much each row counts. The variances of its errors are divided by it.
         specimen: (n,), a label that tests of one specimen share, or "".
+        frequency: (n,), in Hz, for a row of a DMA table, and NaN for other rows. Such a row is a test to the
+            strain `DMA_AMPLITUDE`, whose `stress` is the storage modulus times that strain.
+        loss: (n,), its loss modulus times that strain, or NaN.
         unit: The unit of the stress, or "" if no file gave one. Joining converts to the first unit.
     """
 
@@ -64,6 +70,8 @@ class Data:
     stress_std: Array
     weight: Array
     specimen: Labels
+    frequency: Array
+    loss: Array
     unit: str
 
     def __init__(
@@ -183,6 +191,50 @@ class Data:
                 data.stress_std[:, i, j] = column
         return data
 
+    @classmethod
+    def from_moduli(
+        cls,
+        mode: str,
+        frequency: ArrayLike,
+        storage: ArrayLike,
+        loss: ArrayLike,
+        *,
+        axes: str | None = None,
+        name: str | None = None,
+        weight: float = 1.0,
+    ) -> Data:
+        """Return the data of a dynamic mechanical analysis (DMA) at small strain.
+
+        Args:
+            mode: "simple_shear" for the shear moduli G′ and G″, or "uniaxial" for Young's E′ and E″.
+            frequency: In Hz, (n,).
+            storage, loss: The moduli, (n,), in the unit of the other tests' stress.
+            axes, name, weight: As for `from_curve`.
+        """
+        given = {"frequency": frequency, "storage": storage, "loss": loss}
+        f, real, imaginary = columns = [np.atleast_1d(as_floats(*item)) for item in given.items()]
+        for key, column in zip(given, columns, strict=True):
+            if column.shape != (f.size,):
+                raise InputError(f"{key} has shape {column.shape}; it needs ({f.size},).")
+            valid = (column >= 0 if key == "loss" else column > 0) & np.isfinite(column)
+            refuse(key, ~valid, "must be a positive number.")
+        test = modes.HomogeneousTest.of(mode, axes)
+        if test.mode not in ("simple_shear", "uniaxial"):
+            raise InputError(f'mode is {mode!r}; moduli come from "simple_shear" or "uniaxial".')
+        strain, name = np.full(len(f), DMA_AMPLITUDE), name or f"DMA, {test.label}"
+        data = cls.from_curve(
+            mode,
+            None,
+            real * strain,
+            strain=strain,
+            measure="nominal",
+            axes=axes,
+            name=name,
+            weight=weight,
+        )
+        data.frequency, data.loss = f.copy(), imaginary * strain
+        return data
+
     @property
     def S(self) -> Array:
         """The stress as S, (n, 3, 3). It is NaN where the measured components do not give it."""
@@ -241,6 +293,8 @@ def unannotated(rows: int) -> dict[str, np.ndarray]:
         "stress_std": np.full((rows, 3, 3), np.nan),
         "weight": np.ones(rows),
         "specimen": np.full(rows, ""),
+        "frequency": np.full(rows, np.nan),
+        "loss": np.full(rows, np.nan),
     }
 
 
@@ -288,7 +342,7 @@ def in_unit(data: Data, unit: str, owner: str) -> Data:
     factor = units.conversion(data.unit, name, unit, owner) if data.unit else 1.0
     done = f"converted its stress from {data.unit} to" if data.unit else "it gives no unit, so took"
     warnings.warn(f"{name}: {done} {unit}, as in {owner}.", stacklevel=4)
-    converted = {"stress": factor * data.stress, "stress_std": factor * data.stress_std}
+    converted = {key: factor * vars(data)[key] for key in ("stress", "stress_std", "loss")}
     return data_from_arrays(type(data), vars(data) | converted, unit)
 
 

@@ -148,13 +148,18 @@ def solve_or_raise(
 ) -> Array:
     """Return F with traction-free lateral faces, or raise if any state does not converge."""
     F, found = solve(test, F, respond, isochoric)
+    require_found(test, F, found)
+    return F
+
+
+def require_found(test: HomogeneousTest, F: Array, found: Mask) -> None:
+    """Raise an InputError for the first of the states F whose lateral stretches were not `found`."""
     if not found.all():
         stretch = F[found.argmin(), test.first, test.first]
         raise InputError(
             f"No lateral stretch makes the lateral faces traction-free at the stretch {stretch:.4g}: "
             "the material is unstable there. Ask for a shorter curve."
         )
-    return F
 
 
 def observation_operator(

@@ -16,7 +16,7 @@ from hyperkrig.files.archives import Source, array_names, opened, read_array, un
 from hyperkrig.files.atomic import write_atomically
 
 FORMAT = "hyperkrig model"
-VERSION = 3
+VERSION = 4
 _FOREIGN = "this is not a hyperkrig model file"
 
 type Header = dict[str, Any]
@@ -34,6 +34,8 @@ _ARRAYS = {
         "stress_std": "f rows 3 3",
         "weight": "f rows",
         "specimen": "U rows",
+        "frequency": "f rows",
+        "loss": "f rows",
     },
     "domain": {"points": "f points strains", "extents": "f strains", "radius": "f"},
     "basis": {
@@ -56,6 +58,17 @@ _ARRAYS = {
         "powers": "i terms blended",
         "coefficients": "f blends terms",
     },
+    "memory": {
+        "network_times": "f networks",
+        "energy_times": "f branches",
+        "mean": "f parameters",
+        "factor": "f parameters rank",
+        "reference": "f 3 3",
+        "porous": "f",
+        "maxwell": "f",
+        "tested": "f 2",
+        "misfit": "f",
+    },
     "samples": {
         "points": "f samples arguments",
         "values": "f samples outputs",
@@ -75,14 +88,32 @@ _ARRAYS = {
 Axes of one name must have one length throughout the file. "chances" are the probabilities of a
 mixture's members.
 """
-_PARTS = {"energy": ("basis", "posterior", "extras"), "kriging": ("samples", "patches")}
+_PARTS = {
+    "energy": ("basis", "posterior", "extras"),
+    "memory": ("basis", "posterior", "extras", "memory"),
+    "kriging": ("samples", "patches"),
+}
 """The parts that each kind of model has, beside its data and its domain."""
-_MAY_HOLD_NAN_OR_INFINITY = ("data.stress", "data.time", "data.stress_std", "domain.extents")
 _SINCE_2 = ("posterior.chances", "extras.families", "extras.powers", "extras.coefficients")
 _SINCE_3 = ("posterior.columns", "data.time", "data.stress_std", "data.weight", "data.specimen")
-_LACKING = {1: (*_SINCE_2, *_SINCE_3), 2: _SINCE_3}
+_SINCE_4 = ("data.frequency", "data.loss")
+_LACKING = {1: (*_SINCE_2, *_SINCE_3, *_SINCE_4), 2: (*_SINCE_3, *_SINCE_4), 3: _SINCE_4}
 """The arrays that the files of each older version do not have."""
-_MAY_BE_EMPTY = (*_SINCE_2, "basis.joint", "basis.fades", "basis.exponents")
+_MAY_BE_EMPTY = (
+    *_SINCE_2,
+    "basis.joint",
+    "basis.fades",
+    "basis.exponents",
+    "memory.network_times",
+    "memory.energy_times",
+)
+_MAY_HOLD_NAN_OR_INFINITY = (
+    "data.stress",
+    "data.time",
+    "data.stress_std",
+    "domain.extents",
+    *_SINCE_4,
+)
 
 
 def write(
@@ -106,6 +137,7 @@ def reading(source: Source) -> Iterator[tuple[Header, dict[str, Arrays]]]:
         try:
             names = ("data", "domain", *_PARTS[header["kind"]])
             parts = {name: _part(archive, header["version"], lengths, name) for name in names}
+            parts["data"] = unannotated(len(parts["data"]["C"])) | parts["data"]
             if header["version"] < 3:
                 _migrate(header, parts)
             yield header, parts
@@ -133,7 +165,6 @@ def _migrate(header: Header, parts: dict[str, Arrays]) -> None:
         "keep": cleaning.get("keep", []),
         "prior": prior,
     }
-    parts["data"] |= unannotated(len(parts["data"]["C"]))
     if not posterior:
         return
     header["noise"] = {"std": float(info["noise"])}

@@ -208,6 +208,29 @@ def write(rows: Rows, layout: Indices, first: int, out: Array) -> None:
 
 
 @stage
+def read(table: Array, first: int, picks: Indices, rows: Rows) -> None:
+    """Copy a block in: lane p of rows[m] is table[first + p, m]. A short block repeats its last point."""
+    width = table.shape[1]
+    for p in range(WIDTH):
+        picks[p] = min(first + p, len(table) - 1)
+    if width >= 4:
+        for start in range(0, width, 4):
+            m = min(start, width - 4)
+            rows[m], rows[m + 1], rows[m + 2], rows[m + 3] = gather(table, picks, m)
+    else:
+        for m in range(width):
+            for p in range(WIDTH):
+                numbers(rows, m)[p] = table[picks[p], m]
+
+
+@stage
+def write_response(S: Rows, D: Rows, first: int, S_out: Array, D_out: Array) -> None:
+    """Write a block's S (n, 6 or 9), and D (n, 36 or 81) from its upper triangle."""
+    write(S, _FULL if S_out.shape[1] == 9 else IN_ORDER, first, S_out)
+    write(D, _FULL_TANGENT if D_out.shape[1] == 81 else _UPPER, first, D_out)
+
+
+@stage
 def finish(
     invariants: Invariants, rotated: bool, first: int, s: Scratch, S: Array, D: Array
 ) -> None:

@@ -6,6 +6,7 @@ Each f and h is a piecewise quintic. The blends x are polynomials of some of the
 g, with z = fade(y) / extent.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from hyperkrig.kernels import blocks
@@ -230,6 +231,11 @@ def _respond(
 
 def respond(energy: Energy, C: Array, frames: Array, psi: Array, S: Array, D: Array) -> None:
     """Fill ψ (n,), S (n, 6 or 9) and D (n, 0, 36 or 81), for the C and frames of a `States`."""
+    responder(energy)(C, frames, psi, S, D)
+
+
+def responder(energy: Energy) -> Callable[[Array, Array, Array, Array, Array], None]:
+    """Return `respond` for this energy, with scratch memory of its own. It serves one thread."""
     # Without blends, the tables of g stand in, only to size the scratch memory.
     blended, table = energy.blends or (energy.joint, energy.series)
     y, z = len(energy.splines.guesses), max(len(energy.joint), len(blended))
@@ -237,5 +243,9 @@ def respond(energy: Energy, C: Array, frames: Array, psi: Array, S: Array, D: Ar
     g, x = len(energy.series.start) - 1, len(table.start) - 1
     sizes = (1, 6, y, y, y, y, y, z, z, z, monomials, g, x, z * z)
     scratch = blocks.scratch_for(energy.invariants), EnergyScratch(*map(Rows, sizes))
-    points = blocks.flat(C), blocks.flat(frames)
-    _respond(*points, energy, energy.blends, *scratch, psi.reshape(len(psi), 1), S, D)
+
+    def fill(C: Array, frames: Array, psi: Array, S: Array, D: Array) -> None:
+        points = blocks.flat(C), blocks.flat(frames)
+        _respond(*points, energy, energy.blends, *scratch, psi.reshape(len(psi), 1), S, D)
+
+    return fill

@@ -255,6 +255,23 @@ def nearest_power_of_two(typing: Context, x: types.Type) -> _Intrinsic:
 
 
 @intrinsic
+def error_function(typing: Context, x: types.Type) -> _Intrinsic:
+    """Return erf x, from the C library, lane by lane."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, v: Sequence[ir.Value]
+    ) -> ir.Value:
+        kind, result = ir.FunctionType(_DOUBLE, [_DOUBLE]), v[0]
+        erf = cgutils.get_or_insert_function(builder.module, kind, "erf")
+        for p in map(_INDEX, range(WIDTH)):
+            value = builder.call(erf, [builder.extract_element(v[0], p)])
+            result = builder.insert_element(result, value, p)
+        return result
+
+    return _LANES(x), emit
+
+
+@intrinsic
 def prefetch(typing: Context, array: types.Type, offset: types.Type) -> _Intrinsic:
     """Start to fetch the cache line of `array.flat[offset]`, for writing. It may lie past the end."""
 

@@ -13,9 +13,10 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.typing import Signature
+from numba.extending import register_jitable
 
 # Numba checks only a function's own file for changes, but kernels call across files.
-_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py"))))
+_SOURCES = zlib.crc32(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob("*.py"))))
 _LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "PALS_LOCAL_SIZE", "SLURM_STEP_NUM_TASKS")
 """The environment variables in which MPI launchers give the number of ranks."""
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
@@ -79,6 +80,11 @@ def stage[**P, R](function: Callable[P, R]) -> Callable[P, R]:
     return numba.njit(
         _nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS
     )(function)
+
+
+def shared[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+    """Let kernels inline a function as they do a `stage`, while Python still runs it as it is written."""
+    return register_jitable(_nrt=False, forceinline=True, **_OPTIONS)(function)
 
 
 def thread_count() -> int:

@@ -42,6 +42,10 @@ class Basis:
     def __len__(self) -> int:
         return self.spline_count + len(self.exponents)
 
+    def values(self, y: Array) -> Array:
+        """Return each spline's value, (n, splines), at the inputs y (inputs, n)."""
+        return self._splines(y, 0).reshape(y.shape[1], -1)
+
     def slopes(self, y: Array, dy: Array) -> Array:
         """Return each function's directional derivatives, (n, r, functions).
 

@@ -89,13 +89,18 @@ class EnergyModel(Model):
         # With one thread the sums round alike, whatever share of a node a rank has.
         with threadpool_limits(1), np.errstate(all="ignore"):
             for _ in range(_ATTEMPTS):
-                if found := self._draw_stabiliser.stabilise(self._drawable.draw(random)):
+                xi, posterior = self._drawable.draw_xi(random), self._drawable
+                if found := self._draw_stabiliser.stabilise(posterior.mean + posterior.factor @ xi):
                     drawn, grade = found
-                    return with_info(drawn, drawn.info | {"stable": grade})
+                    return with_info(self._completed(drawn, xi), drawn.info | {"stable": grade})
         raise InputError(
             f"None of {_ATTEMPTS} draws could be made as stable as this model. Its data leave too "
             "much open: add a test in another mode, and train again."
         )
+
+    def _completed(self, drawn: Model, xi: Array) -> Model:
+        """Return a material that has the energy of ξ, with whatever else depends on ξ."""
+        return drawn
 
     @cached_property
     def _draw_stabiliser(self) -> DrawStabiliser:

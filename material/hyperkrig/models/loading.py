@@ -10,6 +10,8 @@ from hyperkrig.models.domain import Domain
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.inputs import Extras
 from hyperkrig.models.kriging.model import KrigingModel
+from hyperkrig.models.memory.model import MemoryModel
+from hyperkrig.models.memory.parameters import Memory
 from hyperkrig.models.model import Model, TrainingSettings
 from hyperkrig.models.posterior import NoiseParameters, Posterior
 
@@ -23,7 +25,7 @@ def load(source: Source) -> Model:
         settings = TrainingSettings(**header["settings"], keep=keep)
         common = symmetry, data, settings, info, Domain(**parts["domain"])
         model: EnergyModel | KrigingModel
-        if header["kind"] == "energy":
+        if header["kind"] != "kriging":
             own, noise = parts["posterior"], NoiseParameters(**header["noise"])
             if own["bulk_modulus"] != (settings.bulk_modulus or 0):
                 raise ValueError("it states two bulk moduli")
@@ -31,6 +33,8 @@ def load(source: Source) -> Model:
             posterior = Posterior(*gaussian, noise, float(own["misfit"]), own["chances"])
             basis, extras = Basis(**parts["basis"]), Extras(**parts["extras"])
             model = EnergyModel(*common, basis, posterior, extras)
+            if memory := parts.get("memory"):
+                model = MemoryModel(*common, basis, posterior, extras, Memory.from_arrays(memory))
         else:
             model = KrigingModel(*common, Samples(**parts["samples"]), Patches(**parts["patches"]))
         # The kernels index by these arrays unchecked.

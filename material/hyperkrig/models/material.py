@@ -1,9 +1,10 @@
 """`Material`, the interface of learned models and closed-form laws."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array, cauchy_green, refuse
 from hyperkrig.models.acoustic import critical_wave
 from hyperkrig.models.states import Parameters, States
+from hyperkrig.models.stepping import TimeStepping
 from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
 
@@ -27,7 +29,7 @@ def chunks(count: int, size: int) -> Iterator[slice]:
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
-class Material(ABC):
+class Material(TimeStepping):
     """A hyperelastic material.
 
     Every method takes C of shape (..., 3, 3). An anisotropic material also takes `fibres`: one
@@ -38,10 +40,6 @@ class Material(ABC):
     symmetry: Symmetry
     has_energy: ClassVar[bool] = True
     """Whether the stress derives from an energy, and so the tangent has major symmetry."""
-    _grain: ClassVar[int] = 4096
-    """The fewest points that are worth a thread."""
-    _limit: ClassVar[str] = ""
-    """Words for the limit of the material's strain, if it has one. Beyond it `_respond` gives NaN."""
 
     def stress(
         self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
@@ -94,6 +92,10 @@ class Material(ABC):
             'or train with method="energy".'
         )
 
+    def relaxed(self) -> "Material":
+        """Return the elastic material that this one is when it is virgin and has relaxed."""
+        return self
+
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """The names of the scalars that `parameters=` may give."""
@@ -141,6 +143,7 @@ class Material(ABC):
         strain: ArrayLike | None = None,
         axes: str | None = None,
         prestretch: ArrayLike | None = None,
+        time: ArrayLike | None = None,
     ) -> Array:
         """Return the stress in a homogeneous test, (n,), or (n, 2) if the mode is "biaxial".
 
@@ -148,8 +151,15 @@ class Material(ABC):
         are solved for, so that those faces are traction-free. A model that was trained as
         incompressible keeps its volume, as its data did. A compressive stress is negative, also in
         the mode "compression", which takes a strain of either sign.
+
+        A material with memory follows the rows in order, from a virgin specimen at rest. `time` gives
+        each row's, in seconds. Without it, every row is relaxed.
         """
         curve = Curve.of(self, self._isochoric, mode, stretch, measure, strain, axes, prestretch)
+        return self._curve(curve, time, False)
+
+    def _curve(self, curve: "Curve", time: ArrayLike | None, deviations: bool) -> Array:
+        """Return the stress of a test, or else its standard deviation."""
         return curve.stress()
 
     @property
@@ -221,6 +231,9 @@ class Material(ABC):
         spread(work, n, grain=self._grain)
         return psi.reshape(states.batch), out[0], out[1]
 
+    def _advance(self, states: States, dt: Array, old: Array, out: tuple[Array, ...]) -> None:
+        self._respond(states, out[0][:, 0], out[1], out[2])
+
     @abstractmethod
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
         """Fill ψ (n,), S (n, 6 or 9) and D (n, 0, 36 or 81) at these states.
@@ -234,9 +247,11 @@ class Curve:
     """A homogeneous test on a material, with its traction-free lateral stretches solved for."""
 
     material: Material
-    C: Array
-    operator: Array
-    """The observation operator (n, 1 or 2, 6), which takes S at the states C to the test's stress."""
+    isochoric: bool
+    test: HomogeneousTest
+    measure: str
+    F: Array
+    """(n, 3, 3): the deformation before the lateral stretches are solved for."""
     shape: tuple[int, ...]
     """The shape of the caller's stretches, and so of the stress."""
 
@@ -252,7 +267,7 @@ class Curve:
         axes: str | None = None,
         prestretch: ArrayLike | None = None,
     ) -> "Curve":
-        """Solve the test that the arguments of `Material.curve` describe.
+        """Return the test that the arguments of `Material.curve` describe.
 
         If `isochoric`, the lateral stretches keep the volume.
         """
@@ -270,13 +285,32 @@ class Curve:
                 beyond,
                 f"takes the test beyond {limit}.",
             )
-        F = lateral_stretches.solve_or_raise(test, F, material.voigt, isochoric)
-        operator = lateral_stretches.observation_operator(
-            test, F, measure, material.voigt, isochoric
-        )
-        wanted = [3 * i + j for i, j in test.components[: 2 if test.mode == "biaxial" else 1]]
         shape = np.shape(stretch if stretch is not None else np.asarray(strain))
-        return cls(material, cauchy_green(F), operator[:, wanted], shape)
+        return cls(material, isochoric, test, measure, F, shape)
+
+    @property
+    def components(self) -> list[int]:
+        """The places, among the nine, of the stresses that the test gives."""
+        return [
+            3 * i + j for i, j in self.test.components[: 2 if self.test.mode == "biaxial" else 1]
+        ]
+
+    @cached_property
+    def C(self) -> Array:
+        """The states, (n, 3, 3). It raises an InputError if the material is unstable at one."""
+        return cauchy_green(self._solved)
+
+    @cached_property
+    def operator(self) -> Array:
+        """The observation operator (n, 1 or 2, 6), which takes S at the states C to the test's stress."""
+        at = self._solved, self.measure, self.material.voigt, self.isochoric
+        return lateral_stretches.observation_operator(self.test, *at)[:, self.components]
+
+    @cached_property
+    def _solved(self) -> Array:
+        return lateral_stretches.solve_or_raise(
+            self.test, self.F, self.material.voigt, self.isochoric
+        )
 
     def stress(self) -> Array:
         """Return the stress that the test measures."""

@@ -49,6 +49,9 @@ class TrainingSettings:
     """None before it is chosen, for kriging, and for files from before there were two priors."""
     level: int | None = None
     """The level of cycles that was chosen, counted from 1."""
+    viscoelastic: bool = False
+    mullins: bool = False
+    """The kinds of memory that training was asked to look for. It may have found none."""
 
 
 class _ReadOnlyInfo(dict[str, Any]):
@@ -118,6 +121,7 @@ class Model(Material):
         strain: ArrayLike | None = None,
         axes: str | None = None,
         prestretch: ArrayLike | None = None,
+        time: ArrayLike | None = None,
     ) -> Array:
         """The standard deviation of `curve`, with its arguments and its shape.
 
@@ -125,7 +129,10 @@ class Model(Material):
         the scatter between specimens. It leaves out the noise of a single measurement.
         """
         curve = Curve.of(self, self._isochoric, mode, stretch, measure, strain, axes, prestretch)
-        return curve_deviation(self, curve)
+        return self._curve(curve, time, True)
+
+    def _curve(self, curve: Curve, time: ArrayLike | None, deviations: bool) -> Array:
+        return curve_deviation(self, curve) if deviations else curve.stress()
 
     def sensitivity(
         self,
@@ -259,7 +266,7 @@ def is_isochoric(material: Material) -> bool:
     return isinstance(material, Model) and material.settings.incompressible
 
 
-def with_info(model: Model, info: Info) -> Model:
+def with_info[M: Model](model: M, info: Info) -> M:
     """Return the model with another record. Unlike `replace`, this keeps its compiled tables."""
     other = copy(model)
     vars(other)["info"] = _ReadOnlyInfo(info)

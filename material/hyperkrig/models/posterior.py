@@ -38,6 +38,10 @@ class FactorBlock(StrEnum):
     """The stiffness of a new specimen, overall and at small strain. No further test reduces it."""
     STABILISATION = "stabilisation"
     """The move of the mean that made it stable."""
+    MEMORY = "memory samples"
+    """Equally likely samples of the memory, each with the change of the energy that goes with it."""
+    HISTORY = "new history"
+    """How the memory of a new specimen, in a history that no test followed, may differ."""
     UNNAMED = "unnamed"
     """Columns from a file of version 1 or 2, and the column of zeros of a material that is certain."""
 
@@ -58,7 +62,7 @@ class NoiseParameters:
 class Posterior:
     """The weights of a basis as w = mean + factor · ξ, where ξ is uncorrelated with unit variance.
 
-    ξ is standard normal, except in the block of a mixture's members, of which a draw picks one.
+    ξ is standard normal, except for a mixture's members and the memory's samples: a draw picks one of each.
     """
 
     mean: Array
@@ -80,10 +84,16 @@ class Posterior:
 
     def draw(self, random: np.random.Generator) -> Array:
         """Return the weights of one material. Over many draws they have this mean and covariance."""
+        return self.mean + self.factor @ self.draw_xi(random)
+
+    def draw_xi(self, random: np.random.Generator) -> Array:
+        """Return the ξ of one material."""
         xi, count = random.normal(size=len(self.columns)), len(self.probabilities)
         if count:
             xi[:count] = random.multinomial(1, self.probabilities) / np.sqrt(self.probabilities)
-        return self.mean + self.factor @ xi
+        if count := np.sum(samples := self.columns == FactorBlock.MEMORY):
+            xi[samples] = np.sqrt(count) * (np.arange(count) == random.integers(count))
+        return xi
 
     def is_consistent(self) -> bool:
         """Tell whether the names and numbers, as read from a file, are valid and fit each other."""

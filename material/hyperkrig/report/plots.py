@@ -191,10 +191,10 @@ def draw_paths(panels: list[Axes], model: Model) -> None:
         axes.set_title(test.label, fontsize=10)
         try:
             curve = Curve.of(model, is_isochoric(model), mode, x, "nominal")
+            mean = curve.stress()
         except InputError:
             axes.text(0.5, 0.5, "unstable", ha="center", transform=axes.transAxes)
             continue
-        mean = curve.stress()
         _band(axes, x, mean, curve_deviation(model, curve), _COLOURS[0])
         outside = ~model.in_domain(curve.C)
         limits = axes.get_ylim()

@@ -111,3 +111,35 @@ SMALL_STRAIN_MOST = 0.1
 """The most that this scatter may be."""
 DEPARTURE = 1.9
 """Its further scatter, over the misfit of the terms alone."""
+
+# Memory; see `memory/prior.py`.
+NETWORK = 0.05
+"""The median modulus of one network, over the equilibrium's secant shear modulus."""
+ENERGY_BRANCH = 0.02
+"""The median share of one energy branch."""
+SPECTRUM_SPREAD = 1.4
+"""The standard deviation of the logarithm of a modulus that neighbouring branches share."""
+SPECTRUM_LENGTH = 2.0
+"""The decades of time over which they share it."""
+BRANCH_SPREAD = 0.8
+"""The standard deviation of each branch beside it."""
+INDEPENDENT_MISFITS = 12.0
+"""The number of independent measurements that a history counts as, where the model cannot follow it."""
+LEAST_MISFIT = 0.0015
+"""The least misfit that is assumed."""
+TEST_FACTOR = 0.007
+"""The scatter of the factor on each history's stress."""
+EVIDENCE = 8.0
+"""The gain in twice the log marginal likelihood that a kind of memory needs."""
+WORTH_HAVING = 0.004
+"""The misfit that it must also remove, in quadrature."""
+WORTH_CHANGING = 0.01
+"""That misfit for branches of another kind than the usual."""
+MISFIT_LEFT = 0.8
+"""The most of the misfit that it may leave."""
+MEMORY_SCATTER = 0.03
+"""The scatter of the memory's strength between specimens."""
+MEMORY_DEPARTURE = 3.0
+"""Its further scatter, over the misfit."""
+TIME_SHIFT = 0.1
+"""The scatter of the relaxation times between specimens and laboratories."""

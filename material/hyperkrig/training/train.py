@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.cleaning import volume
-from hyperkrig.experiments.cleaning.pipeline import Cleaning
+from hyperkrig.experiments.cleaning.pipeline import FEATURES, Cleaning
 from hyperkrig.experiments.data import Data
 from hyperkrig.kernels.runtime import thread_count
 from hyperkrig.mechanics.symmetry import Symmetry, require_symmetry
@@ -20,6 +20,7 @@ from hyperkrig.training.diagnostics import asymmetry, training_warnings
 from hyperkrig.training.energy_model import train_energy
 from hyperkrig.training.kriging.fit import train_kriging
 from hyperkrig.training.measurements import relative_error
+from hyperkrig.training.memory.train import train_memory
 from hyperkrig.version import __version__
 
 METHODS = ("energy", "coefficients", "components")
@@ -38,6 +39,8 @@ def train(
     branch: str = "auto",
     level: int | None = None,
     keep: str | Iterable[str] = (),
+    viscoelastic: bool = False,
+    mullins: bool = False,
     progress: bool = False,
 ) -> Model:
     """Learn a material from data. Length scales and noise are found from the data.
@@ -56,6 +59,9 @@ def train(
             of the last two, or "all" rows. "auto" takes the last if it repeats an earlier one.
         level: Of cycles at several levels of strain, the one to use, from 1. By default the largest.
         keep: Any of "preload", "slack", "failure", "spikes" and "holds", to leave them in curves.
+        viscoelastic: Learn viscous branches too, from curves with times or from DMA tables.
+        mullins: Learn the softening under cycles too. With either, every row of a curve is used, in
+            order. The model gets only the memory that the data show.
         progress: Show a progress bar.
     """
     require_symmetry(symmetry)
@@ -67,7 +73,17 @@ def train(
     kappa = _checked_bulk_modulus(bulk_modulus, incompressible)
     cleaning = Cleaning.of(branch, keep, level)
     settings = TrainingSettings(method, bool(incompressible), kappa, local, branch, cleaning.keep)
-    return _train(data, symmetry, replace(settings, level=cleaning.level), progress)
+    settings = replace(
+        settings, level=cleaning.level, viscoelastic=bool(viscoelastic), mullins=bool(mullins)
+    )
+    if viscoelastic or mullins:
+        if method != "energy":
+            raise InputError(
+                f'{method!r} cannot learn a material with memory. Use method="energy".'
+            )
+        if model := _train_with_memory(data, symmetry, settings):
+            return model
+    return _train(data, symmetry, settings, progress)
 
 
 def train_flexibly(data: Data, symmetry: Symmetry, incompressible: bool) -> Model:
@@ -85,15 +101,7 @@ def _train(data: Data, symmetry: Symmetry, settings: TrainingSettings, progress:
     """Prepare the data, train, complete the model's `info`, and warn of what does not fit."""
     cleaning = Cleaning(settings.branch, settings.keep, settings.level)
     data = _prepared(data, symmetry, settings.incompressible, cleaning)
-    info: dict[str, object] = {
-        "hyperkrig": __version__,
-        "method": settings.method,
-        "samples": len(data),
-        "incompressible": settings.incompressible,
-        "bulk_modulus": settings.bulk_modulus,
-        "unit": data.unit or None,
-        "cleaning": asdict(cleaning) | {"keep": list(cleaning.keep)},
-    }
+    info = _record(data, settings, cleaning)
     data = _distinct(data)
     stored = data if len(data) <= STORED_ROWS else thinned(data, STORED_ROWS)
     method = train_energy if settings.method == "energy" else train_kriging
@@ -109,6 +117,31 @@ def _train(data: Data, symmetry: Symmetry, settings: TrainingSettings, progress:
     return model
 
 
+def _train_with_memory(data: Data, symmetry: Symmetry, settings: TrainingSettings) -> Model | None:
+    """Train on whole histories. Return None, with a warning, if they show no memory."""
+    cleaning = Cleaning("all", FEATURES)
+    data = _prepared(data, symmetry, settings.incompressible, None)
+    with threadpool_limits(1):
+        model = train_memory(data, STORED_ROWS, symmetry, settings)
+    if model is None:
+        warnings.warn("The data show no memory, so the model is elastic.", stacklevel=3)
+        return None
+    return with_info(model, _record(data, settings, cleaning) | model.info | {"asymmetry": 0.0})
+
+
+def _record(data: Data, settings: TrainingSettings, cleaning: Cleaning) -> dict[str, object]:
+    """Return the part of a model's `info` that is known before training."""
+    return {
+        "hyperkrig": __version__,
+        "method": settings.method,
+        "samples": len(data),
+        "incompressible": settings.incompressible,
+        "bulk_modulus": settings.bulk_modulus,
+        "unit": data.unit or None,
+        "cleaning": asdict(cleaning) | {"keep": list(cleaning.keep)},
+    }
+
+
 def _checked_bulk_modulus(bulk_modulus: float | None, incompressible: bool) -> float | None:
     if bulk_modulus is None:
         return None
@@ -119,7 +152,9 @@ def _checked_bulk_modulus(bulk_modulus: float | None, incompressible: bool) -> f
     return float(size)
 
 
-def _prepared(data: Data, symmetry: Symmetry, incompressible: bool, cleaning: Cleaning) -> Data:
+def _prepared(
+    data: Data, symmetry: Symmetry, incompressible: bool, cleaning: Cleaning | None
+) -> Data:
     """Check and clean the data, and warn of what the cleaning did."""
     if not isinstance(data, Data):
         raise InputError(f"data is a {type(data).__name__}; pass a hyperkrig.Data.")
@@ -127,8 +162,8 @@ def _prepared(data: Data, symmetry: Symmetry, incompressible: bool, cleaning: Cl
         raise InputError("The data hold no deformed state, so there is nothing to learn from.")
     if not incompressible:
         volume.require_volume(data)
-    data = cleaning(data)
-    for note in cleaning.notes:
+    data = cleaning(data) if cleaning else data
+    for note in cleaning.notes if cleaning else []:
         warnings.warn(note, stacklevel=4)
     return volume.as_declared(data, symmetry, incompressible)
 

@@ -42,6 +42,10 @@ class ParametricPosterior:
     """(functions, m): the change of the mean with the observed values, through the discrepancy alone."""
     blocks: dict[FactorBlock, Array]
     """The blocks of the covariance factor so far."""
+    of_terms: Array
+    of_discrepancy: Array
+    """The weights of the basis for each of the mixture's terms, and for each of the discrepancy's free
+    weights at its prior standard deviation."""
 
     @classmethod
     def of(cls, tuned: EmpiricalBayes) -> "ParametricPosterior":
@@ -74,7 +78,9 @@ class ParametricPosterior:
             FactorBlock.TAILS: of_discrepancy @ tuned.tails,
             FactorBlock.SPECIMEN: of_discrepancy @ at_rest,
         }
-        return cls(tuned, mixture, basis, design, mean, gain @ tuned.whitener, blocks)
+        return cls(
+            tuned, mixture, basis, design, mean, gain @ tuned.whitener, blocks, of_mixture, free
+        )
 
     def mean_only(self) -> EnergyFit:
         """Return the mean as it stands, before it is made stable, with no uncertainty."""

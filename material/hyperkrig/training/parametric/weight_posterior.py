@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from hyperkrig.mechanics.tensors import Array
+from hyperkrig.mechanics.tensors import Array, Mask
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,13 @@ class WeightPosterior:
     """The part of χ² that no weights remove."""
     prior: Array
     """Σ, the prior covariance of ln w."""
+    start: Array | None = None
+    """Where the search for the mode starts, if not at the medians."""
 
     @classmethod
-    def of(cls, design: Array, values: Array, prior: Array) -> "WeightPosterior":
+    def of(
+        cls, design: Array, values: Array, prior: Array, start: Array | None = None
+    ) -> "WeightPosterior":
         """Reduce a design matrix (m, terms) and values (m,) whose errors are standard normal.
 
         R is the symmetric root of designᵀ design, so that the order of the rows changes no sample.
@@ -41,13 +45,13 @@ class WeightPosterior:
         R = np.zeros((k + 1, k + 1))
         R[: len(values)] = np.linalg.qr(np.column_stack([design, values]), mode="r")
         U, singular, Vt = np.linalg.svd(R[:k, :k])
-        return cls(Vt.T * singular @ Vt, Vt.T @ U.T @ R[:k, k], float(R[k, k] ** 2), prior)
+        return cls(Vt.T * singular @ Vt, Vt.T @ U.T @ R[:k, k], float(R[k, k] ** 2), prior, start)
 
     @cached_property
     def mode(self) -> Array:
         """The most probable weights."""
         zero = np.zeros((1, len(self.prior)))
-        return self._minimise(zero + 1, zero, zero)[0]
+        return self._minimise(zero + (1 if self.start is None else self.start), zero, zero)[0]
 
     @cached_property
     def cost(self) -> float:
@@ -56,16 +60,19 @@ class WeightPosterior:
         volume = np.linalg.slogdet(np.eye(len(zero)) + J.T @ J)[1]
         return float(self._objective(self.mode, zero, zero) + self.floor + volume)
 
-    def samples(self, count: int) -> Array:
+    def samples(self, count: int, perturbed: Mask | bool = True) -> Array:
         """Return samples (count, terms) of the weights. `count` is a power of two.
 
         The perturbations are a fixed Sobol sequence in antithetic pairs, cut off at 2.65 standard
-        deviations. So few samples give a steady mean, and training is deterministic.
+        deviations. So few samples give a steady mean, and training is deterministic. Only the
+        `perturbed` weights have their priors perturbed.
         """
         k = len(self.prior)
         half = ndtri(qmc.Sobol(2 * k, rng=0).random(count // 2).clip(0.004, 0.996))
         centres, errors = np.split(np.concatenate([half, -half]), 2, axis=1)
-        return self._minimise(np.tile(self.mode, (count, 1)), centres @ self._root.T, errors)
+        return self._minimise(
+            np.tile(self.mode, (count, 1)), centres @ self._root.T * perturbed, errors
+        )
 
     @cached_property
     def _root(self) -> Array:
