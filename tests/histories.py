@@ -127,7 +127,7 @@ def stress(law, mode, x, t, substeps=10):
 def programme(most, rows=40):
     """Return cycles at three rates, and a relaxation test, to the stretch `most`."""
     half, held = (1 + share * (most - 1) for share in (0.5, 0.7))
-    loops = [cycles([1, half, 1, most, 1], rate * (most - 1), rows) for rate in (0.01, 0.1, 1)]
+    loops = [cycles([1, half, 1, most, 1], rate * abs(most - 1), rows) for rate in (0.01, 0.1, 1)]
     return [*loops, through([1, held, held], [0, 0.5, 200], rows)]
 
 

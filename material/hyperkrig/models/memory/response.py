@@ -134,6 +134,12 @@ class HistoryResponse:
         by_strength = self._by_shares * self._stress[:, None] / law.reference
         return np.hstack([self._networks, by_strength, by_shape])
 
+    def by_times(self) -> Array:
+        """Return the derivatives (m, networks) by the logarithms of the networks' relaxation times."""
+        law = self._law
+        later = self._gauges.networks(law._replace(network_times=law.network_times * (1 + _NUDGE)))
+        return (later - self._networks) * law.network_moduli / _NUDGE
+
     def by_energy(self) -> Array:
         """Return the derivatives (m, columns) by the amounts, which also act through the history of Φ′."""
         law, columns, u, path = self._law, self._columns, self._u, self._gauges.path

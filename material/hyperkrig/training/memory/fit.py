@@ -17,7 +17,7 @@ from hyperkrig.models.memory.parameters import Memory, Shapes
 from hyperkrig.models.memory.response import EnergyColumns, HistoryResponse
 from hyperkrig.models.narrowing import narrowed
 from hyperkrig.training import constants
-from hyperkrig.training.memory.observations import Errors, HistoryObservations
+from hyperkrig.training.memory.observations import Errors, HistoryObservations, is_table
 from hyperkrig.training.memory.prior import MemoryPrior
 from hyperkrig.training.parametric.posterior import ParametricPosterior
 from hyperkrig.training.parametric.weight_posterior import WeightPosterior
@@ -41,7 +41,10 @@ class FreeEnergy:
     """The prior covariance of their logarithms."""
 
     @classmethod
-    def around(cls, trained: ParametricPosterior) -> "FreeEnergy":
+    def around(cls, trained: ParametricPosterior, shape_is_seen: bool) -> "FreeEnergy":
+        """Unless the tests show the energy's shape, as DMA tables do not, only its size may move."""
+        if not shape_is_seen:
+            return cls(np.column_stack([0 * trained.mean, trained.mean]), np.ones(1), np.eye(1))
         best = trained.tuned.ranking[0]
         own = [trained.mixture.terms.index(term) for term in best.family.terms]
         terms, mode = (
@@ -80,7 +83,8 @@ class MemoryFit:
         anchor: tuple[float, float],
     ) -> "MemoryFit":
         """Start from a trained equilibrium energy, and from the parameters x."""
-        energy, inputs = FreeEnergy.around(trained), trained.tuned.prior.inputs
+        energy = FreeEnergy.around(trained, not all(map(is_table, observed.tests)))
+        inputs = trained.tuned.prior.inputs
         columns = EnergyColumns.of(
             observed.gauges, prior.template, inputs, trained.basis, energy.weights
         )
@@ -164,10 +168,10 @@ class MemoryFit:
         first, so that their mean fits as well as the mode does.
         """
         prior, exact = (
-            self.prior.with_slow_branches(),
+            self.prior.without(self.prior.names == "time").with_slow_branches(),
             replace(self.observed, values=self.response.values),
         )
-        x, normal = np.where(self.prior.free, self.x, 1e-6), self.normal.copy()
+        x, normal = np.where(prior.free & ~self.prior.free, 1e-6, self.x), self.normal.copy()
         normal[-len(exact.tests) :] = 0
         mean = replace(self, observed=exact, prior=prior, x=x, normal=normal, anchor=(1.0, np.inf))
         perturbed = np.arange(len(mean.positive)) >= len(self.terms)
@@ -208,7 +212,10 @@ class MemoryFit:
         prior, whitener, count = self.prior, self.errors.whitener[:, None], len(self.terms)
         shapes = tuple(name for name in Shapes._fields if prior.has(name))
         by_energy = whitener * self.response.by_energy()[:, 1:]
-        by_memory = whitener * self.response.by_memory(shapes) @ prior.chain(self.x)
+        by_memory, chain = self.response.by_memory(shapes), prior.chain(self.x)
+        if prior.has("time"):
+            by_memory = np.hstack([by_memory, self.response.by_times()])
+        by_memory = whitener * by_memory @ chain[: by_memory.shape[1]]
         by_level = self.columns.reference[1:] / (self.level * self.anchor[1])
         by_energy = np.vstack([by_energy, by_level])
         by_memory, by_test = (np.pad(x, [(0, 1), (0, 0)]) for x in (by_memory, self._by_test))
@@ -227,11 +234,11 @@ class MemoryFit:
         return gain[:, :-1], gain[:, -1], rest[:, :-1], rest[:, -1]
 
     def posterior(self, damping: float) -> WeightPosterior:
-        """Return the linearised posterior, in which each shape is observed at its present value.
+        """Return the linearised posterior, in which each shape and time is observed at its present value.
 
         That observation has the relative error 1 / damping.
         """
-        precision = damping * np.isin(self.prior.names, Shapes._fields)
+        precision = damping * np.isin(self.prior.names, [*Shapes._fields, "time"])
         precision = np.append(np.zeros(len(self.terms)), precision[self.prior.free])
         A, y = self._linearised[2:]
         design, values = np.vstack([A, np.diag(precision / self.positive)]), np.append(y, precision)

@@ -1,6 +1,6 @@
 """The relaxation times that training offers the data, and the prior on the memory's parameters.
 
-The times are fixed, two to a decade, and reach two decades beyond what the tests show. So the moduli are
+The times start on a grid, two to a decade, which reaches two decades beyond what the tests show. The moduli are
 a spectrum. Each is positive with a log-normal prior, and neighbours are correlated, which carries the
 spectrum on, with a growing uncertainty, into the times that no test saw.
 """
@@ -17,8 +17,11 @@ from hyperkrig.models.memory.parameters import LEAST, MOST, Memory, Shapes
 from hyperkrig.training import constants
 from hyperkrig.training.memory.observations import is_table
 
+_LEAST, _MOST = Shapes(*LEAST), Shapes(*MOST)
 _MOST_TESTED = 20
 """The most relaxation times within the tested range."""
+_TIME_SPREAD = 0.6
+"""The standard deviation of the logarithm of a time about its place on the grid, once it is free to move."""
 _SHAPES = {
     "q": (1.0, 1.0),
     "c": (10.0, 3.0),
@@ -56,7 +59,8 @@ def tested_times(tests: Sequence[Data]) -> Array:
 class MemoryPrior:
     """The parameters that a fit is free to move, each a positive number with a log-normal prior.
 
-    They are the `free` ones among the networks' moduli, the energy branches' strengths and the `_SHAPES`.
+    They are the `free` ones among the networks' moduli, the energy branches' strengths, the networks'
+    relaxation times and the `_SHAPES`.
     """
 
     times: Array
@@ -79,13 +83,11 @@ class MemoryPrior:
         """
         times = _times(*template.tested) if template.tested.all() else np.empty(0)
         networks = np.full(len(times), constants.NETWORK * modulus)
-        for table in filter(
-            is_table, tests
-        ):  # Its moduli may span decades, and G″ is about the spectrum.
+        for table in filter(is_table, tests):
+            # Its moduli may span decades, and the loss modulus is about the spectrum.
             loss = table.loss / DMA_AMPLITUDE / (3 if table.mode[0].startswith("uniaxial") else 1)
-            networks = np.maximum(
-                networks, np.interp(1 / times, 2 * np.pi * table.frequency, loss) / 2
-            )
+            at_times = np.interp(1 / times, 2 * np.pi * table.frequency, loss)
+            networks = np.maximum(networks, at_times / 2)
         medians, spreads = np.transpose(list(_SHAPES.values()))
         decades = np.abs(np.log10(times[:, None] / times))
         spectrum = constants.SPECTRUM_SPREAD**2 * np.exp(-decades / constants.SPECTRUM_LENGTH)
@@ -93,22 +95,23 @@ class MemoryPrior:
         strengths = np.full(len(times), constants.ENERGY_BRANCH * energy)
         C = np.concatenate([test.C for test in tests])
         reach = np.log(np.max(np.trace(C, 0, 1, 2) / np.cbrt(np.linalg.det(C))) / 3)
+        spreads = np.append(np.full(len(times), _TIME_SPREAD), spreads)
         covariance = block_diag(spectrum, spectrum, np.diag(spreads**2))
-        parts = np.concatenate([networks, strengths, medians]), covariance
+        parts = np.concatenate([networks, strengths, times, medians]), covariance
         return cls(
             times, *parts, np.zeros(len(covariance), bool), template, max(float(reach), 0.02)
         )
 
     @property
     def names(self) -> Array:
-        """The kind of each parameter: "network", "energy", or the name of one of the `Shapes`."""
-        return _names(len(self.times))
+        """The kind of each parameter: "network", "energy", "time", or the name of one of the `Shapes`."""
+        return np.append(np.repeat(["network", "energy", "time"], len(self.times)), list(_SHAPES))
 
     @property
     def decades_outside(self) -> Array:
         """The decades by which each parameter's time lies above the tested ones; negative below them."""
         logs = np.log10(self.times / self.times.clip(*self.template.tested)).round(6)
-        return np.concatenate([logs, logs, np.zeros(len(_SHAPES))])
+        return self._by_branch(logs)
 
     def including(self, *names: str) -> "MemoryPrior":
         """Return the prior in which these kinds of parameter are free too.
@@ -118,10 +121,9 @@ class MemoryPrior:
         at the tests' duration, since they have the equilibrium's shape.
         """
         outside, is_energy = self.decades_outside, self.names == "energy"
-        times = np.concatenate([self.times, self.times, np.zeros(len(_SHAPES))])
-        seen = np.where(
-            is_energy, (outside == 0) & (times < self.template.tested[1] / 2), outside <= 0
-        )
+        brief = self._by_branch(self.times) < self.template.tested[1] / 2
+        seen = np.where(is_energy, (outside == 0) & brief, outside <= 0)
+        seen &= (self.names != "time") | (outside == 0) & (self._by_branch(self.free[: len(self.times)]) > 0)
         return replace(self, free=self.free | np.isin(self.names, names) & seen)
 
     def with_slow_branches(self) -> "MemoryPrior":
@@ -137,38 +139,36 @@ class MemoryPrior:
     def without(self, fixed: Mask) -> "MemoryPrior":
         """Return the prior with these parameters switched off, and with any shape that is then idle."""
         free, names = self.free & ~fixed, self.names
+        free[names == "time"] &= free[names == "network"]
         for owner, shapes in (("network", "q c"), ("c", "p"), ("energy", "s"), ("depth", "m beta")):
             if not free[names == owner].any():
-                free = free & ~np.isin(names, shapes.split())
+                free &= ~np.isin(names, shapes.split())
         return replace(self, free=free)
 
     def memory(self, x: Array) -> Memory:
         """Return the memory whose parameters, free or not, are x times their medians."""
-        networks, energies, shapes = np.split(x * self.medians, np.array([1, 2]) * len(self.times))
-        q, c, p, s, depth, m, beta = shapes
-        own = [
-            np.log(q) / self.reach,
-            c,
-            LEAST[2] + p,
-            MOST[3] * s / (1 + s),
-            MOST[4] * depth / (1 + depth),
-        ]
-        is_network, is_energy, is_shape = np.split(self.free, np.array([1, 2]) * len(self.times))
-        chosen = np.where([*is_shape, False], [*own, m, beta, 1], Shapes())
-        times = {"network_times": self.times[is_network], "energy_times": self.times[is_energy]}
-        memory = replace(self.template, **times)  # type: ignore[arg-type]
-        return memory.at(np.concatenate([networks[is_network], energies[is_energy], chosen]))
+        cuts = np.arange(1, 4) * len(self.times)
+        networks, energies, times, (q, c, p, s, depth, m, beta) = np.split(x * self.medians, cuts)
+        is_network, is_energy, _, is_shape = np.split(self.free, cuts)
+        s, depth = _MOST.s * s / (1 + s), _MOST.depth * depth / (1 + depth)
+        own = Shapes(np.log(q) / self.reach, c, _LEAST.p + p, s, depth, m, beta)
+        memory = replace(self.template, network_times=times[is_network], energy_times=self.times[is_energy])
+        shapes = np.where([*is_shape, False], own, Shapes())
+        return memory.at(np.concatenate([networks[is_network], energies[is_energy], shapes]))
 
     def chain(self, x: Array) -> Array:
-        """Return the derivatives (the memory's parameters, free ones) of `memory` by x."""
-        mean, steps = self.memory(x).mean, np.diag(1e-6 * x)[self.free]
-        return np.reshape(
-            [(self.memory(x + h).mean - mean) / h.sum() for h in steps], (-1, len(mean))
-        ).T
+        """Return the derivatives by the free x of the memory's parameters, and then of its networks' log times."""
 
+        def values(x: Array) -> Array:
+            memory = self.memory(x)
+            return np.append(memory.mean, np.log(memory.network_times))
 
-def _names(count: int) -> Array:
-    return np.array(["network"] * count + ["energy"] * count + list(_SHAPES))
+        here, steps = values(x), np.diag(1e-6 * x)[self.free]
+        return np.reshape([(values(x + h) - here) / h.sum() for h in steps], (-1, len(here))).T
+
+    def _by_branch(self, values: Array | Mask) -> Array:
+        """Spread a number for each of `times` over the parameters. The shapes get zero."""
+        return np.append(np.tile(values, 3), np.zeros(len(_SHAPES)))
 
 
 def _times(shortest: float, longest: float) -> Array:

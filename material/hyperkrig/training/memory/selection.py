@@ -9,6 +9,8 @@ from hyperkrig.training.memory.fit import MemoryFit
 
 _FLOWS = (1.0, 30.0, 500.0)
 """The values of c from which a fit with stress-dependent flow may start, as it can have several optima."""
+_WEAK = (0.3, 0.1, 0.03)
+"""Branches with less than these shares of the strongest one's effect are left out, on trial."""
 _KEPT_LEVEL = 0.15
 """How far energy branches may move the equilibrium, as the spread of its logarithm. Without this, they could
 take its place, and a fit could then give them any shape."""
@@ -66,24 +68,25 @@ def _better(simple: MemoryFit, rich: MemoryFit, gain: float = constants.WORTH_HA
     return rich if probable and worth else simple
 
 
-def pruned(fit: MemoryFit) -> MemoryFit:
-    """Drop the branches within the tested times that the fit can do without.
+def with_own_times(fit: MemoryFit) -> MemoryFit:
+    """Drop the branches that the fit can do without, and let the times of the others move.
 
-    The outer branches stay, since they hold the uncertainty about other times.
+    The branches outside the tested times stay, since they hold the uncertainty about other times. So do the
+    first and the last within them, from which the spectrum is carried on.
     """
-    prior = fit.prior
-    inner = prior.free & (prior.decades_outside == 0) & np.isin(prior.names, ["network", "energy"])
-    count = fit.memory.branches
+    inner = np.zeros(len(fit.x), dtype=bool)
+    for kind in ("network", "energy"):
+        own = fit.prior.free & (fit.prior.decades_outside == 0) & (fit.prior.names == kind)
+        inner[np.flatnonzero(own)[1:-1]] = True
+    fit = _settled(replace(fit, prior=fit.prior.including("time")))
+    count, effect = fit.memory.branches, np.zeros(len(inner))
     by_branch = fit.errors.whitener[:, None] * fit.response.by_memory(())[:, :count]
-    effect = np.zeros(len(inner))
-    effect[np.flatnonzero(prior.free)[:count]] = (
-        np.linalg.norm(by_branch, axis=0) * fit.memory.mean[:count]
-    )
-    for share in (0.1, 0.03):
+    effect[np.flatnonzero(fit.prior.free)[:count]] = np.linalg.norm(by_branch, axis=0) * fit.memory.mean[:count]
+    for share in _WEAK:
         weak = inner & (effect < share * effect[inner].max(initial=0))
         if not weak.any():
             break
-        simpler = replace(fit, prior=prior.without(weak)).improved(6)
+        simpler = replace(fit, prior=fit.prior.without(weak)).improved(8)
         if simpler.cost < fit.cost + constants.EVIDENCE / 2:
             return simpler
     return fit

@@ -72,7 +72,7 @@ def train_memory(
         )
         fit = MemoryFit.start(observed, errors, trained.parametric, fit.prior, fit.x, fit.anchor)
         fit = fit.improved().with_own_errors()
-        fit = fit.improved() if last else selection.pruned(fit)
+        fit = fit.improved() if last else selection.with_own_times(fit)
     return _with_posterior(trained, fit, data if len(data) <= stored_rows else joined(tests))
 
 
