@@ -123,6 +123,10 @@ SPECTRUM_LENGTH = 2.0
 """The decades of time over which they share it."""
 BRANCH_SPREAD = 0.8
 """The standard deviation of each branch beside it."""
+SLOW = 0.4
+"""The factor on the medians of the branches that are slower than the tests."""
+SLOW_SPREAD = 0.9
+"""The further standard deviation that all those share."""
 INDEPENDENT_MISFITS = 12.0
 """The number of independent measurements that a history counts as, where the model cannot follow it."""
 LEAST_MISFIT = 0.0015
@@ -131,12 +135,10 @@ TEST_FACTOR = 0.007
 """The scatter of the factor on each history's stress."""
 EVIDENCE = 8.0
 """The gain in twice the log marginal likelihood that a kind of memory needs."""
-WORTH_HAVING = 0.004
-"""The misfit that it must also remove, in quadrature."""
-WORTH_CHANGING = 0.01
-"""That misfit for branches of another kind than the usual."""
 MISFIT_LEFT = 0.8
-"""The most of the misfit that it may leave."""
+"""The share of the misfit that it must get below."""
+WORTH_HAVING = 0.002
+"""The misfit, as a share of the stress, that it must remove beyond that."""
 MEMORY_SCATTER = 0.03
 """The scatter of the memory's strength between specimens."""
 MEMORY_DEPARTURE = 3.0

@@ -18,8 +18,6 @@ from hyperkrig.kernels.memory.numbers import (
 )
 from hyperkrig.kernels.runtime import shared
 
-ONSET = 4e-4
-"""The ε in y = (u + ε)^s. Well below this energy an energy branch does nothing, so rest is smooth."""
 _ROOT_PI = math.sqrt(math.pi)
 
 
@@ -43,20 +41,23 @@ def softened_work[T: Number](u: T, most: T, depth: float, m: float, beta: float)
 
 
 @shared
-def measure[T: Number](u: T, s: float) -> T:
-    """Return y = (u + ε)^s, the measure of strain that the energy branches follow."""
-    return power(u + ONSET, s)
+def measure[T: Number](u: T, s: float, onset: float) -> T:
+    """Return y = (u + ε)^s, the measure of strain that the energy branches follow.
+
+    Well below the `onset` ε they do nothing, so they leave rest smooth.
+    """
+    return power(u + onset, s)
 
 
 @shared
-def energy_branch[T: Number](u: T, ratio: T, s: float, a: float) -> tuple[T, T, T]:
+def energy_branch[T: Number](v: T, ratio: T, s: float, a: float) -> tuple[T, T, T]:
     """Return a branch's factor F, dF / d ln ρ, and its stored energy ∫ F du from where F is zero.
 
-    Its internal variable y_v relaxes towards y, and ρ = y / y_v is the `ratio`. F = (ρ^b − 1) / b. Under
+    Here v = u + ε. Its internal variable y_v relaxes towards y, and ρ = y / y_v is the `ratio`. F = (ρ^b − 1) / b. Under
     load b = −1, so a sudden strain relaxes as in quasi-linear viscoelasticity. For ρ < 1, b = a, so F stays
     above −1/a and the branch cannot reverse the stress. F has the sign of y − y_v, so it dissipates.
     """
     b, logarithm = a - (a + 1) * is_positive(ratio - 1), log(ratio)
-    slope, v = exp(at_least(b * logarithm, -600.0)), u + ONSET
+    slope = exp(at_least(b * logarithm, -600.0))
     relaxed = v * exp(logarithm * (-1 / s))
     return (slope - 1) / b, slope, ((v * slope - relaxed) / (1 + b * s) - (v - relaxed)) / b

@@ -57,6 +57,7 @@ class MemoryLaw(NamedTuple):
     energy_shares: Array
     """The factor on each energy branch's F."""
     s: float
+    onset: float
     a: float
     reference: float
     """The equilibrium energy at which u = 1."""
@@ -132,16 +133,17 @@ def _energy_branches[T: Number](
     factor = slope = stored = u * 0.0
     if len(law.energy_times) == 0:
         return factor, slope, stored
-    y, before = scalar.measure(u, law.s), scalar.measure(old[ENERGY] / law.reference, law.s)
-    rest, first = scalar.ONSET**law.s, BRANCHES + 6 * len(law.network_times)
+    y = scalar.measure(u, law.s, law.onset)
+    before = scalar.measure(old[ENERGY] / law.reference, law.s, law.onset)
+    rest, first = law.onset**law.s, BRANCHES + 6 * len(law.network_times)
     for k in range(len(law.energy_times)):
         phi, kept = decay(dt * (1 / law.energy_times[k]))
         lagging = phi * (kept * (old[first + k] + rest) + (1 - kept) * before) + (1 - phi) * y
         new[first + k], ratio, share = lagging - rest, y / lagging, law.energy_shares[k]
-        F, by_log, energy = scalar.energy_branch(u, ratio, law.s, law.a)
+        F, by_log, energy = scalar.energy_branch(u + law.onset, ratio, law.s, law.a)
         factor, stored = factor + F * share, stored + energy * share
         slope = slope + by_log * (1 - (1 - phi) * ratio) * share
-    return factor, slope * law.s / (u + scalar.ONSET), stored
+    return factor, slope * law.s / (u + law.onset), stored
 
 
 @shared

@@ -26,7 +26,8 @@ class Shapes(NamedTuple):
     p: float = 1.0
     """The networks flow 1 + (c e)^p times as fast under load."""
     s: float = 0.5
-    """The power of the energy that the energy branches follow."""
+    onset: float = 0.02
+    """The energy branches follow (u + onset)^s, where u is the energy in units of the reference energy."""
     depth: float = 0.0
     m: float = 1.0
     beta: float = 0.0
@@ -35,8 +36,8 @@ class Shapes(NamedTuple):
     """A factor on every relaxation time."""
 
 
-LEAST = np.array(Shapes(-50, 0, 0.75, 0.05, 0, 1e-4, 0, 0.05))
-MOST = np.array(Shapes(200, 1e9, 6, 0.95, 0.98, 1e3, 1e3, 20))
+LEAST = np.array(Shapes(-50, 0, 0.75, 0.05, 4e-4, 0, 1e-4, 0, 0.05))
+MOST = np.array(Shapes(200, 1e9, 6, 0.95, 1e3, 0.98, 1e3, 1e3, 20))
 """The range of each. Within it the dissipation is positive, and the formulas are well conditioned."""
 
 
@@ -91,7 +92,7 @@ class Memory:
         # With this a, the energy branches cannot reverse the stress even after the deepest softening.
         a = max(float(shares.sum()) / (1 - x.depth), 0.3)
         networks = self.network_times * x.shift, moduli.copy(), self.maxwell, x.q, x.c, x.p
-        of_energy = self.energy_times * x.shift, shares, x.s, a
+        of_energy = self.energy_times * x.shift, shares, x.s, x.onset, a
         return MemoryLaw(*networks, *of_energy, reference, x.depth, x.m, x.beta)
 
     def at(self, values: Array) -> "Memory":

@@ -30,7 +30,7 @@ from hyperkrig.models.memory.paths import LoadPath
 _NUDGE = 1e-6
 """The relative step of the finite differences by the `Shapes`."""
 _OF_NETWORKS = ("q", "c", "p", "shift")
-_OF_FACTOR = ("s", "depth", "m", "beta", "shift")
+_OF_FACTOR = ("s", "onset", "depth", "m", "beta", "shift")
 
 
 @dataclass(frozen=True)
@@ -149,11 +149,11 @@ class HistoryResponse:
         slope = scalar.softening(u, most, law.depth, law.m, law.beta)[1][:, None]
         by_most = -slope * ((law.m + law.beta * u) / (law.m + law.beta * most))[:, None]
         change = slope * du + by_most * du[self._peak]
-        y = scalar.measure(u, law.s)
-        dy = (law.s * y / (u + scalar.ONSET))[:, None] * du
+        y = scalar.measure(u, law.s, law.onset)
+        dy = (law.s * y / (u + law.onset))[:, None] * du
         for time, share in zip(law.energy_times, law.energy_shares, strict=True):
             v = self._lagging(y, law, time)
-            by_log = share * scalar.energy_branch(u, y / v, law.s, law.a)[1]
+            by_log = share * scalar.energy_branch(u + law.onset, y / v, law.s, law.a)[1]
             change += (by_log / y)[:, None] * dy
             change -= (by_log / v)[:, None] * lagged(dy, 0.0, path.dt, path.starts, time)
         change = change[self._gauges.state] - np.outer(self._by_shares @ law.energy_shares, growth)
@@ -177,15 +177,15 @@ class HistoryResponse:
 
     def _branches(self, law: MemoryLaw) -> Array:
         """Return the F of each energy branch, (m, energy branches)."""
-        y, at = scalar.measure(self._u, law.s), self._gauges.state
+        y, at = scalar.measure(self._u, law.s, law.onset), self._gauges.state
         ratios = np.reshape(
             [(y / self._lagging(y, law, t))[at] for t in law.energy_times], (-1, len(at))
         )
-        return scalar.energy_branch(self._u[at], ratios, law.s, law.a)[0].T
+        return scalar.energy_branch(self._u[at] + law.onset, ratios, law.s, law.a)[0].T
 
     def _lagging(self, y: Array, law: MemoryLaw, time: float) -> Array:
         path = self._gauges.path
-        return lagged(y[:, None].copy(), scalar.ONSET**law.s, path.dt, path.starts, time)[:, 0]
+        return lagged(y[:, None].copy(), law.onset**law.s, path.dt, path.starts, time)[:, 0]
 
 
 def _peaks(u: Array, starts: Mask) -> Indices:

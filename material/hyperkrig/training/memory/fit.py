@@ -42,17 +42,18 @@ class FreeEnergy:
 
     @classmethod
     def around(cls, trained: ParametricPosterior, shape_is_seen: bool) -> "FreeEnergy":
-        """Unless the tests show the energy's shape, as DMA tables do not, only its size may move."""
-        if not shape_is_seen:
-            return cls(np.column_stack([0 * trained.mean, trained.mean]), np.ones(1), np.eye(1))
+        """If the tests do not show the energy's shape, as DMA tables do not, it is the first term alone.
+
+        For a rubber that is the neo-Hookean one.
+        """
         best = trained.tuned.ranking[0]
         own = [trained.mixture.terms.index(term) for term in best.family.terms]
-        terms, mode = (
-            trained.of_terms[:, own] * trained.tuned.prior.medians(best.family),
-            best.posterior.mode,
-        )
-        weights = np.column_stack([trained.mean - terms @ mode, terms, trained.of_discrepancy])
-        return cls(weights, mode, best.family.covariance)
+        terms = trained.of_terms[:, own] * trained.tuned.prior.medians(best.family)
+        if not shape_is_seen and not trained.tuned.prior.inputs.fibres:
+            return cls(np.column_stack([0 * trained.mean, terms[:, 0]]), np.ones(1), 4 * np.eye(1))
+        rest = trained.mean - terms @ best.posterior.mode
+        weights = np.column_stack([rest, terms, trained.of_discrepancy])
+        return cls(weights, best.posterior.mode, best.family.covariance)
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ _SHAPES = {
     "c": (10.0, 3.0),
     "p": (0.7, 1.0),
     "s": (1.2, 0.7),
+    "onset": (0.02, 2.0),
     "depth": (0.8, 1.2),
     "m": (0.1, 1.5),
     "beta": (0.2, 1.5),
@@ -97,7 +98,12 @@ class MemoryPrior:
         reach = np.log(np.max(np.trace(C, 0, 1, 2) / np.cbrt(np.linalg.det(C))) / 3)
         spreads = np.append(np.full(len(times), _TIME_SPREAD), spreads)
         covariance = block_diag(spectrum, spectrum, np.diag(spreads**2))
-        parts = np.concatenate([networks, strengths, times, medians]), covariance
+        medians = np.concatenate([networks, strengths, times, medians])
+        # A material may stop relaxing where its tests end, so the slower branches may well all be absent.
+        slow = np.flatnonzero(np.tile(times > 1.01 * template.tested[1], 2))
+        medians[slow] *= constants.SLOW
+        covariance[np.ix_(slow, slow)] += constants.SLOW_SPREAD**2
+        parts = medians, covariance
         return cls(
             times, *parts, np.zeros(len(covariance), bool), template, max(float(reach), 0.02)
         )
@@ -140,7 +146,7 @@ class MemoryPrior:
         """Return the prior with these parameters switched off, and with any shape that is then idle."""
         free, names = self.free & ~fixed, self.names
         free[names == "time"] &= free[names == "network"]
-        for owner, shapes in (("network", "q c"), ("c", "p"), ("energy", "s"), ("depth", "m beta")):
+        for owner, shapes in (("network", "q c"), ("c", "p"), ("energy", "s onset"), ("depth", "m beta")):
             if not free[names == owner].any():
                 free &= ~np.isin(names, shapes.split())
         return replace(self, free=free)
@@ -148,10 +154,10 @@ class MemoryPrior:
     def memory(self, x: Array) -> Memory:
         """Return the memory whose parameters, free or not, are x times their medians."""
         cuts = np.arange(1, 4) * len(self.times)
-        networks, energies, times, (q, c, p, s, depth, m, beta) = np.split(x * self.medians, cuts)
+        networks, energies, times, (q, c, p, s, onset, depth, m, beta) = np.split(x * self.medians, cuts)
         is_network, is_energy, _, is_shape = np.split(self.free, cuts)
         s, depth = _MOST.s * s / (1 + s), _MOST.depth * depth / (1 + depth)
-        own = Shapes(np.log(q) / self.reach, c, _LEAST.p + p, s, depth, m, beta)
+        own = Shapes(np.log(q) / self.reach, c, _LEAST.p + p, s, _LEAST.onset + onset, depth, m, beta)
         memory = replace(self.template, network_times=times[is_network], energy_times=self.times[is_energy])
         shapes = np.where([*is_shape, False], own, Shapes())
         return memory.at(np.concatenate([networks[is_network], energies[is_energy], shapes]))
