@@ -9,6 +9,7 @@ import numpy as np
 
 import hyperkrig as hk
 from hyperkrig.errors import one_of
+from hyperkrig.experiments.data import DMA_AMPLITUDE
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.files.curves.options import ReadOptions
 from hyperkrig.files.read import DataFile, read_sources
@@ -16,7 +17,7 @@ from hyperkrig.mechanics.tensors import Array
 
 _SHARED_KEYS = ("columns", "measure", "area", "length", "sheet", "shear")
 """The options that a flag gives to all files."""
-_FILE_KEYS = (*_SHARED_KEYS, "mode", "axes", "prestretch", "material", "weight", "specimen")
+_FILE_KEYS = (*_SHARED_KEYS, "mode", "axes", "prestretch", "material", "weight", "specimen", "rate")
 """The options that may follow one file as KEY=VALUE."""
 
 
@@ -69,7 +70,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "simple_shear, confined or volumetric, with its axes if they are not x and y, as in "
         "compression:z. In tension and compression, the file may have either sign. Repeat it for "
         f"each curve. The keys are for this file alone: {', '.join(_FILE_KEYS)}. weight=0.5 makes "
-        "a test count half, and specimen=A marks the tests of one specimen",
+        "a test count half, and specimen=A marks the tests of one specimen. rate=0.05 is the strain "
+        "per second of a file with no column of time",
     )
     parser.add_argument(
         "--file",
@@ -146,9 +148,14 @@ def _source(arguments: Namespace, path: str, test: str, keys: dict[str, str]) ->
     )
     [weight] = _numbers(path, "weight", keys.get("weight", "1"), (1,), "one number, such as 0.5")
     columns, shear, sheet = given["columns"], given["shear"], given["sheet"]
-    return DataFile(
-        path, options, columns, shear, sheet, keys.get("material"), weight, keys.get("specimen", "")
-    )
+    material, specimen = keys.get("material"), keys.get("specimen", "")
+    rate = _number(path, "rate", keys, "the strain per second, such as 0.05")
+    return DataFile(path, options, columns, shear, sheet, material, weight, specimen, rate)
+
+
+def _number(path: str, key: str, keys: dict[str, str], wanted: str) -> float | None:
+    """Return the number that a key gives, or None if the file has no such key."""
+    return _numbers(path, key, keys[key], (1,), wanted)[0] if key in keys else None
 
 
 def _numbers(
@@ -177,6 +184,13 @@ def _described(data: hk.Data) -> Iterator[str]:
     """Yield a line for each curve or table: its rows, range of stretch and largest stress."""
     for name, code in dict.fromkeys(zip(data.name, data.mode, strict=True)):
         rows = data[(data.name == name) & (data.mode == code)]
+        if np.isfinite(rows.frequency).all():
+            storage = _span(np.nanmax(rows.stress, axis=(1, 2)) / DMA_AMPLITUDE)
+            yield (
+                f"{name}: {len(rows):,} rows, {_span(rows.frequency)} Hz, storage modulus {storage} "
+                f"{data.unit or '(no unit given)'}{_annotations(rows)}"
+            )
+            continue
         if code:
             test = HomogeneousTest.from_code(code)
             kind = "shear" if test.mode == "simple_shear" else "stretch"

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import hyperkrig as hk
 from hyperkrig.cli import options, sources
-from hyperkrig.training.diagnostics import scatter_notes
+from hyperkrig.training.diagnostics import memory_summary, scatter_notes
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -28,6 +28,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--level", type=int, metavar="N", help=text)
     text = "any of preload, slack, failure, spikes and holds, which are otherwise cut from curves"
     add("--keep", default="", metavar="LIST", help=text)
+    text = "learn viscous branches too, from curves with times or a rate, or from DMA tables"
+    add("--viscoelastic", action="store_true", help=text)
+    add("--mullins", action="store_true", help="learn the softening under cycles too")
     options.add_symmetry(parser)
 
 
@@ -45,13 +48,18 @@ def run(arguments: Namespace) -> None:
         branch=arguments.branch,
         level=arguments.level,
         keep=arguments.keep,
+        viscoelastic=arguments.viscoelastic,
+        mullins=arguments.mullins,
         progress=True,
     )
     model.save(arguments.output)
     info = model.info
     print("Trained on {samples} samples; the relative error on them is {error:.2g}.".format(**info))
+    for text in memory_summary(model):
+        print(text)
     if model.settings.prior == "parametric":
-        if info["readings"] < 0.8 * info["samples"] and info["samples"] > 80:
+        averaged = info["readings"] < 0.8 * info["samples"] and info["samples"] > 80
+        if averaged and not model.has_memory:
             print(f"Neighbouring rows were averaged, to {info['readings']} points.")
         for slight, text in scatter_notes(model):
             if slight:  # Training has warned of the others.

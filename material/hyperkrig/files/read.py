@@ -13,6 +13,7 @@ import numpy as np
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.data import Data, checked_weight, joined
 from hyperkrig.experiments.modes import MODES, SIGNS, mode_and_axes
+from hyperkrig.experiments.timing import times_at_rate
 from hyperkrig.files import abaqus
 from hyperkrig.files.archives import array_names, opened, read_array, unzipped
 from hyperkrig.files.curves.curve_tables import curves_of
@@ -29,7 +30,7 @@ from hyperkrig.files.tables.columns import (
 )
 from hyperkrig.files.tables.table import DataTable, read_table
 from hyperkrig.files.tables.tensor_tables import errors_by_row, tensors_of, unit_of
-from hyperkrig.mechanics.tensors import Array
+from hyperkrig.mechanics.tensors import Array, as_floats
 
 type PathLike = str | os.PathLike[str]
 type ColumnChooser = Callable[[list[list[str]], int], Sequence[int]]
@@ -48,6 +49,7 @@ class DataFile:
     material: str | None = None
     weight: float = 1.0
     specimen: str = ""
+    rate: float | None = None
 
 
 def read(
@@ -64,6 +66,7 @@ def read(
     material: str | None = None,
     weight: float = 1.0,
     specimen: str = "",
+    rate: float | None = None,
 ) -> Data:
     """Read and join CSV, TSV, whitespace text, xlsx, npz and Abaqus input files. See docs/data.md.
 
@@ -85,11 +88,13 @@ def read(
         material: The name of the one material to read from an Abaqus input file.
         weight: How much these files count beside others, as for `Data.from_curve`.
         specimen: A label for the specimen, which tests of one specimen share.
+        rate: The engineering strain, or the amount of shear, per second. It gives the times of a curve
+            that has no column of time.
     """
     options = ReadOptions(mode, axes, measure, area, length, prestretch)
     return read_sources(
         [
-            DataFile(path, options, columns, shear, sheet, material, weight, specimen)
+            DataFile(path, options, columns, shear, sheet, material, weight, specimen, rate)
             for path in paths
         ]
     )
@@ -140,16 +145,24 @@ def _read_file(file: BinaryIO, name: str, source: DataFile) -> tuple[list[Data],
         else:
             with errors_by_row(table):
                 parts.append(Data(**_tensors(table, source.shear, STRESSES), name=label))
+            _add_time(parts[-1], table)
             if isinstance(table, DataTable):
                 parts[-1].unit = unit_of(table, parts[-1].measure[0])
-                parts[-1].time = next((t for t in table.times if t is not None), parts[-1].time)
             _mention_gaps(parts[-1], source.path)
     for part in parts:
+        if source.rate is not None:
+            part.time = times_at_rate(part, _checked_rate(source.rate))
         part.weight, part.specimen = (
             np.full(len(part), weight),
             np.full(len(part), str(source.specimen or "")),
         )
     return parts, quantities
+
+
+def _checked_rate(rate: float) -> float:
+    if (value := as_floats("rate", rate)).ndim or not 0 < value < np.inf:
+        raise InputError(f"rate is {rate!r}; give the strain per second, a positive number.")
+    return float(value)
 
 
 def _label(source: DataFile, among: Sequence[DataFile]) -> str:
@@ -164,7 +177,7 @@ def _label(source: DataFile, among: Sequence[DataFile]) -> str:
 
 
 def read_states(path: PathLike, columns: str | None = None, shear: str | None = None) -> Data:
-    """Read only the deformations of a file. The stresses of the result are zero."""
+    """Read only the deformations of a file, and any times. The stresses of the result are zero."""
     parts = []
     with opened(path) as file:
         source = DataFile(path, ReadOptions(), columns)
@@ -173,7 +186,16 @@ def read_states(path: PathLike, columns: str | None = None, shear: str | None = 
                 tensors = _tensors(table, shear, ())
                 [deformation] = tensors.values()
                 parts.append(Data(**tensors, S=np.zeros(deformation.shape), name=label))
+            _add_time(parts[-1], table)
     return joined(parts)
+
+
+def _add_time(tensors: Data, table: DataTable | dict[str, Array]) -> None:
+    """Give a table of tensors its column of time, or the arrays of an npz file their array `time`."""
+    if isinstance(table, DataTable):
+        tensors.time = next((t for t in table.times if t is not None), tensors.time)
+    elif "time" in table and table["time"].size == len(tensors):
+        tensors.time = as_floats("time", table["time"]).ravel()
 
 
 def read_numbers(path: PathLike, names: Sequence[str] | ColumnChooser = ()) -> Array:
@@ -253,8 +275,9 @@ def _contents(
         return
     with unzipped(file, "an npz or xlsx file") as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            known = [name for name in array_names(archive) if name.casefold() in TENSORS]
-            yield label, "", {TENSORS[name.casefold()]: read_array(archive, name) for name in known}
+            names = TENSORS | {"time": "time"}
+            known = [name for name in array_names(archive) if name.casefold() in names]
+            yield label, "", {names[name.casefold()]: read_array(archive, name) for name in known}
             return
     yield from sheets.tables(cells.sheets(file), label, header, source.sheet, source.options.mode)
 

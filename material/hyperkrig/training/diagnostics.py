@@ -12,6 +12,7 @@ from hyperkrig.mechanics.symmetry import Orthotropic
 from hyperkrig.mechanics.tensors import Array, stress_rotation, to_voigt
 from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import States
+from hyperkrig.models.memory.model import MemoryModel
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.training.coverage import thinned
 from hyperkrig.training.measurements import compare, measurement_equations
@@ -43,6 +44,33 @@ def scatter_notes(model: Model) -> Iterator[tuple[bool, str]]:
                 "each test's specimen, as with `specimen=A`. Give a test that you trust less `weight=0.1`."
             )
         yield np.ptp([*offsets.values()]) <= _LARGE, text
+
+
+def memory_summary(model: Model) -> Iterator[str]:
+    """Yield a sentence on each kind of memory that a model has."""
+    if not isinstance(model, MemoryModel):
+        return
+    if model.viscoelastic:
+        times, (shortest, longest) = model.relaxation_times, model.tested_times
+        slow, fast = model.moduli([0, 1e3 / times[0]])[0]
+        span = (
+            f"{len(times)} relaxation times from {times[0]:.3g} to"
+            if times[1:].size
+            else "a relaxation time of"
+        )
+        flow = " The flow is faster under higher stress." * bool(model.law.c > 0)
+        modulus = f"{fast:.3g} to {slow:.3g} {model.data.unit}".strip()
+        yield (
+            f"Found viscoelasticity, with {span} {times[-1]:.3g} s. The shear modulus relaxes from "
+            f"{modulus}.{flow} The tests show times from {shortest:.3g} to {longest:.3g} s."
+        )
+    if model.mullins:
+        C = model.data.C
+        lost = model.softening(model.step(C, model.initial_state(len(C)), np.inf)[2]).max()
+        yield (
+            f"Found Mullins softening. After the largest tested strain, the relaxed stiffness at rest is "
+            f"{percent(lost)} lower."
+        )
 
 
 def _listed(offsets: dict[str, float], reference: str) -> str:

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.cleaning import volume
-from hyperkrig.experiments.cleaning.pipeline import FEATURES, Cleaning
+from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.data import Data
 from hyperkrig.kernels.runtime import thread_count
 from hyperkrig.mechanics.symmetry import Symmetry, require_symmetry
@@ -119,8 +119,8 @@ def _train(data: Data, symmetry: Symmetry, settings: TrainingSettings, progress:
 
 def _train_with_memory(data: Data, symmetry: Symmetry, settings: TrainingSettings) -> Model | None:
     """Train on whole histories. Return None, with a warning, if they show no memory."""
-    cleaning = Cleaning("all", FEATURES)
-    data = _prepared(data, symmetry, settings.incompressible, None)
+    cleaning = Cleaning.for_memory(settings.keep)
+    data = _prepared(data, symmetry, settings.incompressible, cleaning)
     with threadpool_limits(1):
         model = train_memory(data, STORED_ROWS, symmetry, settings)
     if model is None:

@@ -8,7 +8,7 @@ from hyperkrig.errors import InputError
 from hyperkrig.experiments.cleaning import rates
 from hyperkrig.experiments.cleaning.run import Run
 from hyperkrig.experiments.cleaning.series import Series
-from hyperkrig.mechanics.tensors import Indices
+from hyperkrig.mechanics.tensors import Array, Indices
 
 _FEWEST_ROWS = 4
 """The fewest rows of a branch. Rows that mostly turn back sooner are in no order."""
@@ -30,6 +30,17 @@ def branches(curve: Series) -> list[Indices]:
     """
     x = curve.x
     least_reversal = _SMALLEST_REVERSAL * np.ptp(x) + 6 * curve.jitter
+    turns = turning_points(x, least_reversal)
+    pieces = [np.arange(a, b + 1) for a, b in zip(turns, [*turns[1:], len(x) - 1], strict=True)]
+    ordered = [piece for piece in pieces if len(piece) >= _FEWEST_ROWS]
+    if len(pieces) > 1 and sum(map(len, ordered)) < 0.9 * len(x):
+        return []
+    one_signed = (piece[sign * x[piece] >= 0] for piece in pieces for sign in (1, -1))
+    return [rows for rows in one_signed if len(rows) > 1 and np.abs(x[rows]).max() > least_reversal]
+
+
+def turning_points(x: Array, least_reversal: float) -> list[int]:
+    """Return the first row, and each row from which the strain turns back by more than `least_reversal`."""
     turns, extreme, direction = [0], 0, 0.0
     for i, value in enumerate(x.tolist()):
         change = value - x[extreme]
@@ -39,12 +50,7 @@ def branches(curve: Series) -> list[Indices]:
             if direction:
                 turns.append(extreme)
             extreme, direction = i, np.sign(change)
-    pieces = [np.arange(a, b + 1) for a, b in zip(turns, [*turns[1:], len(x) - 1], strict=True)]
-    ordered = [piece for piece in pieces if len(piece) >= _FEWEST_ROWS]
-    if len(pieces) > 1 and sum(map(len, ordered)) < 0.9 * len(x):
-        return []
-    one_signed = (piece[sign * x[piece] >= 0] for piece in pieces for sign in (1, -1))
-    return [rows for rows in one_signed if len(rows) > 1 and np.abs(x[rows]).max() > least_reversal]
+    return turns
 
 
 def hysteresis(there: Series, back: Series) -> tuple[float, float]:

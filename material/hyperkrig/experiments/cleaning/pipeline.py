@@ -1,7 +1,7 @@
 """The order in which a curve is cleaned, the user's choices, and the record of what was done."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 
 import numpy as np
@@ -41,6 +41,13 @@ class Cleaning:
     """For each curve's name, a sample of the removed rows as read: [stretch or shear, stress]."""
     rate_dependent: bool = False
     """Whether the specimens of some test differ by their rate of strain, and not just by chance."""
+    memory: bool = False
+    """Whether whole histories are kept, for a material with memory."""
+
+    @classmethod
+    def for_memory(cls, keep: str | Iterable[str] = ()) -> "Cleaning":
+        """Return the cleaning that keeps every cycle and hold, in order."""
+        return replace(cls.of("auto", keep), memory=True)
 
     @classmethod
     def of(cls, branch: str, keep: str | Iterable[str], level: int | None = None) -> "Cleaning":
@@ -56,6 +63,8 @@ class Cleaning:
 
     def __call__(self, data: Data) -> Data:
         """Return the data with each run of a lab curve cleaned. Other rows pass unchanged."""
+        if self.memory:
+            return data[:]
         clean, used, has_levels = data[:], data.mode == "", False
         all_runs = [(rows, Run(name, data[rows], self.keep)) for name, rows in _named(data)]
         uniaxial = [run for _, run in all_runs if run.test.mode == "uniaxial"]
