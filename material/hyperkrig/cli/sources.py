@@ -17,7 +17,17 @@ from hyperkrig.mechanics.tensors import Array
 
 _SHARED_KEYS = ("columns", "measure", "area", "length", "sheet", "shear")
 """The options that a flag gives to all files."""
-_FILE_KEYS = (*_SHARED_KEYS, "mode", "axes", "prestretch", "material", "weight", "specimen", "rate")
+_TIME_KEYS = ("rate", "strain", "stress")
+_FILE_KEYS = (
+    *_SHARED_KEYS,
+    "mode",
+    "axes",
+    "prestretch",
+    "material",
+    "weight",
+    "specimen",
+    *_TIME_KEYS,
+)
 """The options that may follow one file as KEY=VALUE."""
 
 
@@ -71,7 +81,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         "compression:z. In tension and compression, the file may have either sign. Repeat it for "
         f"each curve. The keys are for this file alone: {', '.join(_FILE_KEYS)}. weight=0.5 makes "
         "a test count half, and specimen=A marks the tests of one specimen. rate=0.05 is the strain "
-        "per second of a file with no column of time",
+        "per second of a file with no column of time. strain=0.5 or stress=0.2MPa gives what a "
+        "relaxation or a creep test held, if the file lacks that column",
     )
     parser.add_argument(
         "--file",
@@ -150,7 +161,19 @@ def _source(arguments: Namespace, path: str, test: str, keys: dict[str, str]) ->
     columns, shear, sheet = given["columns"], given["shear"], given["sheet"]
     material, specimen = keys.get("material"), keys.get("specimen", "")
     rate = _number(path, "rate", keys, "the strain per second, such as 0.05")
-    return DataFile(path, options, columns, shear, sheet, material, weight, specimen, rate)
+    return DataFile(
+        path,
+        options,
+        columns,
+        shear,
+        sheet,
+        material,
+        weight,
+        specimen,
+        rate,
+        keys.get("strain"),
+        keys.get("stress"),
+    )
 
 
 def _number(path: str, key: str, keys: dict[str, str], wanted: str) -> float | None:

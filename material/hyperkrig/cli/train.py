@@ -55,11 +55,11 @@ def run(arguments: Namespace) -> None:
     model.save(arguments.output)
     info = model.info
     print("Trained on {samples} samples; the relative error on them is {error:.2g}.".format(**info))
-    for text in memory_summary(model):
-        print(text)
-    if model.settings.prior == "parametric":
-        averaged = info["readings"] < 0.8 * info["samples"] and info["samples"] > 80
-        if averaged and not model.has_memory:
+    if model.has_memory:
+        print(*memory_summary(model), sep="\n")
+        print(f"`hyperkrig check {arguments.output}` says which modes and rates were not tested.")
+    elif model.settings.prior == "parametric":
+        if info["readings"] < 0.8 * info["samples"] and info["samples"] > 80:
             print(f"Neighbouring rows were averaged, to {info['readings']} points.")
         for slight, text in scatter_notes(model):
             if slight:  # Training has warned of the others.

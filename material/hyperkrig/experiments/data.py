@@ -38,7 +38,7 @@ class Data:
     Give one of `C`, `E` and `F`, and one of `S`, `P` and `cauchy`, each (..., 3, 3). `P` and
     `cauchy` need `F`. `measured` marks the stress components that are known, (3, 3) or one mask
     for each row; the others are ignored and may be NaN. `name` labels the rows in reports, and
-    `weight` says how much they count in training.
+    `weight` says how much they count in training. `time` gives each row's, in seconds, for a history.
 
     Attributes:
         C: (n, 3, 3).
@@ -55,6 +55,7 @@ class Data:
         frequency: (n,), in Hz, for a row of a DMA table, and NaN for other rows. Such a row is a test to the
             strain `DMA_AMPLITUDE`, whose `stress` is the storage modulus times that strain.
         loss: (n,), its loss modulus times that strain, or NaN.
+        segment: (n,), a number that the rows of one curve or table share. Joining keeps them apart.
         unit: The unit of the stress, or "" if no file gave one. Joining converts to the first unit.
     """
 
@@ -72,6 +73,7 @@ class Data:
     specimen: Labels
     frequency: Array
     loss: Array
+    segment: Indices
     unit: str
 
     def __init__(
@@ -86,6 +88,7 @@ class Data:
         measured: ArrayLike | None = None,
         name: str = "data",
         weight: ArrayLike = 1.0,
+        time: ArrayLike | None = None,
     ) -> None:
         kind, deformation = _only(C=C, E=E, F=F)
         measure, stress = _only(S=S, P=P, cauchy=cauchy)
@@ -119,6 +122,14 @@ class Data:
         self.unit = ""
         vars(self).update(unannotated(len(self)))
         self.weight *= checked_weight(weight)
+        if time is not None:
+            times = as_floats("time", time)
+            if times.shape != deformation.shape[:-2]:
+                raise InputError(
+                    f"time has shape {times.shape}; it needs {deformation.shape[:-2]}."
+                )
+            refuse("time", ~np.isfinite(times), "is NaN or infinite.")
+            self.time = times.flatten()
 
     @classmethod
     def from_curve(
@@ -175,13 +186,9 @@ class Data:
             axial = np.s_[:, test.first, test.first]
             tensor[axial] = modes.signed_stress(tensor[axial], F[axial])
         given = {measure_of(measure): tensor}
-        data = cls(F=F, measured=~np.isnan(tensor), name=name or test.label, weight=weight, **given)
+        name = name or test.label
+        data = cls(F=F, measured=~np.isnan(tensor), name=name, weight=weight, time=time, **given)
         data.mode, data.specimen = np.full(len(data), test.code), np.full(len(data), str(specimen))
-        if time is not None:
-            data.time = as_floats("time", time).copy()
-            if data.time.shape != (len(F),):
-                raise InputError(f"time has shape {data.time.shape}; it needs ({len(F)},).")
-            refuse("time", ~np.isfinite(data.time), "is NaN or infinite.")
         if stress_std is not None:
             stated = as_floats("stress_std", stress_std)
             if stated.shape != np.shape(stress):
@@ -295,6 +302,7 @@ def unannotated(rows: int) -> dict[str, np.ndarray]:
         "specimen": np.full(rows, ""),
         "frequency": np.full(rows, np.nan),
         "loss": np.full(rows, np.nan),
+        "segment": np.zeros(rows, dtype=np.intp),
     }
 
 
@@ -328,6 +336,8 @@ def joined(parts: Sequence[Data]) -> Data:
         )
     parts = [in_unit(part, first.unit, str(first.name[0]) if len(first) else "") for part in parts]
     rows = {key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])}
+    firsts = np.cumsum([0, *(part.segment.max(initial=-1) + 1 for part in parts[:-1])])
+    rows["segment"] += np.repeat(firsts, list(map(len, parts)))
     return data_from_arrays(type(parts[0]), rows, first.unit)
 
 

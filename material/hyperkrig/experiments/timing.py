@@ -23,8 +23,6 @@ def times_at_rate(curve: Data, rate: float) -> Array:
 
     If the curve has times already, they are checked against the rate and returned.
     """
-    if not curve.mode[0]:
-        raise InputError("`rate` is for lab curves. Give tensors a column of time.")
     if np.isfinite(curve.time).any():
         _require_rate(curve[np.isfinite(curve.time)], rate)
         return curve.time
@@ -40,7 +38,7 @@ def times_at_rate(curve: Data, rate: float) -> Array:
 
 
 def path_length(x: Array) -> Array:
-    """Return how far a strain has travelled at each row. Noise adds nothing: each branch is made monotonic."""
+    """Return how far a strain has travelled at each row. Each branch is made monotonic, against noise."""
     least_reversal = min(10 * Series(x, x).jitter, 0.2 * np.ptp(x))
     turns, path = turning_points(x, least_reversal), np.zeros(len(x))
     for first, last in zip(turns, [*turns[1:], len(x) - 1], strict=True):

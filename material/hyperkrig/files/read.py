@@ -20,15 +20,18 @@ from hyperkrig.files.curves.curve_tables import curves_of
 from hyperkrig.files.curves.options import ReadOptions, Size
 from hyperkrig.files.curves.quantities import named_by_units
 from hyperkrig.files.curves.sizes import DIVIDES
+from hyperkrig.files.moduli import ModulusTable, modulus_table, names_moduli
 from hyperkrig.files.tables import cells, numbers, sheets
 from hyperkrig.files.tables.columns import (
     DEFORMATIONS,
     STRESSES,
     TENSORS,
     declared_header,
+    declared_names,
     unsigned,
 )
-from hyperkrig.files.tables.table import DataTable, read_table
+from hyperkrig.files.tables.held import HeldValue
+from hyperkrig.files.tables.table import DataTable, find_header, read_table
 from hyperkrig.files.tables.tensor_tables import errors_by_row, tensors_of, unit_of
 from hyperkrig.mechanics.tensors import Array, as_floats
 
@@ -50,6 +53,8 @@ class DataFile:
     weight: float = 1.0
     specimen: str = ""
     rate: float | None = None
+    strain: float | str | None = None
+    stress: float | str | None = None
 
 
 def read(
@@ -67,6 +72,8 @@ def read(
     weight: float = 1.0,
     specimen: str = "",
     rate: float | None = None,
+    strain: float | str | None = None,
+    stress: float | str | None = None,
 ) -> Data:
     """Read and join CSV, TSV, whitespace text, xlsx, npz and Abaqus input files. See docs/data.md.
 
@@ -90,11 +97,25 @@ def read(
         specimen: A label for the specimen, which tests of one specimen share.
         rate: The engineering strain, or the amount of shear, per second. It gives the times of a curve
             that has no column of time.
+        strain: The engineering strain or shear that was held, for a relaxation test that lacks its column.
+        stress: The nominal stress that was held, for a creep test that lacks its column, as "0.2 MPa".
     """
     options = ReadOptions(mode, axes, measure, area, length, prestretch)
     return read_sources(
         [
-            DataFile(path, options, columns, shear, sheet, material, weight, specimen, rate)
+            DataFile(
+                path,
+                options,
+                columns,
+                shear,
+                sheet,
+                material,
+                weight,
+                specimen,
+                rate,
+                strain,
+                stress,
+            )
             for path in paths
         ]
     )
@@ -132,7 +153,9 @@ def _read_file(file: BinaryIO, name: str, source: DataFile) -> tuple[list[Data],
     parts: list[Data] = []
     quantities: set[str] = set()
     for label, named_mode, table in _contents(file, name, replace(source, options=given)):
-        if isinstance(table, DataTable) and table.is_curve:
+        if isinstance(table, ModulusTable):
+            parts.append(table.data(label, given))
+        elif isinstance(table, DataTable) and table.is_curve:
             options = replace(given, mode=given.mode or unsigned(named_mode) or None)
             table = replace(table, numbers=named_by_units(table.numbers, options))
             parts += curves_of(table, label, options)
@@ -150,6 +173,9 @@ def _read_file(file: BinaryIO, name: str, source: DataFile) -> tuple[list[Data],
                 parts[-1].unit = unit_of(table, parts[-1].measure[0])
             _mention_gaps(parts[-1], source.path)
     for part in parts:
+        for key in ("rate", "strain", "stress"):
+            if getattr(source, key) is not None and (not part.mode[0] or part.frequency[0] > 0):
+                raise InputError(f"`{key}` is for lab curves, not tensors or moduli. Leave it out.")
         if source.rate is not None:
             part.time = times_at_rate(part, _checked_rate(source.rate))
         part.weight, part.specimen = (
@@ -182,6 +208,8 @@ def read_states(path: PathLike, columns: str | None = None, shear: str | None = 
     with opened(path) as file:
         source = DataFile(path, ReadOptions(), columns)
         for label, _, table in _contents(file, Path(path).name, source):
+            if isinstance(table, ModulusTable):
+                raise InputError("this is a DMA table, and has no deformations. Give C, E or F.")
             with errors_by_row(table):
                 tensors = _tensors(table, shear, ())
                 [deformation] = tensors.values()
@@ -256,12 +284,16 @@ def _mention_gaps(data: Data, path: PathLike) -> None:
 
 def _contents(
     file: BinaryIO, label: str, source: DataFile
-) -> Iterator[tuple[str, str, DataTable | dict[str, Array]]]:
+) -> Iterator[tuple[str, str, DataTable | ModulusTable | dict[str, Array]]]:
     """Yield the tables or arrays of a file, each with its label and any mode that its title names.
 
     The file's kind is told by its bytes and not by its name.
     """
-    header = None if source.columns is None else declared_header(source.columns)
+    header = None if source.columns is None else declared_names(source.columns)
+    if source.columns is not None and not names_moduli(header or ()):
+        header = declared_header(source.columns)
+    held, mode = HeldValue.of(source.strain, source.stress), source.options.mode
+    read = held.table if held else read_table
     magic = file.read(4)
     file.seek(0)
     if magic == b"\xd0\xcf\x11\xe0":
@@ -269,9 +301,10 @@ def _contents(
     if magic != b"PK\x03\x04":
         text = cells.decode(file.read())
         if abaqus.is_input_file(text):
-            yield from abaqus.tables(text, label, header, source.material, source.options.mode)
+            yield from abaqus.tables(text, label, header, source.material, mode)
         else:
-            yield label, "", read_table(*cells.text_rows(text), header, label)
+            rows = *cells.text_rows(text), header, label
+            yield label, "", modulus_table(*rows) or read(*rows)
         return
     with unzipped(file, "an npz or xlsx file") as archive:
         if "xl/workbook.xml" not in archive.namelist():
@@ -279,7 +312,18 @@ def _contents(
             known = [name for name in array_names(archive) if name.casefold() in names]
             yield label, "", {names[name.casefold()]: read_array(archive, name) for name in known}
             return
-    yield from sheets.tables(cells.sheets(file), label, header, source.sheet, source.options.mode)
+    book = cells.sheets(file)
+    titles = list(book) if source.sheet is None else [sheets.title_of(book, source.sheet)]
+    for title in titles:
+        own = f"{label}, {title}" if len(book) > 1 else label
+        if sweep := modulus_table(book[title], "", header, own):
+            yield own, "", sweep
+            del book[title]
+    swept = not book.keys() >= {*titles}
+    if not swept or (
+        source.sheet is None and any(find_header(r) is not None for r in book.values())
+    ):
+        yield from sheets.tables(book, label, header, source.sheet, mode, read)
 
 
 def _tensors(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hyperkrig.display import percent
-from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.data import Data, joined
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.symmetry import Orthotropic
@@ -16,6 +16,7 @@ from hyperkrig.models.memory.model import MemoryModel
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.training.coverage import thinned
 from hyperkrig.training.measurements import compare, measurement_equations
+from hyperkrig.training.memory.observations import HistoryObservations, is_table, tests_of
 
 _POOR = 0.25
 """The relative error on the training data that earns a warning."""
@@ -92,7 +93,8 @@ def training_warnings(model: Model) -> Iterator[str]:
         )
     elif info["error"] > _POOR + (model.noise.scatter if info.get("repeats") else 0):
         # Real tissues can miss by a quarter. A wrong unit or column misses by far more.
-        cause = "No one elastic material of this symmetry gives them all."
+        kind = "material with this memory and" if model.has_memory else "elastic material of this"
+        cause = f"No one {kind} symmetry gives them all."
         if info["error"] > 2 * _POOR or np.ptp([0, *info.get("disagreement", {}).values()]) > 0.9:
             cause = "Check that each file has the right mode, columns, sign and unit."
         yield f"The model misses its own data by {100 * info['error']:.0f} %. {cause}"
@@ -111,6 +113,25 @@ def asymmetry(model: Model, data: Data) -> float:
         return of_tensors
     curves = data[is_curve][:: 1 + is_curve.sum() // 3000]
     return max(of_tensors, _of_curves(model, curves) if len(curves) else 0.0)
+
+
+def asymmetry_with_memory(model: MemoryModel) -> float:
+    """Return the `asymmetry` of a model's histories: that of its relaxed stress plus their residuals."""
+    tests, isochoric = (
+        [test for test in tests_of(model.data) if not is_table(test)],
+        is_isochoric(model),
+    )
+    codes = {str(test.mode[0]) for test in tests}
+    modes = {code.partition(":")[0] for code in codes}
+    if len(codes) == len(modes) and modes.isdisjoint({"", "biaxial", "equibiaxial"}):
+        return 0.0  # No mode was tested along two axes.
+    observed, relaxed = HistoryObservations.of(tests, model, isochoric), model.relaxed()
+    residual = observed.values - model.along(observed.gauges)
+    for number, test in enumerate(tests):
+        own, stress = observed.test == number, compare(relaxed, test, isochoric)[0]
+        stress[observed.row[own], observed.component[own]] += residual[own]
+        test.stress = np.where(np.isnan(test.stress), np.nan, stress.reshape(-1, 3, 3))
+    return asymmetry(relaxed, joined(tests))
 
 
 def _of_tensors(model: Model, data: Data) -> float:

@@ -16,11 +16,12 @@ from hyperkrig.mechanics.symmetry import Symmetry, require_symmetry
 from hyperkrig.mechanics.tensors import as_floats
 from hyperkrig.models.model import Model, TrainingSettings, with_info
 from hyperkrig.training.coverage import thinned
-from hyperkrig.training.diagnostics import asymmetry, training_warnings
+from hyperkrig.training.diagnostics import asymmetry, asymmetry_with_memory, training_warnings
 from hyperkrig.training.energy_model import train_energy
 from hyperkrig.training.kriging.fit import train_kriging
 from hyperkrig.training.measurements import relative_error
 from hyperkrig.training.memory.train import train_memory
+from hyperkrig.training.memory_evidence import MemoryEvidence
 from hyperkrig.version import __version__
 
 METHODS = ("energy", "coefficients", "components")
@@ -61,7 +62,8 @@ def train(
         keep: Any of "preload", "slack", "failure", "spikes" and "holds", to leave them in curves.
         viscoelastic: Learn viscous branches too, from curves with times or from DMA tables.
         mullins: Learn the softening under cycles too. With either, every row of a curve is used, in
-            order. The model gets only the memory that the data show.
+            order, so `branch` and `level` do not apply. The model gets only the memory that the data
+            show.
         progress: Show a progress bar.
     """
     require_symmetry(symmetry)
@@ -81,8 +83,14 @@ def train(
             raise InputError(
                 f'{method!r} cannot learn a material with memory. Use method="energy".'
             )
+        if branch != "auto" or level is not None:
+            raise InputError(
+                f"{'branch' if level is None else 'level'} chooses a part of the cycles, but a material "
+                "with memory is trained on all of them. Leave it out."
+            )
         if model := _train_with_memory(data, symmetry, settings):
             return model
+        data = data[np.isnan(data.frequency)]
     return _train(data, symmetry, settings, progress)
 
 
@@ -100,7 +108,10 @@ def train_flexibly(data: Data, symmetry: Symmetry, incompressible: bool) -> Mode
 def _train(data: Data, symmetry: Symmetry, settings: TrainingSettings, progress: bool) -> Model:
     """Prepare the data, train, complete the model's `info`, and warn of what does not fit."""
     cleaning = Cleaning(settings.branch, settings.keep, settings.level)
-    data = _prepared(data, symmetry, settings.incompressible, cleaning)
+    cleaning.hints = not (settings.viscoelastic or settings.mullins)
+    data = _prepared(data, symmetry, settings, cleaning)
+    for note in cleaning.notes:
+        warnings.warn(note, stacklevel=3)
     info = _record(data, settings, cleaning)
     data = _distinct(data)
     stored = data if len(data) <= STORED_ROWS else thinned(data, STORED_ROWS)
@@ -118,15 +129,24 @@ def _train(data: Data, symmetry: Symmetry, settings: TrainingSettings, progress:
 
 
 def _train_with_memory(data: Data, symmetry: Symmetry, settings: TrainingSettings) -> Model | None:
-    """Train on whole histories. Return None, with a warning, if they show no memory."""
+    """Train on whole histories. Return None, with a warning that says why, if they show no memory."""
     cleaning = Cleaning.for_memory(settings.keep)
-    data = _prepared(data, symmetry, settings.incompressible, cleaning)
-    with threadpool_limits(1):
-        model = train_memory(data, STORED_ROWS, symmetry, settings)
-    if model is None:
-        warnings.warn("The data show no memory, so the model is elastic.", stacklevel=3)
-        return None
-    return with_info(model, _record(data, settings, cleaning) | model.info | {"asymmetry": 0.0})
+    data = _prepared(data, symmetry, settings, cleaning)
+    evidence, model = MemoryEvidence(data, settings), None
+    # A request for viscoelasticity with no times at all is for `train_memory` to refuse.
+    if any(map(evidence.could_show, evidence.asked)) or (
+        settings.viscoelastic and not evidence.timed
+    ):
+        with threadpool_limits(1):
+            model = train_memory(data, STORED_ROWS, symmetry, settings)
+    notes = list(evidence.notes(model))
+    if model:
+        findings = {"asymmetry": asymmetry_with_memory(model)}
+        model = with_info(model, _record(data, settings, cleaning) | model.info | findings)
+        notes = [*cleaning.notes, *notes, *training_warnings(model)]
+    for text in notes:
+        warnings.warn(text, stacklevel=3)
+    return model
 
 
 def _record(data: Data, settings: TrainingSettings, cleaning: Cleaning) -> dict[str, object]:
@@ -153,19 +173,21 @@ def _checked_bulk_modulus(bulk_modulus: float | None, incompressible: bool) -> f
 
 
 def _prepared(
-    data: Data, symmetry: Symmetry, incompressible: bool, cleaning: Cleaning | None
+    data: Data, symmetry: Symmetry, settings: TrainingSettings, cleaning: Cleaning
 ) -> Data:
-    """Check and clean the data, and warn of what the cleaning did."""
+    """Check and clean the data."""
     if not isinstance(data, Data):
         raise InputError(f"data is a {type(data).__name__}; pass a hyperkrig.Data.")
     if not (np.abs(data.C - np.eye(3)).max(axis=(1, 2), initial=0) > 1e-9).any():
         raise InputError("The data hold no deformed state, so there is nothing to learn from.")
-    if not incompressible:
+    if (moduli := np.isfinite(data.frequency)).any() and not settings.viscoelastic:
+        raise InputError(
+            f"{data.name[moduli][0]} is a DMA table, which only a viscoelastic material can follow. "
+            "Train with `--viscoelastic`, or `viscoelastic=True` in Python; or leave the table out."
+        )
+    if not settings.incompressible:
         volume.require_volume(data)
-    data = cleaning(data) if cleaning else data
-    for note in cleaning.notes if cleaning else []:
-        warnings.warn(note, stacklevel=4)
-    return volume.as_declared(data, symmetry, incompressible)
+    return volume.as_declared(cleaning(data), symmetry, settings.incompressible)
 
 
 def _distinct(data: Data) -> Data:

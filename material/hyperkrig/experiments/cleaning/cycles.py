@@ -6,7 +6,7 @@ import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.cleaning import rates
-from hyperkrig.experiments.cleaning.run import Run
+from hyperkrig.experiments.cleaning.run import CYCLES_HINT, Run
 from hyperkrig.experiments.cleaning.series import Series
 from hyperkrig.mechanics.tensors import Array, Indices
 
@@ -141,7 +141,8 @@ class Cycles:
         self.run.note(
             f"hysteresis of {100 * loop[0]:.0f} % of the work{cycles if self.loadings[1:] else ''}. "
             f"Used {what}, {len(rows)} of {len(everything)} rows; `branch` chooses otherwise."
-            f"{self._on_levels(number)}{rates.on_cycles(self.run, self.loadings)}"
+            f"{self._on_levels(number)}{rates.on_cycles(self.run, self.loadings)}",
+            hint=CYCLES_HINT,
         )
         return None if branch == "all" and not level else rows
 

@@ -25,11 +25,12 @@ _BROKEN = 0.1
 """A specimen that bears less than this share of its peak stress is in two pieces."""
 
 
-def before_failure(run: Run, rows: Indices, sign: int) -> Indices:
+def before_failure(run: Run, rows: Indices, sign: int, later: int = 0) -> Indices:
     """Return those rows of a loading that come before the specimen fails.
 
     It fails if the stress drops steeply from its peak and stays down. Gentle softening belongs to
-    the material. So may a dip at small strain, which is left in with a note.
+    the material. So may a dip at small strain, which is left in with a note. `later` counts the rows
+    after the loading, which are lost with it.
     """
     curve = run.series(rows, sign)
     drop = None if "failure" in run.keep else _lasting_drop(curve)
@@ -44,7 +45,7 @@ def before_failure(run: Run, rows: Indices, sign: int) -> Indices:
     where = f"the stress drops after {run.describe(sign * x[peak])}"
     if (steep and not dip) or y[-1] < _BROKEN * y[peak]:
         run.note(
-            f"{where}, as at failure. Left out the {len(rows) - peak - 1} rows after that; "
+            f"{where}, as at failure. Left out the {len(rows) - peak - 1 + later} rows after that; "
             "`keep failure` keeps them."
         )
         return rows[: peak + 1]

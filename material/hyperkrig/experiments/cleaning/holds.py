@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from hyperkrig.experiments.cleaning.run import Run
+from hyperkrig.experiments.cleaning.run import VISCOELASTIC_HINT, Run
 from hyperkrig.experiments.cleaning.series import Series
 from hyperkrig.mechanics.tensors import Array, Indices
 
@@ -41,18 +41,18 @@ def find_holds(run: Run, rows: Indices) -> list[Hold]:
     A pause in which the stress does not measurably relax counts only if it is about as long as one
     in which it does, as in the first step of a stepwise test.
     """
-    curve, pauses = run.series(rows), []
+    curve, found = run.series(rows), []
     if "holds" in run.keep:
         return []
-    for own in _pauses(curve):
+    for own in pauses(curve):
         strain = float(np.median(curve.x[own]))
         if abs(strain) > _AT_REST * np.abs(curve.x).max():
-            pauses.append(Hold(rows[own], strain, _relaxes(curve, own)))
-    shortest = min((len(hold.rows) for hold in pauses if hold.relaxes), default=np.inf)
-    no_ramps = len(rows) - sum(len(hold.rows) for hold in pauses) < len(pauses)
+            found.append(Hold(rows[own], strain, _relaxes(curve, own)))
+    shortest = min((len(hold.rows) for hold in found if hold.relaxes), default=np.inf)
+    no_ramps = len(rows) - sum(len(hold.rows) for hold in found) < len(found)
     if no_ramps and shortest < _FEWEST_ROWS_ALONE and np.isnan(run.data.time).any():
         return []
-    return [hold for hold in pauses if 2 * len(hold.rows) >= shortest]
+    return [hold for hold in found if 2 * len(hold.rows) >= shortest]
 
 
 def is_stepwise(holds: list[Hold]) -> bool:
@@ -79,7 +79,8 @@ def without_holds(run: Run, rows: Indices, holds: list[Hold]) -> Indices:
     run.note(
         f"the strain is held at {run.describe(relaxing[0].strain)}, and the stress relaxes by "
         f"{100 * _relaxation(run, relaxing[0]):.0f} %. Left out {len(rows) - len(left)} such rows, "
-        "so the model has the stiffness at the rate of the ramp; `keep holds` keeps them."
+        "so the model has the stiffness at the rate of the ramp; `keep holds` keeps them.",
+        hint=VISCOELASTIC_HINT,
     )
     return left
 
@@ -107,7 +108,8 @@ def relaxed_ends(run: Run, holds: list[Hold]) -> Indices:
         f"a stepwise relaxation: the strain is held {len(holds)} times, up to "
         f"{run.describe(furthest.strain)}, where the stress relaxes by "
         f"{100 * _relaxation(run, furthest):.0f} %. Used the relaxed ends of the holds, and left out "
-        f"the ramps; `keep holds` keeps all rows.{caveat if unfinished > _STILL_RELAXING else ''}"
+        f"the ramps; `keep holds` keeps all rows.{caveat if unfinished > _STILL_RELAXING else ''}",
+        hint=VISCOELASTIC_HINT,
     )
     return np.array(ends)
 
@@ -127,7 +129,7 @@ def _relaxation(run: Run, hold: Hold) -> float:
     return float(1 - np.median(y[-max(len(y) // 10, 1) :]) / max(y.max(), 1e-300))
 
 
-def _pauses(curve: Series) -> list[Indices]:
+def pauses(curve: Series) -> list[Indices]:
     """Return the intervals in which the strain stands still.
 
     An interval in which it drifts across the tolerance, as in a slow ramp or at the top of a sine

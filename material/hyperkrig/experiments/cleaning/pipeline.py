@@ -9,10 +9,12 @@ import numpy as np
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.cleaning import cycles, failure, holds, rates, signs
 from hyperkrig.experiments.cleaning.preload import subtract_preload
-from hyperkrig.experiments.cleaning.run import Run
+from hyperkrig.experiments.cleaning.run import VISCOELASTIC_HINT, Run
 from hyperkrig.experiments.cleaning.slack import remove_slack
 from hyperkrig.experiments.cleaning.spikes import without_spikes
-from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.data import Data, joined
+from hyperkrig.experiments.memory_cleaning.history import clean_history
+from hyperkrig.experiments.memory_cleaning.joining import specimen_records
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import runs
 from hyperkrig.mechanics.tensors import Indices
@@ -21,8 +23,6 @@ BRANCHES = ("auto", "first", "last", "unloading", "mean", "all")
 """The choices for the part of a cyclic test to train on; see docs/cleaning.md."""
 FEATURES = ("preload", "slack", "failure", "spikes", "holds")
 """The artefacts that are removed unless the user lists them in `keep`."""
-_SMALLEST_SIDE = 0.1
-"""Tension or compression below this share of the largest strain is an overshoot, and no test of its own."""
 _MOST_DRAWN = 300
 """The most left-out rows of a curve that are stored for the report's plot."""
 
@@ -43,6 +43,8 @@ class Cleaning:
     """Whether the specimens of some test differ by their rate of strain, and not just by chance."""
     memory: bool = False
     """Whether whole histories are kept, for a material with memory."""
+    hints: bool = True
+    """Whether the notes point to training with memory. They do not if that has found none."""
 
     @classmethod
     def for_memory(cls, keep: str | Iterable[str] = ()) -> "Cleaning":
@@ -64,12 +66,14 @@ class Cleaning:
     def __call__(self, data: Data) -> Data:
         """Return the data with each run of a lab curve cleaned. Other rows pass unchanged."""
         if self.memory:
-            return data[:]
+            return self._histories(data)
         clean, used, has_levels = data[:], data.mode == "", False
-        all_runs = [(rows, Run(name, data[rows], self.keep)) for name, rows in _named(data)]
+        all_runs = [
+            (rows, Run(name, data[rows], self.keep, self.hints)) for name, rows in _named(data)
+        ]
         uniaxial = [run for _, run in all_runs if run.test.mode == "uniaxial"]
         # Someone who gives one compression with negative signs knows the convention.
-        signed = any(run.x.min() < -_SMALLEST_SIDE * np.abs(run.x).max() for run in uniaxial)
+        signed = any(run.x.any() and -1 in run.sides(np.arange(len(run.x))) for run in uniaxial)
         for rows, run in all_runs:
             kept = self._clean(run)
             if run in uniaxial and run.components and not signed:
@@ -81,9 +85,24 @@ class Cleaning:
         if self.level and not has_levels:
             self.notes.append("`level` has no effect, since no curve has cycles at several levels.")
         self._record_left_out(data[~used])
-        on_rates = list(rates.rate_dependence(clean[used]))
+        hint = VISCOELASTIC_HINT * self.hints
+        on_rates = [text + hint for text in rates.rate_dependence(clean[used])]
         self.notes, self.rate_dependent = self.notes + on_rates, bool(on_rates)
         return clean[used]
+
+    def _histories(self, data: Data) -> Data:
+        """Return each specimen's cleaned history, with its rows in order, and then any DMA tables."""
+        parts, removed = [], [data[:0]]
+        for name, record in specimen_records(data, self.notes):
+            if record.mode[0]:
+                run = Run(name, record[:], self.keep)
+                kept = clean_history(run)
+                removed.append(record[np.setdiff1d(np.arange(len(record)), kept)])
+                record = run.data[kept]
+                self.notes += run.notes
+            parts.append(record)
+        self._record_left_out(joined(removed))
+        return joined([*parts, data[np.isfinite(data.frequency)]])
 
     def _clean(self, run: Run) -> Indices:
         """Correct the data of one run, and return its rows to train on."""
@@ -99,7 +118,7 @@ class Cleaning:
         if len(rows) < 4:
             return rows
         signs.require_stress_along_strain(run, rows)
-        sides = _sides(run, rows)
+        sides = run.sides(rows)
         branches = [rows[branch] for branch in cycles.branches(run.series(rows))]
         kept = [self._clean_side(run, rows, branches, sign, len(sides) == 1) for sign in sides]
         return np.unique(np.concatenate(kept))
@@ -134,7 +153,7 @@ class Cleaning:
         if len(ramp) >= 4:
             subtract_preload(run, ramp, sign)
             start = remove_slack(run, ramp, sign, None)
-        if len(_sides(run, ends)) > 1:
+        if len(run.sides(ends)) > 1:
             return ends
         branches = [ends[branch] for branch in cycles.branches(run.series(ends))]
         side = cycles.Cycles.of(run, sign, branches)
@@ -162,9 +181,3 @@ def _named(data: Data) -> list[tuple[str, Indices]]:
         (f"{name}, run {names[: i + 1].count(name)}" if names.count(name) > 1 else name, found[i])
         for i, name in enumerate(names)
     ]
-
-
-def _sides(run: Run, rows: Indices) -> list[int]:
-    """Return the signs of the strain that the rows test: 1, −1 or both."""
-    x = run.x[rows]
-    return [sign for sign in (1, -1) if (sign * x).max() >= _SMALLEST_SIDE * np.abs(x).max()]

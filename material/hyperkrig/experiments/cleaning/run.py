@@ -9,6 +9,13 @@ from hyperkrig.mechanics.tensors import Array, Indices, cauchy_green
 
 type Component = tuple[int, int]
 
+VISCOELASTIC_HINT = " To learn this, train with `--viscoelastic`, or `viscoelastic=True` in Python."
+CYCLES_HINT = (
+    " To learn the cycles, train with `--mullins` for softening and `--viscoelastic` for the loss that "
+    "depends on rate, or with those arguments in Python."
+)
+_SMALLEST_SIDE = 0.1
+"""Tension or compression below this share of the largest strain is an overshoot, and no test of its own."""
 _STRAIGHT = 0.1
 """A biaxial path is straight if it keeps within this share of its length from a line."""
 _HELD_STRAIN = 1e-3
@@ -26,12 +33,13 @@ class Run:
         unloaded_at_zero: Whether the specimen is undeformed at x = 0, so that it can bear no stress
             there. It is not if another axis is held at a stretch.
         keep: The artefacts that the user wants to be left in.
+        hints: Whether notes point to training with memory.
         notes: A few sentences for each thing that was found.
         has_levels: Whether cycles at several levels of strain were found.
     """
 
-    def __init__(self, name: str, data: Data, keep: tuple[str, ...]) -> None:
-        self.name, self.data, self.keep = name, data, keep
+    def __init__(self, name: str, data: Data, keep: tuple[str, ...], hints: bool = True) -> None:
+        self.name, self.data, self.keep, self.hints = name, data, keep, hints
         self.notes: list[str] = []
         self.has_levels = False
         self.test = test = HomogeneousTest.from_code(data.mode[0])
@@ -80,9 +88,14 @@ class Run:
         y = self.data.stress[:, *component] * self._to_nominal(component)
         return Series(sign * self.x[rows], sign * y[rows], self._resolution[component])
 
-    def note(self, text: str) -> None:
-        """Record a sentence about this run."""
-        self.notes.append(f"{self.name}: {text}")
+    def note(self, text: str, hint: str = "") -> None:
+        """Record a sentence about this run. `hint` says how training with memory would follow it."""
+        self.notes.append(f"{self.name}: {text}{hint * self.hints}")
+
+    def sides(self, rows: Indices) -> list[int]:
+        """Return the signs of the strain that the rows test: 1, −1 or both."""
+        x = self.x[rows]
+        return [sign for sign in (1, -1) if (sign * x).max() >= _SMALLEST_SIDE * np.abs(x).max()]
 
     def describe(self, x: float) -> str:
         """Return a value of x in words, such as "a stretch of 1.25"."""

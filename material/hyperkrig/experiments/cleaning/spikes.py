@@ -16,11 +16,13 @@ _TREND_ROWS = 3
 """The rows on each side of a spike that show how fast the curve itself changes."""
 
 
-def without_spikes(run: Run, rows: Indices) -> Indices:
-    """Return those rows that have no spike in any component of the stress."""
+def without_spikes(run: Run, rows: Indices, spared: Mask | None = None) -> Indices:
+    """Return those rows that have no spike in any component of the stress, or that are `spared`."""
     if "spikes" in run.keep:
         return rows
     found = np.any([spikes(run.series(rows, 1, c)) for c in run.components], axis=0)
+    if spared is not None:
+        found &= ~spared
     if found.any():
         run.note(
             f"the stress jumps and comes back at {run.describe(run.x[rows[found.argmax()]])}. "

@@ -294,11 +294,15 @@ def parse_curve_header(cells: Sequence[str], declared: bool = False) -> dict[int
     return dict(sorted(found.items()))
 
 
+def declared_names(columns: str | Sequence[str]) -> list[str]:
+    """Return the names in the user's `columns`, each with its unit."""
+    return _DECLARED_NAME.findall(columns) if isinstance(columns, str) else list(columns)
+
+
 def declared_header(columns: str | Sequence[str]) -> list[str]:
     """Return the header that the user's `columns` declare. A bare tensor expands to nine, by rows."""
     header = []
-    names = _DECLARED_NAME.findall(columns) if isinstance(columns, str) else columns
-    for name in names:
+    for name in declared_names(columns):
         if name.casefold() in TENSORS:
             header += [f"{name}{i}{j}" for i in "123" for j in "123"]
         elif name in ("-", "_") or parse_title(name, True) or is_time(name) or is_deviation(name):

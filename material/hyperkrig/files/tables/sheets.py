@@ -1,5 +1,6 @@
 """Choosing the sheets of a workbook to read."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from hyperkrig.errors import InputError
@@ -9,6 +10,9 @@ from hyperkrig.files.tables.columns import chosen_by_mode, mode_in, signed_by_ti
 from hyperkrig.files.tables.numbers import looks_numeric
 from hyperkrig.files.tables.table import DataTable, find_header, read_table
 
+type TableReader = Callable[[list[Row], str, list[str] | None, str], DataTable]
+"""A function with the arguments of `read_table`."""
+
 
 def tables(
     sheets: dict[str, list[Row]],
@@ -16,13 +20,16 @@ def tables(
     header: list[str] | None,
     wanted: str | int | None,
     mode: str | None,
+    read: TableReader = read_table,
 ) -> list[tuple[str, str, DataTable]]:
     """Return the label, the mode that its title names, and the table of each sheet to read.
 
     That is the `wanted` sheet, or else all that hold data. If titles name modes, `mode` selects
     among them. `header` holds the declared columns, if there are any.
     """
-    titles = _titles_with_data(sheets, header) if wanted is None else [_title_of(sheets, wanted)]
+    titles = (
+        _titles_with_data(sheets, header, read) if wanted is None else [title_of(sheets, wanted)]
+    )
     modes = {title: mode_in(title) for title in titles}
     if len(titles) > 1 and mode and any(modes.values()):
         titles = [titles[k] for k in chosen_by_mode(list(modes.values()), mode)]
@@ -33,7 +40,7 @@ def tables(
         one_of_several = len(modes) > 1 or (wanted is not None and len(sheets) > 1)
         sheet_label = f"{label}, {title}" if one_of_several else label
         try:
-            table = read_table(sheets.get(title, []), "", header, sheet_label)
+            table = read(sheets.get(title, []), "", header, sheet_label)
         except InputError as error:
             raise InputError(f"sheet {title!r}: {error}" if title else str(error)) from None
         signed = [replace(n, column=signed_by_title(title, n.column)) for n in table.numbers]
@@ -55,11 +62,13 @@ def tables(
     return found
 
 
-def _titles_with_data(sheets: dict[str, list[Row]], header: list[str] | None) -> list[str]:
+def _titles_with_data(
+    sheets: dict[str, list[Row]], header: list[str] | None, read: TableReader
+) -> list[str]:
     """Return the titles of the sheets that hold a table, or else the first, so that it gives the error."""
 
     def has_data(rows: list[Row], loose: bool) -> bool:
-        if header is None:
+        if header is None and read is read_table:
             return find_header(rows, loose) is not None
         return any(sum(map(looks_numeric, cells)) > 1 for _, cells in rows[:1000])
 
@@ -69,7 +78,7 @@ def _titles_with_data(sheets: dict[str, list[Row]], header: list[str] | None) ->
     return [next(iter(sheets), "")]
 
 
-def _title_of(sheets: dict[str, list[Row]], wanted: str | int) -> str:
+def title_of(sheets: dict[str, list[Row]], wanted: str | int) -> str:
     """Return the sheet's title that `wanted` means: exactly, in any letter case, or by number from 1."""
     titles, text = list(sheets), str(wanted).strip()
     matches = [title for title in titles if title.strip().casefold() == text.casefold()]

@@ -11,7 +11,7 @@ from hyperkrig.files.tables.cells import Row
 from hyperkrig.files.tables.columns import AMOUNTS, DEFORMATIONS, LOADS, TEXTS, ColumnMeaning
 from hyperkrig.mechanics.tensors import Array
 
-_COMMENTS = ("#", "%", "!", "//")
+COMMENTS = ("#", "%", "!", "//")
 
 
 @dataclass(frozen=True)
@@ -72,13 +72,15 @@ def read_table(
     if header is None:
         index = find_header(rows)
         if index is None:
+            timed = any(times.is_time(cell) for _, cells in rows[:50] for cell in cells[:50])
+            hint = (
+                " A relaxation test without its strain needs `strain`, and creep `stress`." * timed
+            )
             raise InputError(
                 "no row names the columns. Add a header such as F11, F12, ..., P33 or "
-                "stretch, nominal_stress, or declare the columns with `columns`."
+                "stretch, nominal_stress, or declare the columns with `columns`." + hint
             )
-        *above, header = (
-            _uncommented(c, delimiter) for _, c in rows[max(index - 2, 0) : index + 1]
-        )
+        *above, header = (uncommented(c, delimiter) for _, c in rows[max(index - 2, 0) : index + 1])
         rows, width = rows[index + 1 :], len(header)
     known, is_curve = _known_columns(header, rows, bool(declared))
     numeric = [at for at, column in known.items() if column.name not in TEXTS]
@@ -100,7 +102,7 @@ def read_table(
     in_body = set(row_numbers)
     for number, cells in rows:
         if row_numbers[0] < number < row_numbers[-1] and number not in in_body:
-            _check_repeated(known, number, _uncommented(cells, delimiter), bool(declared))
+            _check_repeated(known, number, uncommented(cells, delimiter), bool(declared))
 
     texts = [[cells[at] for at in numeric] for _, cells in body]
     for k, at in enumerate(numeric):
@@ -136,6 +138,10 @@ class _OptionalColumns:
 
     def seconds(self, at: int) -> Array | None:
         """Return a column of time in seconds, or None if its numbers or its unit cannot be read."""
+        if (
+            clock := times.clock_seconds(_cells([cells for _, cells in self.body], at))
+        ) is not None:
+            return clock
         size = times.seconds_per_unit(_cells(self.titles, at), _cells(self.unit_rows, at))
         values = None if size is None else self._values(at)
         return None if size is None or values is None else size * values
@@ -166,9 +172,9 @@ def _cells(rows: list[list[str]], at: int) -> list[str]:
     return [cells[at] if at < len(cells) else "" for cells in rows]
 
 
-def _uncommented(cells: list[str], delimiter: str) -> list[str]:
+def uncommented(cells: list[str], delimiter: str) -> list[str]:
     """Drop the comment sign before a header, which white space would make a column of its own."""
-    return cells[1:] if cells[0] in _COMMENTS and delimiter == " " and len(cells) > 2 else cells
+    return cells[1:] if cells[0] in COMMENTS and delimiter == " " and len(cells) > 2 else cells
 
 
 def _known_columns(
@@ -231,12 +237,12 @@ def _body(
         count = sum(
             numbers.looks_numeric(c) or c.lower() in numbers.NOT_FINITE for c in picked[:12]
         )
-        comment = cells[0].startswith(_COMMENTS) and cells[0].lower() not in numbers.NOT_FINITE
+        comment = cells[0].startswith(COMMENTS) and cells[0].lower() not in numbers.NOT_FINITE
         title = not body and width is None and 2 * count < len(picked[:12])
         # A unit of "1" is the one number that a row of units may hold.
         if count == 0 or comment or title or (not body and unit_rows.are_units(picked)):
             if not body:  # A leading % may be a unit, so it stays.
-                titles.append(cells if cells[0] == "%" else _uncommented(cells, delimiter))
+                titles.append(cells if cells[0] == "%" else uncommented(cells, delimiter))
             continue
         width = width or len(cells)
         short = min(numeric) + 2 if is_curve and delimiter != " " and len(numeric) > 3 else needed

@@ -45,7 +45,7 @@ def tested_times(tests: Sequence[Data]) -> Array:
     for test in tests:
         if is_table(test):
             scales += list(1 / (2 * np.pi * test.frequency))
-        elif np.isfinite(test.time).all() and (duration := np.ptp(test.time)):
+        elif np.isfinite(test.time).all() and (duration := _duration(test)):
             strain = (test.F - np.eye(3)).reshape(-1, 9)
             travel = np.cumsum(np.abs(np.diff(strain, axis=0, prepend=0)).max(axis=1))
             size, ticks = np.abs(strain).max(), np.unique(test.time)
@@ -53,6 +53,11 @@ def tested_times(tests: Sequence[Data]) -> Array:
             shortest = quickest.min() / 4 if travel[0] < size / 5 else 0
             scales += [duration, min(max(shortest, np.diff(ticks).min()), duration / 20)]
     return np.array([min(scales), max(scales)]) if scales else np.zeros(2)
+
+
+def _duration(test: Data) -> float:
+    """Return the longest time that a history was watched. Between its segments it rested unwatched."""
+    return float(max(np.ptp(test.time[test.segment == k]) for k in np.unique(test.segment)))
 
 
 @dataclass(frozen=True)
@@ -123,7 +128,9 @@ class MemoryPrior:
         outside, is_energy = self.decades_outside, self.names == "energy"
         brief = self._by_branch(self.times) < self.template.tested[1] / 2
         seen = np.where(is_energy, (outside == 0) & brief, outside <= 0)
-        seen &= (self.names != "time") | (outside == 0) & (self._by_branch(self.free[: len(self.times)]) > 0)
+        seen &= (self.names != "time") | (outside == 0) & (
+            self._by_branch(self.free[: len(self.times)]) > 0
+        )
         return replace(self, free=self.free | np.isin(self.names, names) & seen)
 
     def with_slow_branches(self) -> "MemoryPrior":
@@ -152,7 +159,9 @@ class MemoryPrior:
         is_network, is_energy, _, is_shape = np.split(self.free, cuts)
         s, depth = _MOST.s * s / (1 + s), _MOST.depth * depth / (1 + depth)
         own = Shapes(np.log(q) / self.reach, c, _LEAST.p + p, s, depth, m, beta)
-        memory = replace(self.template, network_times=times[is_network], energy_times=self.times[is_energy])
+        memory = replace(
+            self.template, network_times=times[is_network], energy_times=self.times[is_energy]
+        )
         shapes = np.where([*is_shape, False], own, Shapes())
         return memory.at(np.concatenate([networks[is_network], energies[is_energy], shapes]))
 
