@@ -13,23 +13,27 @@ import numpy as np
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.data import Data, checked_weight, joined
 from hyperkrig.experiments.modes import MODES, SIGNS, mode_and_axes
+from hyperkrig.experiments.timing import times_at_rate
 from hyperkrig.files import abaqus
 from hyperkrig.files.archives import array_names, opened, read_array, unzipped
 from hyperkrig.files.curves.curve_tables import curves_of
 from hyperkrig.files.curves.options import ReadOptions, Size
 from hyperkrig.files.curves.quantities import named_by_units
 from hyperkrig.files.curves.sizes import DIVIDES
+from hyperkrig.files.moduli import ModulusTable, modulus_table, names_moduli
 from hyperkrig.files.tables import cells, numbers, sheets
 from hyperkrig.files.tables.columns import (
     DEFORMATIONS,
     STRESSES,
     TENSORS,
     declared_header,
+    declared_names,
     unsigned,
 )
-from hyperkrig.files.tables.table import DataTable, read_table
+from hyperkrig.files.tables.held import HeldValue
+from hyperkrig.files.tables.table import DataTable, find_header, read_table
 from hyperkrig.files.tables.tensor_tables import errors_by_row, tensors_of, unit_of
-from hyperkrig.mechanics.tensors import Array
+from hyperkrig.mechanics.tensors import Array, as_floats
 
 type PathLike = str | os.PathLike[str]
 type ColumnChooser = Callable[[list[list[str]], int], Sequence[int]]
@@ -48,6 +52,9 @@ class DataFile:
     material: str | None = None
     weight: float = 1.0
     specimen: str = ""
+    rate: float | None = None
+    strain: float | str | None = None
+    stress: float | str | None = None
 
 
 def read(
@@ -64,6 +71,9 @@ def read(
     material: str | None = None,
     weight: float = 1.0,
     specimen: str = "",
+    rate: float | None = None,
+    strain: float | str | None = None,
+    stress: float | str | None = None,
 ) -> Data:
     """Read and join CSV, TSV, whitespace text, xlsx, npz and Abaqus input files. See docs/data.md.
 
@@ -85,11 +95,27 @@ def read(
         material: The name of the one material to read from an Abaqus input file.
         weight: How much these files count beside others, as for `Data.from_curve`.
         specimen: A label for the specimen, which tests of one specimen share.
+        rate: The engineering strain, or the amount of shear, per second. It gives the times of a curve
+            that has no column of time.
+        strain: The engineering strain or shear that was held, for a relaxation test that lacks its column.
+        stress: The nominal stress that was held, for a creep test that lacks its column, as "0.2 MPa".
     """
     options = ReadOptions(mode, axes, measure, area, length, prestretch)
     return read_sources(
         [
-            DataFile(path, options, columns, shear, sheet, material, weight, specimen)
+            DataFile(
+                path,
+                options,
+                columns,
+                shear,
+                sheet,
+                material,
+                weight,
+                specimen,
+                rate,
+                strain,
+                stress,
+            )
             for path in paths
         ]
     )
@@ -127,7 +153,9 @@ def _read_file(file: BinaryIO, name: str, source: DataFile) -> tuple[list[Data],
     parts: list[Data] = []
     quantities: set[str] = set()
     for label, named_mode, table in _contents(file, name, replace(source, options=given)):
-        if isinstance(table, DataTable) and table.is_curve:
+        if isinstance(table, ModulusTable):
+            parts.append(table.data(label, given))
+        elif isinstance(table, DataTable) and table.is_curve:
             options = replace(given, mode=given.mode or unsigned(named_mode) or None)
             table = replace(table, numbers=named_by_units(table.numbers, options))
             parts += curves_of(table, label, options)
@@ -140,16 +168,27 @@ def _read_file(file: BinaryIO, name: str, source: DataFile) -> tuple[list[Data],
         else:
             with errors_by_row(table):
                 parts.append(Data(**_tensors(table, source.shear, STRESSES), name=label))
+            _add_time(parts[-1], table)
             if isinstance(table, DataTable):
                 parts[-1].unit = unit_of(table, parts[-1].measure[0])
-                parts[-1].time = next((t for t in table.times if t is not None), parts[-1].time)
             _mention_gaps(parts[-1], source.path)
     for part in parts:
+        for key in ("rate", "strain", "stress"):
+            if getattr(source, key) is not None and (not part.mode[0] or part.frequency[0] > 0):
+                raise InputError(f"`{key}` is for lab curves, not tensors or moduli. Leave it out.")
+        if source.rate is not None:
+            part.time = times_at_rate(part, _checked_rate(source.rate))
         part.weight, part.specimen = (
             np.full(len(part), weight),
             np.full(len(part), str(source.specimen or "")),
         )
     return parts, quantities
+
+
+def _checked_rate(rate: float) -> float:
+    if (value := as_floats("rate", rate)).ndim or not 0 < value < np.inf:
+        raise InputError(f"rate is {rate!r}; give the strain per second, a positive number.")
+    return float(value)
 
 
 def _label(source: DataFile, among: Sequence[DataFile]) -> str:
@@ -164,16 +203,27 @@ def _label(source: DataFile, among: Sequence[DataFile]) -> str:
 
 
 def read_states(path: PathLike, columns: str | None = None, shear: str | None = None) -> Data:
-    """Read only the deformations of a file. The stresses of the result are zero."""
+    """Read only the deformations of a file, and any times. The stresses of the result are zero."""
     parts = []
     with opened(path) as file:
         source = DataFile(path, ReadOptions(), columns)
         for label, _, table in _contents(file, Path(path).name, source):
+            if isinstance(table, ModulusTable):
+                raise InputError("this is a DMA table, and has no deformations. Give C, E or F.")
             with errors_by_row(table):
                 tensors = _tensors(table, shear, ())
                 [deformation] = tensors.values()
                 parts.append(Data(**tensors, S=np.zeros(deformation.shape), name=label))
+            _add_time(parts[-1], table)
     return joined(parts)
+
+
+def _add_time(tensors: Data, table: DataTable | dict[str, Array]) -> None:
+    """Give a table of tensors its column of time, or the arrays of an npz file their array `time`."""
+    if isinstance(table, DataTable):
+        tensors.time = next((t for t in table.times if t is not None), tensors.time)
+    elif "time" in table and table["time"].size == len(tensors):
+        tensors.time = as_floats("time", table["time"]).ravel()
 
 
 def read_numbers(path: PathLike, names: Sequence[str] | ColumnChooser = ()) -> Array:
@@ -234,12 +284,16 @@ def _mention_gaps(data: Data, path: PathLike) -> None:
 
 def _contents(
     file: BinaryIO, label: str, source: DataFile
-) -> Iterator[tuple[str, str, DataTable | dict[str, Array]]]:
+) -> Iterator[tuple[str, str, DataTable | ModulusTable | dict[str, Array]]]:
     """Yield the tables or arrays of a file, each with its label and any mode that its title names.
 
     The file's kind is told by its bytes and not by its name.
     """
-    header = None if source.columns is None else declared_header(source.columns)
+    header = None if source.columns is None else declared_names(source.columns)
+    if source.columns is not None and not names_moduli(header or ()):
+        header = declared_header(source.columns)
+    held, mode = HeldValue.of(source.strain, source.stress), source.options.mode
+    read = held.table if held else read_table
     magic = file.read(4)
     file.seek(0)
     if magic == b"\xd0\xcf\x11\xe0":
@@ -247,16 +301,29 @@ def _contents(
     if magic != b"PK\x03\x04":
         text = cells.decode(file.read())
         if abaqus.is_input_file(text):
-            yield from abaqus.tables(text, label, header, source.material, source.options.mode)
+            yield from abaqus.tables(text, label, header, source.material, mode)
         else:
-            yield label, "", read_table(*cells.text_rows(text), header, label)
+            rows = *cells.text_rows(text), header, label
+            yield label, "", modulus_table(*rows) or read(*rows)
         return
     with unzipped(file, "an npz or xlsx file") as archive:
         if "xl/workbook.xml" not in archive.namelist():
-            known = [name for name in array_names(archive) if name.casefold() in TENSORS]
-            yield label, "", {TENSORS[name.casefold()]: read_array(archive, name) for name in known}
+            names = TENSORS | {"time": "time"}
+            known = [name for name in array_names(archive) if name.casefold() in names]
+            yield label, "", {names[name.casefold()]: read_array(archive, name) for name in known}
             return
-    yield from sheets.tables(cells.sheets(file), label, header, source.sheet, source.options.mode)
+    book = cells.sheets(file)
+    titles = list(book) if source.sheet is None else [sheets.title_of(book, source.sheet)]
+    for title in titles:
+        own = f"{label}, {title}" if len(book) > 1 else label
+        if sweep := modulus_table(book[title], "", header, own):
+            yield own, "", sweep
+            del book[title]
+    swept = not book.keys() >= {*titles}
+    if not swept or (
+        source.sheet is None and any(find_header(r) is not None for r in book.values())
+    ):
+        yield from sheets.tables(book, label, header, source.sheet, mode, read)
 
 
 def _tensors(

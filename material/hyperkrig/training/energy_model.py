@@ -62,8 +62,9 @@ class EnergyTraining:
         symmetry: Symmetry,
         settings: TrainingSettings,
         progress: bool,
+        parametric: ParametricPosterior | None = None,
     ) -> "EnergyTraining":
-        """Iterate, for the arguments of `train_energy`."""
+        """Iterate, for the arguments of `train_energy`. A fit to nearly the same data may give the start."""
         isochoric, inputs = settings.incompressible, Inputs(symmetry)
         domain = Domain.around(inputs, States.of(symmetry, data.C), isochoric)
         if settings.prior is None:
@@ -75,7 +76,6 @@ class EnergyTraining:
 
         curves = LabCurves.of(data) if settings.prior == "parametric" else None
         current = curves.data if curves else data
-        parametric: ParametricPosterior | None = None
         tests = map(HomogeneousTest.from_code, set(data.mode) - {""})
         moving = any(
             lateral_stretches.depend_on_material(test, symmetry, isochoric) for test in tests

@@ -45,9 +45,11 @@ def train_memory(
             "use mullins alone."
         )
 
-    def equilibrium(curves: Sequence[Data]) -> EnergyTraining:
-        own = joined(curves)
-        return EnergyTraining.of(own, own, symmetry, replace(settings, prior="parametric"), False)
+    def equilibrium(curves: Sequence[Data], start: EnergyTraining | None = None) -> EnergyTraining:
+        own, few_tests = joined(curves), replace(settings, prior="parametric")
+        return EnergyTraining.of(
+            own, own, symmetry, few_tests, False, start.parametric if start else None
+        )
 
     trained = equilibrium([_first_guess(test, settings.viscoelastic) for test in tests])
     observed = HistoryObservations.of(tests, trained.model, isochoric)
@@ -64,7 +66,9 @@ def train_memory(
         return None
     for last in (False, True):
         model = _certain(trained, fit)
-        trained = equilibrium(_equilibrium_curves(fit, model.relaxed(), isochoric))
+        trained = equilibrium(
+            _equilibrium_curves(fit, model.relaxed(), isochoric), trained if last else None
+        )
         assert trained.parametric
         observed = HistoryObservations.of(tests, model, isochoric)
         errors = Errors.of(
@@ -122,13 +126,14 @@ def _equilibrium_curves(fit: MemoryFit, relaxed: Material, isochoric: bool) -> l
     observed, response, curves = fit.observed, fit.response, []
     for number, test in enumerate(observed.tests):
         curve = _linear_curve(test, 1.0) if is_table(test) else test[:]
-        stress = compare(relaxed, curve, isochoric)[0]
+        solved = TractionFreeData.of(relaxed, curve, isochoric)
+        stress = compare(relaxed, solved, isochoric)[0]
         if not is_table(test):
             own = observed.test == number
             share = np.linalg.norm(response.equilibrium[own]) / np.linalg.norm(response.values[own])
             stress[observed.row[own], observed.component[own]] += min(share, 1) * fit.residual[own]
         curve.stress = np.where(np.isnan(curve.stress), np.nan, stress.reshape(-1, 3, 3))
-        curves.append(curve)
+        curves.append(curve[np.abs(solved.C - np.eye(3)).max(axis=(1, 2)) > 1e-7])
     return curves
 
 
