@@ -1,4 +1,4 @@
-"""The time of a step with eight viscous branches, beside the elastic evaluation; and of training with memory."""
+"""The time of a step with eight viscous branches, beside the elastic evaluation; and of training."""
 
 import harness  # isort: skip
 

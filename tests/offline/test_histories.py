@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from histories import LAWS, cycles, elastic, maxwell, stress, through, yeoh
 
 import hyperkrig as hk
+from histories import LAWS, cycles, elastic, maxwell, stress, through, yeoh
 from hyperkrig.cli import main
 from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.histories import histories

@@ -74,10 +74,11 @@ def test_work_is_stored_or_dissipated_and_never_comes_back(rubber, kind):
     )
     state, S, work, lost = model.initial_state(8), np.zeros((8, 6)), 0, [np.zeros(8)]
     for a, b, span in zip(corners, corners[1:], (0.2, 3, 0.05, 10), strict=False):
-        strain = ((b - a) / 150)[:, [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]] / [2, 2, 2, 1, 1, 1]
-        for share in np.arange(1, 151) / 150:
-            psi, new, _, state = model.voigt_step(a + share * (b - a), state, span / 150)
-            work, S = work + np.sum((S + new) / 2 * strain, axis=1), new
+        strain = ((b - a) / 300)[:, [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]] / [2, 2, 2, 1, 1, 1]
+        for share in np.arange(1, 301) / 300:  # Simpson's rule.
+            middle = model.voigt_step(a + (share - 1 / 600) * (b - a), state, span / 600)[1]
+            psi, new, _, state = model.voigt_step(a + share * (b - a), state, span / 300)
+            work, S = work + np.sum((S + 4 * middle + new) / 6 * strain, axis=1), new
             lost.append(work - psi)
     assert np.diff(lost, axis=0).min() > -1e-5 * np.max(lost) and np.min(lost[-1]) > 0
     assert model.dissipated_energy(state) == pytest.approx(lost[-1], rel=2e-3)
@@ -138,7 +139,9 @@ def test_a_soft_bulk_modulus_changes_the_lateral_stretches_along_the_history(rub
     """A compressible curve has traction-free faces at every step, as a plain loop over `step` finds them."""
     from scipy.optimize import brentq
 
-    elastic = hk.load(MODELS / "energy-1.npz")
+    elastic = replace(
+        rubber, settings=replace(rubber.settings, incompressible=False, bulk_modulus=3.0)
+    )
     model, (x, t) = (
         with_memory(elastic, "Maxwell"),
         histories.through([1, 1.15, 1.15], [0, 0.2, 5], 50),
@@ -153,6 +156,17 @@ def test_a_soft_bulk_modulus_changes_the_lateral_stretches_along_the_history(rub
         expected.append(stretch * S[0, 0])
     assert model.curve("uniaxial", x, measure="nominal", time=t) == pytest.approx(
         expected, rel=1e-3, abs=1e-9
+    )
+
+
+def test_a_saved_file_gives_what_it_gave():
+    """The file is of format version 4, and synthetic. Never write it again."""
+    model, at = hk.load(MODELS / "memory-4.npz"), {"measure": "nominal", "time": [1, 20, 21]}
+    assert model.curve("uniaxial", [2, 2, 1.4], **at) == pytest.approx(
+        [3.869491, 1.896853, -0.220172], rel=1e-4
+    )
+    assert model.curve_std("uniaxial", [2, 2, 1.4], **at) == pytest.approx(
+        [0.214041, 0.034613, 0.06507], rel=1e-3
     )
 
 

@@ -129,6 +129,8 @@ def test_a_dma_table_gives_its_times_and_moduli():
     strongest = np.sort(np.argsort(model.law.network_moduli)[-3:])
     assert np.sort(model.law.network_times[strongest]) == pytest.approx(times, rel=0.1)
     assert model.curve("uniaxial", 1.5, measure="nominal") == pytest.approx(1.5 - 1.5**-2, rel=0.1)
+    moved = [np.subtract(m.moduli(1), model.moduli(1)) / 1e-3 for m in model.perturbations()]
+    assert model.moduli_std(1) == pytest.approx(np.linalg.norm(moved, axis=0), rel=0.15)
     relative = model.moduli_std([1e-6, 1, 1e6])[1] / model.moduli([1e-6, 1, 1e6])[1]
     assert min(relative[0], relative[2]) > 2 * relative[1]
 

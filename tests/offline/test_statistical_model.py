@@ -22,11 +22,8 @@ def tuned_on(data):
 
 
 def test_the_manual_has_every_constant_with_its_value():
-    table = dict(
-        re.findall(
-            r"^\| `([A-Z_0-9]+)` \| ([\d.]+) \|", (ROOT / "docs/theory.md").read_text(), re.M
-        )
-    )
+    pages = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("theory", "memory-theory"))
+    table = dict(re.findall(r"^\| `([A-Z_0-9]+)` \| ([\d.]+) \|", pages, re.M))
     assert {name: float(value) for name, value in table.items()} == {
         name: value for name, value in vars(constants).items() if name.isupper()
     }

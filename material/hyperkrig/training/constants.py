@@ -125,8 +125,8 @@ BRANCH_SPREAD = 0.8
 """The standard deviation of each branch beside it."""
 SLOW = 0.4
 """The factor on the medians of the branches that are slower than the tests."""
-SLOW_SPREAD = 0.9
-"""The further standard deviation that all those share."""
+OUTER_SPREAD = 0.9
+"""The further standard deviation that all those share, as do all that are faster."""
 INDEPENDENT_MISFITS = 12.0
 """The number of independent measurements that a history counts as, where the model cannot follow it."""
 LEAST_MISFIT = 0.0015

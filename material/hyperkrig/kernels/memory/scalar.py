@@ -53,9 +53,10 @@ def measure[T: Number](u: T, s: float, onset: float) -> T:
 def energy_branch[T: Number](v: T, ratio: T, s: float, a: float) -> tuple[T, T, T]:
     """Return a branch's factor F, dF / d ln ρ, and its stored energy ∫ F du from where F is zero.
 
-    Here v = u + ε. Its internal variable y_v relaxes towards y, and ρ = y / y_v is the `ratio`. F = (ρ^b − 1) / b. Under
-    load b = −1, so a sudden strain relaxes as in quasi-linear viscoelasticity. For ρ < 1, b = a, so F stays
-    above −1/a and the branch cannot reverse the stress. F has the sign of y − y_v, so it dissipates.
+    Here v = u + ε. Its internal variable y_v relaxes towards y, and ρ = y / y_v is the `ratio`. F =
+    (ρ^b − 1) / b. Under load b = −1, so a sudden strain relaxes as in quasi-linear viscoelasticity. For
+    ρ < 1, b = a, so F stays above −1/a and the branch cannot reverse the stress. F has the sign of y −
+    y_v, so it dissipates.
     """
     b, logarithm = a - (a + 1) * is_positive(ratio - 1), log(ratio)
     slope = exp(at_least(b * logarithm, -600.0))

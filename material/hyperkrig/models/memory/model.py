@@ -13,11 +13,11 @@ from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.files.model_file import Arrays
 from hyperkrig.kernels import blocks, energy
 from hyperkrig.kernels.memory import loops, scalar, step
-from hyperkrig.mechanics.tensors import Array, cauchy_green
+from hyperkrig.mechanics.tensors import DC_DE, Array, cauchy_green, from_voigt
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.material import Curve, States, chunks
 from hyperkrig.models.memory import directions
-from hyperkrig.models.memory.parameters import Memory
+from hyperkrig.models.memory.parameters import Memory, Shapes
 from hyperkrig.models.memory.paths import LoadPath, checked_time
 from hyperkrig.models.memory.response import EnergyColumns, Gauges, HistoryResponse
 from hyperkrig.models.model import Model, with_info
@@ -27,6 +27,10 @@ from hyperkrig.symbolic.description import Description
 
 _CHUNK = 512
 """How many points have their equilibrium response in the cache at a time."""
+_DEVIATORS = (
+    np.array([[1, -1, 0, 0, 0, 0], np.array([1, 1, -2, 0, 0, 0]) / 3**0.5, *np.eye(6)[3:]]) / 2**0.5
+)
+"""An orthonormal basis of the strains without a trace, as tensor components in Voigt order."""
 STRAIN_STEP, COARSE_STRAIN_STEP = 0.003, 0.01
 """The longest substep of a curve; and that where each substep must solve for its lateral stretches."""
 
@@ -98,9 +102,17 @@ class MemoryModel(EnergyModel):
 
     def moduli_std(self, frequency: ArrayLike) -> tuple[Array, Array]:
         """Return the standard deviations of `moduli`."""
-        size, mean = 1e-3, np.array(self.moduli(frequency))
-        changes = [np.array(model.moduli(frequency)) - mean for model in self.perturbations(size)]
-        storage, loss = np.hypot(np.linalg.norm(changes, axis=0) / size, self.memory.misfit * mean)
+        mean, (times, moduli) = np.array(self.moduli(frequency)), self._branch_moduli
+        x = 2 * np.pi * np.asarray(frequency, dtype=float)[..., None] * times
+        by_modulus = np.array([x * x, x]) / (1 + x * x)
+        by_shift = np.array([2 * x * x, x - x**3]) / (1 + x * x) ** 2 @ moduli
+        of_shift = self.memory.factor[self.memory.branches + Shapes._fields.index("shift")]
+        rows = by_modulus @ self.memory.factor[: len(times)] + by_shift[..., None] * of_shift
+        # The relaxed modulus is a tenth of Σ e : D : e over a basis e of the deviators, by differences.
+        both = np.concatenate([_DEVIATORS, -_DEVIATORS])
+        C, strains = np.eye(3) + 2e-5 * from_voigt(both), both * (2 / DC_DE) / 2e-5
+        rows[0] += self.relaxed().sensitivity(C, strains[:, None])[0] / 10
+        storage, loss = np.hypot(np.linalg.norm(rows, axis=-1), self.memory.misfit * mean)
         return storage, loss
 
     def perturbations(self, size: float = 1e-3) -> list[Model]:

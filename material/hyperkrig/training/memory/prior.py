@@ -1,8 +1,8 @@
 """The relaxation times that training offers the data, and the prior on the memory's parameters.
 
-The times start on a grid, two to a decade, which reaches two decades beyond what the tests show. The moduli are
-a spectrum. Each is positive with a log-normal prior, and neighbours are correlated, which carries the
-spectrum on, with a growing uncertainty, into the times that no test saw.
+The times start on a grid, two to a decade, which reaches two decades beyond what the tests show. The
+moduli are a spectrum. Each is positive with a log-normal prior, and neighbours are correlated, which
+carries the spectrum on, with a growing uncertainty, into the times that no test saw.
 """
 
 from collections.abc import Sequence
@@ -104,10 +104,11 @@ class MemoryPrior:
         spreads = np.append(np.full(len(times), _TIME_SPREAD), spreads)
         covariance = block_diag(spectrum, spectrum, np.diag(spreads**2))
         medians = np.concatenate([networks, strengths, times, medians])
-        # A material may stop relaxing where its tests end, so the slower branches may well all be absent.
-        slow = np.flatnonzero(np.tile(times > 1.01 * template.tested[1], 2))
-        medians[slow] *= constants.SLOW
-        covariance[np.ix_(slow, slow)] += constants.SLOW_SPREAD**2
+        # A spectrum may end where the tests do, or rise beyond them. So the outer branches vary together.
+        for outside in (times > 1.01 * template.tested[1], times < 0.99 * template.tested[0]):
+            outer = np.flatnonzero(np.tile(outside, 2))
+            covariance[np.ix_(outer, outer)] += constants.OUTER_SPREAD**2
+        medians[np.flatnonzero(np.tile(times > 1.01 * template.tested[1], 2))] *= constants.SLOW
         parts = medians, covariance
         return cls(
             times, *parts, np.zeros(len(covariance), bool), template, max(float(reach), 0.02)
@@ -181,7 +182,7 @@ class MemoryPrior:
         return memory.at(np.concatenate([networks[is_network], energies[is_energy], shapes]))
 
     def chain(self, x: Array) -> Array:
-        """Return the derivatives by the free x of the memory's parameters, and then of its networks' log times."""
+        """Return the derivatives by the free x of the memory's parameters and its networks' log times."""
 
         def values(x: Array) -> Array:
             memory = self.memory(x)

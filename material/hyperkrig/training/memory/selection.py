@@ -64,7 +64,7 @@ def _settled(fit: MemoryFit) -> MemoryFit:
 
 
 def _better(simple: MemoryFit, rich: MemoryFit) -> MemoryFit:
-    """Return the richer fit only if it is more probable, and removes enough of the misfit to be worth having."""
+    """Return the richer fit only if it is more probable, and removes enough of the misfit."""
     probable = replace(simple, errors=rich.errors).cost - rich.cost > constants.EVIDENCE
     most = constants.MISFIT_LEFT * simple.errors.misfit - constants.WORTH_HAVING
     return rich if probable and rich.errors.misfit < most else simple

@@ -23,6 +23,7 @@ from hyperkrig.training.memory import selection
 from hyperkrig.training.memory.fit import MemoryFit
 from hyperkrig.training.memory.observations import Errors, HistoryObservations, is_table, tests_of
 from hyperkrig.training.memory.prior import MemoryPrior, tested_times
+from hyperkrig.training.parametric.curves import NOTABLE
 
 _SAMPLES = 128
 _FIRST_SHARE, _FIRST_SPREAD = 0.6, 0.7
@@ -148,7 +149,9 @@ def _with_posterior(trained: EnergyTraining, fit: MemoryFit, data: Data) -> Memo
         fit.with_own_errors().errors,
     )
     own, isochoric = model.posterior, model.settings.incompressible
-    of_history = _new_history(memory, errors.misfit, own.noise.scatter)
+    offsets = _offsets(fit)
+    scatter = float(np.linalg.norm([*offsets.values()]) / max(len(offsets) - 1, 1) ** 0.5)
+    of_history = _new_history(memory, errors.misfit, scatter)
     sampled = [x.T / np.sqrt(_SAMPLES) for x in (weights, parameters)]
     of_memory = np.hstack(
         [np.zeros((len(memory.mean), len(own.columns))), sampled[1], of_history[1:]]
@@ -157,7 +160,11 @@ def _with_posterior(trained: EnergyTraining, fit: MemoryFit, data: Data) -> Memo
     names = [FactorBlock.MEMORY.value] * _SAMPLES + [FactorBlock.HISTORY.value] * of_history.shape[
         1
     ]
-    noise = replace(own.noise, std=errors.noise * float(np.sqrt(np.mean(fit.observed.values**2))))
+    noise = replace(
+        own.noise,
+        scatter=scatter,
+        std=errors.noise * float(np.sqrt(np.mean(fit.observed.values**2))),
+    )
     posterior = replace(own, factor=factor, columns=np.append(own.columns, names), noise=noise)
     memory = replace(memory, factor=of_memory, misfit=errors.misfit)
     if not memory.branches:
@@ -166,8 +173,26 @@ def _with_posterior(trained: EnergyTraining, fit: MemoryFit, data: Data) -> Memo
     stored = TractionFreeData.of(model, data, isochoric).plain
     result = _joined(replace(model, data=stored, posterior=posterior), memory)
     observed = fit.observed
-    record = {"error": misfit(result.along(observed.gauges), observed.values), "noise": noise.std}
+    record: dict[str, object] = {
+        "error": misfit(result.along(observed.gauges), observed.values),
+        "noise": noise.std,
+    }
+    record |= {"scatter": scatter, "disagreement": offsets, "repeats": 0, "specimens": {}}
     return replace(result, info=result.info | record | {"memory": _record(result)})
+
+
+def _offsets(fit: MemoryFit) -> dict[str, float]:
+    """Return how much stiffer each test is than the model, by name; or nothing, unless two differ notably."""
+    observed, found = fit.observed, {}
+    for number, test in enumerate(observed.tests):
+        values, fitted = (
+            x[observed.test == number] for x in (observed.values, fit.response.values)
+        )
+        name = str(test.name[0])
+        found[f"{name} ({number + 1})" if name in found else name] = float(
+            values @ fitted / (fitted @ fitted + 1e-300) - 1
+        )
+    return found if np.ptp([*found.values()]) > NOTABLE else {}
 
 
 def _new_history(memory: Memory, missed: float, scatter: float) -> Array:

@@ -15,7 +15,7 @@ _MOST_VALUES = 450
 """The most observations in all. Their covariance is dense, so its cost grows with their cube."""
 _MOST_OF_A_RUN = 80
 """The most rows that one run may have without any being averaged."""
-_NOTABLE = 0.05
+NOTABLE = 0.05
 """The least difference in stiffness between two tests that is reported."""
 
 
@@ -58,7 +58,7 @@ class LabCurves:
     def disagreement(self, observed: StressObservations, fitted: Array) -> dict[str, float]:
         """Return how much stiffer each test is than the `fitted` values (m,), as a share, by its name.
 
-        The result is empty unless some two lab tests differ by more than `_NOTABLE`.
+        The result is empty unless some two lab tests differ by more than `NOTABLE`.
         """
         at, found = observed.measurement, dict[str, float]()
         test = np.where(observed.is_curve, self.specimens.test[self.run], -1)[at]
@@ -69,7 +69,7 @@ class LabCurves:
             found[name] = float(
                 observed.vector[own] @ fitted[own] / (fitted[own] @ fitted[own] + 1e-300) - 1
             )
-        return found if found and np.ptp([*found.values()]) > _NOTABLE else {}
+        return found if found and np.ptp([*found.values()]) > NOTABLE else {}
 
 
 def _averaged(data: Data, run: Indices) -> tuple[Data, Indices]:
