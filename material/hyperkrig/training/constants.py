@@ -131,6 +131,8 @@ INDEPENDENT_MISFITS = 12.0
 """The number of independent measurements that a history counts as, where the model cannot follow it."""
 LEAST_MISFIT = 0.0015
 """The least misfit that is assumed."""
+UNPROVEN = 0.02
+"""The further misfit that is assumed if only one history has times."""
 TEST_FACTOR = 0.007
 """The scatter of the factor on each history's stress."""
 EVIDENCE = 8.0

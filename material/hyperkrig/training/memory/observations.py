@@ -123,6 +123,9 @@ class Errors:
 
     noise: float
     misfit: float
+    assumed: float
+    """The misfit that is allowed for. It is more than a single history shows, since a fit can follow that
+    closely with the wrong spectrum."""
     whitener: Array
     """(m,): the factor that makes each residual count as a standard normal one."""
 
@@ -142,9 +145,13 @@ class Errors:
             noise, misfit = np.sqrt(total - smooth), np.sqrt(smooth)
         counts = np.concatenate([np.full(len(rows), len(rows)) for rows in series])
         independent = np.minimum(counts, constants.INDEPENDENT_MISFITS)
-        variance = noise**2 / counts + (misfit**2 + constants.LEAST_MISFIT**2) / independent
+        tables = any(map(is_table, observed.tests))
+        timed = sum(np.isfinite(test.time).all() for test in observed.tests)
+        unproven = constants.UNPROVEN if timed == 1 and not tables else 0.0
+        assumed = float(np.linalg.norm([misfit, unproven, constants.LEAST_MISFIT]))
+        variance = noise**2 / counts + assumed**2 / independent
         weight = np.array([test.weight[0] for test in observed.tests])[observed.test]
-        return cls(float(noise), float(misfit), np.sqrt(weight * share / variance) / scale)
+        return cls(float(noise), float(misfit), assumed, np.sqrt(weight * share / variance) / scale)
 
 
 def _followed(

@@ -151,7 +151,7 @@ def _with_posterior(trained: EnergyTraining, fit: MemoryFit, data: Data) -> Memo
     own, isochoric = model.posterior, model.settings.incompressible
     offsets = _offsets(fit)
     scatter = float(np.linalg.norm([*offsets.values()]) / max(len(offsets) - 1, 1) ** 0.5)
-    of_history = _new_history(memory, errors.misfit, scatter)
+    of_history = _new_history(memory, errors.assumed, scatter)
     sampled = [x.T / np.sqrt(_SAMPLES) for x in (weights, parameters)]
     of_memory = np.hstack(
         [np.zeros((len(memory.mean), len(own.columns))), sampled[1], of_history[1:]]
