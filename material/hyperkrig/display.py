@@ -6,6 +6,9 @@ from html import escape
 PLAIN = "tex2jax_ignore mathjax_ignore"
 """The classes that keep a notebook from reading a name with $ in it as a formula."""
 
+type Line = tuple[bool, str]
+"""A short statement of a report, after whether it is good news."""
+
 
 def paragraph(text: str) -> str:
     return f"<p>{escape(text)}</p>"
@@ -30,3 +33,8 @@ def listed(names: Iterable[str], most: int = 4) -> str:
 def percent(share: float) -> str:
     """Format a share as a percentage: in whole numbers from 10 %, and with two digits below that."""
     return f"{100 * share:.0f} %" if share >= 0.1 else f"{100 * share:.2g} %"
+
+
+def plus_minus(band: float) -> str:
+    """Format the half-width of a band, which is relative to the stress."""
+    return f"± {percent(band)}" if band < 10 else "more than its stress"

@@ -38,7 +38,7 @@ class Learner:
             of the results which `improve` aims at.
         budget: The most calls of the oracle in all, with failed and earlier ones.
         samples, delta: The first design, unless there are `data`.
-        data: Stresses that are known already.
+        data: Stresses that are known already. The model is elastic, so cycles are cleaned as by `train`.
         incompressible: As for `train`. The oracle is then asked only at constant volume.
 
     Attributes:
@@ -61,6 +61,11 @@ class Learner:
     ) -> None:
         if not 0 < tolerance < 1:
             raise InputError(f"tolerance is {tolerance!r}; it must lie between 0 and 1.")
+        if isinstance(data, Data) and np.isfinite(data.frequency).any():
+            raise InputError(
+                "data has a DMA table, but a Learner learns an elastic material. Leave the table out, or "
+                "use train(..., viscoelastic=True)."
+            )
         self.oracle, self._symmetry, self._given = oracle, symmetry, data
         self._tolerance, self._budget = tolerance, whole_number("budget", budget, least=3)
         self._incompressible, self._ranks = incompressible, ranks_of(oracle)

@@ -22,6 +22,7 @@ from hyperkrig.experiments.data import Data
 from hyperkrig.files.atomic import write_atomically
 from hyperkrig.mechanics.measures import MEASURES
 from hyperkrig.mechanics.tensors import Array, as_tensors
+from hyperkrig.models.material import Material
 
 _PATIENCE, _PATIENCE_IF_KILLED = 0.2, 2.0
 """The seconds to wait for `stop` after a failure. A batch system may signal the program before its caller."""
@@ -43,7 +44,7 @@ class Oracle:
 
     Each answer goes to disk as it arrives, and no state is computed twice. A call that fails or
     times out is recorded and skipped. One that is stopped, or whose program is killed from outside,
-    is made again by the next run.
+    is made again by the next run. The source must be elastic: it is asked one F at a time, in any order.
 
     Args:
         source: A function from one F (3, 3) to its stress (3, 3); or a program as a list of
@@ -78,6 +79,12 @@ class Oracle:
         self._cwd, self._stop = None if cwd is None else Path(cwd), stop
         if timeout is not None and not 0 < timeout < 1e8:
             raise InputError(f"timeout is {timeout!r}; it must be a positive number of seconds.")
+        owner = getattr(source, "__self__", source)
+        if isinstance(owner, Material) and owner.has_memory:
+            raise InputError(
+                "The oracle's source is a material with memory, but an oracle gives one stress for each "
+                "F, in any order. For the relaxed, virgin material, take it from model.relaxed()."
+            )
         self._source = source if callable(source) else self._checked_command(source)
         self.records: list[OracleCall] = self._ranks.root(self._load_records)
 

@@ -2,6 +2,7 @@
 
 Every file is scored. Without any that is new, the model is trained again without each of its tests
 in turn, or without a fifth of its rows if they are scattered states, and scored on those.
+A model with memory is scored along each history, and on the moduli of DMA tables.
 """
 
 from argparse import ArgumentParser, Namespace

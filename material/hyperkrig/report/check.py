@@ -48,7 +48,10 @@ class Report:
 
     @property
     def moduli(self) -> dict[str, float]:
-        """The engineering constants at rest, such as "Young's modulus", in the material's axes."""
+        """The engineering constants at rest, such as "Young's modulus", in the material's axes.
+
+        For a model with memory they are those of the relaxed, virgin material.
+        """
         return {name: float(value) for name, value in self._findings.moduli().items()}
 
     def save(self, path: str | os.PathLike[str], title: str = "Material report") -> None:
@@ -72,6 +75,7 @@ def check(model: Model, held_out: Data | Sequence[Data] | None = None) -> Report
         model: A model from `train` or `load`.
         held_out: Data to score it on, which are converted and cleaned as its own were. Without any
             that are new, it is trained again without each of its tests in turn, and scored on those.
+            A model with memory is scored along each history, and on the moduli of DMA tables.
     """
     if not isinstance(model, Model):
         raise InputError(

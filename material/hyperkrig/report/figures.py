@@ -7,6 +7,8 @@ from matplotlib.figure import Figure
 
 from hyperkrig.models.model import Model
 from hyperkrig.report import plots
+from hyperkrig.report.drawing import panel
+from hyperkrig.report.memory import material_plots
 from hyperkrig.report.scores import Score
 
 
@@ -21,12 +23,17 @@ class ShownOnce(Figure):
 
 
 def overview(model: Model) -> Figure:
-    """Plot the model against each set of its data, above three standard tests."""
+    """Plot the model against each set of its data, above its memory and three standard tests."""
     scores = Score.of_training(model)[: plots.MOST_PANELS]
-    rows = math.ceil(len(scores) / 3)
+    of_memory = material_plots.panel_count(model)
+    first = 3 * math.ceil(len(scores) / 3)
+    rows = math.ceil((first + of_memory) / 3)
     size = 10.5, 3.0 * (rows + 1)
     figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=ShownOnce)
-    panels = [plots.panel(figure, rows + 1, k) for k in range(len(scores))]
+    panels = [panel(figure, rows + 1, k) for k in range(len(scores))]
     plots.draw_scores(panels, scores, model.info.get("cleaning", {}).get("left_out", {}))
-    plots.draw_paths([plots.panel(figure, rows + 1, 3 * rows + k) for k in range(3)], model)
+    if of_memory:
+        panels = [panel(figure, rows + 1, first + k) for k in range(of_memory)]
+        material_plots.draw(panels, model, scores)
+    plots.draw_paths([panel(figure, rows + 1, 3 * rows + k) for k in range(3)], model)
     return figure

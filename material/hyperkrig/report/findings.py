@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig.display import percent
+from hyperkrig.display import Line, percent, plus_minus
 from hyperkrig.experiments.cleaning import volume
 from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.data import Data, data_from_arrays, in_unit
 from hyperkrig.mechanics.tensors import stress_rotation
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.stability import survey
+from hyperkrig.report.cross_validation import cross_validation
+from hyperkrig.report.memory.verdict import on_memory
+from hyperkrig.report.memory.stability import on_stability_with_memory
 from hyperkrig.report.scores import AGAIN, HELD_OUT, LEFT_OUT, TRAINING, Score, is_from_tests
 from hyperkrig.report.untested import Untested, untested
 from hyperkrig.training.diagnostics import scatter_notes
@@ -22,9 +25,6 @@ _POOR_PART = 0.15
 """That error over a part of a test's range."""
 _COVERED = 0.8
 """The least share of a test that the 95 % band of a model from that test must cover."""
-
-type Line = tuple[bool, str]
-"""A short statement, and whether it is good news."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,8 @@ class Findings:
     """What cleaning did to the curves, in sentences."""
     left_out: dict[str, list[list[float]]]
     """The rows that cleaning took from the training data and the others: see `Cleaning.left_out`."""
+    memory: list[Line]
+    """The statements on rates, times and softening."""
 
     @classmethod
     def of(cls, model: Model, others: Data | None) -> "Findings":
@@ -54,14 +56,20 @@ class Findings:
             measured = model.data + data_from_arrays(Data, vars(others), model.data.unit)
         furthest = survey.horizon(model.data.C)
         scored, modes = Score.of_all(model, others), untested(model, measured)
+        if not any(score.role == HELD_OUT for score in scored):
+            scored += cross_validation(model)
         notes = list(dict.fromkeys([*done.get("notes", []), *cleaning.notes]))
         left_out = done.get("left_out", {}) | cleaning.left_out
-        return cls(model, scored, modes, furthest, survey.survey(model, furthest), notes, left_out)
+        limits, memory = survey.survey(model, furthest), list(on_memory(model, scored, notes))
+        return cls(model, scored, modes, furthest, limits, notes, left_out, memory)
 
     def verdict(self) -> list[Line]:
         """Return the statements that open the report."""
         on_data = [*self._on_the_fit(), *self._on_other_data()]
-        return [*on_data, *self._on_modes(), self._on_stability()]
+        lines = [*on_data, *self.memory, *self._on_modes(), self._on_stability()]
+        if self.model.has_memory:
+            lines.append(on_stability_with_memory(self.model, self.limits, self.furthest))
+        return lines
 
     def _on_the_fit(self) -> Iterator[Line]:
         """Yield the error on the training data, and what training found amiss in them."""
@@ -73,7 +81,7 @@ class Findings:
         text = f"Error on the {info['samples']:,} training samples: {percent(info['error'])}{note}."
         yield info["error"] < _POOR and not poor, text
         yield from scatter_notes(self.model)
-        if info.get("cleaning", {}).get("rate_dependent"):
+        if info.get("cleaning", {}).get("rate_dependent") and not self.model.viscoelastic:
             yield (
                 False,
                 "The stress depends on the rate of strain. The model is the mean over the rates.",
@@ -117,25 +125,28 @@ class Findings:
             modes = [mode for mode in self.untested if mode.kind == kind]
             axes = ", ".join(mode.axes for mode in modes)
             worst = max(modes, key=lambda mode: mode.band)
-            band = f"± {percent(worst.band)}" if worst.band < 10 else "more than its stress"
+            band = plus_minus(worst.band)
             band = f"up to {band}" if len(modes) > 1 else band
             amount = "a shear" if kind.startswith("simple") else "a stretch"
             state = "Tested only part of the way" if all(m.partly for m in modes) else "Not tested"
             text = f"{state}: {kind} ({axes})." if axes else f"{state}: {kind}."
-            unsure = f"To {amount} of {worst.amount:.3g}, the model is unsure by {band}"
+            whose = "relaxed, virgin model" if self.model.has_memory else "model"
+            unsure = f"To {amount} of {worst.amount:.3g}, the {whose} is unsure by {band}"
             yield False, f"{text} {unsure} (95 % band)."
 
     def _on_stability(self) -> Line:
         """Return where stability is first lost. A loss within the data goes before any beyond them."""
         lost = [limit for limit in self.limits if limit.lost is not None]
+        whose = " The material is taken as relaxed and virgin here." * self.model.has_memory
         if not lost:
             paths = f"on every path to a stretch of {self.furthest:.3g}"
-            return True, f"Stable at every training state, and {paths}."
+            return True, f"Stable at every training state, and {paths}.{whose}"
         first = min(lost, key=lambda limit: (not limit.within, limit.lost))
-        return False, f"Loses stability {'within' if first.within else 'beyond'} the data: {first}."
+        where = "within" if first.within else "beyond"
+        return False, f"Loses stability {where} the data: {first}.{whose}"
 
     def moduli(self) -> dict[str, float]:
-        """Return the engineering constants at rest, in the material's axes."""
+        """Return the engineering constants at rest, in the material's axes. With memory, they are relaxed."""
         frames, D = self.model.symmetry.frames(), self.model.voigt(np.eye(3))[2]
         Q = np.eye(6) if frames is None else stress_rotation(frames)
         D, volume = Q @ D @ Q.T, np.array([1, 1, 1, 0, 0, 0.0])

@@ -10,6 +10,7 @@ from hyperkrig.display import PLAIN, paragraph, percent, table
 from hyperkrig.models.model import is_isochoric
 from hyperkrig.report import plots
 from hyperkrig.report.findings import Findings
+from hyperkrig.report.memory import constants, material_plots
 
 _PAGE_STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white; max-width: 62rem;
@@ -55,6 +56,9 @@ def fragment(findings: Findings) -> str:
     ]
     losses = [f"{limit}" for limit in findings.limits if limit.lost is not None]
     shown = f" The first {plots.MOST_PANELS} are shown." if len(scores) > plots.MOST_PANELS else ""
+    relaxed = " They are of the relaxed, virgin material." * model.has_memory
+    if model.has_memory:
+        shown += " The model follows each history in order, from a virgin specimen."
     sections = {
         "Errors": paragraph("‖predicted − measured‖ / ‖measured‖, in the measure of the data.")
         + table(("Data", "Role", "Rows", "Error", "Outside the training data"), scores),
@@ -64,23 +68,36 @@ def fragment(findings: Findings) -> str:
             + shown
         )
         + _image(plots.against_data(findings), "The model against each set of data"),
-        "Into and beyond the data": paragraph("Tests along x, with traction-free lateral faces.")
+        "Memory": _memory(findings) if model.has_memory else "",
+        "Into and beyond the data": paragraph(f"Tests along x, with traction-free lateral faces.{relaxed}")
         + _image(plots.standard_paths(findings), "Three standard curves with their bands"),
         "Coverage of invariant space": _image(plots.coverage(findings), "Where the data lie"),
         "Stability": paragraph(
             "Where strong ellipticity is lost, deformation can localise and a solve depends on its mesh. "
             + (f"It is lost in {'; '.join(losses)}." if losses else "It holds on every path shown.")
+            + " The paths are those of the relaxed, virgin material." * model.has_memory
         )
         + _image(plots.stable_ranges(findings), "Stability along the standard paths"),
-        "Small-strain moduli": table(
+        "Small-strain moduli" + " of the relaxed, virgin material" * model.has_memory: table(
             ("Constant", "Value"), ((k, f"{v:.4g}") for k, v in findings.moduli().items())
         ),
     }
     notes = "".join(map(paragraph, findings.notes))
-    body = "".join(f"<h2>{name}</h2>{content}\n" for name, content in sections.items())
+    body = "".join(f"<h2>{name}</h2>{content}\n" for name, content in sections.items() if content)
     return (
         f'<div class="hyperkrig {PLAIN}"><style>{_STYLE}</style>{paragraph(" · ".join(facts))}'
         f"<ul>{verdict}</ul>{notes}\n{body}</div>"
+    )
+
+
+def _memory(findings: Findings) -> str:
+    """Return the section on a model's memory: what it predicts, and its constants."""
+    model = findings.model
+    grey = " Grey marks frequencies and times that no test saw." * model.viscoelastic
+    return (
+        paragraph(f"The model's predictions, with 95 % bands.{grey}")
+        + _image(material_plots.figure(model, findings.scores), "The memory of the material")
+        + constants.tables(model)
     )
 
 

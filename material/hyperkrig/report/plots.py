@@ -17,59 +17,20 @@ from hyperkrig.models.inputs import Inputs
 from hyperkrig.models.material import Curve, States
 from hyperkrig.models.model import Model, curve_deviation, is_isochoric
 from hyperkrig.models.stability import survey
+from hyperkrig.report.drawing import COLOURS, STRESS_NAMES, band, figure_of, name_stress
+from hyperkrig.report.memory import history_plots
 from hyperkrig.report.findings import Findings
 from hyperkrig.report.scores import AGAIN, HELD_OUT, SET_ASIDE, TRAINING, Score
 
-_COLOURS = (
-    "#0072b2",
-    "#d55e00",
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-    "#555555",
-    "#8b6d3f",
-    "#7b3fa0",
-)
-"""Nine colours, one for each component of a stress."""
-_STRESS_NAMES = {
-    "S": "second Piola–Kirchhoff stress",
-    "P": "nominal stress",
-    "cauchy": "true stress",
-}
 MOST_PANELS = 24
 """The most sets of data that are plotted against the model."""
-
-
-def panel(figure: Figure, rows: int, number: int) -> Axes:
-    """Add a panel to a figure that has three to a line. `number` counts from 0."""
-    axes = figure.add_subplot(rows, 3, number + 1)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.2)
-    return axes
-
-
-def _panels(count: int) -> tuple[Figure, list[Axes]]:
-    """Return a figure with this many panels."""
-    rows = math.ceil(count / 3)
-    figure = Figure((10.5, 3.0 * rows), layout="constrained")
-    return figure, [panel(figure, rows, number) for number in range(count)]
-
-
-def _band(
-    axes: Axes, x: Array, mean: Array, deviation: Array, colour: str, label: str | None = None
-) -> None:
-    """Plot a mean with its 95 % band."""
-    axes.plot(x, mean, color=colour, label=label, linewidth=1.3)
-    low, high = mean - 1.96 * deviation, mean + 1.96 * deviation
-    axes.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
 
 
 def against_data(findings: Findings) -> Figure:
     """Plot the model against each set of data: a lab curve, a load path, or scattered states."""
     scores = [score for score in findings.scores if score.role != AGAIN]
     scores = sorted(scores, key=lambda score: score.role == TRAINING)[:MOST_PANELS]
-    figure, panels = _panels(len(scores))
+    figure, panels = figure_of(len(scores))
     draw_scores(panels, scores, findings.left_out)
     return figure
 
@@ -81,7 +42,11 @@ def draw_scores(
     for axes, score in zip(panels, scores, strict=True):
         data = score.data
         alike = score.role != SET_ASIDE and len(set(data.mode)) == len(set(data.measure)) == 1
-        if alike and data.mode[0]:
+        if score.is_table:
+            history_plots.draw_table(axes, score)
+        elif score.tests and alike and data.mode[0]:
+            history_plots.draw_histories(axes, score, left_out.get(score.name, []))
+        elif alike and data.mode[0]:
             _lab_curve(axes, score, left_out)
         elif alike and _is_path(data):
             _load_path(axes, score)
@@ -118,19 +83,15 @@ def _lab_curve(axes: Axes, score: Score, left_out: dict[str, list[list[float]]])
         path = Data.from_curve(test.mode, fine, ones, measure=measure, axes=test.axes)
         along = Score.of(score.model, path, "", "")
         mean, deviation = along.predicted, along.deviation
-    for (i, j), colour in zip(test.components, _COLOURS, strict=False):
+    for (i, j), colour in zip(test.components, COLOURS, strict=False):
         if not np.isnan(data.stress[:, i, j]).all():
             size = 3 if len(x) < 150 else 1
             axes.plot(x, data.stress[:, i, j], "o", color="black", markersize=size)
-            _band(axes, fine, mean[:, 3 * i + j], deviation[:, 3 * i + j], colour)
+            band(axes, fine, mean[:, 3 * i + j], deviation[:, 3 * i + j], colour)
     if len(gone):
         axes.legend(fontsize=8, frameon=False)
     axes.set_xlabel("amount of shear" if sheared else "stretch")
-    _name_stress(axes, _STRESS_NAMES[data.measure[0]], score.model)
-
-
-def _name_stress(axes: Axes, name: str, model: Model) -> None:
-    axes.set_ylabel(f"{name} [{model.data.unit}]" if model.data.unit else name, parse_math=False)
+    name_stress(axes, STRESS_NAMES[data.measure[0]], score.model)
 
 
 def _load_path(axes: Axes, score: Score) -> None:
@@ -140,8 +101,8 @@ def _load_path(axes: Axes, score: Score) -> None:
     marked = slice(None, None, 1 + len(rows) // 30)
     for k in np.flatnonzero(sizes > 0.02 * sizes.max()):
         if symbol == "P" or k // 3 <= k % 3:
-            colour, label = _COLOURS[k], f"{symbol}{k // 3 + 1}{k % 3 + 1}"
-            _band(axes, rows, score.predicted[:, k], score.deviation[:, k], colour, label)
+            colour, label = COLOURS[k], f"{symbol}{k // 3 + 1}{k % 3 + 1}"
+            band(axes, rows, score.predicted[:, k], score.deviation[:, k], colour, label)
             axes.plot(rows[marked], score.measured[marked, k], "o", color=colour, markersize=2.5)
     axes.fill_between(
         rows,
@@ -158,16 +119,16 @@ def _load_path(axes: Axes, score: Score) -> None:
         axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
         axes.legend(fontsize=8, frameon=False)
     axes.set_xlabel("row")
-    _name_stress(axes, _STRESS_NAMES[score.data.measure[0]], score.model)
+    name_stress(axes, STRESS_NAMES[score.data.measure[0]], score.model)
 
 
 def _parity(axes: Axes, score: Score) -> None:
     """Plot the residuals of scattered states against the measured stress, with 95 % error bars."""
     known = ~np.isnan(score.data.stress.reshape(-1, 9))
     some = slice(None, None, 1 + known.sum() // 600)
-    x, y, deviation = (a[known][some] for a in (score.measured, score.predicted, score.deviation))
+    x, y, deviation = (a[:, :9][known][some] for a in (score.measured, score.predicted, score.deviation))
     axes.errorbar(
-        x, y - x, 1.96 * deviation, fmt="o", markersize=2, color=_COLOURS[0], ecolor="#0072b230"
+        x, y - x, 1.96 * deviation, fmt="o", markersize=2, color=COLOURS[0], ecolor="#0072b230"
     )
     axes.axhline(0, color="black", linewidth=0.7)
     axes.set(xlabel="measured stress", ylabel="predicted − measured")
@@ -175,7 +136,7 @@ def _parity(axes: Axes, score: Score) -> None:
 
 def standard_paths(findings: Findings) -> Figure:
     """Plot the model alone in three standard tests, through its data and beyond, where it is shaded."""
-    figure, panels = _panels(3)
+    figure, panels = figure_of(3)
     draw_paths(panels, findings.model)
     return figure
 
@@ -188,14 +149,14 @@ def draw_paths(panels: list[Axes], model: Model) -> None:
         end *= 0.75 if mode == "equibiaxial" else 1
         t = np.linspace(-min(end, 0.7) if mode == "uniaxial" else 0, end, 121)
         x = 2 * np.sinh(t) if mode == "simple_shear" else np.exp(t)
-        axes.set_title(test.label, fontsize=10)
+        axes.set_title(test.label + ", relaxed and virgin" * model.has_memory, fontsize=10)
         try:
             curve = Curve.of(model, is_isochoric(model), mode, x, "nominal")
             mean = curve.stress()
         except InputError:
             axes.text(0.5, 0.5, "unstable", ha="center", transform=axes.transAxes)
             continue
-        _band(axes, x, mean, curve_deviation(model, curve), _COLOURS[0])
+        band(axes, x, mean, curve_deviation(model, curve), COLOURS[0])
         outside = ~model.in_domain(curve.C)
         limits = axes.get_ylim()
         axes.fill_between(x, *limits, where=outside, color="black", alpha=0.07, linewidth=0)
@@ -203,7 +164,7 @@ def draw_paths(panels: list[Axes], model: Model) -> None:
         peak = 1.5 * np.abs(mean[: 100 if mode != "uniaxial" else 108]).max() + 1e-300
         axes.set_ylim(max(limits[0], -peak), min(limits[1], peak))
         axes.set_xlabel("amount of shear" if mode == "simple_shear" else "stretch")
-        _name_stress(axes, "nominal stress", model)
+        name_stress(axes, "nominal stress", model)
 
 
 def _strain_planes(model: Model, inputs: Inputs) -> tuple[list[str], list[tuple[int, int]]]:
@@ -220,14 +181,14 @@ def coverage(findings: Findings) -> Figure:
     """Plot where the training and held-out states lie in the planes of strain."""
     model, inputs = findings.model, Inputs(findings.model.symmetry)
     names, pairs = _strain_planes(model, inputs)
-    figure, panels = _panels(len(pairs))
+    figure, panels = figure_of(len(pairs))
     held = [score for score in findings.scores if score.role == HELD_OUT]
-    sets = [("training", model.data.C, _COLOURS[0])]
+    sets = [("training", model.data.C, COLOURS[0])]
     if held:
         near = np.concatenate([score.data.C[score.inside] for score in held])
         far = np.concatenate([score.data.C[~score.inside] for score in held])
-        sets.append(("held out, near the data", near, _COLOURS[2]))
-        sets.append(("held out, outside", far, _COLOURS[1]))
+        sets.append(("held out, near the data", near, COLOURS[2]))
+        sets.append(("held out, outside", far, COLOURS[1]))
     for label, C, colour in sets:
         x = strains(inputs, States.of(model.symmetry, C[:: 1 + len(C) // 1000]))
         for axes, (i, j) in zip(panels, pairs, strict=True):
@@ -253,9 +214,9 @@ def advice(model: Model, visited: Array, recommended: Array, title: str) -> Figu
     for number, (i, j) in enumerate(pairs, start=1):
         axes = figure.add_subplot(rows, columns, number, xlabel=names[i], ylabel=names[j])
         axes.spines[["top", "right"]].set_visible(False)
-        axes.plot(*tested.T[[i, j]], "o", color=_COLOURS[0], markersize=4, label="tested")
-        axes.plot(*part.T[[i, j]], ".", color=_COLOURS[1], markersize=3, label="the part")
-        axes.plot(*path.T[[i, j]], color=_COLOURS[2], linewidth=5, alpha=0.4, label="recommended")
+        axes.plot(*tested.T[[i, j]], "o", color=COLOURS[0], markersize=4, label="tested")
+        axes.plot(*part.T[[i, j]], ".", color=COLOURS[1], markersize=3, label="the part")
+        axes.plot(*path.T[[i, j]], color=COLOURS[2], linewidth=5, alpha=0.4, label="recommended")
         if (i, j) == (1, 2):
             end = max(x[:, 1].max() for x in (tested, part, path))
             for name, slope in (("uniaxial", 0.5), ("shear", 1), ("equibiaxial", 2)):
@@ -276,7 +237,7 @@ def stable_ranges(findings: Findings) -> Figure:
         lost = findings.model.ellipticity(limit.path.C(t)) <= 0
         for where, colour, label in (
             (t >= 0, "#b7e0d3", "stable"),
-            (lost, _COLOURS[1], "not strongly elliptic"),
+            (lost, COLOURS[1], "not strongly elliptic"),
         ):
             axes.fill_between(
                 np.exp(t),
@@ -306,7 +267,7 @@ def learning(history: list[tuple[int, float]], tolerance: float, status: str) ->
         title=status, xlabel="oracle calls", ylabel="error estimate", yscale="log"
     )
     calls, errors = np.reshape([pair for pair in history if pair[1] > 0], (-1, 2)).T
-    axes.plot(calls, errors, "o-", color=_COLOURS[0], markersize=4)
+    axes.plot(calls, errors, "o-", color=COLOURS[0], markersize=4)
     axes.axhline(tolerance, color="black", linestyle="--", linewidth=1, label="tolerance")
     axes.legend(frameon=False)
     return figure

@@ -1,20 +1,22 @@
-"""A model's errors: on its own data, on other data, and by cross-validation."""
+"""A model's errors: on its own data and on other data."""
 
-import warnings
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
-from hyperkrig.errors import InputError
-from hyperkrig.experiments.cleaning.pipeline import FEATURES
+from hyperkrig.experiments.cleaning.series import Series
 from hyperkrig.experiments.data import Data
-from hyperkrig.experiments.specimens import Specimens
-from hyperkrig.mechanics.tensors import Array, Mask
+from hyperkrig.experiments.modes import HomogeneousTest
+from hyperkrig.mechanics.tensors import Array, Indices, Mask
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, deviation, is_isochoric
+from hyperkrig.report.following import Followed
+from hyperkrig.training.memory.observations import is_table, tests_of
+from hyperkrig.training.memory.thinning import thinned_history
 from hyperkrig.training.measurements import TractionFreeData, compare, measurement_equations, misfit
-from hyperkrig.training.train import STORED_ROWS, train
+from hyperkrig.training.train import STORED_ROWS
 
 # The roles that data can have in a report. The last is for random rows, where the data are no tests.
 TRAINING = "training"
@@ -26,15 +28,16 @@ _MOST_ROWS = 2000
 """About the most rows of one name that are scored."""
 _PARTS = np.array([0, 0.1, 0.25, 0.5, 0.75, 1])
 """The ends of the parts of a test that are scored apart, as shares of its largest strain."""
-_MOST_LEFT_OUT = 6
-"""The most tests that are left out in turn, since each costs a training."""
+_FEWEST_ROWS = 200
+"""No history is thinned to fewer rows than this."""
 
 
 @dataclass(frozen=True)
 class Score:
     """A model's predictions for the rows of one name, beside what was measured.
 
-    `measured`, `predicted` and its standard `deviation` are (n, 9), in the measure of each row.
+    `measured`, `predicted` and its standard `deviation` are (n, 9), in the measure of each row. Along
+    histories they have a tenth column, for the loss of a DMA table.
     """
 
     name: str
@@ -46,10 +49,14 @@ class Score:
     deviation: Array
     inside: Mask
     """Whether each row lies within the model's training domain."""
+    tests: list[Indices] = field(default_factory=list)
+    """The rows of each history or DMA table, if the model followed them in order."""
 
     @classmethod
     def of(cls, model: Model, data: Data, name: str, role: str) -> "Score":
         """Score a model on some data, with its own traction-free lateral stretches."""
+        if model.has_memory or is_table(data):
+            return cls.along(model, tests_of(data, thin=False), name, role)
         isochoric = is_isochoric(model)
         data = TractionFreeData.of(model, data[:: 1 + len(data) // _MOST_ROWS], isochoric)
         predicted, measured = compare(model, data, isochoric)
@@ -58,32 +65,53 @@ class Score:
         return cls(name, role, model, data, measured, predicted, spread, model.in_domain(data.C))
 
     @classmethod
+    def along(cls, model: Model, tests: Sequence[Data], name: str, role: str) -> "Score":
+        """Score a model along whole histories, each from a virgin specimen, or on DMA tables."""
+        most = max(_MOST_ROWS // len(tests), _FEWEST_ROWS)
+        own = Followed.of(model, [t if is_table(t) else thinned_history(t, most) for t in tests])
+        arrays = own.measured, own.predicted, own.deviation
+        return cls(name, role, model, own.data, *arrays, model.in_domain(own.data.C), own.tests)
+
+    @classmethod
     def of_training(cls, model: Model) -> list["Score"]:
         """Return a score for every name in the training data."""
-        return [cls.of(model, rows, name, TRAINING) for name, rows in _by_name(model.data).items()]
+        return [cls.of(model, rows, name, TRAINING) for name, rows in _by_name(model.data, model)]
 
     @classmethod
     def of_all(cls, model: Model, others: Data | None) -> list["Score"]:
-        """Return a score for every name in the training data and in `others`.
-
-        If none of the others is new to the model, scores from cross-validation are added.
-        """
+        """Return a score for every name in the training data and in `others`."""
         found = cls.of_training(model)
-        for name, rows in ({} if others is None else _by_name(others)).items():
+        for name, rows in [] if others is None else _by_name(others, model):
             found.append(cls.of(model, rows, name, AGAIN if _was_seen(rows, model) else HELD_OUT))
-        if any(score.role == HELD_OUT for score in found):
-            return found
-        return found + (_tests_left_out(model) if is_from_tests(model) else _rows_set_aside(model))
+        return found
+
+    @property
+    def is_table(self) -> bool:
+        """Whether the rows are those of a DMA table."""
+        return is_table(self.data)
 
     @property
     def error(self) -> float:
-        """The relative error over all the rows."""
-        return misfit(self.predicted, self.measured)
+        """The relative error over all the rows. Moduli span decades, so each counts by its own size."""
+        size = np.linalg.norm(self.measured, axis=1, keepdims=True) if self.is_table else 1.0
+        return misfit(self.predicted / size, self.measured / size)
+
+    @property
+    def noise(self) -> Array | float:
+        """The standard deviation of the noise in a measured value."""
+        std = self.model.noise.std
+        if self.is_table:
+            typical = np.sqrt(np.nanmean(self.model.data.stress**2))
+            return std / typical * np.linalg.norm(self.measured, axis=1, keepdims=True)
+        # The model knows the noise of thinned histories, which is less than that of their rows.
+        main = np.abs(self.measured).max(axis=0).argmax()
+        left = [(self.measured - self.predicted)[rows, main] for rows in self.tests]
+        return max([std, *(Series(np.arange(float(len(x))), x).noise() for x in left if len(x) > 80)])
 
     @property
     def covered(self) -> float:
-        """The share of the measured values within the 95 % band, widened by the model's noise."""
-        band = 1.96 * np.hypot(self.deviation, self.model.noise.std)
+        """The share of the measured values within the 95 % band, widened by the noise."""
+        band = 1.96 * np.hypot(self.deviation, self.noise)
         inside = (np.abs(self.predicted - self.measured) <= band)[self.measured != 0]
         return float(inside.mean()) if inside.size else 1.0
 
@@ -93,6 +121,8 @@ class Score:
         The product of neighbouring residuals has no share of their noise, so its mean gives the
         square of that error. Parts with hardly any stress, or under three rows, do not count.
         """
+        if self.is_table:
+            return None
         strain = np.abs(np.linalg.eigvalsh(self.data.C) ** 0.5 - 1).max(axis=1)
         size, found = np.linalg.norm(self.measured, axis=1), []
         for low, high in pairwise(_PARTS * strain.max()):
@@ -110,8 +140,17 @@ def is_from_tests(model: Model) -> bool:
     return model.settings.prior == "parametric" or bool((model.data.mode != "").all())
 
 
-def _by_name(data: Data) -> dict[str, Data]:
-    return {str(name): data[data.name == name] for name in dict.fromkeys(data.name)}
+def _by_name(data: Data, model: Model) -> list[tuple[str, Data]]:
+    """Return the rows of each name. DMA tables stand apart, and with memory so does each mode."""
+    found = []
+    for name in dict.fromkeys(map(str, data.name)):
+        own = data[data.name == name]
+        labels = {c: HomogeneousTest.from_code(c).label if c else "tensors" for c in set(own.mode)}
+        kinds = np.array([labels[code] if model.has_memory else "curves" for code in own.mode])
+        kinds = np.where(np.isfinite(own.frequency), np.char.add("DMA in ", own.mode), kinds)
+        for kind in (distinct := dict.fromkeys(kinds)):
+            found.append((f"{name}, {kind}" if len(distinct) > 1 else name, own[kinds == kind]))
+    return found
 
 
 def _was_seen(data: Data, model: Model) -> bool:
@@ -125,53 +164,10 @@ def _was_seen(data: Data, model: Model) -> bool:
 
     given, stored = keys(data), model.data
     was_thinned = model.info["samples"] > STORED_ROWS
+    if was_thinned and model.has_memory:  # Thinning smooths a history, so it is repeated here.
+        most = max(map(len, tests_of(stored, thin=False)))
+        tests = (t if is_table(t) else thinned_history(t, most) for t in tests_of(data, thin=False))
+        again = set().union(*map(keys, tests))
+        return len(again & keys(stored)) >= 0.9 * len(again)
     thinned = keys(stored[stored.name == data.name[0]]) if was_thinned else set()
     return len(given & keys(stored)) >= 0.9 * len(given) or bool(thinned and thinned <= given)
-
-
-def _tests_left_out(model: Model) -> list[Score]:
-    """Score each whole test, with all its specimens, by a model of the other tests.
-
-    Leaving out single rows of a curve would prove little.
-    """
-    data, found = model.data, []
-    tests = Specimens.of(data).tests
-    step = int(np.ceil(len(tests) / _MOST_LEFT_OUT))
-    for number, rows in list(enumerate(tests))[::step] if len(tests) > 1 else []:
-        aside = np.isin(range(len(data)), rows)
-        name = " and ".join(dict.fromkeys(data.name[rows]))
-        if np.isin(data.name[~aside], data.name[rows]).any():
-            earlier = sum(data.name[other[0]] == data.name[rows[0]] for other in tests[:number])
-            name += f", test {earlier + 1}"
-        found += _retrained(model, aside, name, LEFT_OUT)
-    return found
-
-
-def _rows_set_aside(model: Model) -> list[Score]:
-    """Score a random fifth of the rows by a model of the others."""
-    aside = np.random.default_rng(0).permutation(len(model.data)) < len(model.data) // 5
-    return _retrained(model, aside, "a fifth of the rows", SET_ASIDE) if aside.any() else []
-
-
-def _retrained(model: Model, aside: Mask, name: str, role: str) -> list[Score]:
-    """Train again without the rows `aside`, and score those. Return nothing if the rest are too few.
-
-    The model's data are clean already, so they are not cleaned again.
-    """
-    data, settings = model.data, model.settings
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            again = train(
-                data[~aside],
-                model.symmetry,
-                settings.method,
-                local=settings.local,
-                incompressible=settings.incompressible,
-                bulk_modulus=settings.bulk_modulus,
-                branch="all",
-                keep=FEATURES,
-                progress=True,
-            )
-        return [Score.of(again, data[aside], name, role)]
-    except InputError:
-        return []

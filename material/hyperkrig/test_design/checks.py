@@ -10,11 +10,16 @@ from hyperkrig.models.model import Model
 
 
 def require_energy(model: Model) -> EnergyModel:
-    """Return the model if it is an energy model, and raise `InputError` if not."""
+    """Return the model if it is an elastic energy model, and raise `InputError` if not."""
     if not isinstance(model, EnergyModel):
         raise InputError(
             f"model is {model!r}, which has no posterior of an energy. "
             'Pass one that was trained with method="energy".'
+        )
+    if model.has_memory:
+        raise InputError(
+            "model has memory, and tests are ranked only for elastic models: the forecast has no rates, "
+            "holds or cycles. `hyperkrig check` names the modes, rates and times that its tests lack."
         )
     return model
 

@@ -4,6 +4,7 @@ Training, draws, `stability_limits` and the report all use it, so they agree.
 """
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -220,7 +221,15 @@ def stability_limits(material: Material, furthest: float | None = None) -> dict[
 
     A model is also tried in other modes around its data, and "a mixed mode" is listed if one of
     those fares worse. So the result is empty exactly when `info["stable"]` is "everywhere".
+
+    For a material with memory these are the limits of the relaxed, virgin material, as a warning says.
     """
+    if material.has_memory:
+        warnings.warn(
+            "This material has memory, and these limits are those of the relaxed, virgin material. "
+            "hyperkrig.check also tries its instantaneous and softened responses.",
+            stacklevel=2,
+        )
     if furthest is None:
         furthest = horizon(material.data.C) if isinstance(material, Model) else _USUAL_STRETCH
     elif not 1 < furthest < 1e3:
