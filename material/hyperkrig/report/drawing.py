@@ -54,5 +54,3 @@ def band(
 def name_stress(axes: Axes, name: str, model: Model) -> None:
     """Label the vertical axis, with the unit of the model's stress."""
     axes.set_ylabel(f"{name} [{model.data.unit}]" if model.data.unit else name, parse_math=False)
-
-

@@ -13,8 +13,8 @@ from hyperkrig.mechanics.tensors import stress_rotation
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.stability import survey
 from hyperkrig.report.cross_validation import cross_validation
-from hyperkrig.report.memory.verdict import on_memory
 from hyperkrig.report.memory.stability import on_stability_with_memory
+from hyperkrig.report.memory.verdict import on_memory
 from hyperkrig.report.scores import AGAIN, HELD_OUT, LEFT_OUT, TRAINING, Score, is_from_tests
 from hyperkrig.report.untested import Untested, untested
 from hyperkrig.training.diagnostics import scatter_notes

@@ -84,7 +84,9 @@ class History:
             return []
         # Cleaning looks for holds in lab curves, so the component is handed to it as one.
         time = self.data.time
-        curve = Data.from_curve("simple_shear", self.strain, self.stress, measure="nominal", time=time)
+        curve = Data.from_curve(
+            "simple_shear", self.strain, self.stress, measure="nominal", time=time
+        )
         found = [hold.rows for hold in find_holds(Run("", curve, ()), np.arange(len(time)))]
         ramp = self.peak / self.rates.max() if len(self.rates) else 0.0
         return [rows for rows in found if np.ptp(time[rows]) > _SHORTEST_HOLD * ramp]

@@ -69,7 +69,9 @@ def fragment(findings: Findings) -> str:
         )
         + _image(plots.against_data(findings), "The model against each set of data"),
         "Memory": _memory(findings) if model.has_memory else "",
-        "Into and beyond the data": paragraph(f"Tests along x, with traction-free lateral faces.{relaxed}")
+        "Into and beyond the data": paragraph(
+            f"Tests along x, with traction-free lateral faces.{relaxed}"
+        )
         + _image(plots.standard_paths(findings), "Three standard curves with their bands"),
         "Coverage of invariant space": _image(plots.coverage(findings), "Where the data lie"),
         "Stability": paragraph(

@@ -18,8 +18,8 @@ from hyperkrig.models.material import Curve, States
 from hyperkrig.models.model import Model, curve_deviation, is_isochoric
 from hyperkrig.models.stability import survey
 from hyperkrig.report.drawing import COLOURS, STRESS_NAMES, band, figure_of, name_stress
-from hyperkrig.report.memory import history_plots
 from hyperkrig.report.findings import Findings
+from hyperkrig.report.memory import history_plots
 from hyperkrig.report.scores import AGAIN, HELD_OUT, SET_ASIDE, TRAINING, Score
 
 MOST_PANELS = 24
@@ -126,7 +126,9 @@ def _parity(axes: Axes, score: Score) -> None:
     """Plot the residuals of scattered states against the measured stress, with 95 % error bars."""
     known = ~np.isnan(score.data.stress.reshape(-1, 9))
     some = slice(None, None, 1 + known.sum() // 600)
-    x, y, deviation = (a[:, :9][known][some] for a in (score.measured, score.predicted, score.deviation))
+    x, y, deviation = (
+        a[:, :9][known][some] for a in (score.measured, score.predicted, score.deviation)
+    )
     axes.errorbar(
         x, y - x, 1.96 * deviation, fmt="o", markersize=2, color=COLOURS[0], ecolor="#0072b230"
     )

@@ -13,9 +13,9 @@ from hyperkrig.mechanics.tensors import Array, Indices, Mask
 from hyperkrig.models.material import States
 from hyperkrig.models.model import Model, deviation, is_isochoric
 from hyperkrig.report.following import Followed
+from hyperkrig.training.measurements import TractionFreeData, compare, measurement_equations, misfit
 from hyperkrig.training.memory.observations import is_table, tests_of
 from hyperkrig.training.memory.thinning import thinned_history
-from hyperkrig.training.measurements import TractionFreeData, compare, measurement_equations, misfit
 from hyperkrig.training.train import STORED_ROWS
 
 # The roles that data can have in a report. The last is for random rows, where the data are no tests.
@@ -106,7 +106,9 @@ class Score:
         # The model knows the noise of thinned histories, which is less than that of their rows.
         main = np.abs(self.measured).max(axis=0).argmax()
         left = [(self.measured - self.predicted)[rows, main] for rows in self.tests]
-        return max([std, *(Series(np.arange(float(len(x))), x).noise() for x in left if len(x) > 80)])
+        return max(
+            [std, *(Series(np.arange(float(len(x))), x).noise() for x in left if len(x) > 80)]
+        )
 
     @property
     def covered(self) -> float:

@@ -31,7 +31,9 @@ def draw_histories(axes: Axes, score: Score, left_out: list[list[float]]) -> Non
         dots = slice(None, None, 1 + len(rows) // _MOST_DOTS)
         for (i, j), colour in zip(test.components, COLOURS, strict=False):
             if not np.isnan(history.data.stress[:, i, j]).all():
-                axes.plot(x[dots], history.data.stress[dots, i, j], "o", color="black", markersize=1.8)
+                axes.plot(
+                    x[dots], history.data.stress[dots, i, j], "o", color="black", markersize=1.8
+                )
                 mean, deviation = score.predicted[rows, 3 * i + j], score.deviation[rows, 3 * i + j]
                 loop(axes, x, mean, deviation, colour, [] if in_time else turning_rows(history))
     if left_out and not in_time:
@@ -43,7 +45,9 @@ def draw_histories(axes: Axes, score: Score, left_out: list[list[float]]) -> Non
     name_stress(axes, STRESS_NAMES[score.data.measure[0]], score.model)
 
 
-def loop(axes: Axes, x: Array, mean: Array, deviation: Array, colour: str, turns: list[int]) -> None:
+def loop(
+    axes: Axes, x: Array, mean: Array, deviation: Array, colour: str, turns: list[int]
+) -> None:
     """Plot a curve that turns back at some rows, with a band for each of its legs."""
     for first, last in pairwise(sorted({0, *turns, len(x) - 1})):
         leg = slice(first, last + 1)
@@ -65,11 +69,15 @@ def draw_table(axes: Axes, score: Score) -> None:
     """Draw the storage and loss moduli of a DMA table against frequency."""
     storage = int(np.abs(score.measured[:, :LOSS]).sum(axis=0).argmax())
     symbol = "G" if storage % 4 else "E"
-    for k, label, colour in ((storage, "storage, {}′", COLOURS[0]), (LOSS, "loss, {}″", COLOURS[1])):
+    for k, label, colour in (
+        (storage, "storage, {}′", COLOURS[0]),
+        (LOSS, "loss, {}″", COLOURS[1]),
+    ):
         for number, rows in enumerate(score.tests):
             f = score.data.frequency[rows]
             measured, mean, deviation = (
-                a[rows, k] / DMA_AMPLITUDE for a in (score.measured, score.predicted, score.deviation)
+                a[rows, k] / DMA_AMPLITUDE
+                for a in (score.measured, score.predicted, score.deviation)
             )
             axes.plot(f, measured, "o", color=colour, markersize=3)
             band(axes, f, mean, deviation, colour, None if number else label.format(symbol))

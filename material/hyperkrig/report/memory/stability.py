@@ -39,7 +39,9 @@ def _along_tests(model: Model) -> Iterator[str]:
             states[i + 1] = model.voigt_step(C[i], states[i], dt)[3]
         for kind, dt in steps.items():
             if (lost := _is_unstable(model, C, states[1:], dt)).any():
-                where = f"{history.data.name[0]} at {history.describe(history.strain[lost.argmax()])}"
+                where = (
+                    f"{history.data.name[0]} at {history.describe(history.strain[lost.argmax()])}"
+                )
                 yield f"The {kind} response loses stability within the data: {where}."
 
 

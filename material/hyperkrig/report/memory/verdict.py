@@ -123,7 +123,9 @@ def _on_kind_not_asked(model: MemoryModel, histories: list[History]) -> Iterator
         return
     if isinstance(both, MemoryModel) and both.viscoelastic and both.mullins:
         before, after = model.memory.misfit, both.memory.misfit
-        kind, flag = ("viscoelasticity", "viscoelastic") if model.mullins else ("softening", "mullins")
+        kind, flag = (
+            ("viscoelasticity", "viscoelastic") if model.mullins else ("softening", "mullins")
+        )
         if after < _ERROR_LEFT * before:
             yield (
                 False,
