@@ -73,7 +73,7 @@ def _histories_left_out(model: Model) -> list[Score]:
 
 
 def _alike(tests: Sequence[Data], by_strain: bool) -> list[list[int]]:
-    """Group the tests by their mode, their rate and whether they hold, and if asked by their largest strain."""
+    """Group the tests by mode, by rate, by whether they hold, and if asked by their largest strain."""
     groups: list[tuple[tuple[object, ...], float, float, list[int]]] = []
     for number, test in enumerate(tests):
         history = History(test)

@@ -23,10 +23,10 @@ class ShownOnce(Figure):
 
 
 def overview(model: Model) -> Figure:
-    """Plot the model against each set of its data, above its memory and three standard tests."""
+    """Plot the model against each set of its data, then its memory, above three standard tests."""
     scores = Score.of_training(model)[: plots.MOST_PANELS]
     of_memory = material_plots.panel_count(model)
-    first = 3 * math.ceil(len(scores) / 3)
+    first = len(scores)
     rows = math.ceil((first + of_memory) / 3)
     size = 10.5, 3.0 * (rows + 1)
     figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=ShownOnce)

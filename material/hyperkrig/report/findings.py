@@ -49,6 +49,8 @@ class Findings:
         """Check a model, also against `others`, which are converted and cleaned as its own data were."""
         done = model.info.get("cleaning", {})
         cleaning = Cleaning.of(model.settings.branch, model.settings.keep, model.settings.level)
+        if model.has_memory:
+            cleaning = Cleaning.for_memory(model.settings.keep)
         measured = model.data
         if others is not None:
             others = cleaning(in_unit(others, model.data.unit, "the model"))
@@ -80,7 +82,9 @@ class Findings:
         note = f"; {percent(worst.error)} on {worst.name}" if poor else ""
         text = f"Error on the {info['samples']:,} training samples: {percent(info['error'])}{note}."
         yield info["error"] < _POOR and not poor, text
-        yield from scatter_notes(self.model)
+        # With memory, tests at different rates would pass for specimens, so slight scatter says nothing.
+        notes = scatter_notes(self.model)
+        yield from (line for line in notes if not (line[0] and self.model.has_memory))
         if info.get("cleaning", {}).get("rate_dependent") and not self.model.viscoelastic:
             yield (
                 False,

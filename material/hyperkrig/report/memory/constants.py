@@ -29,8 +29,8 @@ def _branches(model: MemoryModel) -> str:
     flow = " They flow faster under stress, so their times shorten with strain." * bool(law.c > 0)
     text = (
         f"The viscous branches, at small strain.{flow} The tests show times from {_number(shortest)} to "
-        f"{_number(longest)} s. Neighbouring branches can stand in for each other, so only their sum is known "
-        "well; those beyond the tested times carry the uncertainty there."
+        f"{_number(longest)} s. Neighbouring branches can stand in for each other, so only their sum is "
+        "known well; those beyond the tested times carry the uncertainty there."
     )
     cells = [
         (_number(time), *rest, "yes" if shortest <= time <= longest else "no")

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 
 from hyperkrig.experiments.data import DMA_AMPLITUDE
 from hyperkrig.experiments.modes import HomogeneousTest
@@ -26,8 +27,9 @@ def draw_histories(axes: Axes, score: Score, left_out: list[list[float]]) -> Non
     for rows, history in zip(score.tests, histories, strict=True):
         x = history.data.time if in_time else history.strain + (not history.sheared)
         if logarithmic:
-            x = x - min(x[0], 0) if x[0] < 0 or abs(history.strain[0]) > 0 else x - x[0]
-            x = np.where(x > 0, x, np.nan)
+            # Time counts from rest, or as given if the first row is strained already.
+            start = x[0] if abs(history.strain[0]) < 0.02 * history.peak else min(x[0], 0)
+            x = np.where(x > start, x - start, np.nan)
         dots = slice(None, None, 1 + len(rows) // _MOST_DOTS)
         for (i, j), colour in zip(test.components, COLOURS, strict=False):
             if not np.isnan(history.data.stress[:, i, j]).all():
@@ -49,9 +51,14 @@ def loop(
     axes: Axes, x: Array, mean: Array, deviation: Array, colour: str, turns: list[int]
 ) -> None:
     """Plot a curve that turns back at some rows, with a band for each of its legs."""
+    tint = (
+        0.2 * np.array(to_rgb(colour)) + 0.8
+    )  # Opaque, so that legs which overlap look no darker.
+    axes.plot(x, mean, color=colour, linewidth=1.3)
     for first, last in pairwise(sorted({0, *turns, len(x) - 1})):
         leg = slice(first, last + 1)
-        band(axes, x[leg], mean[leg], deviation[leg], colour)
+        low, high = mean[leg] - 1.96 * deviation[leg], mean[leg] + 1.96 * deviation[leg]
+        axes.fill_between(x[leg], low, high, color=tuple(tint), linewidth=0)
 
 
 def turning_rows(history: History) -> list[int]:

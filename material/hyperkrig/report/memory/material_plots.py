@@ -73,19 +73,12 @@ def _relaxation(axes: Axes, model: MemoryModel, history: History) -> None:
     tested = np.array(model.tested_times)
     times = np.geomspace(tested[0] / _BEYOND, tested[1] * _BEYOND, 81)
     held, at = Followed.of(model, [probes.relaxation(history, times)]), -len(times)
-    band(
-        axes,
-        times,
-        *(a[at:, history.component] for a in (held.predicted, held.deviation)),
-        COLOURS[2],
-    )
+    mean, deviation = held.predicted[at:, history.component], held.deviation[at:, history.component]
+    band(axes, times, mean, deviation, COLOURS[2])
     strain = history.describe(history.strain[np.abs(history.strain).argmax()])
     axes.set_title(f"relaxation at {strain}\n{_mode(history)}", fontsize=10)
     axes.set(xscale="log", xlabel="time [s]")
-    most = 2 * held.predicted[at, history.component]
-    axes.set_ylim(
-        np.clip([min(axes.get_ylim()[0], 0), max(axes.get_ylim()[1], 0)], *sorted([0, most]))
-    )
+    axes.set_ylim(*sorted([0, 1.4 * mean[0]]))
     name_stress(axes, STRESS_NAMES[history.data.measure[0]], model)
     _shade_untested(axes, tested)
 

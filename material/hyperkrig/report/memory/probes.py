@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from hyperkrig.experiments.data import Data
+from hyperkrig.experiments.data import Data, joined
 from hyperkrig.mechanics.tensors import Array, Indices
 from hyperkrig.models.model import Model
 from hyperkrig.report.history import History
 
-_ROWS = 30
+_ROWS = 45
 """The most rows of a probe's loading."""
 
 
@@ -48,4 +48,4 @@ def growing_cycles(history: History) -> Data:
     """Return relaxed cycles to a third, two thirds and all of a history's largest strain."""
     rows = first_loading(history)
     tops = (rows[: max(len(rows) * k // 3, 1)] for k in (1, 2, 3))
-    return replayed(history, np.concatenate([[*top, *top[::-1]] for top in tops]), np.nan)
+    return joined([replayed(history, top, np.nan)[::way] for top in tops for way in (1, -1)])

@@ -87,7 +87,7 @@ def _on_softening(model: MemoryModel, histories: list[History]) -> Iterator[Line
         yield (
             False,
             f"The tests unload from only one level, {history.describe(history.strain[row])}. The softening "
-            "after any other strain rests on the form of the Ogden–Roxburgh law. Add cycles to a smaller one.",
+            "after any other strain rests on the form of the Ogden–Roxburgh law. Add smaller cycles.",
         )
 
 
