@@ -91,6 +91,7 @@ def test_the_verdict_names_what_no_test_saw():
     assert not line(report, "misfit points")
 
 
+@pytest.mark.slow
 def test_the_page_has_the_memory(tmp_path):
     viscous_report().save(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()

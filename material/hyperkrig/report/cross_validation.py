@@ -10,6 +10,8 @@ from hyperkrig.display import listed
 from hyperkrig.errors import InputError
 from hyperkrig.experiments.cleaning.pipeline import FEATURES
 from hyperkrig.experiments.data import Data, joined
+from hyperkrig.experiments.lateral_stretches import depend_on_material
+from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import Specimens
 from hyperkrig.mechanics.tensors import Mask
 from hyperkrig.models.model import Model, TrainingSettings, is_isochoric
@@ -20,8 +22,8 @@ from hyperkrig.training.train import train
 
 _MOST_LEFT_OUT = 6
 """The most tests that are left out in turn, since each costs a training."""
-_MOST_WITH_MEMORY, _MOST_WITH_LATERAL = 4, 2
-"""The same with memory; and where training must also solve for the lateral stretches at every step."""
+_MOST_WITH_MEMORY = 4
+"""The same for a model with memory."""
 _SAME_RATE, _SAME_STRAIN = 1.3, 1.1
 """Two histories are alike in rate, and in their largest strain, within these factors."""
 
@@ -29,8 +31,15 @@ _SAME_RATE, _SAME_STRAIN = 1.3, 1.1
 def cross_validation(model: Model) -> list[Score]:
     """Return the scores of models that were each trained without the data that they are scored on."""
     if model.has_memory:
-        return _histories_left_out(model)
+        return [] if trains_slowly(model) else _histories_left_out(model)
     return _tests_left_out(model) if is_from_tests(model) else _rows_set_aside(model)
+
+
+def trains_slowly(model: Model) -> bool:
+    """Tell whether training with memory solves for lateral stretches at every step, too slow to repeat."""
+    codes = set(model.data.mode[np.isnan(model.data.frequency)]) - {""}
+    tests, isochoric = map(HomogeneousTest.from_code, codes), is_isochoric(model)
+    return model.has_memory and any(depend_on_material(t, model.symmetry, isochoric) for t in tests)
 
 
 def trained_again(model: Model, data: Data, settings: TrainingSettings) -> Model:
@@ -56,8 +65,7 @@ def _histories_left_out(model: Model) -> list[Score]:
     tests, found = tests_of(model.data, thin=False), []
     groups = _alike(tests, by_strain=False)
     groups = groups if len(groups) > 1 else _alike(tests, by_strain=True)
-    is_rubber = is_isochoric(model) and model.symmetry.frames() is None
-    count = min(len(groups), _MOST_WITH_MEMORY if is_rubber else _MOST_WITH_LATERAL)
+    count = min(len(groups), _MOST_WITH_MEMORY)
     for k in np.linspace(0, len(groups) - 1, count).round().astype(int) if count > 1 else []:
         aside = [tests[i] for i in groups[k]]
         rest = joined([test for i, test in enumerate(tests) if i not in groups[k]])

@@ -12,7 +12,7 @@ from hyperkrig.experiments.data import Data, data_from_arrays, in_unit
 from hyperkrig.mechanics.tensors import stress_rotation
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.models.stability import survey
-from hyperkrig.report.cross_validation import cross_validation
+from hyperkrig.report.cross_validation import cross_validation, trains_slowly
 from hyperkrig.report.memory.stability import on_stability_with_memory
 from hyperkrig.report.memory.verdict import on_memory
 from hyperkrig.report.scores import AGAIN, HELD_OUT, LEFT_OUT, TRAINING, Score, is_from_tests
@@ -121,7 +121,10 @@ class Findings:
                 good &= bool(outside < 0.25) or is_from_tests(self.model)
             yield good, f"{text}."
         if all(score.role in (TRAINING, AGAIN) for score in self.scores):
-            yield False, "No test could be held out, so nothing measured confirms a prediction."
+            text = "No test could be held out, so nothing measured confirms a prediction."
+            if trains_slowly(self.model):
+                text += " This model trains too slowly for cross-validation: give held-out data."
+            yield False, text
 
     def _on_modes(self) -> Iterator[Line]:
         """Yield a warning for each kind of test that the data lack, with the band there."""

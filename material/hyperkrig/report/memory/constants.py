@@ -33,7 +33,7 @@ def _branches(model: MemoryModel) -> str:
         "known well; those beyond the tested times carry the uncertainty there."
     )
     cells = [
-        (_number(time), *rest, "yes" if shortest <= time <= longest else "no")
+        (_number(time), *rest, "yes" if shortest / 1.01 <= time <= 1.01 * longest else "no")
         for time, *rest in sorted(rows)
     ]
     return paragraph(text) + table(("Relaxation time [s]", "Branch", "Strength", "Tested"), cells)

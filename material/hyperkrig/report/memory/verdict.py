@@ -11,7 +11,7 @@ from hyperkrig.experiments.cleaning.cycles import hysteresis
 from hyperkrig.experiments.cleaning.series import Series
 from hyperkrig.models.memory.model import MemoryModel
 from hyperkrig.models.model import Model
-from hyperkrig.report.cross_validation import trained_again
+from hyperkrig.report.cross_validation import trained_again, trains_slowly
 from hyperkrig.report.history import History
 from hyperkrig.report.memory.permanent_set import on_permanent_set
 from hyperkrig.report.memory.times import on_times
@@ -117,15 +117,22 @@ def _on_kind_not_asked(model: MemoryModel, histories: list[History]) -> Iterator
         return
     if settings.viscoelastic and not any(history.unloadings for history in histories):
         return
+    kind, flag = (
+        ("softening", "mullins") if settings.viscoelastic else ("viscoelasticity", "viscoelastic")
+    )
+    if trains_slowly(model):
+        if (left := model.memory.misfit) > _LOOP:
+            yield (
+                False,
+                f"A misfit of {percent(left)} is left, which may be {kind}. Try --{flag} too.",
+            )
+        return
     try:
         both = trained_again(model, model.data, replace(settings, viscoelastic=True, mullins=True))
     except InputError:
         return
     if isinstance(both, MemoryModel) and both.viscoelastic and both.mullins:
         before, after = model.memory.misfit, both.memory.misfit
-        kind, flag = (
-            ("viscoelasticity", "viscoelastic") if model.mullins else ("softening", "mullins")
-        )
         if after < _ERROR_LEFT * before:
             yield (
                 False,

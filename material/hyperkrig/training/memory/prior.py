@@ -123,9 +123,7 @@ class MemoryPrior:
         outside, is_energy = self.decades_outside, self.names == "energy"
         brief = self._by_branch(self.times) < self.template.tested[1] / 2
         seen = np.where(is_energy, (outside == 0) & brief, outside <= 0)
-        seen &= (self.names != "time") | (outside == 0) & (
-            self._by_branch(self.free[: len(self.times)]) > 0
-        )
+        seen &= (self.names != "time") | (outside == 0) & (self._by_branch(self.free[: len(self.times)]) > 0)
         return replace(self, free=self.free | np.isin(self.names, names) & seen)
 
     def with_slow_branches(self) -> "MemoryPrior":
@@ -154,9 +152,7 @@ class MemoryPrior:
         is_network, is_energy, _, is_shape = np.split(self.free, cuts)
         s, depth = _MOST.s * s / (1 + s), _MOST.depth * depth / (1 + depth)
         own = Shapes(np.log(q) / self.reach, c, _LEAST.p + p, s, depth, m, beta)
-        memory = replace(
-            self.template, network_times=times[is_network], energy_times=self.times[is_energy]
-        )
+        memory = replace(self.template, network_times=times[is_network], energy_times=self.times[is_energy])
         shapes = np.where([*is_shape, False], own, Shapes())
         return memory.at(np.concatenate([networks[is_network], energies[is_energy], shapes]))
 

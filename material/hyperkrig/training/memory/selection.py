@@ -81,9 +81,7 @@ def with_own_times(fit: MemoryFit) -> MemoryFit:
     fit = _settled(replace(fit, prior=fit.prior.including("time")))
     count, effect = fit.memory.branches, np.zeros(len(inner))
     by_branch = fit.errors.whitener[:, None] * fit.response.by_memory(())[:, :count]
-    effect[np.flatnonzero(fit.prior.free)[:count]] = (
-        np.linalg.norm(by_branch, axis=0) * fit.memory.mean[:count]
-    )
+    effect[np.flatnonzero(fit.prior.free)[:count]] = np.linalg.norm(by_branch, axis=0) * fit.memory.mean[:count]
     for share in _WEAK:
         weak = inner & (effect < share * effect[inner].max(initial=0))
         if not weak.any():
