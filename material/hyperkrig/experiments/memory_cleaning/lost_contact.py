@@ -32,7 +32,8 @@ def without_contact(curve: Series, clock: Array) -> Mask:
     idle = ndimage.binary_closing(np.pad(y <= zero, 2, mode="edge"), np.ones(3))[2:-2]
     for (part,) in ndimage.find_objects(ndimage.label(idle)[0]):
         own, earlier = x[part], np.flatnonzero(virgin[: part.start])
-        if len(own) < 3 or not len(earlier) or np.ptp(own) < _SMALLEST_TRAVEL * x.max():
+        # A stress that vanishes at a new high of the strain is a failure.
+        if len(own) < 3 or virgin[part.start] or np.ptp(own) < _SMALLEST_TRAVEL * x.max():
             continue
         bore = np.interp(own.max(), x[earlier], y[earlier])
         if min(bore, y.max()) * _BUCKLED > max(zero, -y[part].min()) and not _recovers(
