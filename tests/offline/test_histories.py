@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from histories import LAWS, cycles, elastic, maxwell, stress, through, yeoh
 
 import hyperkrig as hk
+from histories import LAWS, cycles, elastic, maxwell, stress, through, yeoh
 from hyperkrig.cli import main
 from hyperkrig.experiments.cleaning.pipeline import Cleaning
 from hyperkrig.experiments.histories import histories
@@ -157,7 +157,7 @@ def test_artefacts_are_removed_from_a_history():
 
 
 def test_slack_before_the_first_loading():
-    x, y, t = record(SOFTENING, cycles([1, 2.5, 1, 3], 0.1, 100))
+    x, y, _ = record(SOFTENING, cycles([1, 2.5, 1, 3], 0.1, 100))
     loose = np.linspace(1, 1.2, 15)[:-1]
     clean, notes = cleaned(curve(np.r_[loose, 1.2 * x], np.r_[0 * loose, y]))
     assert "slack" in notes
@@ -175,13 +175,13 @@ def test_training_refuses_what_does_not_go_with_memory():
             train(data, mullins=True, **options)
     with pytest.raises(hk.InputError, match="no curve has times"):
         train(data, viscoelastic=True)
-    with pytest.raises(hk.InputError, match="DMA table.*--viscoelastic"):
+    with pytest.raises(hk.InputError, match=r"DMA table.*--viscoelastic"):
         train(data + hk.Data.from_moduli("uniaxial", [1, 2], [3, 4], [1, 1]), mullins=True)
 
 
 def test_one_ramp_cannot_show_memory():
     data = curve(*record(VISCOUS, cycles([1, 2], 0.1, 15)))
-    with pytest.warns(UserWarning, match="cannot show viscoelasticity.*Hold.*cannot show Mullins"):
+    with pytest.warns(UserWarning, match=r"cannot show viscoelasticity.*Hold.*cannot show Mullins"):
         assert not train(data, viscoelastic=True, mullins=True).has_memory
 
 

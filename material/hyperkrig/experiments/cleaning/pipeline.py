@@ -8,13 +8,13 @@ import numpy as np
 
 from hyperkrig.errors import InputError, one_of
 from hyperkrig.experiments.cleaning import cycles, failure, holds, rates, signs
+from hyperkrig.experiments.cleaning.memory.history import clean_history
+from hyperkrig.experiments.cleaning.memory.joining import specimen_records
 from hyperkrig.experiments.cleaning.preload import subtract_preload
 from hyperkrig.experiments.cleaning.run import VISCOELASTIC_HINT, Run
 from hyperkrig.experiments.cleaning.slack import remove_slack
 from hyperkrig.experiments.cleaning.spikes import without_spikes
 from hyperkrig.experiments.data import Data, joined
-from hyperkrig.experiments.memory_cleaning.history import clean_history
-from hyperkrig.experiments.memory_cleaning.joining import specimen_records
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.experiments.specimens import runs
 from hyperkrig.mechanics.tensors import Indices

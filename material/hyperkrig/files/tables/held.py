@@ -67,7 +67,11 @@ class HeldValue:
                 f"`{self.key}` is for a table of time and {'stress' if other is LOADS else 'strain'}, "
                 "and no row names those columns. Declare them with `columns`."
             )
-        table = read_table(rows, delimiter, declared and [name, *declared], label)
+        try:
+            table = read_table(rows, delimiter, declared and [name, *declared], label)
+        except InputError as error:  # The file's own columns are numbered one lower.
+            lowered = re.sub(r"(?<=column )\d+", lambda number: str(int(number[0]) - 1), str(error))
+            raise InputError(lowered) from None
         held, *others = table.numbers
         if repeated := [entry.title for entry in others if entry.column.name in same]:
             raise InputError(

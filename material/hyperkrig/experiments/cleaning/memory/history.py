@@ -3,11 +3,11 @@
 import numpy as np
 
 from hyperkrig.experiments.cleaning import cycles, failure, holds, signs
+from hyperkrig.experiments.cleaning.memory.lost_contact import without_contact
 from hyperkrig.experiments.cleaning.preload import subtract_preload
 from hyperkrig.experiments.cleaning.run import Run
 from hyperkrig.experiments.cleaning.slack import remove_slack
 from hyperkrig.experiments.cleaning.spikes import without_spikes
-from hyperkrig.experiments.memory_cleaning.lost_contact import without_contact
 from hyperkrig.mechanics.tensors import Array, Indices, Mask
 
 _STEADY = 0.7
