@@ -326,7 +326,8 @@ def test_an_error_names_its_row_after_others_were_left_out():
         ("Specimen 3\nTime,{}", N, N),
         ("Time (ticks),{}", N, np.nan),
         ("Time,{}\nticks,-,MPa", N, np.nan),
-        ("Time,{}", [f"12:00:{k:02}" for k in N], np.nan),
+        ("Time,{}", [f"12:00:{k:02}" for k in N], N),
+        ("Time,{}", ["noon" for _ in N], np.nan),
         ("Time (s),{}", with_cell(N, 3, ""), with_cell(N, 3, np.nan)),
     ],
 )
