@@ -117,6 +117,7 @@ def test_the_file_keeps_the_memory_and_its_posterior(tmp_path):
         assert np.allclose(
             *(getattr(m, method)("pure_shear", x, **at) for m in (model, again)), rtol=1e-12
         )
+    assert np.array_equal(again.data.segment, model.data.segment)
     assert again.settings == model.settings and repr(again) == repr(model)
 
 

@@ -36,6 +36,7 @@ _ARRAYS = {
         "specimen": "U rows",
         "frequency": "f rows",
         "loss": "f rows",
+        "segment": "i rows",
     },
     "domain": {"points": "f points strains", "extents": "f strains", "radius": "f"},
     "basis": {
@@ -96,7 +97,7 @@ _PARTS = {
 """The parts that each kind of model has, beside its data and its domain."""
 _SINCE_2 = ("posterior.chances", "extras.families", "extras.powers", "extras.coefficients")
 _SINCE_3 = ("posterior.columns", "data.time", "data.stress_std", "data.weight", "data.specimen")
-_SINCE_4 = ("data.frequency", "data.loss")
+_SINCE_4 = ("data.frequency", "data.loss", "data.segment")
 _LACKING = {1: (*_SINCE_2, *_SINCE_3, *_SINCE_4), 2: (*_SINCE_3, *_SINCE_4), 3: _SINCE_4}
 """The arrays that the files of each older version do not have."""
 _MAY_BE_EMPTY = (
