@@ -58,13 +58,33 @@ class C:
         return *out, self.function(ctypes.c_size_t(n), *map(pointer, (C, fibres, *out)))
 
 
+class CWithMemory:
+    """A material with memory exported as C, compiled and loaded."""
+
+    def __init__(self, material, folder, *flags, **options):
+        hk.export(material, folder / "material.c", to="c", **options)
+        self.library = ctypes.CDLL(compiled(folder / "material.c", *flags))
+        self.library.hyperkrig_step.restype = ctypes.c_size_t
+        self.size = ctypes.c_size_t.in_dll(self.library, "hyperkrig_state_size").value
+
+    def __call__(self, C, state, dt, fibres=None):
+        """Update `state` in place. Return ψ, S, D, the dissipation, the flags and the refused count."""
+        n, C = len(C), np.ascontiguousarray(C, dtype=float)
+        response = np.empty(n), np.empty((n, 3, 3)), np.empty((n, 3, 3, 3, 3))
+        rest = np.empty(n), np.empty(n, np.intc)
+        first = ctypes.c_size_t(n), pointer(C), pointer(fibres), ctypes.c_double(dt)
+        arrays = map(pointer, (state, *response, state, *rest))
+        return *response, *rest, self.library.hyperkrig_step(*first, *arrays)
+
+
 class Routine:
     """A compiled Fortran routine, with a buffer in `room` for each of its arguments."""
 
     def __init__(self, library, name, arguments):
         self.library, self._function = library, getattr(ctypes.CDLL(library), f"{name}_")
         self.room = {
-            key: np.zeros(36, np.intc if key[0] in "ijklmn" else float) for key in arguments.split()
+            key: np.zeros(600, np.intc if key[0] in "ijklmn" else float)
+            for key in arguments.split()
         }
         self._pointers = [*map(pointer, self.room.values()), ctypes.c_size_t(80)]
 
@@ -96,6 +116,18 @@ class Umat(Routine):
             tangent = out["ddsdde"][: ntens**2].reshape(ntens, ntens).T.copy()
             scalars = (out[key][0] for key in ("sse", "statev", "pnewdt"))
             rows.append((out["stress"][:ntens].copy(), tangent, *scalars))
+        return [np.array(column) for column in zip(*rows, strict=True)]
+
+    def step(self, F, statev, dt, props=(), ntens=6, **given):
+        """Return STRESS, DDSDDE, SSE, SCD, the new STATEV and PNEWDT, for each F with its STATEV."""
+        sizes = {"ndi": 3, "nshr": ntens - 3, "ntens": ntens, "nprops": len(props)}
+        given, rows = sizes | {"props": props, "dtime": dt, "pnewdt": 1e36} | given, []
+        for one, old in zip(F, statev, strict=True):
+            out = self.call(dfgrd1=one.T.ravel(), statev=old, nstatv=len(old), **given)
+            tangent = out["ddsdde"][: ntens**2].reshape(ntens, ntens).T
+            energies, new = (out["sse"][0], out["scd"][0]), out["statev"][: len(old)]
+            row = out["stress"][:ntens], tangent, *energies, new, out["pnewdt"][0]
+            rows.append([np.copy(x) for x in row])
         return [np.array(column) for column in zip(*rows, strict=True)]
 
 

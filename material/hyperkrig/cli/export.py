@@ -24,10 +24,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--bulk-modulus", type=float, metavar="K", help="completes an incompressible model"
     )
+    parser.add_argument(
+        "--relaxed",
+        action="store_true",
+        help="leave out a model's memory: export the virgin material once it has relaxed",
+    )
 
 
 def run(arguments: Namespace) -> None:
     options.protect(arguments.output, [arguments.model])
     model = hk.load(arguments.model)
-    print(hk.export(model, arguments.output, to=arguments.to, bulk_modulus=arguments.bulk_modulus))
+    own = model.relaxed() if arguments.relaxed else model
+    print(hk.export(own, arguments.output, to=arguments.to, bulk_modulus=arguments.bulk_modulus))
     print(f"Wrote {arguments.output}")

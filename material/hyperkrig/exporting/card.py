@@ -1,7 +1,7 @@
 """The export "card": the input lines of the built-in law that fits an isotropic material best."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from hyperkrig.models.model import Model, is_isochoric
 
 _PER_LINE = 8
 """The most constants on one data line of an input file."""
-_POOR = 0.1
+POOR = 0.1
 """The misfit within the data, as a share of a mode's peak force, that gets a warning."""
 _LEAST_D = 1e-10
 """The least compressibility constant D that CalculiX does not take for zero."""
@@ -32,7 +32,7 @@ def source(
     if isinstance(material, Model) and is_isochoric(material):
         bulk_modulus = bulk_modulus or material.settings.bulk_modulus
         if modes and not bulk_modulus:
-            bulk_modulus = _nearly_incompressible(modes)
+            bulk_modulus = nearly_incompressible(modes)
             notes.append(
                 f"The model is incompressible. The card has the bulk modulus {bulk_modulus:.3g}, and "
                 "the misfit includes that. CalculiX would take D = 0 for a Poisson's ratio of 0.475."
@@ -63,13 +63,17 @@ def source(
         "",
         f"The constants are {', '.join(constants)}.",
     ]
-    numbers = [f"{x:.8E}" for x in constants.values()]  # CalculiX reads 20 characters of each.
-    lines = [",".join(numbers[i : i + _PER_LINE]) for i in range(0, len(numbers), _PER_LINE)]
     head = comment([*opening, "", *findings, "", *usage], "** ")
-    return "\n".join([head, law.family.keyword, *lines, ""]), findings
+    return "\n".join([head, law.family.keyword, *data_lines(constants.values()), ""]), findings
 
 
-def _nearly_incompressible(modes: Sequence[Mode]) -> float:
+def data_lines(constants: Iterable[float]) -> list[str]:
+    """Return the lines of an input file that hold these numbers."""
+    numbers = [f"{x:.8E}" for x in constants]  # CalculiX reads 20 characters of each.
+    return [",".join(numbers[i : i + _PER_LINE]) for i in range(0, len(numbers), _PER_LINE)]
+
+
+def nearly_incompressible(modes: Sequence[Mode]) -> float:
     """Return a bulk modulus of 2,000 shear moduli, or more if a test would change the volume by over 1 %."""
     points = modes[0].points
     shear_modulus = points.force[0] / points.e[0, 0] / 3
@@ -89,7 +93,7 @@ def _misfits(law: BuiltIn, modes: Sequence[Mode]) -> list[str]:
                 own, of_peak = (gap / force)[:count].max(), gap[:count].max() / force[:count].max()
                 stretch = np.exp(mode.points.e[count - 1, 0])
                 lines.append(f"  {mode.name:24}{stretch:9.4f}{_percent(own)}{_percent(of_peak)}")
-                if lines is near and of_peak > _POOR:
+                if lines is near and of_peak > POOR:
                     poor.append(mode.name)
     lines = [
         "Misfit: the largest difference in force from rest up to a stretch, as a share of the "
@@ -100,7 +104,7 @@ def _misfits(law: BuiltIn, modes: Sequence[Mode]) -> list[str]:
     ]
     if poor:
         lines.append(
-            f"WARNING: the law is off by over {100 * _POOR:.0f} % of the peak in {', '.join(poor)}. "
+            f"WARNING: the law is off by over {100 * POOR:.0f} % of the peak in {', '.join(poor)}. "
             'A "uhyper" holds the material exactly.'
         )
     return lines

@@ -4,6 +4,7 @@ import numpy as np
 
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.models.material import Material
+from hyperkrig.models.memory.model import MemoryModel
 from hyperkrig.models.model import Model, is_isochoric
 from hyperkrig.version import __version__
 
@@ -20,7 +21,9 @@ _STABILITY = {
 def preamble(material: Material, bulk_modulus: float | None) -> list[str]:
     """Return the paragraphs that open an exported file. `bulk_modulus` is one that the export adds."""
     kind = material.symmetry.name.replace("_", " ")
-    title = f"A hyperelastic material, {kind}, exported by hyperkrig {__version__}."
+    noun = "A viscoelastic material" if material.viscoelastic else "A hyperelastic material"
+    softens = " with the Mullins effect" if material.mullins else ""
+    title = f"{noun}{softens}, {kind}, exported by hyperkrig {__version__}."
     if not isinstance(material, Model):
         return [
             title,
@@ -47,6 +50,16 @@ def preamble(material: Material, bulk_modulus: float | None) -> list[str]:
         f"{'constant volume' if is_isochoric(material) else volume}. "
         f"{tests}Elsewhere it may be badly wrong.",
     ]
+    if isinstance(material, MemoryModel) and material.viscoelastic:
+        shortest, longest = material.tested_times
+        lines.append(
+            f"Time is in seconds. The tests show time scales from {shortest:.2g} to {longest:.2g} s. "
+            "Faster and slower loading is extrapolated, and nothing flags it."
+        )
+    if info.get("memory") and not material.has_memory:
+        lines.append(
+            "The model's memory is left out: this is the virgin material once it has relaxed."
+        )
     if kappa := bulk_modulus or material.settings.bulk_modulus:
         lines.append(f"The bulk modulus, {kappa:.6g}, was given and not learned.")
     if info.get("stable") in _STABILITY:

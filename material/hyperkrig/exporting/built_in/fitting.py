@@ -18,7 +18,7 @@ _BEYOND = 0.1
 """The weight of a test's points beyond the data, where the model is still a better guess than none."""
 _FLOOR = 0.02
 """Errors are relative to the nominal stress plus this share of its peak."""
-_WORTHWHILE = 0.9
+WORTHWHILE = 0.9
 """A later family must bring the error below this share of an earlier one's."""
 _EXACT = 1e-5
 """Once the error is below this, no further family is tried."""
@@ -127,7 +127,7 @@ def best_law(modes: Sequence[Mode], C: Array, bulk_modulus: float | None) -> Bui
             with np.errstate(all="ignore"):
                 for law in target.fits(family):
                     if (
-                        (error := target.error(law)) < _WORTHWHILE * least
+                        (error := target.error(law)) < WORTHWHILE * least
                         and all(np.isfinite(mode.points.force_of(law)).all() for mode in modes)
                         and is_stable(law, C, bulk_modulus is not None)
                     ):

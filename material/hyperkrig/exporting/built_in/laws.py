@@ -45,6 +45,10 @@ class LawFamily(ABC):
         """Return the principal Kirchhoff stresses for a unit of each modulus, (n, 3, moduli)."""
 
     @abstractmethod
+    def energies(self, shape: Array, e: Array) -> Array:
+        """Return the energy for a unit of each modulus but the bulk modulus, (n, moduli)."""
+
+    @abstractmethod
     def constants(self, moduli: Array, shape: Array) -> dict[str, float]:
         """Return the numbers on the card by name, in the card's order."""
 
@@ -79,6 +83,11 @@ class PolynomialFamily(LawFamily):
         ]
         return np.stack([*terms, _pressure(e)], axis=-1)
 
+    def energies(self, shape: Array, e: Array) -> Array:
+        c = np.exp(2 * _deviator(e))
+        x, y = c.sum(axis=1) - 3, (1 / c).sum(axis=1) - 3
+        return np.stack([x**i * y**j for i, j in self.powers], axis=-1)
+
     def constants(self, moduli: Array, shape: Array) -> dict[str, float]:
         own = {f"C{i}{j}": c for (i, j), c in zip(self.powers, moduli[:-1], strict=True)}
         return own | _compliances(moduli[-1], max(map(sum, self.powers)))
@@ -99,6 +108,11 @@ class ArrudaBoyceFamily(LawFamily):
         x = shape[0] * c.sum(axis=1, keepdims=True)
         slope = sum((i + 1) * a * x**i for i, a in enumerate(EIGHT_CHAIN_SERIES))
         return np.stack([2 * slope * _deviator(c), (_volume(e) ** 2 - 1) / 2], axis=-1)
+
+    def energies(self, shape: Array, e: Array) -> Array:
+        first = np.exp(2 * _deviator(e)).sum(axis=1, keepdims=True)
+        terms = enumerate(EIGHT_CHAIN_SERIES, 1)
+        return np.sum([a * shape[0] ** (i - 1) * (first**i - 3**i) for i, a in terms], axis=0)
 
     def constants(self, moduli: Array, shape: Array) -> dict[str, float]:
         return {"mu": moduli[0], "lambda_m": shape[0] ** -0.5, "D": 2 / moduli[1]}
@@ -126,6 +140,9 @@ class OgdenFamily(LawFamily):
     def terms(self, shape: Array, e: Array) -> Array:
         terms = 2 / shape * _deviator(np.exp(_deviator(e)[..., None] * shape))
         return np.concatenate([terms, _pressure(e)[..., None]], axis=-1)
+
+    def energies(self, shape: Array, e: Array) -> Array:
+        return 2 / shape**2 * np.expm1(_deviator(e)[..., None] * shape).sum(axis=1)
 
     def constants(self, moduli: Array, shape: Array) -> dict[str, float]:
         return _pairs(moduli[:-1], shape) | _compliances(moduli[-1], self.order)
@@ -156,6 +173,11 @@ class HyperfoamFamily(LawFamily):
         log_J = e.sum(axis=1)[:, None, None]
         return 2 / alpha * (np.exp(alpha * e[..., None]) - np.exp(-alpha * beta * log_J))
 
+    def energies(self, shape: Array, e: Array) -> Array:
+        alpha, beta = shape.reshape(2, -1)
+        of_volume = np.expm1(-alpha * beta * e.sum(axis=1, keepdims=True)) / beta
+        return 2 / alpha**2 * (np.expm1(alpha * e[..., None]).sum(axis=1) + of_volume)
+
     def constants(self, moduli: Array, shape: Array) -> dict[str, float]:
         alpha, beta = shape.reshape(2, -1)
         return _pairs(moduli, alpha) | {f"nu{i}": b / (1 + 2 * b) for i, b in enumerate(beta, 1)}
@@ -179,6 +201,11 @@ class BuiltIn:
     def kirchhoff(self, e: Array) -> Array:
         """Return the principal Kirchhoff stresses, (n, 3)."""
         return self.family.terms(self.shape, e) @ self.moduli
+
+    def energy(self, e: Array) -> Array:
+        """Return the energy that softens, (n,): the deviatoric part if the law is split, or else all."""
+        terms = self.family.energies(self.shape, e)
+        return terms @ self.moduli[: terms.shape[1]]
 
     def slope(self, e: Array, direction: Array) -> tuple[Array, Array]:
         """Return the Kirchhoff stresses, and their derivative in a direction of e, by a complex step."""

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Sequence
 from hyperkrig.exporting.comments import comment
 from hyperkrig.exporting.source.domain_check import DomainCheck
 from hyperkrig.exporting.source.listing import Language, Listing
-from hyperkrig.exporting.source.routines import fibre_check, own_fibres, response
+from hyperkrig.exporting.source.routines import TracedMaterial, fibre_check, own_fibres
 from hyperkrig.exporting.source.tracing import Routine
-from hyperkrig.symbolic.description import Description
 
 _C = Language(repr, "{}[{}]", {name: f"hk_{name}" for name in ("max", "min", "find")})
 
@@ -16,6 +15,11 @@ _SIGNATURE = """\
 size_t hyperkrig_evaluate(size_t n, const double *C,
     const double *fibres, double *energy, double *S, double *D,
     int *inside)"""
+_STEP_SIGNATURE = """\
+size_t hyperkrig_step(size_t n, const double *C,
+    const double *fibres, double dt, const double *state,
+    double *energy, double *S, double *D, double *new_state,
+    double *dissipated, int *inside)"""
 
 _HELPERS = {
     "hk_max": "static inline double hk_max(double a, double b) { return a > b ? a : b; }",
@@ -68,23 +72,23 @@ static int hk_admissible(const double *c)
     size_t refused = 0;
     for (size_t p = 0; p < n; p++) {{
         const double *c = C + 9 * p;
-        double x[] = {{c[0] - 1, c[4] - 1, c[8] - 1, c[5], c[2], c[1]{own}}};
-        double y[43], margin;
+        double x[{inputs}] = {{c[0] - 1, c[4] - 1, c[8] - 1, c[5], c[2], c[1]{own}}};
+        double y[{outputs}], margin;
         if (fibres)
             memcpy(x + 6, fibres + count * p, count * sizeof *x);
         hk_soundness(x + 6, &margin);
-        int sound = margin > 0 && isfinite(margin) && hk_admissible(c);
+        int sound = margin > 0 && isfinite(margin) && hk_admissible(c);{read_state}
         if (inside)
             inside[p] = sound{check};
-        if (sound && (energy || S || D)) {{
+        if (sound && ({wanted})) {{
             hk_response(x, y);
             sound = isfinite(y[0] + y[1] + y[7]);
         }}
         if (!sound) {{
             refused++;
-            for (int i = 0; i < 43; i++)
+            for (int i = 0; i < {outputs}; i++)
                 y[i] = NAN;
-        }}
+        }}{write_state}
         if (energy)
             energy[p] = y[0];
         for (int i = 0; S && i < 9; i++)
@@ -99,18 +103,34 @@ static int hk_admissible(const double *c)
     return refused;
 }}"""
 
+_READ_STATE = """
+        x[6 + count] = dt;
+        for (size_t i = 0; i < {variables}; i++) {{
+            x[7 + count + i] = state[{variables} * p + i];
+            sound = sound && dt >= 0 && isfinite(x[7 + count + i]);
+        }}"""
+_WRITE_STATE = """
+        if (dissipated)
+            dissipated[p] = y[43];
+        if (new_state)
+            memcpy(new_state + {variables} * p, sound ? y + 44 : x + 7 + count, {variables} * sizeof *x);"""
+"""The statements that a material with memory adds for each point."""
+
 
 def source(
-    description: Description, check: DomainCheck | None, header: Sequence[str], incompressible: bool
+    material: TracedMaterial, check: DomainCheck | None, header: Sequence[str], incompressible: bool
 ) -> str:
     """Return the file's text. `header` holds the paragraphs that its opening comment starts with."""
-    fibres = own_fibres(description.symmetry)
+    fibres, variables = own_fibres(material.symmetry), material.variables
+    signature = _STEP_SIGNATURE if variables else _SIGNATURE
     parts = [
-        _comment([*header, "", *_usage(fibres, incompressible)]),
+        _comment([*header, "", *_usage(signature, fibres, variables, incompressible)]),
         "#include <math.h>\n#include <stddef.h>\n#include <string.h>",
-        f"{_SIGNATURE};",
+        f"{signature};",
     ]
-    routines = [response(description), fibre_check(description.symmetry)]
+    if variables:
+        parts.append(f"const size_t hyperkrig_state_size = {variables};")
+    routines = [material.response, fibre_check(material.symmetry)]
     functions = [_function(r) for r in routines + ([check.routine] if check else [])]
     parts += [code for name, code in _HELPERS.items() if any(name in f for f in functions)]
     parts += functions
@@ -119,7 +139,12 @@ def source(
         parts.append(_INSIDE.format(width=check.points.shape[1], square=check.radius**2))
     parts.append(
         _EVALUATE.format(
-            signature=_SIGNATURE,
+            signature=signature,
+            inputs=6 + len(fibres) + (1 + variables if variables else 0),
+            outputs=material.outputs,
+            wanted="energy || S || D" + (" || new_state || dissipated" if variables else ""),
+            read_state=_READ_STATE.format(variables=variables) if variables else "",
+            write_state=_WRITE_STATE.format(variables=variables) if variables else "",
             count=len(fibres),
             own="".join(f",\n            {x!r}" for x in fibres),
             check=" && hk_inside(x)" if check else "",
@@ -128,14 +153,32 @@ def source(
     return "\n\n".join(parts) + "\n"
 
 
-def _usage(fibres: Sequence[float], incompressible: bool) -> list[str]:
+def _usage(
+    signature: str, fibres: Sequence[float], variables: int, incompressible: bool
+) -> list[str]:
     """Return the paragraphs that tell how to compile and call the file."""
     shape = "[n][3], a direction" if len(fibres) == 3 else "[n][2][3], the first two axes"
     own = ", ".join(f"{x:.6g}" for x in fibres)
+    of_memory = [
+        "  dt      in seconds; 0 is instantaneous, and INFINITY is relaxed",
+        f"  state   [n][{variables}], the internal variables at the step's start",
+        f"  new_state   [n][{variables}], those at its end; may be the same array",
+        "  dissipated  [n], the energy dissipated so far",
+        "",
+        "A state of zeros is the virgin material at rest. Keep new_state only once the step has "
+        "converged. For a refused point it is the old state.",
+    ]
+    renamed = (
+        "-Dhyperkrig_step=another_name and -Dhyperkrig_state_size=another_size. That constant, a "
+        "size_t, is the number of internal variables."
+        if variables
+        else "-Dhyperkrig_evaluate=another_name."
+    )
+    bad_step = "dt is negative, the state is not finite, " if variables else ""
     lines = [
         "Compile it as C99, without -ffast-math, link with -lm, and declare:",
         "",
-        *(f"  {line}" for line in f"{_SIGNATURE};".splitlines()),
+        *(f"  {line}" for line in f"{signature};".splitlines()),
         "",
         "  C       [n][3][3], the right Cauchy-Green tensors",
         f"  fibres  {shape} for each point, or NULL for ({own})"
@@ -145,11 +188,12 @@ def _usage(fibres: Sequence[float], incompressible: bool) -> list[str]:
         "  S       [n][3][3], the second Piola-Kirchhoff stress",
         "  D       [n][3][3][3][3], dS/dE = 2 dS/dC",
         "  inside  [n], 1 near the training data and 0 elsewhere",
+        *(of_memory if variables else []),
         "",
         "Any output may be NULL. It returns the number of points that it refused and filled with "
-        "NaN: C is not symmetric and positive definite, the fibres are zero or skew, or the stress "
-        "overflows. It is safe in threads. For several materials in one program, compile each with "
-        "-Dhyperkrig_evaluate=another_name.",
+        "NaN: C is not symmetric and positive definite, the fibres are zero or skew, "
+        f"{bad_step}or the stress overflows. It is safe in threads. For several materials in one "
+        f"program, compile each with {renamed}",
     ]
     if incompressible:
         lines.append(

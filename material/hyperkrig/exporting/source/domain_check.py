@@ -42,7 +42,7 @@ class DomainCheck:
 
     @classmethod
     def of_state(cls, domain: Domain, symmetry: Symmetry) -> "DomainCheck":
-        """Return the check that takes the state x of `routines.response`. It mirrors `domain.strains`."""
+        """Return the check that takes the state x of `routines.py`. It mirrors `domain.strains`."""
         program, inputs = Program(), Inputs(symmetry)
         x = program.inputs(6 + len(own_fibres(symmetry)))
         strain = rotated(x[:6], frame(program, x[6:])) if x[6:] else x

@@ -8,6 +8,7 @@ from hyperkrig.exporting.source.tracing import Routine
 
 _LONGEST_INLINE = 60
 """An expression of more characters than this gets a variable, as does one that is used twice."""
+_SIGNS = {"add": "+", "multiply": "*", "divide": "/"}
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,8 @@ class Listing:
                     text = f"({language.number(number)})" if number < 0 else language.number(number)
                 case "input":
                     text = element("x", place[0])
-                case "add" | "multiply":
-                    text = f"({given[0]} {'+' if operation == 'add' else '*'} {given[1]})"
+                case "add" | "multiply" | "divide":
+                    text = f"({given[0]} {_SIGNS[operation]} {given[1]})"
                 case "inverse":
                     text = f"({language.number(1.0)} / {given[0]})"
                 case "find":

@@ -1,19 +1,23 @@
 """The routines of an exported file, traced from the material's symbolic energy.
 
-A state x is the components 11, 22, 33, 23, 13 and 12 of C − I, and then any fibres.
+A state x is the components 11, 22, 33, 23, 13 and 12 of C − I, and then any fibres. For a material with
+memory, the time step and the old internal variables follow.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hyperkrig.errors import InputError
 from hyperkrig.exporting.source.tracing import Program, Routine, Value
+from hyperkrig.kernels.memory import scalar, step
+from hyperkrig.kernels.memory.numbers import at_most, from_slots
 from hyperkrig.laws.terms import volumetric
 from hyperkrig.mechanics.polynomials import Polynomial, polynomial, variables
 from hyperkrig.mechanics.symmetry import I1, I2, I3, Symmetry
 from hyperkrig.mechanics.tensors import DC_DE
+from hyperkrig.models.memory.paths import RELAXED
 from hyperkrig.symbolic.algebra import Algebra, Scalar, pairwise_sum
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.jets import Jet, JetAlgebra, preaccumulated
@@ -21,6 +25,27 @@ from hyperkrig.symbolic.piecewise import evaluate
 
 _LARGEST_COSINE = 0.2
 """The largest cosine of the angle between two given axes, as in `Symmetry.frames`."""
+_RESULTS = "the energy, S (6) and dS/dE (6 by 6), in the order 11, 22, 33, 23, 13, 12, on engineering shears."
+
+
+@dataclass(frozen=True)
+class TracedMaterial:
+    """What the C file and the UMAT need of a material."""
+
+    symmetry: Symmetry
+    response: Routine
+    """Takes a state x to ψ, S (6) and D (36). With memory, the dissipated energy and the new internal
+    variables follow."""
+    variables: int = 0
+    """The number of internal variables, which is zero without memory."""
+
+    @property
+    def outputs(self) -> int:
+        return len(self.response.outputs)
+
+    @property
+    def viscoelastic(self) -> bool:
+        return self.variables > step.BRANCHES
 
 
 def own_fibres(symmetry: Symmetry) -> list[float]:
@@ -38,10 +63,47 @@ def with_bulk_modulus(description: Description, kappa: float) -> Description:
     return replace(description, invariants=[I3, *description.invariants], formula=formula)
 
 
-def response(description: Description) -> Routine:
-    """Trace the routine that takes a state x to ψ, S (6) and D (36)."""
+def elastic(description: Description) -> TracedMaterial:
+    """Trace a material without memory."""
     program = Program()
     x = program.inputs(6 + len(own_fibres(description.symmetry)))
+    psi, S, D = _differentiated(program, description, x)
+    routine = Routine(
+        "hk_response", f"From C - I and any fibres: {_RESULTS}", program, [psi, *S, *D]
+    )
+    return TracedMaterial(description.symmetry, routine)
+
+
+def with_memory(
+    law: step.MemoryLaw, distortional: Description, rest: Description
+) -> TracedMaterial:
+    """Trace one time step. The memory acts on the `distortional` energy, and not on the `rest`."""
+    program, size = Program(), 6 + len(own_fibres(distortional.symmetry))
+    x = program.inputs(size + 1 + step.width(law))
+    x, dt, old = x[:size], at_most(x[size], RELAXED), x[size + 1 :]
+    new = list(old)
+    psi, S, D = _differentiated(program, distortional, x)
+    psi = step.advance(law, dt, from_slots(x, 0), psi, S, D, old, new)
+    D = [D[6 * min(v, w) + max(v, w)] for v, w in np.ndindex(6, 6)]
+    added, S_added, D_added = _differentiated(program, rest, x)
+    totals = [a + b for a, b in zip([psi, *S, *D], [added, *S_added, *D_added], strict=True)]
+
+    most = new[step.MOST] / law.reference
+    lost = law.reference * scalar.softened_work(0 * most, most, law.depth, law.m, law.beta)
+    if len(new) > step.DISSIPATED:
+        lost += new[step.DISSIPATED]
+    summary = (
+        f"From C - I, any fibres, the time step and the old internal variables: {_RESULTS} Then the "
+        "dissipated energy, and the new internal variables."
+    )
+    routine = Routine("hk_response", summary, program, [*totals, lost, *new])
+    return TracedMaterial(distortional.symmetry, routine, len(new))
+
+
+def _differentiated(
+    program: Program, description: Description, x: Sequence[Value]
+) -> tuple[Value, list[Value], list[Value]]:
+    """Return ψ, S (6) and D (36) of an energy, at C − I and any fibres."""
     fibres = [Jet(component) for component in x[6:]]
     psi = description.energy(JetAlgebra(program), Jet.variables(x[:6]) + fibres)
     scale = DC_DE.tolist()
@@ -50,11 +112,7 @@ def response(description: Description) -> Routine:
         psi.hessian.get((min(v, w), max(v, w)), 0.0) * (scale[v] * scale[w])
         for v, w in np.ndindex(6, 6)
     ]
-    summary = (
-        "From C - I and any fibres: the energy, S (6) and dS/dE (6 by 6), in the order 11, 22, 33, "
-        "23, 13, 12, on engineering shears."
-    )
-    return Routine("hk_response", summary, program, [psi.value, *S, *D])
+    return psi.value, [*map(program.value, S)], [*map(program.value, D)]
 
 
 def fibre_check(symmetry: Symmetry) -> Routine:

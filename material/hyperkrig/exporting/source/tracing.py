@@ -2,9 +2,21 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
+
+_OPERATORS = {
+    "add": operator.add,
+    "subtract": operator.sub,
+    "multiply": operator.mul,
+    "divide": operator.truediv,
+}
+_FUNCTIONS = {"exp": "exp", "log": "log", "erf": "erf", "maximum": "max", "minimum": "min"}
+"""The ufuncs that can be traced, by their names: as operators, or as calls."""
 
 
 class Instruction(NamedTuple):
@@ -34,8 +46,26 @@ class Value:
     def __sub__(self, other: Value | float) -> Value:
         return self + other * -1.0
 
+    def __rsub__(self, other: float) -> Value:
+        return self * -1.0 + other
+
+    def __truediv__(self, other: Value | float) -> Value:
+        return self.program.call("divide", self, other)
+
+    def __rtruediv__(self, other: float) -> Value:
+        return self.program.call("divide", other, self)
+
     def __pow__(self, exponent: int) -> Value:
         return self * self ** (exponent - 1) if exponent > 1 else self
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value | float) -> Value:
+        """Record a function of NumPy or SciPy, or arithmetic that has a NumPy float on its left."""
+        name, values = ufunc.__name__, [self.program.value(x) for x in inputs]
+        if method == "__call__" and name in _OPERATORS:
+            return _OPERATORS[name](*values)
+        if method == "__call__" and name in _FUNCTIONS:
+            return self.program.call(_FUNCTIONS[name], *values)
+        return NotImplemented
 
     __radd__ = __add__
     __rmul__ = __mul__
