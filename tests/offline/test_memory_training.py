@@ -203,3 +203,5 @@ def test_viscoelasticity_needs_times():
     law, most = histories.LAWS["Maxwell branches"]
     with pytest.raises(hk.InputError, match="rate"):
         train(histories.measured(law, histories.programme(most, 5), timed=False))
+    with pytest.raises(hk.InputError, match="runs backwards"):
+        train(histories.measured(law, histories.programme(most, 5))[::-1])

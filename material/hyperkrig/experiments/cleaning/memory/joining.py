@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hyperkrig.errors import InputError
 from hyperkrig.experiments.cleaning.cycles import branches
 from hyperkrig.experiments.cleaning.run import Run
 from hyperkrig.experiments.data import Data
@@ -17,6 +18,13 @@ _RECOVERY = 30
 
 def specimen_records(data: Data, notes: list[str]) -> Iterator[tuple[str, Data]]:
     """Yield the name for notes and the rows of each history. What was joined or cut is added to `notes`."""
+    for segment in np.unique(data.segment):
+        own = data[data.segment == segment]
+        if len(own) > 3 and np.mean(np.diff(own.time) < 0) > 0.3:
+            raise InputError(
+                f"{own.name[0]}: its time runs backwards. With memory, the rows must be in the order in "
+                "which they were measured. Sort them by time."
+            )
     found = histories(data)
     names = [" + ".join(dict.fromkeys(data.name[rows])) for rows in found]
     timed = data[np.isfinite(data.time)]
