@@ -139,9 +139,30 @@ def _require_rotation(points: QuadraturePoints, field: str) -> None:
 
 
 def energy(points: QuadraturePoints) -> Array:
-    """Return each cell's mean strain energy density. In the mixed formulation it is that of C̄."""
-    psi = points.model.energy
-    return _by_batches(points, lambda batch: points.mean(points.inputs(batch).evaluate(psi)))
+    """Return each cell's mean stored energy density. In the mixed formulation it is that of C̄."""
+    model = points.model
+
+    def of_batch(batch: slice) -> Array:
+        inputs = points.inputs(batch)
+        psi = inputs.respond(model)[0] if model.has_memory else inputs.evaluate(model.energy)
+        return points.mean(psi)
+
+    return _by_batches(points, of_batch)
+
+
+def dissipated_energy(points: QuadraturePoints) -> Array:
+    """Return each cell's mean energy dissipated so far, per unit of reference volume."""
+    return _of_internal(points, points.model.dissipated_energy)
+
+
+def softening(points: QuadraturePoints) -> Array:
+    """Return each cell's mean share of the relaxed stiffness at rest that Mullins softening has taken."""
+    return _of_internal(points, points.model.softening)
+
+
+def _of_internal(points: QuadraturePoints, read: Callable[[Array], Array]) -> Array:
+    """Return the cell means of a function of the model's internal variables at the current unknowns."""
+    return _by_batches(points, lambda b: points.mean(read(points.inputs(b).advanced(points.model))))
 
 
 def outside(points: QuadraturePoints) -> Array:
@@ -186,6 +207,8 @@ FIELDS = {
     "fibre_stretch": fibre_stretch,
     "fibre_stress": fibre_stress,
     "energy": energy,
+    "dissipated_energy": dissipated_energy,
+    "softening": softening,
     "outside": outside,
     "uncertainty": uncertainty,
     "ellipticity": ellipticity,

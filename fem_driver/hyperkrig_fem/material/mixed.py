@@ -13,6 +13,7 @@ The last term is an augmentation: it is zero for the exact solution. Without it,
 the pressure's space cannot see have no stiffness at all, and a compressed body buckles into them at far
 less than its true load. With a large κa the elements would lock again, but the κa that is needed grows with
 the stress. So κa = μ (a (Ī1 / 3)² − b), with the shear modulus μ at rest and the numbers a and b below.
+With memory, μ is that of the relaxed material, and `viscous_augmentation.py` adds the viscous branches' share.
 """
 
 import basix
@@ -27,6 +28,7 @@ from hyperkrig_fem.material import moduli
 from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.material.kernels import eliminate_volume, isochoric_part
 from hyperkrig_fem.material.kinematics import compile_at
+from hyperkrig_fem.material.viscous_augmentation import ViscousAugmentation
 from hyperkrig_fem.runtime.arrays import PAIRS, Array, Indices
 from hyperkrig_fem.runtime.errors import Inadmissible
 
@@ -35,6 +37,8 @@ AUGMENTATION = {1: 0.3, 2: 4.0}
 limit of 46 % compression, and not 20 %. Linear cells need less, and lock sooner."""
 _MOST_AT_REST = 1.0
 """The most that a − b may be. Small strains need little, and more would stiffen a coarse mesh."""
+_MOST_VISCOUS = 3.0
+"""The most that the viscous branches' factor may be. It does not grow with strain, and 3 reaches Biot's limit."""
 _ROW, _COLUMN = np.array(PAIRS).T
 _TOLERANCE = 1e-7
 """A correction of θ this small is applied to first order, which leaves an error of its square."""
@@ -72,6 +76,7 @@ class MixedEnergy:
         self.defect = fem.Function(fem.functionspace(mesh, element))
         self._rows = self.defect.function_space.dofmap.list[cells]
         self._at_rest: tuple[hk.Material, float, float] | None = None
+        self._viscous: ViscousAugmentation | None = None
 
     def pressure(self, batch: slice) -> Array:
         """Return p, (cells, points)."""
@@ -90,6 +95,15 @@ class MixedEnergy:
         if self.bulk_modulus is None:
             return self.solve(model, inputs, self.pressure(batch))[0]
         return isochoric_part(inputs.C.reshape(-1, 3, 3)).reshape(inputs.C.shape)
+
+    def advanced(self, model: hk.Material, inputs: ModelInputs, batch: slice) -> Array:
+        """Return the internal variables at the end of the step: the model's, then the augmentation's."""
+        C, _, defect = self.solve(model, inputs, self.pressure(batch))
+        internal = inputs.with_C(C).advanced(model)
+        if self._viscous is None or inputs.augmentation is None:
+            return internal
+        own = self._viscous.advanced(inputs.augmentation, inputs.dt, defect[..., :1])
+        return np.concatenate([internal, own], axis=-1)
 
     def variations(
         self, C: Array, model_C: Array, batch: slice, dE: Array, dp: Array
@@ -116,7 +130,12 @@ class MixedEnergy:
         """Find θ by Newton's method. Return the model's C, then ψ, S and D, then the rows of `defect`."""
         if not self._at_rest or self._at_rest[0] is not model:
             self._at_rest = model, moduli.shear_modulus(model), moduli.bulk_modulus(model)
+            factor = min(self._growth, _MOST_VISCOUS)
+            self._viscous = ViscousAugmentation(model, factor) if model.viscoelastic else None
         growth, relief = self._growth * self._at_rest[1], self._relief * self._at_rest[1]
+        if self._viscous and inputs.augmentation is not None:
+            stiffness, remembered = self._viscous.step(inputs.augmentation, inputs.dt)
+            relief, p = relief - stiffness, p - remembered
         kappa_a, own = growth - relief, self.bulk_modulus is None
         shape, C, p = inputs.C.shape, inputs.C.reshape(-1, 3, 3), p.ravel()
         C_model = C_bar = isochoric_part(C)
@@ -127,7 +146,7 @@ class MixedEnergy:
         for _ in range(30):
             if own:
                 C_model = C_bar * np.cbrt(theta**2)[:, None, None]
-            psi, S, D = inputs.with_C(C_model.reshape(shape)).evaluate(model.voigt)
+            psi, S, D = inputs.with_C(C_model.reshape(shape)).respond(model)
             moduli_and_kind = growth, relief, float(self.bulk_modulus or 0), own
             flat = S.reshape(-1, 6), D.reshape(-1, 6, 6)
             eliminate_volume(C, C_model, theta, p, *moduli_and_kind, *flat, change, defect)

@@ -33,7 +33,7 @@ def condense(
     C[..., 2, 2] = area ** (-1.0 if incompressible else -0.8)
     multiplier = np.zeros((*C.shape[:-2], 1))
     for _ in range(40):
-        psi, S, D = inputs.evaluate(model.voigt)
+        psi, S, D = inputs.respond(model)
         if incompressible:
             S, D = _with_constraint(C, S, D, multiplier)
         # One solve gives Newton's step, and the derivative of the solution for the condensed D.
@@ -51,6 +51,8 @@ def condense(
         if size.max(initial=0) < 1e-7 and has_multiplier:
             # Newton's last step needs no new evaluation: what it leaves is of order size².
             update = D[..., :6, unknown] @ solved
+            if inputs.internal is not None:  # Later steps inherit any error in this C.
+                _advance(C, step)
             return psi, S[..., :6] - update[..., 0], D[..., :6, :6] - update[..., 1:]
         step /= np.maximum(1, size / 0.2)  # No strain moves by more than a fifth of C33.
         multiplier += step[..., 3:] if incompressible else 0
@@ -66,7 +68,7 @@ def strain_completion(model: hk.Material, inputs: ModelInputs, incompressible: b
 
     The completed δE keeps the sheet in plane stress. `inputs` must be a solution of `condense`.
     """
-    _, S, D = inputs.evaluate(model.voigt)
+    _, S, D = inputs.respond(model)
     C, unknown = inputs.C, _WITH_MULTIPLIER if incompressible else _OUT_OF_PLANE
     if incompressible:
         D = _with_constraint(C, S, D, -S[..., 2:3] / np.linalg.inv(C)[..., 2, 2:])[1]

@@ -17,6 +17,7 @@ from hyperkrig_fem.material.kinematics import compile_at, is_axisymmetric
 from hyperkrig_fem.material.mixed import MixedEnergy
 from hyperkrig_fem.material.parameters import ParameterSpec, PointParameters
 from hyperkrig_fem.material.plane_stress import condense
+from hyperkrig_fem.material.viscous_augmentation import variable_count
 from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.cells import centres
 from hyperkrig_fem.runtime.collective import warm_up
@@ -29,8 +30,9 @@ _BATCH_SIZE = 8192
 class QuadraturePoints:
     """A model at the quadrature points of some cells, evaluated on demand from the current unknowns.
 
-    It stores no results. Methods take a `batch`, which is a slice of `cells` from `batches`, and return
-    arrays that start with the axes (cells, points). Only the constructor is collective.
+    With memory, each evaluation is a step of `dt` from the committed internal variables, which only
+    `commit` changes. It stores no other results. Methods take a `batch`, which is a slice of `cells` from
+    `batches`, and return arrays that start with the axes (cells, points). Only the constructor is collective.
 
     Args:
         model: The material's model.
@@ -49,6 +51,10 @@ class QuadraturePoints:
         tensors: The deformation in the axes of all arrays here, which in a membrane are its own.
         reference: The rule's points in the reference cell, (points, dimension).
         weights: The rule's weights, (points,).
+        internal: The committed internal variables, (cells, points, width): the model's, and then those of
+            the mixed formulation. The width is 0 without memory, and the virgin state is all zeros. It
+            is replaced and never written to, so a reference to it is a snapshot.
+        dt: The time since they were committed, in seconds.
     """
 
     def __init__(
@@ -80,8 +86,10 @@ class QuadraturePoints:
         self.fibres = Fibres(fibres, model, mesh, self.reference, cells, tensors.basis)
         self.parameters = PointParameters(parameters, model, mesh, self.reference, cells)
         self.mixed, self._axisymmetric = mixed, is_axisymmetric(tensors.factor)
-        at_rest = ModelInputs(np.eye(3)[None, None])
-        warm_up(mesh.comm, lambda: at_rest.evaluate(model.voigt))
+        self.internal, self.dt = self.virgin_internal(), 0.0
+        internal = model.initial_state((1, 1)) if model.has_memory else None
+        at_rest = ModelInputs(np.eye(3)[None, None], internal=internal)
+        warm_up(mesh.comm, lambda: at_rest.respond(model))
         if mixed:
             warm_up(mesh.comm, lambda: mixed.solve(model, at_rest, np.zeros(1)))
         # Freeing one large block raises glibc's threshold for returning memory to the system, so
@@ -103,7 +111,32 @@ class QuadraturePoints:
             )
         if model.has_energy != self.model.has_energy or model.symmetry != self.model.symmetry:
             raise hk.InputError("A new model must have the method and symmetry of the old one.")
+        if (width := self._width(model)) != self.internal.shape[-1]:
+            if self.internal.any():
+                raise hk.InputError("A new model must have the internal variables of the old one.")
+            self.internal = np.zeros((*self.internal.shape[:2], width))
         self.model = model
+
+    def virgin_internal(self) -> Array:
+        """Return the `internal` of a material that has never been strained."""
+        return np.zeros((len(self.cells), len(self.weights), self._width(self.model)))
+
+    def trial_internal(self) -> Array:
+        """Return the `internal` that a commit at the current unknowns would give. It changes nothing."""
+        if not self.model.has_memory:
+            return self.internal
+        trial = np.empty_like(self.internal)
+        for batch in self.batches():
+            if self.mixed:
+                inputs = self._inputs_at(self.body_C(batch), batch)
+                trial[batch] = self.mixed.advanced(self.model, inputs, batch)
+            else:
+                trial[batch] = self.inputs(batch).advanced(self.model)
+        return trial
+
+    def commit(self) -> None:
+        """End the step at the current unknowns. `dt` becomes 0, so the stress there stays as it is."""
+        self.internal, self.dt = self.trial_internal(), 0.0
 
     def batches(self) -> Iterator[slice]:
         """Return the batches in which to work through the cells, as slices of `cells`."""
@@ -134,7 +167,7 @@ class QuadraturePoints:
                 elif self.mixed:
                     psi, S, D = self.mixed.response(self.model, inputs, batch)
                 else:
-                    psi, S, D = inputs.evaluate(self.model.voigt)
+                    psi, S, D = inputs.respond(self.model)
         except hk.InputError:
             self.parameters.locate_refusal(self.model, batch)
             raise
@@ -193,7 +226,15 @@ class QuadraturePoints:
         return np.einsum("q,cq...->c...", self.weights / self.weights.sum(), values)
 
     def _inputs_at(self, C: Array, batch: slice) -> ModelInputs:
-        return ModelInputs(C, self.fibres.at(batch), self.parameters.at(batch))
+        given = C, self.fibres.at(batch), self.parameters.at(batch)
+        if not self.model.has_memory:
+            return ModelInputs(*given)
+        own, rest = np.split(self.internal[batch], [self.model.initial_state().size], axis=-1)
+        return ModelInputs(*given, own, self.dt, rest if rest.shape[-1] else None)
+
+    def _width(self, model: hk.Material) -> int:
+        """Return the number of internal variables at a point."""
+        return model.initial_state().size + (variable_count(model) if self.mixed else 0)
 
     def _inadmissible(self, batch: slice, cell: int, problem: str) -> Inadmissible:
         """Return the error that says where a cell of the batch lies, and what its problem is."""

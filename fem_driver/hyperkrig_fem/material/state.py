@@ -26,8 +26,9 @@ class QuadratureState(fem.Function):
     one. Each point has a row of `width` numbers: E (with engineering shears), S, D and ψ. Of a
     symmetric D only the upper triangle is stored. Rows outside the material's cells stay zero.
 
-    The rows are a function of the inputs alone: the model, the mesh's coordinates, and the functions
-    and constants in `points.expressions`. The state keeps a copy of those to tell when it is stale.
+    The rows are a function of the inputs alone: the model, the mesh's coordinates, the functions and
+    constants in `points.expressions`, and with memory the committed internal variables and dt. The
+    state keeps a copy of those to tell when it is stale.
 
     Attributes:
         points: What it is computed from.
@@ -61,6 +62,7 @@ class QuadratureState(fem.Function):
         self._constants = [c for e in points.expressions for c in extract_constants(e)]
         self._arrays_used: list[Array] = []
         self._model_used, self._parameters_used = points.model, ""
+        self._internal_used, self._dt_used = points.internal, points.dt
         self._failed = False
 
     def columns(self, components: Iterable[int]) -> tuple[list[int], list[list[int]]]:
@@ -139,6 +141,7 @@ class QuadratureState(fem.Function):
         """Keep a copy of the current inputs, for `_moved_here`."""
         self._arrays_used = [array.copy() for array in self._input_arrays()]
         self._model_used, self._parameters_used = self.points.model, _parameters(self.points.model)
+        self._internal_used, self._dt_used = self.points.internal, self.points.dt
 
     def _moved_here(self) -> bool:
         """Return whether an input on this rank differs from those that the rows were filled from."""
@@ -146,6 +149,8 @@ class QuadratureState(fem.Function):
         return not (
             self._arrays_used
             and model is self._model_used
+            and self.points.internal is self._internal_used
+            and (self.points.dt == self._dt_used or not model.viscoelastic)
             and _parameters(model) == self._parameters_used
             and all(map(np.array_equal, self._arrays_used, self._input_arrays()))
         )
