@@ -18,6 +18,7 @@ from hyperkrig_fem.material.checks.replacing import allow_replace
 from hyperkrig_fem.material.deformation import validation
 from hyperkrig_fem.material.fibres import FibreSpec, directions
 from hyperkrig_fem.material.kinematics import meshes_in
+from hyperkrig_fem.material.memory.script_steps import TimeStep
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
@@ -50,6 +51,8 @@ class QuadratureMaterial(MeshMaterial):
 
     For an incompressible model, write ψ − p (J − 1) + 3μ/2 (J − 1)² with the shear modulus μ. The last
     term is zero for the exact solution. Without it, mixed elements buckle from 20 % compression.
+
+    A model with memory needs `dt` before a solve, if it is viscoelastic, and `commit()` after each one.
 
     The constructor and every method are collective. The attributes `points` and `state` are internal.
 
@@ -137,6 +140,52 @@ class QuadratureMaterial(MeshMaterial):
             )
         super().__setattr__(name, value)
 
+    @property
+    def model(self) -> hk.Material:
+        """The model. Between solves it may be replaced by one of the same method and symmetry.
+
+        A model with memory can be replaced only before the first `commit`, or after `reset`.
+        """
+        return self.points.model
+
+    @model.setter
+    def model(self, model: hk.Material) -> None:
+        if model is self.points.model:
+            return
+        if self.state.steps.committed:
+            raise hk.InputError(
+                "This material has a history, which belongs to its present model. Call material.reset() "
+                "first, and solve the history again from its start."
+            )
+        self.points.replace_model(model)
+        self.reset()
+
+    @property
+    def dt(self) -> TimeStep:
+        """The length of each time step from now on, in seconds: a number or a `Constant`."""
+        return self.state.steps.dt
+
+    @dt.setter
+    def dt(self, dt: TimeStep) -> None:
+        self.state.steps.set_dt(dt)
+
+    def commit(self) -> None:
+        """End a converged step, so that the next starts from it. Without memory it does nothing.
+
+        Forms and fields go on giving the converged stress until the next step begins.
+        """
+        if self.model.has_memory:
+            self.state.require_fresh()
+            self.state.steps.commit(self.state.strain())
+
+    def repeat_step(self) -> None:
+        """Let the next solve replace this step's converged solution, as in a staggered scheme."""
+        self.state.steps.repeat()
+
+    def reset(self) -> None:
+        """Forget the history, so that the material is virgin again. The unknowns and `dt` stay as they are."""
+        self.state.steps.reset()
+
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
         """Make a solver update this material at every state that it tries.
 
@@ -152,18 +201,21 @@ class QuadratureMaterial(MeshMaterial):
         attaching.attach(problem, self.state, raise_on_divergence)
 
     def update(self) -> None:
-        """Evaluate the model at the current F. An inverted cell raises `SolveError`."""
+        """Evaluate the model at the current F. An inverted cell raises `SolveError`.
+
+        After a `commit` this begins the next time step, as a Newton loop of your own must in a hold.
+        """
         if volume.lacks_constraint(self.state) and not self._warned:
             self._warned = True
             warn(self._comm, volume.UNCONSTRAINED, RuntimeWarning)
-        self.state.update()
+        self.state.begin_step()
 
     def check(self) -> float:
         """Check the current solution, and return the fraction of points outside the training data.
 
         If there are any, it warns or raises as `outside` says. It raises `SolveError` for an
         inverted cell, and `InputError` if no form constrains the volume of an
-        incompressible model.
+        incompressible model, or if the last solution of a material with memory was not committed.
         """
         return solution.check(self.state)
 
@@ -178,7 +230,9 @@ class QuadratureMaterial(MeshMaterial):
                 the first of two axes).
                 "outside" is the fraction of them outside the training data. "ellipticity" is their
                 least `model.ellipticity`, negative where the material is unstable. "uncertainty" is
-                the norm of `model.stress_std` at the most strained point.
+                the norm of `model.stress_std` at the most strained point. With memory these two are the
+                relaxed material's, and "energy" is the stored energy. "dissipated_energy" is the
+                energy lost so far, and "softening" the share of stiffness lost to the Mullins effect.
             pressure: The p of a form with ψ − p (J − 1), so positive in compression. If your form
                 constrains the volume, "cauchy" and "fibre_stress" need it. Without it they come from
                 the deviator, with a warning.
@@ -193,7 +247,12 @@ class QuadratureMaterial(MeshMaterial):
             values = fields.FIELDS[name](points)
         if name in ("cauchy", "fibre_stress"):
             name, values = fields.with_pressure(points, name, values, pressure)
-        return cell_function(points.mesh, name, points.cells, values)
+        if (label := fields.label(points, name)) != name:
+            message = (
+                f'The field "{name}" is that of the virgin, relaxed material, without its history.'
+            )
+            warn(self._comm, message, UserWarning)
+        return cell_function(points.mesh, label, points.cells, values)
 
     def __repr__(self) -> str:
         return f"<QuadratureMaterial: {'; '.join(f'{k.lower()} {v}' for k, v in self._facts().items())}>"

@@ -29,7 +29,7 @@ def around_solve(problem: NonlinearProblem, before: SolveHook, after: SolveHook)
 def before_assembly(
     problem: NewtonSolverNonlinearProblem, residual: AssemblyHook, jacobian: AssemblyHook
 ) -> None:
-    """Call `residual()` before each use of the residual form, and `jacobian()` before the Jacobian's.
+    """Call `residual()` before the solver's use of the residual form, and `jacobian()` before the Jacobian's.
 
     Hooks add up, but the same pair is added only once.
     """
@@ -69,10 +69,15 @@ class _AssemblyHooks:
 
     Overriding the methods `F` and `J` would come too late for a `NewtonSolver` that exists already,
     since it keeps the bound methods. But these read the private `_L` and `_a` at each call, so
-    properties of those names intercept them.
+    properties of those names intercept them. The public `L` is the script's, as for a reaction, and
+    calls no hook.
     """
 
     hyperkrig_hooks: list[tuple[AssemblyHook, AssemblyHook]]
+
+    @property
+    def L(self) -> fem.Form:
+        return vars(self)["_L"]
 
     @property
     def _L(self) -> fem.Form:

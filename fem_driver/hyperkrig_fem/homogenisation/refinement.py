@@ -30,6 +30,11 @@ def refine_material(
 ) -> bool:
     """Do what `refine` does. `aim` is passed on to `Learner.improve`: sensitivities of chosen results."""
     points, comm = material.points, material.points.mesh.comm
+    if points.model.has_memory:
+        raise hk.InputError(
+            "refine cannot improve a material with memory: an oracle gives the stress of a strain, and "
+            "not of a history. Train again with further tests, or use model.relaxed()."
+        )
     with together(comm):
         own = _candidates(points, max(_CANDIDATES // comm.size, 5))
     if not learner.improve(np.concatenate(comm.allgather(own)), aim=aim):

@@ -48,6 +48,12 @@ class UnitCell:
         *,
         degree: int | None = None,
     ) -> None:
+        for group, material in phases.items():
+            if material.has_memory:
+                raise hk.InputError(
+                    f"{mesh}: the phase {group!r} has memory, but a UnitCell gives the stress of F "
+                    "alone. For the long-term response, use model.relaxed()."
+                )
         source = MeshSource(f"{mesh}:", Path(mesh), [], None, False, "none", {})
         tagged = read_mesh(MPI.COMM_SELF, source, 3)
         order = tagged.mesh.geometry.cmaps[0].degree

@@ -216,6 +216,12 @@ FIELDS = {
 """The fields, by the names that `cell_field` and a job's output use."""
 
 
+def label(points: QuadraturePoints, name: str) -> str:
+    """Return the name under which to show a field. Two know no history, and are the relaxed material's."""
+    of_C_alone = name in ("uncertainty", "ellipticity")
+    return f"relaxed_{name}" if of_C_alone and points.model.has_memory else name
+
+
 def locate_largest(points: QuadraturePoints, values: Array) -> tuple[float, str]:
     """Return a field's largest value on any rank, and its cell's centre as text. Collective."""
     own = (-np.inf, "")

@@ -1,6 +1,7 @@
 """The model's response at the quadrature points, stored as a DOLFINx function."""
 
 from collections.abc import Iterable
+from functools import partial
 
 from mpi4py import MPI
 
@@ -13,10 +14,17 @@ from ufl.core.expr import Expr
 
 import hyperkrig as hk
 from hyperkrig_fem.material.kernels import pack
+from hyperkrig_fem.material.memory.script_steps import ScriptSteps
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import IN_PLANE, PAIRS, Array
 from hyperkrig_fem.runtime.collective import together
 from hyperkrig_fem.runtime.errors import SolveError
+
+NO_COPY = (
+    "ufl.replace changes what a material with memory depends on, but its history belongs to the "
+    "original inputs. For the last step's stress, interpolate material.P into a quadrature function "
+    "after material.commit()."
+)
 
 
 class QuadratureState(fem.Function):
@@ -37,6 +45,7 @@ class QuadratureState(fem.Function):
         outside: What a solution outside the training data leads to: "ignore", "warn" or "raise".
         functions: The functions among its inputs.
         follows: If `ufl.replace` made it, the script's own material's points, whose model it uses.
+        steps: A script's progress through the material's history. A job sets `points.dt` itself.
         in_script: Whether it belongs to a script, and so is refreshed before each assembly.
         in_solver: Whether an attached solver is assembling, which deals with a failed refresh itself.
         unchecked: Whether the rows come from a refresh that no collective call has followed.
@@ -59,7 +68,9 @@ class QuadratureState(fem.Function):
         self.in_script = self.in_solver = self.unchecked = self.constrained_elsewhere = False
         self.constrained: bool | None = None
         self.functions = [f for e in points.expressions for f in extract_coefficients(e)]
-        self._constants = [c for e in points.expressions for c in extract_constants(e)]
+        constants = [c for e in points.expressions for c in extract_constants(e)]
+        self._input_arrays = partial(_input_arrays, points, self.functions, constants)
+        self.steps = ScriptSteps(points, self._input_arrays, outside)
         self._arrays_used: list[Array] = []
         self._model_used, self._parameters_used = points.model, ""
         self._internal_used, self._dt_used = points.internal, points.dt
@@ -72,12 +83,21 @@ class QuadratureState(fem.Function):
         D = [[column.get((v, w)) or column[w, v] for w in components] for v in components]
         return [count + self.components.index(v) for v in components], D
 
+    def strain(self) -> Array:
+        """Return the stored E, (cells, points, components)."""
+        return self.x.array.reshape(-1, self.width)[self.rows, : len(self.components)]
+
     def update(self) -> None:
         """Evaluate the model at the current inputs, and store its response. Collective."""
         self.unchecked = False
         with together(self.points.mesh.comm):
             self._follow()
             self._evaluate()
+
+    def begin_step(self) -> None:
+        """Begin a script's next time step, unless it has begun, and update. Collective."""
+        self.steps.begin()
+        self.update()
 
     def require_fresh(self) -> None:
         """Update, unless nothing has changed since the last time. Collective."""
@@ -117,6 +137,7 @@ class QuadratureState(fem.Function):
         )
         table = self.x.array.reshape(-1, self.width)
         self._arrays_used, self._failed = [], True
+        self.steps.require_dt()
         for batch in self.points.batches():
             C, psi, S, D = self.points.response(batch)
             C, S, D = (np.ascontiguousarray(x).reshape(psi.size, -1) for x in (C, S, D))
@@ -125,17 +146,16 @@ class QuadratureState(fem.Function):
         self._failed = False
 
     def _follow(self) -> None:
-        """Bring up to date the inputs that come from other materials: the model, or their stresses."""
+        """Bring up to date the inputs that come from elsewhere: another material's model or stress, and dt."""
         if self.follows is not None and self.follows.model is not self.points.model:
+            if self.follows.model.has_memory:
+                raise hk.InputError(NO_COPY)
             self.points.replace_model(self.follows.model)
         for function in self.functions:
             if isinstance(function, QuadratureState):
                 function.refresh()
-
-    def _input_arrays(self) -> list[Array]:
-        """Return the arrays that the model's inputs are computed from: coordinates, functions, constants."""
-        values = (constant.value for constant in self._constants)
-        return [self.points.mesh.geometry.x, *(f.x.array for f in self.functions), *values]
+        if self.in_script:
+            self.steps.set_time()
 
     def _record_inputs(self) -> None:
         """Keep a copy of the current inputs, for `_moved_here`."""
@@ -154,6 +174,13 @@ class QuadratureState(fem.Function):
             and _parameters(model) == self._parameters_used
             and all(map(np.array_equal, self._arrays_used, self._input_arrays()))
         )
+
+
+def _input_arrays(
+    points: QuadraturePoints, functions: list[fem.Function], constants: list[fem.Constant]
+) -> list[Array]:
+    """Return the arrays that a model's inputs are computed from: coordinates, functions, constants."""
+    return [points.mesh.geometry.x, *(f.x.array for f in functions), *(c.value for c in constants)]
 
 
 def _parameters(model: hk.Material) -> str:

@@ -25,14 +25,15 @@ def attach(problem: Problem, state: QuadratureState, raise_on_divergence: bool) 
     """
     if isinstance(problem, NewtonSolverNonlinearProblem):
         for each in _prepare_forms(state, [problem.L, problem.a]):
-            before_assembly(problem, each.update, each.require_fresh)
+            each.steps.attached = True
+            before_assembly(problem, each.begin_step, each.require_fresh)
         return
     if isinstance(problem, NonlinearProblem):
         forms = [problem.F, problem.J, getattr(problem, "preconditioner", None)]
         states, snes = _prepare_forms(state, forms), problem.solver
         hooks = SnesHooks.of(snes)
         hooks.history = hooks.history or _history_of(problem)
-        around_solve(problem, hooks.install, hooks.check_result)
+        around_solve(problem, hooks.before_solve, hooks.check_result)
     elif isinstance(problem, PETSc.SNES):
         if volume.lacks_constraint(state):
             raise hk.InputError(volume.UNCONSTRAINED)
@@ -46,6 +47,8 @@ def attach(problem: Problem, state: QuadratureState, raise_on_divergence: bool) 
     hooks.install(snes)
     hooks.raise_on_divergence = raise_on_divergence
     _add_new(hooks.states, states)
+    for each in states:
+        each.steps.attached = True
     if problem is snes:
         hooks.monitor_bare(snes)
 

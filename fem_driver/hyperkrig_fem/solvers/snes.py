@@ -81,6 +81,12 @@ class SnesHooks:
         if (objective := snes.getObjective()) is not None and objective[0] != self._objective:
             snes.setObjective(self._objective, args=(_Callback(*objective),))
 
+    def before_solve(self, snes: PETSc.SNES) -> None:
+        """Wrap the callbacks, and begin the materials' time step."""
+        self.install(snes)
+        for state in self.states:
+            state.steps.begin_solve()
+
     def monitor_bare(self, snes: PETSc.SNES) -> None:
         """Check the solutions of a bare SNES from a monitor, and let PETSc raise on divergence."""
         if not self.bare:
@@ -121,6 +127,7 @@ class SnesHooks:
 
     def _residual(self, snes: PETSc.SNES, x: PETSc.Vec, b: PETSc.Vec, wrapped: _Callback) -> None:
         """Assemble the residual. At an inadmissible state it is infinite, so a line search can backtrack."""
+        self._begin_step(snes, x)
         try:
             self._evaluate(x, wrapped, partial(wrapped, snes, x, b))
             self._last_was_inadmissible = False
@@ -133,11 +140,23 @@ class SnesHooks:
 
     def _objective(self, snes: PETSc.SNES, x: PETSc.Vec, wrapped: _Callback) -> float | None:
         """Evaluate the script's objective function, which is infinite at an inadmissible state."""
+        self._begin_step(snes, x)
         try:
             return self._evaluate(x, wrapped, partial(wrapped, snes, x))
         except Inadmissible as error:
             self._inadmissible = str(error)
             return np.inf
+
+    def _begin_step(self, snes: PETSc.SNES, x: PETSc.Vec) -> None:
+        """Begin the materials' time step, unless the script only evaluates a solve that has ended."""
+        if snes.getConvergedReason() != PETSc.SNES.ConvergedReason.ITERATING:
+            return
+        try:
+            for state in self.states:
+                state.steps.begin_solve()
+        except hk.InputError:
+            unlock(x)
+            raise
 
     def _evaluate(
         self, x: PETSc.Vec, wrapped: _Callback, call: Callable[[], float | None]

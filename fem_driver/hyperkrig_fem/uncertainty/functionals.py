@@ -35,7 +35,8 @@ def error_bar(
     It covers the uncertainty of the learned `QuadratureMaterial`s in the problem and the functionals, to
     first order, and neither the mesh's nor the loads'. It warns if the state is outside the training
     data, and of uncertainty that it leaves out: that of a `formula`, and of the script's history
-    variables. It costs one tangent, and one linear solve for each functional.
+    variables. It costs one tangent, and one linear solve for each functional. It refuses a material
+    with memory.
     """
     listed = isinstance(functional, list | tuple)
     functionals = list(functional) if listed else [functional]
@@ -69,9 +70,23 @@ def _check(functionals: list[ufl.Form], problem: NonlinearProblem) -> list[Quadr
             "The problem holds no QuadratureMaterial, and a formula does not carry its model's "
             "uncertainty. Use one, or solve with model.draw(seed) for several seeds."
         )
+    states |= {id(s): s for f in functionals for s in states_in(f)}
+    if any(map(_has_memory, states.values())):
+        raise hk.InputError(
+            "error_bar sees only the last solve, but a material with memory carries its uncertainty "
+            "through the whole history. For each of model.perturbations(size), call material.reset(), "
+            "assign material.model and solve the history again. The standard deviation is the norm of "
+            "the result's changes, divided by size."
+        )
     if problem.solver.getConvergedReason() <= 0:
         raise hk.InputError("The problem has not been solved. Call problem.solve() first.")
-    return list((states | {id(s): s for f in functionals for s in states_in(f)}).values())
+    return list(states.values())
+
+
+def _has_memory(state: QuadratureState) -> bool:
+    """Return whether a material, or another among its inputs, has memory."""
+    inputs = (f for f in state.functions if isinstance(f, QuadratureState))
+    return state.points.model.has_memory or any(map(_has_memory, inputs))
 
 
 def _covariance(

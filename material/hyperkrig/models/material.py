@@ -92,6 +92,12 @@ class Material(TimeStepping):
             'or train with method="energy".'
         )
 
+    def symbolic_instantaneous(
+        self, parameters: Mapping[str, Scalar | float] | None = None
+    ) -> Description:
+        """Return the formula that `symbolic` does, for the virgin material in a step that takes no time."""
+        return self.symbolic(parameters)
+
     def relaxed(self) -> "Material":
         """Return the elastic material that this one is when it is virgin and has relaxed."""
         return self

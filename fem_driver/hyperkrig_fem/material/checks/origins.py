@@ -87,6 +87,19 @@ def _warn_if_unchecked(state: QuadratureState) -> None:
 
     This is the last chance to tell a script that neither attaches, updates nor checks its material.
     """
+    steps = state.steps
+    if (
+        state.in_script
+        and state.points.model.has_memory
+        and not (steps.attached or steps.supervised)
+    ):
+        steps.supervised = True
+        warnings.warn(
+            "A material with memory was never committed, so each solve started from the virgin material. "
+            "Call material.check() and material.commit() after each converged step.",
+            RuntimeWarning,
+            stacklevel=1,
+        )
     if not state.unchecked:
         return
     state.unchecked = False

@@ -15,7 +15,7 @@ from ufl.corealg.traversal import unique_pre_traversal
 
 import hyperkrig as hk
 from hyperkrig_fem.compat.symbolic import on_replace
-from hyperkrig_fem.material.state import QuadratureState
+from hyperkrig_fem.material.state import NO_COPY, QuadratureState
 from hyperkrig_fem.runtime.errors import SolveError
 
 type Constructor = Callable[..., QuadratureState]
@@ -41,6 +41,8 @@ def _substitute(state: ufl.Coefficient, mapping: dict[Expr, Expr]) -> Expr:
     changes = {old: new for old, new in mapping.items() if old in parts and new is not old}
     if not changes:
         return state
+    if state.points.model.has_memory:
+        raise hk.InputError(NO_COPY)
     if not all(isinstance(old, Terminal) for old in changes):
         raise hk.InputError(
             "ufl.replace can exchange the functions and constants that a QuadratureMaterial depends "

@@ -34,7 +34,8 @@ def check(state: QuadratureState) -> float:
 
     A missing volume constraint raises `InputError`, and an inverted cell `SolveError`. Points outside
     the data, or a changed volume of an incompressible model, are treated as `state.outside` says. A
-    warning is not repeated until its cause has become markedly worse.
+    warning is not repeated until its cause has become markedly worse. With memory, a solution that takes
+    the place of an uncommitted one raises `InputError`.
     """
     points, comm = state.points, state.points.mesh.comm
     if volume.lacks_constraint(state):
@@ -61,6 +62,8 @@ def check(state: QuadratureState) -> float:
         text = " ".join(finding.message for finding in new.values())
         warn(comm, f"{text} This is repeated only if it gets twice as bad.", OutsideDataWarning)
         warned |= {kind: finding.size for kind, finding in new.items()}
+    if points.model.has_memory:
+        state.steps.converged(state.strain())
     return fraction
 
 

@@ -7,6 +7,7 @@ from numbers import Real
 
 from mpi4py import MPI
 
+import numpy as np
 import ufl
 from ufl.core.expr import Expr
 
@@ -17,7 +18,7 @@ from hyperkrig_fem.material.formula import algebra
 from hyperkrig_fem.material.formula.spot_check import check_tensor
 from hyperkrig_fem.material.formula.stop_gradient import to_second_order
 from hyperkrig_fem.material.kinematics import embedded
-from hyperkrig_fem.material.moduli import shear_modulus
+from hyperkrig_fem.material.moduli import shear_modulus, viscous_shear_modulus
 from hyperkrig_fem.runtime.arrays import PAIRS, Array
 
 _LARGEST_COSINE = 0.2
@@ -37,6 +38,7 @@ def formula(
     pressure: Expr | float | None = None,
     bulk_modulus: Expr | float | None = None,
     higher_derivatives: bool = False,
+    response: str | None = None,
 ) -> Expr:
     """Return the strain energy ψ as a UFL expression, with no state and nothing to attach.
 
@@ -59,13 +61,18 @@ def formula(
         higher_derivatives: Stress and tangent are always exact, but third derivatives of ψ are NaN
             unless this is set. Then give every measure a quadrature degree, and expect a large
             anisotropic model to take very long to compile.
+        response: A formula has no memory, so a model that has one needs this. "relaxed" is the virgin
+            material under an endlessly slow load, and "instantaneous" is it under a sudden one.
     """
     if not isinstance(model, hk.Material):
         raise hk.InputError(
             f"model is a {type(model).__name__}; pass a model from hyperkrig.train or "
             "hyperkrig.load, or a law from hyperkrig.laws."
         )
-    description = model.symbolic(_parameters(parameters))
+    _check_response(model, response)
+    sudden = response == "instantaneous"
+    describe = model.symbolic_instantaneous if sudden else model.relaxed().symbolic
+    description = describe(_parameters(parameters))
     C, J = _kinematics(F, C)
     fixed, varying, guard = _fibres(directions(fibres, model))
     # The energy's arguments are C − I in Voigt order, and the fibres' components if those vary.
@@ -77,7 +84,10 @@ def formula(
         psi = to_second_order(lambda at: description.derivatives(algebra, at, fixed), x)
     volumetric = _volumetric(J, pressure, bulk_modulus)
     if model.incompressible and bulk_modulus is None and _is_field(pressure):
-        volumetric += _AUGMENTATION * shear_modulus(model) / 2 * (J - 1) ** 2
+        viscous = (
+            viscous_shear_modulus(model, np.zeros(1))[0] if sudden and model.viscoelastic else 0
+        )
+        volumetric += _AUGMENTATION * (shear_modulus(model) + float(viscous)) / 2 * (J - 1) ** 2
     if model.incompressible and pressure is bulk_modulus is None and MPI.COMM_WORLD.rank == 0:
         warnings.warn(
             "This model is incompressible, so its energy does not resist a change of volume. Give "
@@ -85,6 +95,18 @@ def formula(
             stacklevel=2,
         )
     return marked(psi, model) + volumetric
+
+
+def _check_response(model: hk.Material, response: str | None) -> None:
+    """Raise `InputError` for an unknown response, or for a model with memory that is given none."""
+    if response not in (None, "relaxed", "instantaneous"):
+        raise hk.InputError(f'response is {response!r}; use "relaxed" or "instantaneous".')
+    if model.has_memory and response is None:
+        raise hk.InputError(
+            "This model has memory, which a formula cannot follow. Use a QuadratureMaterial, with dt and "
+            'commit(). Or ask for an elastic limit of the virgin material: response="relaxed" or '
+            'response="instantaneous".'
+        )
 
 
 def _kinematics(F: Expr | None, C: Expr | None) -> tuple[Expr, Expr]:

@@ -17,6 +17,7 @@ from hyperkrig.mechanics.tensors import Array, cauchy_green
 from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.material import Curve, States, chunks
 from hyperkrig.models.memory import directions
+from hyperkrig.models.memory.instantaneous import described_instantaneous
 from hyperkrig.models.memory.parameters import Memory
 from hyperkrig.models.memory.paths import LoadPath, checked_time
 from hyperkrig.models.memory.response import EnergyColumns, Gauges, HistoryResponse
@@ -24,6 +25,7 @@ from hyperkrig.models.model import Model, with_info
 from hyperkrig.models.stability import check_states
 from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
+from hyperkrig.symbolic.learned import described
 
 _CHUNK = 512
 """How many points have their equilibrium response in the cache at a time."""
@@ -85,6 +87,13 @@ class MemoryModel(EnergyModel):
             "This model has memory, so no formula of C gives its stress. Use model.relaxed() for the "
             "virgin material once it has relaxed."
         )
+
+    def symbolic_instantaneous(
+        self, parameters: Mapping[str, Scalar | float] | None = None
+    ) -> Description:
+        self._check_names(parameters)
+        parts = (described(self.symmetry, part) for part in self.energies)
+        return described_instantaneous(self.law, *parts)
 
     def dissipated_energy(self, state: ArrayLike) -> Array:
         state, law = self._checked_state(state), self.law

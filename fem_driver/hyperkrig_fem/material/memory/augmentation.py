@@ -1,7 +1,7 @@
 """The part of the mixed formulation's augmentation that relaxes as a viscoelastic material does.
 
 A fast step needs an augmentation as stiff as the viscous branches, and a slow one would lock with that.
-So each term (τ, μ) of the material's Prony series adds a Maxwell element on the volume defect g. Its
+So each term (τ, μ) of a Prony series of the material adds a Maxwell element on the volume defect g. Its
 elastic stretch q follows dq/dt = dg/dt − q / τ, and it lowers the pressure by a μ q. That law has no time
 step in it, and vanishes once the material has relaxed. It is integrated exactly for a g that is linear in time.
 
@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 from scipy.special import exprel
 
 import hyperkrig as hk
+from hyperkrig_fem.material.moduli import viscous_shear_modulus
 from hyperkrig_fem.runtime.arrays import Array
 
 
@@ -26,9 +27,9 @@ class ViscousAugmentation:
 
     def __init__(self, model: hk.Material, factor: float) -> None:
         self._times = times = model.relaxation_times
-        omega = np.geomspace(0.1 / times[-1], 10 / times[0], 8 * len(times))
-        x, loss = np.outer(omega, times), model.moduli(omega / (2 * np.pi))[1]
-        self._moduli = factor * nnls(x / (1 + x * x), loss)[0]
+        t = np.geomspace(0.1 * times[0], 3 * times[-1], 4 * len(times))
+        decays = np.exp(-np.outer(t, 1 / times))
+        self._moduli = factor * nnls(decays, viscous_shear_modulus(model, t))[0]
 
     def step(self, old: Array, dt: float) -> tuple[float, Array]:
         """Return k and r, for which the pressure falls by k g + r at the end of a step."""
