@@ -3,28 +3,25 @@
 It lies above `material/` and `solvers/`, because it needs both.
 """
 
-import numpy as np
 from dolfinx import fem
-from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.compat.submeshes import count_cells, matching_cells
+from hyperkrig_fem.compat.submeshes import matching_cells
 from hyperkrig_fem.material import fields
-from hyperkrig_fem.material.checks import solution, volume
+from hyperkrig_fem.material.checks import arguments, solution, volume
 from hyperkrig_fem.material.checks.origins import watch
 from hyperkrig_fem.material.checks.replacing import allow_replace
 from hyperkrig_fem.material.deformation import validation
 from hyperkrig_fem.material.fibres import FibreSpec, directions
-from hyperkrig_fem.material.kinematics import meshes_in
 from hyperkrig_fem.material.memory.script_steps import TimeStep
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import Indices
-from hyperkrig_fem.runtime.cells import cell_function, owned_cells
+from hyperkrig_fem.runtime.cells import cell_function
 from hyperkrig_fem.runtime.collective import together, warn
 from hyperkrig_fem.runtime.display import html_table
 from hyperkrig_fem.runtime.errors import Inadmissible
@@ -92,25 +89,25 @@ class QuadratureMaterial(MeshMaterial):
         incompressible: bool | None = None,
         outside: str = "warn",
     ) -> None:
-        _check_arguments(model, quadrature_degree, outside)
+        arguments.check(model, quadrature_degree, outside)
         if (F is None) == (C is None):
             raise hk.InputError("Give either F or C=, the deformation as a UFL expression.")
         given, is_C = (F, False) if C is None else (C, True)
         mesh = validation.checked_mesh(given, is_C, plane_stress)
         with together(mesh.comm):
-            own = _owned_among(mesh, cells)
+            own = arguments.owned_among(mesh, cells)
         validation.check_kinematics(given, is_C, plane_stress, mesh, own)
         constrained = model.incompressible if incompressible is None else incompressible
 
         def points_in(cells: Indices) -> QuadraturePoints:
-            arguments = mesh, quadrature_degree, cells, fibres, plane_stress, constrained
-            return QuadraturePoints(model, given, *arguments, is_C=is_C, parameters=parameters)
+            options = mesh, quadrature_degree, cells, fibres, plane_stress, constrained
+            return QuadraturePoints(model, given, *options, is_C=is_C, parameters=parameters)
 
         try:
             super().__init__(points_in(own), outside)
         except (hk.InputError, Inadmissible):
             used = given, directions(fibres, model), *scalars(parameters, model).values()
-            submeshes = _submeshes(mesh, [e for e in used if e is not None])
+            submeshes = arguments.submeshes_in(mesh, [e for e in used if e is not None])
             if cells is not None or not submeshes:
                 raise
             for submesh in submeshes:
@@ -183,7 +180,7 @@ class QuadratureMaterial(MeshMaterial):
         self.state.steps.repeat()
 
     def reset(self) -> None:
-        """Forget the history, so that the material is virgin again. The unknowns and `dt` stay as they are."""
+        """Make the material virgin again. The unknowns and `dt` stay as they are."""
         self.state.steps.reset()
 
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
@@ -274,43 +271,6 @@ class QuadratureMaterial(MeshMaterial):
         return {name: text for name, text in facts.items() if text}
 
 
-def _state_of_new(model: hk.Material, **arguments: object) -> QuadratureState:
+def _state_of_new(model: hk.Material, **given: object) -> QuadratureState:
     """Make a material, and return its state."""
-    return QuadratureMaterial(model, **arguments).state  # type: ignore[arg-type]
-
-
-def _check_arguments(model: object, degree: object, outside: str) -> None:
-    """Raise `InputError` for an argument that makes no sense."""
-    if not isinstance(model, hk.Material):
-        raise hk.InputError(
-            f"model is a {type(model).__name__}; open a file with hyperkrig_fem.load."
-        )
-    if not isinstance(degree, int | np.integer) or degree < 0:
-        raise hk.InputError(f"quadrature_degree is {degree!r}; it must be a whole number.")
-    if outside not in ("ignore", "warn", "raise"):
-        raise hk.InputError(f'outside is {outside!r}; use "ignore", "warn" or "raise".')
-
-
-def _submeshes(mesh: Mesh, expressions: list[Expr]) -> list[Mesh]:
-    """Return the smaller meshes of the same kind of cell on which the expressions have fields."""
-    element = mesh.ufl_domain().ufl_coordinate_element()
-    return [
-        other
-        for other in meshes_in(expressions)
-        if other.ufl_domain().ufl_coordinate_element() == element
-        and count_cells(other) < count_cells(mesh)
-    ]
-
-
-def _owned_among(mesh: Mesh, cells: ArrayLike | None) -> Indices:
-    """Return those of `cells` that this rank owns. Ghost cells are dropped, so that none counts twice."""
-    owned = owned_cells(mesh)
-    if cells is None:
-        return owned
-    cells = np.asarray(cells)
-    present = len(owned) + mesh.topology.index_map(mesh.topology.dim).num_ghosts
-    if cells.size and (cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= present):
-        raise hk.InputError(
-            "cells must be indices of this rank's cells, such as cell_tags.find(1)."
-        )
-    return owned[np.isin(owned, cells)]
+    return QuadratureMaterial(model, **given).state  # type: ignore[arg-type]

@@ -48,7 +48,7 @@ class ModelInputs:
     def evaluate[T](self, method: Callable[..., T], *args: object, **options: object) -> T:
         """Call a model's method at these inputs, as in `inputs.evaluate(model.in_domain)`.
 
-        Further arguments follow C. A method of C alone knows no history: it gives the virgin, relaxed material.
+        Further arguments follow C. A method of C alone gives the virgin, relaxed material.
         """
         if self.parameters:
             options["parameters"] = self.parameters

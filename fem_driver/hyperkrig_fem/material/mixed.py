@@ -38,7 +38,7 @@ limit of 46 % compression, and not 20 %. Linear cells need less, and lock sooner
 _MOST_AT_REST = 1.0
 """The most that a − b may be. Small strains need little, and more would stiffen a coarse mesh."""
 _MOST_VISCOUS = 3.0
-"""The most that the viscous branches' factor may be. It does not grow with strain, and 3 reaches Biot's limit."""
+"""The most that a may be for the viscous branches, whose share does not grow with strain."""
 _ROW, _COLUMN = np.array(PAIRS).T
 _TOLERANCE = 1e-7
 """A correction of θ this small is applied to first order, which leaves an error of its square."""

@@ -14,10 +14,10 @@ from hyperkrig_fem.material.fibres import Fibres, FibreSpec
 from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.material.kernels import cauchy_green
 from hyperkrig_fem.material.kinematics import compile_at, is_axisymmetric
+from hyperkrig_fem.material.memory.augmentation import variable_count
 from hyperkrig_fem.material.mixed import MixedEnergy
 from hyperkrig_fem.material.parameters import ParameterSpec, PointParameters
 from hyperkrig_fem.material.plane_stress import condense
-from hyperkrig_fem.material.memory.augmentation import variable_count
 from hyperkrig_fem.runtime.arrays import Array, Indices, point
 from hyperkrig_fem.runtime.cells import centres
 from hyperkrig_fem.runtime.collective import warm_up

@@ -146,7 +146,7 @@ class QuadratureState(fem.Function):
         self._failed = False
 
     def _follow(self) -> None:
-        """Bring up to date the inputs that come from elsewhere: another material's model or stress, and dt."""
+        """Bring up to date what comes from elsewhere: another material's model or stress, and dt."""
         if self.follows is not None and self.follows.model is not self.points.model:
             if self.follows.model.has_memory:
                 raise hk.InputError(NO_COPY)

@@ -3,7 +3,7 @@
 A fast step needs an augmentation as stiff as the viscous branches, and a slow one would lock with that.
 So each term (τ, μ) of a Prony series of the material adds a Maxwell element on the volume defect g. Its
 elastic stretch q follows dq/dt = dg/dt − q / τ, and it lowers the pressure by a μ q. That law has no time
-step in it, and vanishes once the material has relaxed. It is integrated exactly for a g that is linear in time.
+step in it, and vanishes once the material has relaxed. A step is exact if g is linear in time.
 
 The internal variables at a point are g, and then q for each relaxation time.
 """

@@ -86,7 +86,7 @@ class ScriptSteps:
 
     def begin(self) -> None:
         """Begin the next step, unless it has begun."""
-        self._begun = True
+        self._begun = self._awaits_solution = True
 
     def begin_solve(self) -> None:
         """Begin the next step for a solver that will report its convergence, or raise `InputError`."""
@@ -100,7 +100,7 @@ class ScriptSteps:
         self._converged = None
 
     def set_time(self) -> None:
-        """Give the points the time since the last commit, which is NaN if it needs a valid dt and has none."""
+        """Give the points the time since the last commit, which is NaN for want of a valid dt."""
         viscoelastic = self._points.model.viscoelastic
         if viscoelastic and not self._begun:
             self._begun = self._changed_since(self._at_commit)
@@ -113,11 +113,11 @@ class ScriptSteps:
 
     def converged(self, strain: Array) -> None:
         """Take note of a converged solution, and raise if it replaces an uncommitted one. Collective."""
-        points, comm, solved = self._points, self._points.mesh.comm, self._solving
+        points, comm, solved = self._points, self._points.mesh.comm, self._awaits_solution
         self.supervised = True
         self._check_times(strain)
         earlier, self._converged = self._converged, (self._copy_of_inputs(), points.dt)
-        self._solving = False
+        self._solving = self._awaits_solution = False
         if earlier is None:
             return
         if comm.allreduce(self._changed_since(earlier[0]) or points.dt != earlier[1], MPI.LOR):
@@ -159,7 +159,7 @@ class ScriptSteps:
         self._begun = self.dt is not None
 
     def _end_step(self) -> None:
-        self._begun = self._solving = False
+        self._begun = self._solving = self._awaits_solution = False
         self._converged: tuple[list[Array], float] | None = None
         self._at_commit = self._copy_of_inputs()
 

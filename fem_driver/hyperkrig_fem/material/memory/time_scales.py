@@ -4,14 +4,15 @@ from mpi4py import MPI
 
 import numpy as np
 
+import hyperkrig as hk
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.collective import reduced
 
 _FAR = 10.0
 """The factor beyond the tested times from which a history counts as untested."""
-_LEAST_CHANGE = 1e-3
-"""A step that changes the strain by a smaller share of its peak is no sign of a fast rate."""
+_LEAST_CHANGE = 1e-6
+"""A step that changes the strain by a smaller share of its peak may be only Newton's error."""
 
 
 class TimeScales:
@@ -29,18 +30,24 @@ class TimeScales:
     def untested(self, strain: Array) -> str | None:
         """Return a message if the step of `points.dt` to this strain is far from the tests. Collective.
 
-        The step's time scale is the time that its fastest point would take to reach the peak strain.
+        As in `tested_times`, a rate's time scale is the time for a twentieth of the tests' strain. In a
+        vibration that is smaller than that, it is the time for the amplitude.
         """
-        points = self._points
-        shortest, longest = getattr(points.model, "tested_times", (0.0, np.inf))
+        points, model = self._points, self._points.model
+        assert isinstance(model, hk.Model)
+        shortest, longest = getattr(model, "tested_times", (0.0, np.inf))
         tested = f"but the model's tests show only times from {shortest:.3g} to {longest:.3g} s."
         advice = "Check that dt is in seconds, and see the bands of model.curve_std at such times."
         if (elapsed := self._elapsed + points.dt) > _FAR * longest:
             return f"The history has lasted {elapsed:.3g} s, {tested} {advice}"
-        own = np.abs(strain).max(initial=self._peak), np.abs(strain - self._strain).max(initial=0)
-        peak, change = reduced(points.mesh.comm, own, MPI.MAX)
-        if change > _LEAST_CHANGE * peak and (scale := points.dt * peak / change) < shortest / _FAR:
-            return (
-                f"At this step's rate the whole strain would take {scale:.3g} s, {tested} {advice}"
-            )
+        own = (
+            np.abs(strain).max(initial=0),
+            np.abs(strain - self._strain).max(initial=0),
+            self._peak,
+        )
+        now, change, peak = reduced(points.mesh.comm, own, MPI.MAX)
+        span = np.abs(model.data.C - np.eye(3)).max() / 2 / 20
+        span = min(span, peak) if now < peak else span
+        if change > _LEAST_CHANGE * peak and (scale := points.dt * span / change) < shortest / _FAR:
+            return f"The strain rate has a time scale of {scale:.3g} s, {tested} {advice}"
         return None

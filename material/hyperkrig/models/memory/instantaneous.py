@@ -14,7 +14,7 @@ from hyperkrig.symbolic.description import Description
 def described_instantaneous(
     law: MemoryLaw, distortional: Description, volumetric: Description
 ) -> Description:
-    """Return the instantaneous energy, from the two parts of the equilibrium's, which share their invariants."""
+    """Return the instantaneous energy, from the equilibrium's two parts, which share their invariants."""
     modulus, share, s = float(law.network_moduli.sum()), float(law.energy_shares.sum()), law.s
 
     def formula[T: Scalar](algebra: Algebra[T], /, *invariants: T) -> T:
