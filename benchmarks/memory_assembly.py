@@ -3,11 +3,13 @@
 The peer has the tutorial's neo-Hookean law, and the first-order update of Shutov, Landgraf & Ihlemann
 (2013), with each branch's viscous strain in a quadrature function. Both are timed in the second step
 of a history. The peer's time leaves out the update of those functions, and ours the commit.
+Arguments may name some of the meshes. The peer takes minutes to compile.
 """
 
 import harness  # isort: skip
 import blocks  # isort: skip
 
+import sys
 from dataclasses import fields
 
 from mpi4py import MPI
@@ -111,4 +113,4 @@ header = [
     "`QuadratureMaterial`, as a ratio",
     "Difference of the residuals",
 ]
-harness.table(header, [[name, *measure(model, *each)] for name, each in MESHES.items()])
+harness.table(header, [[name, *measure(model, *MESHES[name])] for name in sys.argv[1:] or MESHES])

@@ -17,7 +17,7 @@ PAIRS = [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]
 
 
 def energy(C, kappa):
-    """Ψ as `mixed.py` defines it, with μ = 1 and an augmentation of 3."""
+    """Ψ as `mixed/energy.py` defines it, with μ = 1 and an augmentation of 3."""
     J = np.sqrt(np.linalg.det(C))
     C_bar = C / J ** (2 / 3)
 

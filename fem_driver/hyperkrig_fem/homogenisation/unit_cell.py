@@ -48,10 +48,10 @@ class UnitCell:
         *,
         degree: int | None = None,
     ) -> None:
-        for group, material in phases.items():
+        for name, material in phases.items():
             if material.has_memory:
                 raise hk.InputError(
-                    f"{mesh}: the phase {group!r} has memory, but a UnitCell gives the stress of F "
+                    f"{mesh}: the phase {name!r} has memory, but a UnitCell gives the stress of F "
                     "alone. For the long-term response, use model.relaxed()."
                 )
         source = MeshSource(f"{mesh}:", Path(mesh), [], None, False, "none", {})

@@ -127,7 +127,7 @@ def eliminate_volume(
     change: Array,
     defect: Array,
 ) -> None:
-    """Turn a model's S̃ (n, 6) and D̃ (n, 6, 6) at C̃ = r C into those of `mixed.py`'s Ψ, in place.
+    """Turn a model's S̃ (n, 6) and D̃ (n, 6, 6) at C̃ = r C into those of `mixed/energy.py`'s Ψ, in place.
 
     It takes one Newton step for θ, which is exact unless the response to volume is the model's `own`.
     That step goes to `change`, and g, dg/dE and dg/dp after it to `defect` (n, 8). With B = C⁻¹,

@@ -14,8 +14,8 @@ from hyperkrig_fem.material.fibres import Fibres, FibreSpec
 from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.material.kernels import cauchy_green
 from hyperkrig_fem.material.kinematics import compile_at, is_axisymmetric
-from hyperkrig_fem.material.memory.augmentation import variable_count
 from hyperkrig_fem.material.mixed import MixedEnergy
+from hyperkrig_fem.material.mixed.viscous_augmentation import variable_count
 from hyperkrig_fem.material.parameters import ParameterSpec, PointParameters
 from hyperkrig_fem.material.plane_stress import condense
 from hyperkrig_fem.runtime.arrays import Array, Indices, point

@@ -26,7 +26,7 @@ from hyperkrig_fem.runtime.vectors import assembled, marked
 class VolumeConstraint(Contribution):
     """The equation J − θ = 0 on one material's cells, with the pressure p as its Lagrange multiplier.
 
-    `material/mixed.py` has the formulation. The stress that the pressure adds is in the material's own
+    `material/mixed/` has the formulation. The stress that the pressure adds is in the material's own
     state, and so in `InternalForces`, which must be updated first.
 
     Args:

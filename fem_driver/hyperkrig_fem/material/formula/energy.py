@@ -25,7 +25,7 @@ _LARGEST_COSINE = 0.2
 """The largest cosine between two material axes, the same as `Symmetry.frames` accepts."""
 
 _AUGMENTATION = 3.0
-"""The κa of `material/mixed.py` over the shear modulus. It is constant here, which keeps the form small."""
+"""The κa of `material/mixed/` over the shear modulus. It is constant here, which keeps the form small."""
 
 
 def formula(

@@ -1,6 +1,5 @@
-"""What a material with memory needs beyond the internal variables that `QuadraturePoints` keeps.
+"""A script's way through the history of a material with memory.
 
-augmentation.py  the mixed formulation's augmentation, which relaxes with the material
-script_steps.py  when a script's time steps begin and end, and its forgotten `dt` or `commit()`
-time_scales.py   whether a script's rates and times are far from those of the tests
+`script_steps.py` tells when a time step begins, and catches a forgotten `dt` or `commit()`.
+`time_scales.py` compares the rates and times with those of the tests.
 """

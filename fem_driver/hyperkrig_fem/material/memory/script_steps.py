@@ -65,6 +65,15 @@ class ScriptSteps:
         supervised: Whether a solve has ever been checked or committed.
     """
 
+    _begun: bool
+    """Whether the next step has begun."""
+    _awaits_solution: bool
+    """Whether the script has started on a solution since the last one was checked."""
+    _solving: bool
+    """Whether a solver that reports its convergence has started, and has not converged."""
+    _converged: tuple[list[Array], float] | None
+    """The inputs and the dt of this step's converged solution."""
+
     def __init__(
         self, points: QuadraturePoints, inputs: Callable[[], list[Array]], outside: str
     ) -> None:
@@ -160,7 +169,7 @@ class ScriptSteps:
 
     def _end_step(self) -> None:
         self._begun = self._solving = self._awaits_solution = False
-        self._converged: tuple[list[Array], float] | None = None
+        self._converged = None
         self._at_commit = self._copy_of_inputs()
 
     def _check_times(self, strain: Array) -> None:
