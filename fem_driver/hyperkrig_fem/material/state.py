@@ -119,7 +119,8 @@ class QuadratureState(fem.Function):
         self._follow()
         if not self._moved_here():
             return None
-        self.unchecked = True
+        # A commit leaves the solution as it was checked.
+        self.unchecked = self.unchecked or not self._same_inputs()
         try:
             self._evaluate()
         except (SolveError, hk.InputError) as error:
@@ -164,13 +165,17 @@ class QuadratureState(fem.Function):
         self._internal_used, self._dt_used = self.points.internal, self.points.dt
 
     def _moved_here(self) -> bool:
-        """Return whether an input on this rank differs from those that the rows were filled from."""
+        """Return whether the rows on this rank were filled from other inputs, or another history."""
+        points = self.points
+        same_time = points.dt == self._dt_used or not points.model.viscoelastic
+        return not (points.internal is self._internal_used and same_time and self._same_inputs())
+
+    def _same_inputs(self) -> bool:
+        """Return whether the model and the input arrays are those that the rows were filled from."""
         model = self.points.model
-        return not (
+        return bool(
             self._arrays_used
             and model is self._model_used
-            and self.points.internal is self._internal_used
-            and (self.points.dt == self._dt_used or not model.viscoelastic)
             and _parameters(model) == self._parameters_used
             and all(map(np.array_equal, self._arrays_used, self._input_arrays()))
         )

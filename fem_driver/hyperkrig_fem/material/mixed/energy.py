@@ -13,7 +13,7 @@ The last term is an augmentation: it is zero for the exact solution. Without it,
 the pressure's space cannot see have no stiffness at all, and a compressed body buckles into them at far
 less than its true load. With a large κa the elements would lock again, but the κa that is needed grows with
 the stress. So κa = μ (a (Ī1 / 3)² − b), with the shear modulus μ at rest and the numbers a and b below.
-With memory, μ is that of the relaxed material, and `viscous_augmentation.py` adds the viscous branches' share.
+With memory, μ is the relaxed material's, and `viscous_augmentation.py` adds the viscous branches' share.
 """
 
 import basix
