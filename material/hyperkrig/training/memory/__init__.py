@@ -8,5 +8,6 @@ ordinary training for a few tests, on the equilibrium stresses that the first on
     prior.py         the relaxation times, and the prior on the memory's parameters
     fit.py           the most probable memory by Gauss–Newton, and samples around it
     selection.py     which kinds of memory the data demand
-    train.py         the alternation, and the final posterior. Start reading there
+    posterior.py     the final model, with its uncertainty
+    train.py         the alternation. Start reading there
 """

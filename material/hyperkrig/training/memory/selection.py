@@ -29,17 +29,7 @@ def demanded(fit: MemoryFit, large_strains: bool) -> MemoryFit:
     if large_strains and fit.prior.has("network"):
         networks = replace(fit.prior, template=replace(fit.prior.template, maxwell=False))
         linear = _settled(replace(fit, prior=networks.including("q")))
-        flowing, is_flow = (
-            replace(linear, prior=linear.prior.including("c", "p")),
-            fit.prior.names == "c",
-        )
-        starts = (
-            replace(flowing, x=np.where(is_flow, c / fit.prior.medians, linear.x)) for c in _FLOWS
-        )
-        flowing = _settled(
-            min((start.improved(5) for start in starts), key=lambda own: own.objective)
-        )
-        fit = _better(fit, _better(linear, flowing))
+        fit = _better(fit, _better(linear, _with_flow(linear)))
         richer = [_with_energy_branches(own) for own in ([fit] if fit is linear else [fit, linear])]
         fit = _better(fit, min(richer, key=lambda own: own.errors.misfit))
     for names in (["depth"], ["network", "energy"]):
@@ -49,13 +39,18 @@ def demanded(fit: MemoryFit, large_strains: bool) -> MemoryFit:
     return fit
 
 
+def _with_flow(fit: MemoryFit) -> MemoryFit:
+    prior = fit.prior.including("c", "p")
+    starts = (np.where(prior.names == "c", c / prior.medians, fit.x) for c in _FLOWS)
+    trials = (replace(fit, prior=prior, x=x).improved(5) for x in starts)
+    return _settled(min(trials, key=lambda own: own.objective))
+
+
 def _with_energy_branches(fit: MemoryFit) -> MemoryFit:
     prior = fit.prior.including("energy", "s", "onset")
-    return (
-        _settled(replace(fit, prior=prior, anchor=(fit.level, _KEPT_LEVEL)))
-        if prior.has("energy")
-        else fit
-    )
+    if not prior.has("energy"):
+        return fit
+    return _settled(replace(fit, prior=prior, anchor=(fit.level, _KEPT_LEVEL)))
 
 
 def _settled(fit: MemoryFit) -> MemoryFit:

@@ -1,7 +1,7 @@
-"""Training with memory: the alternation between the memory and the equilibrium, and the final posterior."""
+"""Training with memory: the alternation between the memory and the equilibrium."""
 
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,22 +10,19 @@ from hyperkrig.experiments.data import DMA_AMPLITUDE, Data, joined
 from hyperkrig.experiments.modes import HomogeneousTest
 from hyperkrig.mechanics.symmetry import Symmetry
 from hyperkrig.mechanics.tensors import Array
-from hyperkrig.models.energy import EnergyModel
 from hyperkrig.models.material import Material
 from hyperkrig.models.memory.model import MemoryModel
-from hyperkrig.models.memory.parameters import Memory, Shapes
+from hyperkrig.models.memory.parameters import Memory
 from hyperkrig.models.model import TrainingSettings
-from hyperkrig.models.posterior import FactorBlock, Posterior
-from hyperkrig.training import constants
+from hyperkrig.models.posterior import Posterior
 from hyperkrig.training.energy_model import EnergyTraining
-from hyperkrig.training.measurements import TractionFreeData, compare, misfit
+from hyperkrig.training.measurements import TractionFreeData, compare
 from hyperkrig.training.memory import selection
 from hyperkrig.training.memory.fit import MemoryFit
 from hyperkrig.training.memory.observations import Errors, HistoryObservations, is_table, tests_of
+from hyperkrig.training.memory.posterior import final_model, with_memory
 from hyperkrig.training.memory.prior import MemoryPrior, tested_times
-from hyperkrig.training.parametric.curves import NOTABLE
 
-_SAMPLES = 128
 _FIRST_SHARE, _FIRST_SPREAD = 0.6, 0.7
 """The share of a viscoelastic test's stress that is first taken for its equilibrium, and the standard
 deviation of its logarithm."""
@@ -46,39 +43,42 @@ def train_memory(
             "use mullins alone."
         )
 
-    def equilibrium(curves: Sequence[Data], start: EnergyTraining | None = None) -> EnergyTraining:
-        own, few_tests = joined(curves), replace(settings, prior="parametric")
-        return EnergyTraining.of(
-            own, own, symmetry, few_tests, False, start.parametric if start else None
-        )
+    few_tests = replace(settings, prior="parametric")
 
-    trained = equilibrium([_first_guess(test, settings.viscoelastic) for test in tests])
-    observed = HistoryObservations.of(tests, trained.model, isochoric)
-    prior = _prior(observed, trained, tested).including(
-        "network", *["depth", "m", "beta"] * settings.mullins
-    )
-    assert trained.parametric
-    errors, x = Errors.of(observed, None), np.ones(len(prior.free))
-    anchor = float(trained.model.energy(prior.template.reference)), _FIRST_SPREAD
-    fit = MemoryFit.start(observed, errors, trained.parametric, prior, x, anchor).improved(10)
-    timed = any(np.isfinite(test.time).all() for test in tests)
-    fit = selection.demanded(fit.with_own_errors().improved(10).with_own_errors(), timed)
+    def equilibrium(curves: Sequence[Data], start: EnergyTraining | None) -> EnergyTraining:
+        own, parametric = joined(curves), start.parametric if start else None
+        return EnergyTraining.of(own, own, symmetry, few_tests, False, parametric)
+
+    trained = equilibrium([_first_guess(test, settings.viscoelastic) for test in tests], None)
+    fit = _first_fit(tests, trained, tested)
     if not fit.prior.free.any():
         return None
     for last in (False, True):
         model = _certain(trained, fit)
-        trained = equilibrium(
-            _equilibrium_curves(fit, model.relaxed(), isochoric), trained if last else None
-        )
+        curves = _equilibrium_curves(fit, model.relaxed(), isochoric)
+        trained = equilibrium(curves, trained if last else None)
         assert trained.parametric
         observed = HistoryObservations.of(tests, model, isochoric)
-        errors = Errors.of(
-            observed, fit.residual if len(observed.values) == len(fit.residual) else None
-        )
+        same_gauges = len(observed.values) == len(fit.residual)
+        errors = Errors.of(observed, fit.residual if same_gauges else None)
         fit = MemoryFit.start(observed, errors, trained.parametric, fit.prior, fit.x, fit.anchor)
         fit = fit.improved().with_own_errors()
         fit = fit.improved() if last else selection.with_own_times(fit)
-    return _with_posterior(trained, fit, data if len(data) <= stored_rows else joined(tests))
+    return final_model(trained, fit, data if len(data) <= stored_rows else joined(tests))
+
+
+def _first_fit(tests: Sequence[Data], trained: EnergyTraining, tested: Array) -> MemoryFit:
+    """Fit the memory about a rough equilibrium, and choose its kinds."""
+    assert trained.parametric
+    settings = trained.model.settings
+    observed = HistoryObservations.of(tests, trained.model, settings.incompressible)
+    softening = ["depth", "m", "beta"] if settings.mullins else []
+    prior = _prior(observed, trained, tested).including("network", *softening)
+    errors, x = Errors.of(observed, None), np.ones(len(prior.free))
+    anchor = float(trained.model.energy(prior.template.reference)), _FIRST_SPREAD
+    fit = MemoryFit.start(observed, errors, trained.parametric, prior, x, anchor).improved(10)
+    timed = any(np.isfinite(test.time).all() for test in tests)
+    return selection.demanded(fit.with_own_errors().improved(10).with_own_errors(), timed)
 
 
 def _first_guess(test: Data, viscoelastic: bool) -> Data:
@@ -114,12 +114,7 @@ def _prior(observed: HistoryObservations, trained: EnergyTraining, tested: Array
 def _certain(trained: EnergyTraining, fit: MemoryFit) -> MemoryModel:
     """Return the fit as a material without uncertainty."""
     posterior = Posterior.certain(fit.energy.weights @ fit.amounts)
-    return _joined(replace(trained.model, posterior=posterior), fit.memory)
-
-
-def _joined(equilibrium: EnergyModel, memory: Memory) -> MemoryModel:
-    own = {field.name: getattr(equilibrium, field.name) for field in fields(equilibrium)}
-    return MemoryModel(**own, memory=memory)
+    return with_memory(replace(trained.model, posterior=posterior), fit.memory)
 
 
 def _equilibrium_curves(fit: MemoryFit, relaxed: Material, isochoric: bool) -> list[Data]:
@@ -136,92 +131,3 @@ def _equilibrium_curves(fit: MemoryFit, relaxed: Material, isochoric: bool) -> l
         curve.stress = np.where(np.isnan(curve.stress), np.nan, stress.reshape(-1, 3, 3))
         curves.append(curve[np.abs(solved.C - np.eye(3)).max(axis=(1, 2)) > 1e-7])
     return curves
-
-
-def _with_posterior(trained: EnergyTraining, fit: MemoryFit, data: Data) -> MemoryModel:
-    """Return the final model, whose posterior has the equilibrium's columns and then the memory's."""
-    assert trained.parametric
-    fit, parameters, weights = fit.sampled(_SAMPLES)
-    parametric = replace(trained.parametric, mean=fit.energy.weights @ fit.amounts)
-    model, memory, errors = (
-        replace(trained, parametric=parametric).finished(),
-        fit.memory,
-        fit.with_own_errors().errors,
-    )
-    own, isochoric = model.posterior, model.settings.incompressible
-    offsets = _offsets(fit)
-    scatter = float(np.linalg.norm([*offsets.values()]) / max(len(offsets) - 1, 1) ** 0.5)
-    of_history = _new_history(memory, errors.assumed, scatter)
-    sampled = [x.T / np.sqrt(_SAMPLES) for x in (weights, parameters)]
-    of_memory = np.hstack(
-        [np.zeros((len(memory.mean), len(own.columns))), sampled[1], of_history[1:]]
-    )
-    factor = np.hstack([own.factor, sampled[0], np.outer(own.mean, of_history[0])])
-    names = [FactorBlock.MEMORY.value] * _SAMPLES + [FactorBlock.HISTORY.value] * of_history.shape[
-        1
-    ]
-    noise = replace(
-        own.noise,
-        scatter=scatter,
-        std=errors.noise * float(np.sqrt(np.mean(fit.observed.values**2))),
-    )
-    posterior = replace(own, factor=factor, columns=np.append(own.columns, names), noise=noise)
-    memory = replace(memory, factor=of_memory, misfit=errors.misfit)
-    if not memory.branches:
-        memory = replace(memory, tested=np.zeros(2))
-
-    stored = TractionFreeData.of(model, data, isochoric).plain
-    result = _joined(replace(model, data=stored, posterior=posterior), memory)
-    observed = fit.observed
-    record: dict[str, object] = {
-        "error": misfit(result.along(observed.gauges), observed.values),
-        "noise": noise.std,
-    }
-    record |= {"scatter": scatter, "disagreement": offsets, "repeats": 0, "specimens": {}}
-    return replace(result, info=result.info | record | {"memory": _record(result)})
-
-
-def _offsets(fit: MemoryFit) -> dict[str, float]:
-    """Return how much stiffer each test is than the model, by name; or nothing, unless two differ notably."""
-    observed, found = fit.observed, {}
-    for number, test in enumerate(observed.tests):
-        values, fitted = (
-            x[observed.test == number] for x in (observed.values, fit.response.values)
-        )
-        name = str(test.name[0])
-        found[f"{name} ({number + 1})" if name in found else name] = float(
-            values @ fitted / (fitted @ fitted + 1e-300) - 1
-        )
-    return found if np.ptp([*found.values()]) > NOTABLE else {}
-
-
-def _new_history(memory: Memory, missed: float, scatter: float) -> Array:
-    """Return how a new specimen in a new history may differ, (1 + parameters, 4).
-
-    The first row is the factor on the energy. The columns scale the whole stress, the branches, the
-    depth of the softening, and the relaxation times. The first three grow with the share of the stress
-    that the fit has `missed`. The last stands for a degree or two of temperature.
-    """
-    columns, moduli = np.zeros((1 + len(memory.mean), 4)), memory.mean[: memory.branches]
-    whole = np.linalg.norm([constants.SPECIMEN, scatter, constants.DEPARTURE * missed])
-    part = np.hypot(constants.MEMORY_SCATTER, constants.MEMORY_DEPARTURE * missed)
-    columns[: 1 + len(moduli), 0] = min(whole, 0.25) * np.append(1, moduli)
-    columns[1 : 1 + len(moduli), 1] = min(part, 0.25) * moduli
-    of_shapes, depth = columns[1 + len(moduli) :], memory.shapes.depth
-    of_shapes[Shapes._fields.index("depth"), 2] = min(part, 0.25) * depth * (1 - depth)
-    of_shapes[Shapes._fields.index("shift"), 3] = constants.TIME_SHIFT * bool(len(moduli))
-    return columns
-
-
-def _record(model: MemoryModel) -> dict[str, object]:
-    """Return `info["memory"]`: the mean's constants, for people to read."""
-    law = model.law
-    record: dict[str, object] = {}
-    if model.viscoelastic:
-        record |= {"tested times": list(model.tested_times), "stress-dependent flow": law.c > 0}
-        record["kind"] = "Maxwell branches" if law.maxwell else "transient networks"
-        record["networks"] = np.column_stack([law.network_times, law.network_moduli]).tolist()
-        record["energy branches"] = np.column_stack([law.energy_times, law.energy_shares]).tolist()
-    if model.mullins:
-        record["mullins"] = {"r": 1 / law.depth, "m": law.m * law.reference, "beta": law.beta}
-    return record
