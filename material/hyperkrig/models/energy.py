@@ -10,12 +10,14 @@ from threadpoolctl import threadpool_limits
 from hyperkrig.errors import InputError
 from hyperkrig.files.model_file import Arrays
 from hyperkrig.kernels import energy
-from hyperkrig.mechanics.tensors import Array, Indices
+from hyperkrig.mechanics.measures import stress_operator
+from hyperkrig.mechanics.tensors import Array, Indices, spectral
 from hyperkrig.models.basis import Basis
 from hyperkrig.models.inputs import Extras, Inputs
 from hyperkrig.models.material import States, chunks
 from hyperkrig.models.model import Model, with_info
-from hyperkrig.models.posterior import NoiseParameters, Posterior
+from hyperkrig.models.posterior import NoiseParameters, Posterior, principal_directions
+from hyperkrig.models.stability import check_states
 from hyperkrig.models.stability.draws import DrawStabiliser
 from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
@@ -23,6 +25,8 @@ from hyperkrig.symbolic.learned import described
 
 _ATTEMPTS = 10
 """How many draws are tried before `draw` gives up on finding one that can be made stable."""
+_DIRECTION_STATES, _BEYOND = 400, 1.4
+"""The most states that the principal directions are found from, and their strain over the data's."""
 _TAIL_SHARE = 0.15
 """The standard deviation of a flexible model's tail in a draw, as a share of that tail."""
 
@@ -84,6 +88,27 @@ class EnergyModel(Model):
 
     def _respond(self, states: States, psi: Array, S: Array, D: Array) -> None:
         energy.respond(self._compiled, states.C, states.frames, psi, S, D)
+
+    def perturbations(self, size: float = 1e-3) -> list[Model]:
+        mean, factor = self.posterior.mean, self._drawable.factor
+        moves = (size * direction for direction in self._directions)
+        return [self._completed(self._certain(mean + factor @ xi), xi) for xi in moves]
+
+    @cached_property
+    def _directions(self) -> Array:
+        """The principal directions of ξ, for the Cauchy stress in all modes of deformation."""
+        posterior = self._drawable
+        if not posterior.factor.any():
+            return np.empty((0, posterior.factor.shape[1]))
+        C = check_states.all_modes(self.data.C, self.symmetry.frames(), self._isochoric)
+        C = np.concatenate([C, spectral(lambda x: x**_BEYOND, C)])
+        C = C[np.random.default_rng(0).permutation(len(C))[:_DIRECTION_STATES]]
+        operator = stress_operator(spectral(np.sqrt, C), "cauchy")
+        if self._isochoric:
+            operator[:, ::4] -= operator[:, ::4].mean(axis=1, keepdims=True)
+        model, pairs = replace(self, posterior=posterior), zip(C, operator, strict=True)
+        rows = [model.sensitivity(state, own[[0, 4, 8, 5, 2, 1]]) for state, own in pairs]
+        return principal_directions(np.concatenate(rows))
 
     def _draw(self, random: np.random.Generator) -> Model:
         # With one thread the sums round alike, whatever share of a node a rank has.

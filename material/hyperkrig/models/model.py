@@ -181,6 +181,17 @@ class Model(Material):
             'draw from. Train with method="energy".'
         )
 
+    def perturbations(self, size: float = 1e-3) -> list[Model]:
+        """Return this material moved by `size` standard deviations along each of a few directions.
+
+        The directions are independent, and hold nearly all the uncertainty of any history. So if a result
+        changes by d_k with the k-th material, its standard deviation is about √(Σ d_k²) / size.
+        """
+        raise InputError(
+            "This model learned the stress directly, and has no posterior of whole materials to "
+            'perturb. Train with method="energy".'
+        )
+
     def in_domain(
         self, C: ArrayLike, *, fibres: ArrayLike | None = None, parameters: Parameters | None = None
     ) -> Mask:

@@ -18,6 +18,8 @@ type ErrorKind = Literal["specimen", "offset", "relative noise", "absolute noise
     absolute noise  independent at each point, relative to the RMS stress of the run
 """
 ERROR_KINDS: tuple[ErrorKind, ...] = get_args(ErrorKind.__value__)
+_CAPTURED, _MOST_DIRECTIONS = 0.92, 48
+"""The share of the variance that principal directions must hold at 19 of 20 states, and their limit."""
 
 
 class FactorBlock(StrEnum):
@@ -111,3 +113,19 @@ def stacked(blocks: Mapping[FactorBlock, Array]) -> tuple[Array, Labels]:
     """Return the `factor` and the `columns` of a posterior, from its blocks side by side."""
     names = [name.value for name, block in blocks.items() for _ in range(block.shape[1])]
     return np.hstack(list(blocks.values())), np.array(names)
+
+
+def principal_directions(sensitivity: Array) -> Array:
+    """Return the few orthonormal directions of ξ, (count, columns), that matter to some states.
+
+    `sensitivity` has six rows for each state: the derivatives of its stress by ξ. All states count alike.
+    """
+    by_state = sensitivity.reshape(-1, 6, sensitivity.shape[1])
+    by_state = by_state / (np.linalg.norm(by_state, axis=(1, 2), keepdims=True) + 1e-300)
+    rows = by_state.reshape(sensitivity.shape)
+    directions = np.linalg.eigh(rows.T @ rows)[1].T[::-1][:_MOST_DIRECTIONS]
+    # A restart must find the same directions, but an eigenvector's sign depends on rounding.
+    directions *= np.sign(directions @ np.cos(np.arange(rows.shape[1])))[:, None]
+    captured = np.cumsum(((by_state @ directions.T) ** 2).sum(axis=1), axis=1)
+    enough = np.quantile(captured, 0.05, axis=0) >= _CAPTURED
+    return directions[: enough.argmax() + 1] if enough.any() else directions

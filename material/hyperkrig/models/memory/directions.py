@@ -16,9 +16,7 @@ _SPANS = np.array([0.5, 0.5, 1, 30, 0.6, 0.35, 3, 0.55])
 """A history: load, hold, unload, wait and reload. Each is a share of the peak strain, with its time."""
 _SCALES = (0.1, 0.4, 1.0, 1.4)
 """The peak strains, as multiples of the data's."""
-_HISTORIES, _CAPTURED, _MOST = 96, 0.92, 48
-"""How many histories there are; the share of the variance that the directions must hold at 19 of 20
-of their states; and the most directions."""
+_HISTORIES = 96
 
 
 def standard_histories(C: Array, times: Array, isochoric: bool) -> Gauges:
@@ -34,14 +32,3 @@ def standard_histories(C: Array, times: Array, isochoric: bool) -> Gauges:
     if isochoric:
         operator[:, ::4] -= operator[:, ::4].mean(axis=1, keepdims=True)
     return Gauges(path, np.repeat(path.rows, 6), operator[:, [0, 4, 8, 5, 2, 1]].reshape(-1, 6))
-
-
-def principal(sensitivity: Array) -> Array:
-    """Return orthonormal directions (count, columns), from the sensitivities at `standard_histories`."""
-    by_state = sensitivity.reshape(-1, 6, sensitivity.shape[1])
-    by_state = by_state / (np.linalg.norm(by_state, axis=(1, 2), keepdims=True) + 1e-300)
-    rows = by_state.reshape(sensitivity.shape)
-    directions = np.linalg.eigh(rows.T @ rows)[1].T[::-1][:_MOST]
-    captured = np.cumsum(((by_state @ directions.T) ** 2).sum(axis=1), axis=1)
-    enough = np.quantile(captured, 0.05, axis=0) >= _CAPTURED
-    return directions[: enough.argmax() + 1] if enough.any() else directions

@@ -21,6 +21,7 @@ from hyperkrig.models.memory.parameters import Memory
 from hyperkrig.models.memory.paths import LoadPath, checked_time
 from hyperkrig.models.memory.response import EnergyColumns, Gauges, HistoryResponse
 from hyperkrig.models.model import Model, with_info
+from hyperkrig.models.posterior import principal_directions
 from hyperkrig.models.stability import check_states
 from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
@@ -102,16 +103,6 @@ class MemoryModel(EnergyModel):
         changes = [np.array(model.moduli(frequency)) - mean for model in self.perturbations(size)]
         storage, loss = np.hypot(np.linalg.norm(changes, axis=0) / size, self.memory.misfit * mean)
         return storage, loss
-
-    def perturbations(self, size: float = 1e-3) -> list[Model]:
-        """Return this material moved by `size` standard deviations along each of a few directions.
-
-        The directions are independent, and hold nearly all the uncertainty of any history. So if a result
-        changes by d_k with the k-th material, its standard deviation is about √(Σ d_k²) / size.
-        """
-        mean, factor = self.posterior.mean, self.posterior.factor
-        moves = (size * direction for direction in self._directions)
-        return [self._completed(self._certain(mean + factor @ xi), xi) for xi in moves]
 
     def along(self, gauges: Gauges, deviations: bool = False) -> Array:
         """Return what gauges read along their path, or the standard deviations. It is for this package."""
@@ -198,7 +189,7 @@ class MemoryModel(EnergyModel):
         sizes = np.linalg.norm(C - np.eye(3), axis=(1, 2))
         times = self.memory.tested * [0.1, 30]
         gauges = directions.standard_histories(C[sizes >= np.median(sizes)], times, self._isochoric)
-        return directions.principal(self._history_sensitivity(gauges)[1])
+        return principal_directions(self._history_sensitivity(gauges)[1])
 
     def _sensitivity(self, states: States, strains: Array) -> Array:
         raise InputError(
