@@ -1,16 +1,22 @@
-"""Whether a job's error bars are right, and its advice comes true. See docs/error-bars.md."""
+"""Whether a job's error bars are right, and its advice comes true. See docs/error-bars.md.
+
+With the argument "memory" it measures only the jobs with memory.
+"""
 
 import harness  # isort: skip
 
 import contextlib
 import io
+import sys
 import tempfile
+import time
 import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+import history_bars
 import hyperkrig as hk
 import jobs
 import reference
@@ -133,8 +139,41 @@ def advice(name, stretch, noise):
     ]
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+def history_against_draws(name, control):
+    ratios = history_bars.over_draws(name, control, analysis={"time_tolerance": 0.01})
+    return [name, control, *(f"{deflection:.2f}, {pull:.2f}" for deflection, pull in ratios)]
+
+
+def cost_of_following(name, linear):
+    """The CPU time of a 3D job with error bars, over that of the job without."""
+    model, seconds = history_bars.model(name), []
+    case = history_bars.strip(model, solver={"linear": linear})
+    case["mesh"] = {"box": [2.0, 1.0, 1.0], "cells": [6, 3, 3]}
+    case["analysis"] |= {"kind": "3d", "history": [0, 1, 1], "times": [0, 2, 12], "steps": 4}
+    case["analysis"]["time_tolerance"] = 0.01
+    case["traction"][0]["value"].append(0.0)
+    case["probe"][0]["at"].append(0.5)
+    for bars in (False, False, True):  # The first compiles.
+        start = time.process_time()
+        result = history_bars.solve(case | {"output": {"error_bars": bars}})
+        seconds.append(time.process_time() - start)
+    counts = result.summary["unknowns"], len(model.perturbations())
+    return [name, linear, *counts, seconds[2] / seconds[1]]
+
+
+def with_memory():
+    names = "viscoelastic", "both"
+    harness.table(
+        ["Memory", "Control", *(f"± over draws, {leg}" for leg in history_bars.LEGS)],
+        [history_against_draws(n, control) for n in names for control in ("displacement", "force")],
+    )
+    harness.table(
+        ["Memory", "Solver", "Unknowns", "Directions", "Time over the job without bars"],
+        [cost_of_following("both", linear) for linear in ("direct", "iterative")],
+    )
+
+
+def elastic():
     harness.table(
         ["Data", "Result", "Covered", "Mean std", "Over the scatter", "Over the RMS error"],
         [row for name in SOURCES for row in calibration(name)],
@@ -149,3 +188,10 @@ if __name__ == "__main__":
         ["Balloon", "Std of the pressure", "Error over std", "Advice", "Predicted", "Measured"],
         [advice(*balloon) for balloon in balloons],
     )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if sys.argv[1:] != ["memory"]:
+        elastic()
+    with_memory()

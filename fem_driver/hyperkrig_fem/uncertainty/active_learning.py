@@ -2,10 +2,22 @@
 
 from collections.abc import Callable
 
+import hyperkrig as hk
 from hyperkrig_fem.homogenisation.refinement import refine_material
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.uncertainty.adjoint import Adjoint
+
+
+def refuse_memory(structure: Structure) -> None:
+    """Refuse a job in which one material learns from an oracle, and another has memory."""
+    if structure.learners and structure.memory:
+        learning = structure.case.materials[min(structure.learners)]
+        raise hk.InputError(
+            f"{learning.where} has an oracle, and material {min(structure.memory.regions) + 1} has "
+            "memory. Active learning would change the first in the middle of the second's history. Let "
+            "it learn in a job with model.relaxed() for the second, then give its model file here."
+        )
 
 
 def query_oracles(structure: Structure, adjoint: Adjoint, say: Callable[[str], None]) -> bool:

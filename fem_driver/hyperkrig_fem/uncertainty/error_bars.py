@@ -3,26 +3,33 @@
 import numpy as np
 
 import hyperkrig as hk
+from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.record import Record
-from hyperkrig_fem.problem.structure import Structure
+from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.uncertainty.adjoint import Adjoint, ModelSensitivity
+from hyperkrig_fem.uncertainty.forward import ForwardSensitivities, forget_directions
 from hyperkrig_fem.uncertainty.propagation import standard_deviations
 
 _EVERY_STEP = 20_000
-"""The most unknowns for which every step gets error bars. Above it, only the last step does."""
+"""The most unknowns for which the adjoint gives every step error bars. Above it, only the last step."""
+_ADJOINT_ROUNDING, _DIFFERENCES_ROUNDING = 1e-15, 1e-8
+"""The relative standard deviation that is only rounding, by the adjoint and by finite differences."""
 
 
 class ErrorBars:
-    """Decides which steps get error bars, and adds them. Every method is collective.
+    """Decides which steps get error bars and by which method, and adds them. Every method is collective.
+
+    An elastic job uses the adjoint of each state. A job with memory follows forward sensitivities.
 
     Attributes:
-        possible: Whether every material has an energy, which the adjoint and draws need.
+        possible: Whether every material has an energy, which error bars and draws need.
         uncertain: Whether the results get error bars, and some material is learned.
-        sensitivities: Those of the last step that got error bars.
+        sensitivities: The adjoint's, of the last step that got error bars.
     """
 
-    def __init__(self, structure: Structure, adjoint: Adjoint) -> None:
-        self._case, self._adjoint = structure.case, adjoint
+    def __init__(self, newton: Newton, adjoint: Adjoint) -> None:
+        structure = newton.structure
+        self._newton, self._case, self._adjoint = newton, structure.case, adjoint
         self._every_step = structure.unknowns.count <= _EVERY_STEP
         models = [region.material.model for region in structure.regions]
         learned = any(isinstance(model, hk.Model) for model in models)
@@ -34,24 +41,46 @@ class ErrorBars:
                 f"{self._case.path}: [output] draws needs a learned material, and all of them trained "
                 'with method="energy". Remove it.'
             )
+        follows = self.uncertain and structure.memory
+        self._forward = ForwardSensitivities(newton, adjoint.quantities) if follows else None
+
+    def start(self) -> list[str]:
+        """Prepare to go on from the committed state. Return lines for the log."""
+        return self._forward.start() if self._forward else []
+
+    def follow(self) -> None:
+        """Follow the history through the step just solved, before the job commits it."""
+        if self._forward:
+            self._forward.follow()
+        else:
+            forget_directions(self._newton)
 
     def add_to(self, record: Record, last: bool) -> None:
         """Add standard deviations to the record of the state just converged to, or of rest."""
-        quantities, at_rest = self._adjoint.quantities, not record["time"]
         if not (self._case.error_bars and self.possible):
             return
-        if self.uncertain and not (self._every_step or last or at_rest):
-            return
-        self.sensitivities = [] if at_rest else self._adjoint.sensitivities()
-        none = np.zeros((quantities.size, 0))
-        std = standard_deviations([none, *(each.matrix for each in self.sensitivities)])
-        if not np.isfinite(std).all():
-            self.sensitivities = []
-            failure = "An adjoint solve failed, so a step has no error bars."
-            record.setdefault("warnings", {})["band"] = failure
-            return
-        if self.sensitivities:  # Leave out what is only rounding.
-            std *= std > 1e-15 * quantities.scales()
+        quantities = self._adjoint.quantities
+        if not (self.uncertain and record["time"]):
+            self._add(record, np.zeros(quantities.size), 0)
+        elif self._forward and self._forward.matrix is not None:
+            self._add(record, standard_deviations([self._forward.matrix]), _DIFFERENCES_ROUNDING)
+        elif self._forward:
+            record.setdefault("warnings", {})["band"] = self._forward.failure
+        elif self._every_step or last:
+            self.sensitivities = self._adjoint.sensitivities()
+            std = standard_deviations(each.matrix for each in self.sensitivities)
+            if np.isfinite(std).all():
+                self._add(record, std, _ADJOINT_ROUNDING)
+            else:
+                self.sensitivities = []
+                failure = "An adjoint solve failed, so a step has no error bars."
+                record.setdefault("warnings", {})["band"] = failure
+
+    def _add(self, record: Record, std: Array, rounding: float) -> None:
+        """Put standard deviations into a record, without those below this share of their results."""
+        quantities = self._adjoint.quantities
+        if rounding:
+            std = std * (std > rounding * quantities.scales())
         record["probes_std"] = quantities.named(std, "probes")
         record["reactions_std"] = quantities.named(std, "reactions")
         if self._case.until:

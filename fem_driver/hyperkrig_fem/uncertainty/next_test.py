@@ -20,6 +20,15 @@ _SQUEEZED = 0.997
 """The stretch to which a volumetric test is advised. It takes 1 % of the volume, about 20 MPa in rubber."""
 _STATES = 2000
 """About how many of the part's states the ranking of tests takes into account."""
+_MEANING = (
+    "± is one standard deviation. It covers the material's uncertainty only, not the mesh's or the "
+    "loads'."
+)
+_TRY_DRAWS = (
+    "so linearising may not be enough. draws = 100 under [output] solves again with materials from "
+    "the posterior."
+)
+_NOTABLE_MISFIT = 0.01
 
 
 def recommend(
@@ -38,10 +47,7 @@ def recommend(
     """
     case, relative = structure.case, [each.matrix / scales[:, None] for each in sensitivities]
     widest = standard_deviations(relative).max()
-    lines = [
-        "± is one standard deviation. It covers the material's uncertainty only, not the mesh's or "
-        "the loads'."
-    ]
+    lines = [_MEANING]
     tests: list[object] = []
     if "bulk modulus" in steps[-1].get("warnings", {}):
         lines.append(
@@ -59,10 +65,7 @@ def recommend(
     near_limit = _softens(steps) and not case.until
     if (widest > _WIDE or near_limit) and widest > _NARROW and not case.draws:
         reason = "The band is wide" if widest > _WIDE else "The load is near a limit point"
-        lines.append(
-            f"{reason}, so linearising may not be enough. draws = 100 under [output] solves again "
-            "with materials from the posterior."
-        )
+        lines.append(f"{reason}, {_TRY_DRAWS}")
     variances = [float((matrix**2).sum()) for matrix in relative]
     for each, matrix, variance in zip(sensitivities, relative, variances, strict=True):
         number = each.regions[0] + 1
@@ -74,6 +77,47 @@ def recommend(
             lines.append(f"The tests of material {number} that would narrow the band most:")
             lines += [f"  {line}" for line, _ in ranked[:3]]
     return Remarks(lines, {"next_tests": tests})
+
+
+def recommend_with_memory(structure: Structure, steps: list[Record]) -> Remarks:
+    """Say what the error bars of a job with memory cover, and which time scales its tests lack."""
+    case, lines = structure.case, [_MEANING]
+    if _widest_band(steps) > _WIDE and not case.draws:
+        lines.append(f"The band is wide, {_TRY_DRAWS}")
+    legs = [case.duration(leg, leg + 1) for leg in range(len(case.history) - 1)]
+    for i, region in structure.memory.regions.items():
+        model, name = region.material.model, f"material {i + 1}"
+        found = model.info.get("memory", {}) if isinstance(model, hk.Model) else {}
+        if (misfit := found.get("misfit", 0.0)) > _NOTABLE_MISFIT:
+            lines.append(f"Nor does it cover the {misfit:.1%} by which {name} misses its own tests.")
+        lines.append(f"Further tests are not ranked, since {name} has memory.")
+        if model.viscoelastic and "tested times" in found:
+            shortest, longest = found["tested times"]
+            if sum(legs) > longest:
+                lines.append(
+                    f"  The job lasts {sum(legs):.3g} s, and its tests show no more than {longest:.3g} s. "
+                    "Add a relaxation test that holds as long as the job."
+                )
+            if min(legs) < shortest:
+                lines.append(
+                    f"  A leg of the history takes {min(legs):.3g} s, and its tests show no less than "
+                    f"{shortest:.3g} s. Add a faster test, or a DMA sweep."
+                )
+    return Remarks(lines, {})
+
+
+def _widest_band(steps: list[Record]) -> float:
+    """Return the largest standard deviation of a history, relative to the largest result of its kind."""
+    probes = [(step["probes"], step.get("probes_std", {})) for step in steps]
+    reactions = [(step["reactions"], step.get("reactions_std", {})) for step in steps]
+    widest = 0.0
+    for pairs in (probes, reactions):
+        value, std = (
+            max((abs(x) for named in column for v in named.values() for x in v), default=0.0)
+            for column in zip(*pairs, strict=True)
+        )
+        widest = max(widest, std / (value or np.inf))
+    return widest
 
 
 def _volumetric_tests(structure: Structure, last: Record, widest: float) -> list[object]:

@@ -5,6 +5,8 @@ changes by δQ = ∂Q/∂w δw − λ · ∂R/∂w δw, where the adjoint λ sol
 δS : δE over the quadrature points, for some virtual strain δE. `material.sensitivity` turns such a sum
 into dQ/dξ, the result's sensitivity, and this module turns sensitivities into standard deviations.
 
+That holds for elastic materials. With memory, `forward.py` finds the sensitivities.
+
 Only finding λ and δE is written twice, in `adjoint.py` for a job and in `functionals.py` for a script.
 A job owns its matrix, so it assembles the true transpose and reuses one preconditioner for all its
 results, and it knows δE in closed form. A script's form is arbitrary UFL with the script's own solver.
@@ -44,6 +46,18 @@ def covariance(sensitivities: Iterable[Array]) -> Array:
 
 
 def _digest(model: hk.Model) -> str:
-    """Identify a posterior by its sensitivity at one general state."""
-    sample = model.sensitivity(np.diag([1.2, 1.1, 0.8]) + 0.05, np.eye(6))
-    return hashlib.sha256(sample.tobytes()).hexdigest()
+    """Identify a posterior by its sensitivity at one general state, and its stress on the way there."""
+    C = np.diag([1.2, 1.1, 0.8]) + 0.05
+    sample = model.relaxed().sensitivity(C, np.eye(6))
+    return hashlib.sha256(sample.tobytes() + sample_response(model).tobytes()).hexdigest()
+
+
+def sample_response(model: hk.Material) -> Array:
+    """Return the stresses of one general history of loading and unloading, which tell models apart."""
+    state, stresses = model.initial_state(), []
+    times = model.relaxation_times if model.viscoelastic else np.ones(1)
+    for amount, dt in ((1, times[0]), (0.5, times[-1])):
+        C = np.eye(3) + amount * (np.diag([0.2, 0.1, -0.2]) + 0.05)
+        _, S, _, state = model.voigt_step(C, state, dt)
+        stresses.append(S)
+    return np.concatenate(stresses)

@@ -186,7 +186,7 @@ def _new_history(memory: Memory, missed: float, scatter: float) -> Array:
 def _record(model: MemoryModel) -> dict[str, object]:
     """Return `info["memory"]`: the mean's constants, for people to read."""
     law = model.law
-    record: dict[str, object] = {}
+    record: dict[str, object] = {"misfit": model.memory.misfit}
     if model.viscoelastic:
         record |= {"tested times": list(model.tested_times), "stress-dependent flow": law.c > 0}
         record["kind"] = "Maxwell branches" if law.maxwell else "transient networks"
