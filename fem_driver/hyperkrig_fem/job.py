@@ -12,7 +12,7 @@ import hyperkrig as hk
 from hyperkrig_fem.analysis.history import ends_a_leg
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
-from hyperkrig_fem.analysis.record import Record, Remarks
+from hyperkrig_fem.analysis.record import Record, Remarks, shown_time
 from hyperkrig_fem.analysis.restart.checkpoint import Checkpoint
 from hyperkrig_fem.analysis.stepping.control import converged_steps, is_at_end, solve_end_again
 from hyperkrig_fem.analysis.stepping.stepper import Stalled, Step, Stepper
@@ -186,7 +186,7 @@ class Job:
             last, self._saved = self.steps[-1], len(self.steps)
             if self._checkpoint.gained_pressures:
                 last.setdefault("warnings", {})["earlier locking"] = log.EARLIER_LOCKING
-            say(f"Restarting from step {len(self.steps) - 1}, at time {last['time']:.6g}.")
+            say(f"Restarting from step {len(self.steps) - 1}, at time {shown_time(last):.6g}.")
             return
         if restart:
             say("There is no checkpoint yet, so the job starts from the beginning.")
@@ -221,7 +221,7 @@ class Job:
             check_bulk_modulus(self.newton, self.quantities, [*self.steps, record])
         self.error_bars.add_to(record, last)
         if self._files and fields:
-            self._files.write_step(len(self.steps), step.time, unknowns.u, fields)
+            self._files.write_step(len(self.steps), shown_time(record), unknowns.u, fields)
         self.steps.append(record)
         self._recorded = self.newton.state.committed
 

@@ -47,9 +47,9 @@ def test_a_rollback_undoes_a_solve_and_a_snapshot_outlives_both(structure):
         assert state.committed.time == 0.5
 
         state.commit()
-        values, _ = state.serialise()
+        saved = state.serialise()
         state.restore(state.rest)
-        state.deserialise(values, None, 1.0)
+        state.deserialise(saved, 1.0)
         np.testing.assert_array_equal(state.committed.x, further.x)
 
 

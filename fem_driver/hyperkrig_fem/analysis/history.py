@@ -8,7 +8,7 @@ def describe_load(case: Case, time: float, digits: int = 6) -> str:
     """Return "load factor 0.5", with the time and the loads' own factors where they are needed too."""
     text = f"load factor {load_factor(case.history, time):.{digits}g}"
     entries: list[LoadEntry | ObstacleEntry] = [*case.supports, *case.forces, *case.obstacles]
-    details = [f"time {time:.6g}"] if len(case.history) > 2 else []
+    details = [f"time {case.real_time(time):.6g}"] if len(case.history) > 2 or case.times else []
     details += (
         f"{entry.table} at {load_factor(entry.history, time):.{digits}g}"
         for entry in entries

@@ -54,6 +54,7 @@ class Record(TypedDict):
     """The results of one step. `outside` is the share of points outside the training data."""
 
     time: float
+    """The pseudo-time, or under arc-length control the step's number. Outputs show `shown_time`."""
     load_factor: float
     iterations: int
     cutbacks: int
@@ -82,6 +83,15 @@ class Record(TypedDict):
     peak_stretch: NotRequired[Peak]
     obstacles: NotRequired[dict[str, ObstacleRecord]]
     warnings: NotRequired[dict[str, str]]
+    real_time: NotRequired[float]
+    """Only a case with `times` has it."""
+    dissipated_energy: NotRequired[float]
+    """The whole body's so far, if a material has memory."""
+
+
+def shown_time(step: Record) -> float:
+    """Return the time of a step as the outputs give it."""
+    return step.get("real_time", step["time"])
 
 
 class Fields(NamedTuple):

@@ -42,8 +42,14 @@ def plain_tables(case: Mapping[str, object]) -> dict[str, object]:
 
 
 def response(material: hk.Material) -> Array:
-    """Return a material's stresses at a few fixed states, which identify it."""
-    return np.nan_to_num(material.voigt(_STATES)[1]).ravel()
+    """Return a material's stresses at a few fixed states, and along a history, which identify it."""
+    stresses = [material.voigt(_STATES)[1]]
+    if material.has_memory:
+        state = material.initial_state(len(_STATES))
+        for k, dt in enumerate([0.0, 0.0, *material.relaxation_times]):
+            _, S, _, state = material.voigt_step(np.roll(_STATES, k, axis=0), state, dt)
+            stresses.append(S)
+    return np.nan_to_num(stresses).ravel()
 
 
 def as_text(value: object, describe: Callable[[hk.Material], str] = repr) -> str:
@@ -74,7 +80,7 @@ def require_same_on_all_ranks(tables: dict[str, object], comm: MPI.Comm) -> None
     with together(comm):
         for key in sorted(texts.keys() | first_texts.keys()):
             if texts.get(key) != first_texts.get(key) or not all(
-                np.abs(own - first).max() <= 1e-8 * np.abs(first).max()
+                own.shape == first.shape and np.abs(own - first).max() <= 1e-8 * np.abs(first).max()
                 for own, first in zip(stresses[key], first_stresses[key], strict=True)
             ):
                 raise hk.InputError(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 
 from mpi4py import MPI
@@ -47,7 +48,9 @@ def _checked(path: Path, tables: dict[str, object], overrides: dict[str, object]
     in_file = path is not DICTIONARY
     top = Section(tables, path, "the file" if in_file else "the dictionary", _TABLES)
     analysis = top.section(
-        "analysis", "kind degree quadrature_degree thickness steps history control until outside"
+        "analysis",
+        "kind degree quadrature_degree thickness steps history times time_tolerance control until "
+        "outside",
     )
     kind = analysis.choice("kind", ("3d", "plane_strain", "plane_stress", "axisymmetric"))
     if "thickness" in analysis and not kind.startswith("plane"):
@@ -98,6 +101,10 @@ def _checked(path: Path, tables: dict[str, object], overrides: dict[str, object]
         thickness=analysis.positive("thickness", 1.0),
         steps=analysis.count("steps", 10, 1, 100_000),
         history=history,
+        times=_times(analysis, control, history),
+        time_tolerance=analysis.get(
+            "time_tolerance", 1e-3, lambda v: is_number(v) and 1e-7 <= v <= 1, "from 1e-7 to 1"
+        ),
         control=control,
         until=_until(analysis, control, probes),
         outside=analysis.choice("outside", ("ignore", "warn", "raise"), "warn"),
@@ -148,6 +155,26 @@ def _mesh(top: Section, dimension: int) -> schema.MeshSource:
             for name in regions.values
         },
     )
+
+
+def _times(analysis: Section, control: str, history: list[float]) -> list[float] | None:
+    if "times" not in analysis:
+        return None
+    if control != "load":
+        raise analysis.error("times does not go with arc-length control, which has no time.")
+    times = analysis.numbers("times", None)
+    if len(times) != len(history):
+        raise analysis.error(
+            f"times has {len(times)} entries and history has {len(history)}. Give the time of each "
+            "point of the history."
+        )
+    for i, (before, time) in enumerate(pairwise(times), start=2):
+        if time < before:
+            raise analysis.error(
+                f"times falls from {before:g} to {time:g} at entry {i}. Give the time of each point, "
+                "and not the duration of each leg."
+            )
+    return list(map(float, times))
 
 
 def _until(analysis: Section, control: str, probes: list[schema.ProbeEntry]) -> schema.Until | None:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
+import numpy as np
+
 import hyperkrig as hk
 from hyperkrig_fem.case.formulas import Formula
 
@@ -186,7 +188,10 @@ class Case:
     thickness: float
     steps: int
     history: list[float]
-    """The load factor at the times 0, 1, 2, ..."""
+    """The load factor at the pseudo-times 0, 1, 2, ..."""
+    times: list[float] | None
+    """The real time at each of those. Without them it is the pseudo-time."""
+    time_tolerance: float
     control: str
     until: Until | None
     outside: str
@@ -206,3 +211,16 @@ class Case:
     @property
     def dimension(self) -> int:
         return 3 if self.kind == "3d" else 2
+
+    def real_time(self, time: float) -> float:
+        """Return the time in seconds at a pseudo-time."""
+        if self.times is None:
+            return time
+        return float(np.interp(time, range(len(self.times)), self.times))
+
+    def duration(self, start: float, end: float) -> float:
+        """Return the seconds between two pseudo-times. Within a leg, a late start costs no digits."""
+        leg = int(start)
+        if self.times is None or not start < end <= leg + 1 < len(self.times):
+            return max(self.real_time(end) - self.real_time(start), 0.0)
+        return (end - start) * (self.times[leg + 1] - self.times[leg])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hyperkrig_fem.analysis.record import NamedVectors, Record
+from hyperkrig_fem.analysis.record import NamedVectors, Record, shown_time
 from hyperkrig_fem.runtime.arrays import Array
 
 
@@ -16,6 +16,7 @@ class LoadHistory:
         time, load_factor: (steps + 1,). Under arc-length control, the time is the step's number.
         probes, reactions: By name, each (steps + 1, dimension).
         applied_force: The sum of the loads, (steps + 1, dimension).
+        dissipated_energy: The whole body's so far, (steps + 1,). It is zero if no material has memory.
         probes_std, reactions_std, load_factor_std: One standard deviation, from the material's
             uncertainty. It is NaN where a step has none.
     """
@@ -28,12 +29,13 @@ class LoadHistory:
     probes_std: dict[str, Array]
     reactions_std: dict[str, Array]
     load_factor_std: Array
+    dissipated_energy: Array
 
     @classmethod
     def of(cls, steps: list[Record]) -> "LoadHistory":
         probes, reactions = steps[0]["probes"], steps[0]["reactions"]
         return cls(
-            time=np.array([step["time"] for step in steps], dtype=float),
+            time=np.array([shown_time(step) for step in steps], dtype=float),
             load_factor=np.array([step["load_factor"] for step in steps], dtype=float),
             probes=_stacked([step["probes"] for step in steps], probes),
             reactions=_stacked([step["reactions"] for step in steps], reactions),
@@ -41,6 +43,7 @@ class LoadHistory:
             probes_std=_stacked([step.get("probes_std") for step in steps], probes),
             reactions_std=_stacked([step.get("reactions_std") for step in steps], reactions),
             load_factor_std=np.array([step.get("load_factor_std", np.nan) for step in steps]),
+            dissipated_energy=np.array([step.get("dissipated_energy", 0.0) for step in steps]),
         )
 
     def __repr__(self) -> str:

@@ -28,6 +28,8 @@ _CHECKS = {
     "shear locking": "the locking",
     "earlier locking": "the locking",
     "mesh error": "the mesh's error",
+    "times": "the assumed times",
+    "time error": "the error of the time steps",
 }
 """What the warning under each key is about."""
 
@@ -103,6 +105,8 @@ def closing_lines(case: Case, steps: list[Record], error_bars: bool) -> list[str
                 lines.append(f"  ± {', '.join(f'{x:.2g}' for x in deviations[name])}{caveat}")
             if errors:
                 lines.append(f"  mesh error {', '.join(f'{x:.2g}' for x in errors[name])}")
+    if "dissipated_energy" in last:
+        lines.append(f"Dissipated energy: {last['dissipated_energy']:.6g}")
     peaks = summary.peaks(steps).values()
     for title, peak in zip(("von Mises stress", "stretch"), peaks, strict=False):
         line = (

@@ -17,6 +17,8 @@ def material_lines(structure: Structure) -> list[str]:
         place = region.choice.entry.region
         title = f"Material {number}" + ("" if place is None else f" in {place!r}")
         lines += [f"  {title}: {_source(region)}", f"    At rest: {_moduli(region)}"]
+        if region.material.model.has_memory:
+            lines.append(f"    Memory: {_memory(region.material.model)}")
         lines.append(f"    Element: {_element(structure, region)}")
     return lines
 
@@ -59,6 +61,19 @@ def _moduli(region: Region) -> str:
         f"{mean}shear modulus {mu:.4g}, bulk modulus {kappa:.4g}{given}, Poisson's ratio "
         f"{round(poisson, 6) + 0:.4g}"
     )
+
+
+def _memory(model: hk.Material) -> str:
+    kinds = ["Mullins softening"] * model.mullins
+    if len(times := model.relaxation_times):
+        span = f"{len(times)} relaxation times from {times[0]:.3g} to {times[-1]:.3g} s"
+        sudden = float(model.moduli(1e6 / times[0])[0])
+        kinds.insert(
+            0,
+            f"viscoelastic, with {span if len(times) > 1 else f'the relaxation time {times[0]:.3g} s'} "
+            f"(the shear modulus above is the relaxed one, and under a sudden strain it is {sudden:.4g})",
+        )
+    return "; ".join(kinds)
 
 
 def _element(structure: Structure, region: Region) -> str:

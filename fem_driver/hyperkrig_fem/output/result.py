@@ -125,6 +125,8 @@ class Result:
             peak = last["peak_von_mises"]
             caveat = "" if peak.get("resolved", True) else ", not resolved by the mesh"
             rows.append(("Largest von Mises stress", f"{peak['value']:.6g}{caveat}"))
+        if "dissipated_energy" in last:
+            rows.append(("Dissipated energy", f"{last['dissipated_energy']:.6g}"))
         rows.append(("Stability", str(self.summary["stability"])))
         return rows + ([("Files", str(self.folder))] if self.folder else [])
 

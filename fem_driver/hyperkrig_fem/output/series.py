@@ -4,7 +4,9 @@ Each step has files of its own, and an index lists the finished ones. So a job t
 while it writes loses no earlier step.
 """
 
+import math
 import shutil
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 from dolfinx import fem, io
@@ -51,8 +53,14 @@ def _empty(path: Path) -> None:
 
 def write_index(results: Path, times: list[float]) -> None:
     """Write the file that ParaView opens, with each step whose files exist."""
-    steps = {f"{folder.STEPS}/{number:05}": time for number, time in enumerate(times)}
+    steps = {f"{folder.STEPS}/{number:05}": time for number, time in enumerate(_rising(times))}
     _write_collection(results / folder.SERIES, steps)
+
+
+def _rising(times: list[float]) -> list[float]:
+    """Move the steps of a sudden change a little apart. ParaView would show only one of equal times."""
+    gap = 1e-6 * min((b - a for a, b in pairwise(times) if b > a), default=1.0)
+    return list(accumulate(times, lambda a, b: b if b > a else a + max(gap, 4 * math.ulp(a))))
 
 
 def _write_collection(path: Path, times: dict[str, float]) -> None:

@@ -1,14 +1,15 @@
 """The summary of a job's steps, summary.json."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 
 import hyperkrig as hk
-from hyperkrig_fem.analysis.record import OracleRecord, Peak, Record
+from hyperkrig_fem.analysis.record import OracleRecord, Peak, Record, shown_time
 from hyperkrig_fem.output import folder
 
 _OF_LAST_STEP = (
-    "time load_factor probes reactions applied_force obstacles "
+    "time load_factor probes reactions applied_force obstacles dissipated_energy "
     "probes_std reactions_std load_factor_std "
     "probes_mesh_error reactions_mesh_error load_factor_mesh_error bulk_modulus_effect"
 ).split()
@@ -21,7 +22,8 @@ def as_json(steps: list[Record], status: str, message: str, further: dict[str, o
         "status": status,
         **({"message": message} if message else {}),
         **{key: value for key, value in steps[-1].items() if key in _OF_LAST_STEP},
-        **peaks(steps),
+        "time": shown_time(steps[-1]),
+        **peaks(steps, shown_time),
         "warnings": warnings(steps),
         "stability": stability(steps),
         "bifurcations": [step["bifurcation"] for step in steps if "bifurcation" in step],
@@ -52,8 +54,10 @@ def stability(steps: list[Record]) -> str:
     return "unstable" if any(counts) else "not checked" if None in counts else "stable"
 
 
-def peaks(steps: list[Record]) -> dict[str, Peak]:
-    """Return the peaks of stress and of stretch over all steps.
+def peaks(
+    steps: list[Record], time: Callable[[Record], float] = lambda step: step["time"]
+) -> dict[str, Peak]:
+    """Return the peaks of stress and of stretch over all steps, each with the `time` of its step.
 
     Steps of checkpoint format 1 have none, and those on the chord of a turning support do not count.
     """
@@ -63,8 +67,8 @@ def peaks(steps: list[Record]) -> dict[str, Peak]:
     stress = max(known, key=lambda step: step["peak_von_mises"]["value"])
     stretch = max(known, key=lambda step: step["peak_stretch"]["value"])
     return {
-        "peak_von_mises": {**stress["peak_von_mises"], "time": stress["time"]},
-        "peak_stretch": {**stretch["peak_stretch"], "time": stretch["time"]},
+        "peak_von_mises": {**stress["peak_von_mises"], "time": time(stress)},
+        "peak_stretch": {**stretch["peak_stretch"], "time": time(stretch)},
     }
 
 

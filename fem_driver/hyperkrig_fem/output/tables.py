@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import hyperkrig as hk
-from hyperkrig_fem.analysis.record import NamedVectors, Record
+from hyperkrig_fem.analysis.record import NamedVectors, Record, shown_time
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.output import folder
 from hyperkrig_fem.runtime.arrays import Array
@@ -24,13 +24,18 @@ def write_steps(results: Path, case: Case, steps: list[Record], error_bars: bool
         if error_bars:
             header += _headings(symbol, pairs[0][0], "_std")
             header += ["load_factor_std"] if case.until else []
-        rows = []
+        energy = (
+            ["dissipated_energy"]
+            if file == folder.REACTIONS and "dissipated_energy" in steps[0]
+            else []
+        )
+        header, rows = header + energy, []
         for number, (step, (values, std)) in enumerate(zip(steps, pairs, strict=True)):
-            row = [number, step["time"], step["load_factor"], *_flat(values)]
+            row = [number, shown_time(step), step["load_factor"], *_flat(values)]
             if error_bars:
                 row += _flat(std) if std else [np.nan] * len(_flat(values))
                 row += [step.get("load_factor_std", np.nan)] if case.until else []
-            rows.append(row)
+            rows.append(row + ([step["dissipated_energy"]] if energy else []))
         _write(results / file, [header, *rows])
 
 
@@ -39,6 +44,8 @@ def write_draws(results: Path, case: Case, last: Record, draws: list[Array | Non
     names = [*_headings("u", last["probes"]), *_headings("f", last["reactions"])]
     names.append("load_factor" if case.until else "time")
     rows = [[i, *([np.nan] * len(names) if d is None else d.tolist())] for i, d in enumerate(draws)]
+    if case.times:
+        rows = [[*row[:-1], case.real_time(row[-1])] for row in rows]
     _write(results / folder.DRAWS, [["draw", *names], *rows])
 
 

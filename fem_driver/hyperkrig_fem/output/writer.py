@@ -6,7 +6,7 @@ from mpi4py import MPI
 
 from dolfinx import fem
 
-from hyperkrig_fem.analysis.record import Fields, Record
+from hyperkrig_fem.analysis.record import Fields, Record, shown_time
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.output import folder, pictures, series, summary, tables
 from hyperkrig_fem.output.lock import FolderLock
@@ -51,7 +51,7 @@ class FolderWriter:
 
         def write() -> None:
             if self._case.fields:
-                series.write_index(self.folder, [step["time"] for step in steps])
+                series.write_index(self.folder, [shown_time(step) for step in steps])
             tables.write_steps(self.folder, self._case, steps, error_bars)
             summary.write(self.folder, summary_text)
 

@@ -65,6 +65,10 @@ class Recorder:
             "obstacles": obstacles,
             "warnings": warnings,
         }
+        if structure.case.times:
+            record["real_time"] = structure.case.real_time(step.time)
+        if structure.memory:
+            record["dissipated_energy"] = structure.memory.dissipated_energy()
         if record["outside"]:
             record["extrapolation"] = farthest_outside([r.points for r in structure.regions])[1]
         if not structure.case.fields:
@@ -74,6 +78,8 @@ class Recorder:
         names = ["cauchy", "von_mises", "J", "uncertainty"]
         if all(region.material.model.has_energy for region in structure.regions):
             names.append("energy")
+        if structure.memory:
+            names += ["dissipated_energy", "softening"]
         in_cells = {name: self.fields.in_cells(name) for name in names} | {"outside": outside}
         return record, Fields(at_nodes, in_cells)
 

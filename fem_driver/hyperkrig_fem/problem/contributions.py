@@ -94,6 +94,13 @@ class Contribution:
     def commit(self, u: Array, time: float) -> None:
         """Take a converged state as the one that later steps start from."""
 
+    def internal_variables(self) -> list[Array]:
+        """Return what only `commit` changes. It replaces these arrays, so a snapshot need not copy them."""
+        return []
+
+    def restore(self, internal_variables: list[Array], start: float, time: float) -> None:
+        """Take back the variables that were committed at the pseudo-time `start`, for a state at `time`."""
+
     def quantities(self) -> list[Quantity]:
         """Return its named results."""
         return []

@@ -51,6 +51,11 @@ class MaterialChoice:
         try:
             given = entry.instance if isinstance(entry.instance, hk.Model) else None
             start = load(entry.model, comm) if entry.model else given
+            if entry.oracle and start and start.has_memory:
+                raise hk.InputError(
+                    "this model has memory, and an oracle gives only the stress of a deformation, with "
+                    "no history. Remove the oracle, or start it from model.relaxed()."
+                )
             learner = make_learner(entry, entry.oracle, start, case, comm) if entry.oracle else None
             law = hk.laws.named(entry.law.name, **entry.law.parameters) if entry.law else None
             model = (

@@ -13,6 +13,7 @@ from hyperkrig_fem.problem.contact.active_set import Contact
 from hyperkrig_fem.problem.contributions import Contribution
 from hyperkrig_fem.problem.incompressibility import find_enclosures
 from hyperkrig_fem.problem.loads import Loads
+from hyperkrig_fem.problem.memory import InternalVariables
 from hyperkrig_fem.problem.probes import Probes
 from hyperkrig_fem.problem.regions import InternalForces, MaterialChoice, make_regions
 from hyperkrig_fem.problem.rigid_motions import free_motions
@@ -29,6 +30,7 @@ class Structure:
     Attributes:
         choices: The model of each [[material]] at the start, and how its volume is treated.
         regions: One for each [[material]].
+        memory: The internal variables of the regions that have memory. It is false if none has.
         learners: The learner of each region that has an oracle, by the region's index.
         constraints: The volume constraint of each region that has a pressure.
         floating: The rigid-body motions that only the obstacles hold, (motions, owned, dimension).
@@ -49,6 +51,7 @@ class Structure:
         self.tagged, self.choices = tagged, choices
         self.unknowns = unknowns = Unknowns(case, tagged, sum(choice.mixed for choice in choices))
         self.regions = make_regions(case, choices, tagged, unknowns)
+        self.memory = InternalVariables(case, unknowns, self.regions)
         self.learners = {i: choice.learner for i, choice in enumerate(choices) if choice.learner}
         self.constraints = [region.constraint for region in self.regions if region.constraint]
         self.supports = Supports(case, tagged, unknowns)
@@ -62,6 +65,7 @@ class Structure:
             self.supports,
             *self.enclosures,
             *([self.contact] if self.contact else []),
+            self.memory,
             self.internal,
             *self.constraints,
             self.loads,

@@ -26,7 +26,7 @@ class ErrorBars:
         self._every_step = structure.unknowns.count <= _EVERY_STEP
         models = [region.material.model for region in structure.regions]
         learned = any(isinstance(model, hk.Model) for model in models)
-        self.possible = all(model.has_energy for model in models)
+        self.possible = all(model.has_energy and not model.has_memory for model in models)
         self.uncertain = self._case.error_bars and self.possible and learned
         self.sensitivities: list[ModelSensitivity] = []
         if self._case.draws and not (self.possible and learned):

@@ -17,12 +17,14 @@ import hyperkrig as hk
 from hyperkrig_fem.analysis.equations import Equations
 from hyperkrig_fem.analysis.record import Record
 from hyperkrig_fem.analysis.restart.fingerprints import changes, fingerprints
+from hyperkrig_fem.analysis.state import SavedState
 from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array, Labels
 from hyperkrig_fem.runtime.collective import on_root, together
 
 _MAGIC = b"hyperkrig checkpoint\n"
-VERSION = 2
+VERSION = 3
+"""The newest format. A job with no further arrays writes version 2, which earlier releases read."""
 
 
 class _Header(TypedDict):
@@ -30,11 +32,14 @@ class _Header(TypedDict):
 
     checksum: int
     heading: float
-    """The arc-length predictor's change of load factor."""
+    """The predictor's change of load factor, or of pseudo-time."""
     steps: list[Record]
     shape: list[int]
     pressures: list[int]
     """The indices of the materials that have a pressure."""
+    arrays: dict[str, int]
+    """The name and the width of each array that follows the unknowns in a cell's row."""
+    control: dict[str, float]
 
 
 class Checkpoint:
@@ -51,6 +56,7 @@ class Checkpoint:
         self._ids = np.asarray(mesh.topology.original_cell_index)
         self._owned = np.arange(len(self._ids)) < len(on_cells.owned_cells(mesh))
         self._arc_length = structure.case.control == "arc_length"
+        self._has_predictor = self._arc_length or bool(structure.memory)
         self._widths = [
             f.function_space.element.space_dimension for f in structure.unknowns.functions
         ]
@@ -61,18 +67,22 @@ class Checkpoint:
         self.gained_pressures: list[int] = []
         width = sum(self._widths)
         cell_count = mesh.topology.index_map(mesh.topology.dim).size_global
-        self._shape = [cell_count, width * (2 if self._arc_length else 1)]
+        self._shape = [cell_count, width * (2 if self._has_predictor else 1)]
         self._identity = on_root(
             self._comm, lambda: fingerprints(structure.case, structure.tagged.files)
         )
 
     def write(self, steps: list[Record]) -> None:
         """Replace the checkpoint with the committed state, and the records of the steps so far."""
-        values, load_change = self._state.serialise()
-        values = values[self._owned]
-        header = {"version": VERSION, "shape": self._shape, "case": self._identity, "steps": steps}
-        header |= {"checksum": self._checksum(values), "heading": load_change}
+        saved = self._state.serialise()
+        arrays = dict(sorted(saved.arrays.items()))
+        values = np.hstack([saved.unknowns[self._owned], *arrays.values()])
+        header = {"version": 2, "shape": self._shape, "case": self._identity, "steps": steps}
+        header |= {"checksum": self._checksum(values), "heading": saved.load_change or 0}
         header |= {"pressures": self._pressures}
+        if arrays:
+            widths = {name: array.shape[1] for name, array in arrays.items()}
+            header |= {"version": VERSION, "arrays": widths, "control": saved.control}
         head = _MAGIC + json.dumps(header).encode() + b"\n"
         head, draft = self._comm.bcast(head), self._path.with_suffix(".partial")
         on_root(self._comm, lambda: draft.write_bytes(head))
@@ -82,18 +92,19 @@ class Checkpoint:
     def read(self) -> list[Record]:
         """Restore the job's state, and return the records of the steps that led to it."""
         header, offset = on_root(self._comm, self._header)
-        values = np.empty((len(self._ids), header["shape"][1]))
+        ends = np.cumsum([header["shape"][1], *header["arrays"].values()])
+        values = np.empty((len(self._ids), ends[-1]))
         self._transfer(self._path, offset, self._ids, values, write=False)
         if self._checksum(values[self._owned]) != header["checksum"]:
             raise self._refusal("is damaged")
         self.gained_pressures = [i for i in self._pressures if i not in header["pressures"]]
-        vectors = np.hsplit(values, 2 if self._arc_length else 1)
+        values, *further = np.hsplit(values, ends[:-1])
+        arrays = {name: a[self._owned] for name, a in zip(header["arrays"], further, strict=True)}
+        vectors = np.hsplit(values, 2 if self._has_predictor else 1)
         values = np.hstack([self._with_own_pressures(v, header["pressures"]) for v in vectors])
-        last = header["steps"][-1]
-        if self._arc_length:
-            self._state.deserialise(values, header["heading"], last["load_factor"])
-        else:
-            self._state.deserialise(values, None, last["time"])
+        last, change = header["steps"][-1], header["heading"] if self._has_predictor else None
+        time = last["load_factor"] if self._arc_length else last["time"]
+        self._state.deserialise(SavedState(values, change, arrays, header["control"]), time)
         return header["steps"]
 
     def _with_own_pressures(self, values: Array, saved: list[int]) -> Array:
@@ -139,7 +150,9 @@ class Checkpoint:
                 if header["version"] > VERSION:
                     raise self._refusal("has a newer format than this hyperkrig reads")
                 changed = changes(header["case"], self._identity)
-                whole = self._path.stat().st_size == offset + 8 * int(np.prod(header["shape"]))
+                header.setdefault("control", {})
+                width = header["shape"][1] + sum(header.setdefault("arrays", {}).values())
+                whole = self._path.stat().st_size == offset + 8 * header["shape"][0] * width
                 saved = header.setdefault("pressures", self._asked_for)
                 fits = header["shape"][0] == self._shape[0]
                 fits &= header["shape"] == self._shape or saved != self._pressures

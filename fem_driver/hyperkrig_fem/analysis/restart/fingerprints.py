@@ -12,7 +12,7 @@ from hyperkrig_fem.case.python_values import as_text, response
 from hyperkrig_fem.problem.fibres.fields import files_of
 
 _PHYSICS = "mesh regions analysis material fix traction pressure body_force obstacle probe".split()
-_MAY_CHANGE = ("steps", "until", "outside", "ghost_mode", "aim", "budget", "tolerance", "timeout")
+_MAY_CHANGE = "steps time_tolerance until outside ghost_mode aim budget tolerance timeout".split()
 
 
 def fingerprints(case: schema.Case, mesh_files: list[Path]) -> dict[str, str]:

@@ -4,6 +4,8 @@ A step halves when Newton's method fails, and grows back when it is easy. It als
 converged but may have left the path: onto an unstable state, or to one far from its predictor.
 Past a buckling load, a long step easily lands on the straight state, or on the one that is bent
 the wrong way. If the shortest step still leaves the path, the structure itself bifurcates or snaps there.
+
+With memory, a step is also shortened until the error of its time integration is small enough.
 """
 
 import math
@@ -13,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyperkrig_fem.analysis.state import Snapshot
+from hyperkrig_fem.analysis.stepping.step_length import ErrorControlledLength, StepLength
 from hyperkrig_fem.analysis.stepping.stepper import Instability, Stalled, Step, Stepper
 from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.runtime.arrays import Array
@@ -23,6 +26,8 @@ _FAR = 1.5
 """A step has jumped if it ends this many times the length of its predictor away from the prediction."""
 _NEGLIGIBLE = 0.03
 """A jump by less than this share of the displacement is a kink of the path, such as contact makes."""
+_SAME = 0.003
+"""Two states are on one path if they differ by less than this share of the displacement."""
 
 
 @dataclass(frozen=True)
@@ -32,44 +37,51 @@ class _Departure:
     position: float
     snapshot: Snapshot
     iterations: int
+    instability: Instability | None
+    """That of a viscoelastic state, whose stability depends on the length of its step."""
 
 
 def load_steps(stepper: Stepper) -> Iterator[Step]:
     """Follow the load history from the current state, and yield each step once it is committed.
 
-    A position counts nominal steps. It is a sum of powers of two, so the end of every nominal step is
-    hit exactly.
+    A position counts nominal steps. The end of every nominal step is hit exactly.
     """
     case, state, newton = stepper.structure.case, stepper.state, stepper.newton
     newton.accept()
-    position = round(state.time * case.steps * 2**20) / 2**20
-    secant, halvings, cutbacks, reach = None, 0, 0, 0.0
+    pace = (ErrorControlledLength if stepper.structure.memory else StepLength)(stepper)
+    position, cutbacks = _position(state.time, case.steps), 0
     departure: _Departure | None = None
     while position < case.steps * (len(case.history) - 1) and not newton.stop():
-        target = min(position + 0.5**halvings, math.floor(position) + 1)
-        guess = None if secant is None else (target - position) * secant
+        target, halvings = pace.target(position), pace.halvings
+        if departure and departure.instability and position < departure.position:
+            target = min(target, departure.position)
+        guess = None if pace.secant is None else (target - position) * pace.secant
         failure = stepper.attempt(guess, target / case.steps)
         relaxed = False
         if stepper.diverged and stepper.structure.contact and halvings >= case.solver.cutbacks:
             # Contact at nodes makes a body slip or roll in small snaps, which no short step resolves.
             further = min(position + 0.25, math.floor(position) + 1)
             if not stepper.relax(further / case.steps):
-                relaxed, failure, target, guess, halvings = True, "", further, None, 2
+                relaxed, failure, target, guess, pace.length = True, "", further, None, 0.25
         modes, unstable, jumped = None, False, False
         if not failure:
             modes = stepper.count_unstable_modes()
-            unstable = bool(modes) and not stepper.unstable_modes
-            reach = max(reach, _length(stepper, state.x))
-            jumped = _has_jumped(stepper, guess, reach)
+            unstable = bool(modes) and not (stepper.unstable_modes or "creeps" in state.control)
+            pace.reach = max(pace.reach, _length(stepper, state.x))
+            jumped = _has_jumped(stepper, guess, pace.reach)
         if unstable or jumped:
-            departure = _Departure(target, state.snapshot(), stepper.iterations)
+            creep = _creep_buckling(stepper) if unstable else None
+            departure = _Departure(target, state.snapshot(), stepper.iterations, creep)
         most = (
             case.solver.cutbacks if departure is None else max(case.solver.cutbacks, _REFINEMENTS)
         )
         if (failure or unstable or jumped) and (halvings < most or newton.stop()) and not relaxed:
             state.rollback()
-            # The extrapolation may itself be the trouble, so the next try starts from equilibrium.
-            halvings, cutbacks, secant = halvings + 1, cutbacks + 1, None
+            pace.cut(target - position)
+            cutbacks += 1
+            continue
+        if not (failure or unstable or jumped or relaxed) and pace.is_too_long(target - position):
+            state.rollback()
             continue
         if failure:
             if departure is None or not stepper.diverged or not stepper.resume(departure.snapshot):
@@ -84,16 +96,34 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
             mode = newton.stability.mode() if unstable else None
             place = stepper.structure.unknowns.largest_motion(state.x - state.committed.x)[1]
             instability = Instability(unstable, state.committed.time, mode, place)
+        elif departure and departure.instability and target == departure.position:
+            # Shorter steps have reached the very state that a long one found unstable.
+            if _length(stepper, state.x - departure.snapshot.x) < _SAME * pace.reach:
+                instability, modes, state.control["creeps"] = departure.instability, 1, 1.0
         # Nothing is extrapolated over a jump, or over the end of a leg, where the load may turn.
-        smooth = target % case.steps and not (instability or relaxed)
-        secant = (state.x - state.committed.x) / (target - position) if smooth else None
+        smooth, missed = bool(target % case.steps) and not (instability or relaxed), pace.missed
+        pace.advance(target - position, cutbacks, smooth, afresh=bool(instability))
         stepper.accept(modes)
         factor = load_factor(case.history, state.time)
-        yield Step(state.time, factor, stepper.iterations, cutbacks, modes, instability)
-        halvings = 0 if instability else max(halvings - stepper.was_easy(cutbacks), 0)
+        yield Step(state.time, factor, stepper.iterations, cutbacks, modes, instability, missed)
         position, cutbacks = target, 0
         if departure and (instability or position >= departure.position):
             departure = None
+
+
+def _position(time: float, steps: int) -> float:
+    """Return a pseudo-time in nominal steps, without the rounding of the division that made it."""
+    nearest = round(time * steps * 2**20) / 2**20
+    return nearest if math.isclose(nearest, time * steps, rel_tol=1e-15) else time * steps
+
+
+def _creep_buckling(stepper: Stepper) -> Instability | None:
+    """Describe the unstable state just solved for, if a shorter step to it would have a stiffer tangent."""
+    structure, state = stepper.structure, stepper.state
+    viscous = math.isfinite(structure.memory.shortest_time)
+    if not (viscous and structure.case.duration(state.committed.time, state.time)):
+        return None
+    return Instability(True, state.time, stepper.newton.stability.mode(), creeps=True)
 
 
 def _has_jumped(stepper: Stepper, guess: Array | None, reach: float) -> bool:

@@ -23,6 +23,8 @@ class Instability:
     """The buckling mode, as a vector of the unknowns."""
     place: str = ""
     """The undeformed point that moves most in the step."""
+    creeps: bool = False
+    """Whether it is unstable only over a longer time than a step that resolves the relaxation."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,8 @@ class Step:
     unstable_modes: int | None = 0
     """It is None if they could not be counted."""
     instability: Instability | None = None
+    inaccurate: bool = False
+    """Whether it missed the tolerance of the time integration, though it was as short as can be."""
 
 
 class Stalled(SolveError):
@@ -59,6 +63,9 @@ class Stepper:
         learn: Lets the materials learn about the state just solved for, and returns whether any has
             changed. If so, the step is solved again.
         objection: Returns why the state just solved for is impossible, or "". The step then fails.
+        before_commit: Is called once for each accepted step. The current state is its end, the
+            committed state and the internal variables are still its start, and the linear solver has the
+            tangent of its last iteration. It must leave the current state so, but may set `state.carried`.
 
     Attributes:
         iterations, diverged: The Newton iterations of the last attempt, and whether they failed.
@@ -71,9 +78,10 @@ class Stepper:
         newton: Newton,
         learn: Callable[[], bool] = lambda: False,
         objection: Callable[[], str] = lambda: "",
+        before_commit: Callable[[], None] = lambda: None,
     ) -> None:
         self.newton, self.state, self.structure = newton, newton.state, newton.structure
-        self._learn, self._objection = learn, objection
+        self._learn, self._objection, self._before_commit = learn, objection, before_commit
         self.iterations, self.diverged, self.objected, self.unstable_modes = 0, False, False, 0
 
     def attempt(
@@ -117,5 +125,6 @@ class Stepper:
 
     def accept(self, unstable_modes: int | None) -> None:
         """Commit the state just solved for, which has so many unstable modes."""
+        self._before_commit()
         self.newton.accept()
         self.unstable_modes = self.unstable_modes if unstable_modes is None else unstable_modes
