@@ -53,6 +53,7 @@ def job(cells, **case):
         setattr(owner, name, timed)
 
     count("bars", ErrorBars, "add_to")
+    count("bars", ErrorBars, "follow")
     count("bars", driver.Job, "assess_uncertainty")
     count("checks", StabilityTest, "unstable_modes")
     count("checks", driver, "check_bulk_modulus")

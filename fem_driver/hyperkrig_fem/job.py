@@ -35,11 +35,11 @@ from hyperkrig_fem.postprocessing.recorder import Recorder
 from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.errors import SolveError
-from hyperkrig_fem.uncertainty.active_learning import query_oracles
+from hyperkrig_fem.uncertainty.active_learning import query_oracles, refuse_memory
 from hyperkrig_fem.uncertainty.adjoint import Adjoint
 from hyperkrig_fem.uncertainty.draws import solve_draws, summarise_draws
 from hyperkrig_fem.uncertainty.error_bars import ErrorBars
-from hyperkrig_fem.uncertainty.next_test import recommend
+from hyperkrig_fem.uncertainty.next_test import recommend, recommend_with_memory
 
 _IN_ERROR = "this error's `result`."
 _SAVES_FOR_ALL_STEPS, _SECONDS_AT_STAKE = 25, 5.0
@@ -85,9 +85,10 @@ class Job:
     ) -> None:
         self.newton, self.structure, self._say, self._began = newton, newton.structure, say, began
         self.case, self.comm, self._files = self.structure.case, self.structure.comm, files
+        refuse_memory(self.structure)
         self.quantities = Quantities(newton.equations)
         self.adjoint = Adjoint(newton, self.quantities)
-        self.error_bars = ErrorBars(self.structure, self.adjoint)
+        self.error_bars = ErrorBars(newton, self.adjoint)
         self._recorder = Recorder(newton, self.quantities)
         self._checkpoint = files and Checkpoint(files.folder / folder.CHECKPOINT, newton.equations)
         self._summary = ""
@@ -153,7 +154,10 @@ class Job:
         case, newton, error_bars = self.case, self.newton, self.error_bars
         if not (error_bars.uncertain or case.draws):
             return
-        if not solved:
+        if self.structure.memory:
+            if error_bars.uncertain and "probes_std" in self.steps[-1]:
+                self.remarks.extend(recommend_with_memory(self.structure, self.steps))
+        elif not solved:
             if solve_end_again(newton):
                 newton.state.rollback()
                 return
@@ -164,12 +168,13 @@ class Job:
                 recommend(self.structure, error_bars.sensitivities, scales, self.steps, picture)
             )
         if case.draws:
-            stable = self.steps[-1].get("unstable_modes") == 0
-            draws = solve_draws(newton, self.quantities, stable, self._overlap.objection)
+            draws = solve_draws(newton, self.quantities, self.steps, self._overlap.objection)
             if len(draws) == case.draws:
                 if self._files:
                     self._files.write_draws(self.steps[-1], draws)
-                self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
+                self.remarks.extend(
+                    summarise_draws(draws, self.quantities, self.steps, self.structure)
+                )
 
     def _start(self, restart: bool) -> None:
         """Describe the job, and either read its checkpoint or begin a new results folder."""
@@ -196,7 +201,9 @@ class Job:
 
     def _step_through(self) -> None:
         learn = partial(query_oracles, self.structure, self.adjoint, self._say)
-        stepper = Stepper(self.newton, learn, self._overlap.objection)
+        stepper = Stepper(self.newton, learn, self._overlap.objection, self.error_bars.follow)
+        for line in self.error_bars.start():
+            self._say(line)
         stepper.unstable_modes = self.steps[-1].get("unstable_modes") or 0
         self._save("running")
         for step in converged_steps(stepper, [record["load_factor"] for record in self.steps]):

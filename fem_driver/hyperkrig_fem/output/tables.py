@@ -40,10 +40,11 @@ def write_steps(results: Path, case: Case, steps: list[Record], error_bars: bool
 
 
 def write_draws(results: Path, case: Case, last: Record, draws: list[Array | None]) -> None:
-    """Write each draw's vector of quantities, which are named as in the last step's record."""
+    """Write each draw's rows of quantities, which are named as in the last step's record."""
     names = [*_headings("u", last["probes"]), *_headings("f", last["reactions"])]
     names.append("load_factor" if case.until else "time")
-    rows = [[i, *([np.nan] * len(names) if d is None else d.tolist())] for i, d in enumerate(draws)]
+    failed = np.full((1, len(names)), np.nan)
+    rows = [[i, *r] for i, d in enumerate(draws) for r in (failed if d is None else d).tolist()]
     if case.times:
         rows = [[*row[:-1], case.real_time(row[-1])] for row in rows]
     _write(results / folder.DRAWS, [["draw", *names], *rows])

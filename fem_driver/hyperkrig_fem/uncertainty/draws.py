@@ -85,7 +85,11 @@ def _solve_job_steps(stepper: Stepper, quantities: Quantities, steps: list[Recor
                 stepper.accept(None)
                 continue
             halfway = start.time + length / 2
-            if len(targets) > case.solver.cutbacks or halfway == start.time or stepper.newton.stop():
+            if (
+                len(targets) > case.solver.cutbacks
+                or halfway == start.time
+                or stepper.newton.stop()
+            ):
                 return []
             targets, rate = [*targets, halfway], None
     return rows

@@ -12,7 +12,7 @@ from hyperkrig_fem.uncertainty.propagation import standard_deviations
 
 _EVERY_STEP = 20_000
 """The most unknowns for which the adjoint gives every step error bars. Above it, only the last step."""
-_ADJOINT_ROUNDING, _DIFFERENCES_ROUNDING = 1e-15, 1e-8
+_ADJOINT_ROUNDING, _DIFFERENCES_ROUNDING = 1e-15, 1e-6
 """The relative standard deviation that is only rounding, by the adjoint and by finite differences."""
 
 
@@ -33,7 +33,7 @@ class ErrorBars:
         self._every_step = structure.unknowns.count <= _EVERY_STEP
         models = [region.material.model for region in structure.regions]
         learned = any(isinstance(model, hk.Model) for model in models)
-        self.possible = all(model.has_energy and not model.has_memory for model in models)
+        self.possible = all(model.has_energy for model in models)
         self.uncertain = self._case.error_bars and self.possible and learned
         self.sensitivities: list[ModelSensitivity] = []
         if self._case.draws and not (self.possible and learned):

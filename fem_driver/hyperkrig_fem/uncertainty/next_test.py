@@ -89,7 +89,9 @@ def recommend_with_memory(structure: Structure, steps: list[Record]) -> Remarks:
         model, name = region.material.model, f"material {i + 1}"
         found = model.info.get("memory", {}) if isinstance(model, hk.Model) else {}
         if (misfit := found.get("misfit", 0.0)) > _NOTABLE_MISFIT:
-            lines.append(f"Nor does it cover the {misfit:.1%} by which {name} misses its own tests.")
+            lines.append(
+                f"Nor does it cover the {misfit:.1%} by which {name} misses its own tests."
+            )
         lines.append(f"Further tests are not ranked, since {name} has memory.")
         if model.viscoelastic and "tested times" in found:
             shortest, longest = found["tested times"]
