@@ -13,7 +13,7 @@ The last term is an augmentation: it is zero for the exact solution. Without it,
 the pressure's space cannot see have no stiffness at all, and a compressed body buckles into them at far
 less than its true load. With a large κa the elements would lock again, but the κa that is needed grows with
 the stress. So κa = μ (a (Ī1 / 3)² − b), with the shear modulus μ at rest and the numbers a and b below.
-With memory, μ is that of the relaxed material, and `viscous_augmentation.py` adds the viscous branches' share.
+With memory, μ is that of the relaxed material, and `memory/augmentation.py` adds the viscous branches' share.
 """
 
 import basix
@@ -28,7 +28,7 @@ from hyperkrig_fem.material import moduli
 from hyperkrig_fem.material.inputs import ModelInputs
 from hyperkrig_fem.material.kernels import eliminate_volume, isochoric_part
 from hyperkrig_fem.material.kinematics import compile_at
-from hyperkrig_fem.material.viscous_augmentation import ViscousAugmentation
+from hyperkrig_fem.material.memory.augmentation import ViscousAugmentation
 from hyperkrig_fem.runtime.arrays import PAIRS, Array, Indices
 from hyperkrig_fem.runtime.errors import Inadmissible
 
@@ -38,7 +38,7 @@ limit of 46 % compression, and not 20 %. Linear cells need less, and lock sooner
 _MOST_AT_REST = 1.0
 """The most that a − b may be. Small strains need little, and more would stiffen a coarse mesh."""
 _MOST_VISCOUS = 3.0
-"""The most that the viscous branches' factor may be. It does not grow with strain, and 3 reaches Biot's limit."""
+"""The most that a may be for the viscous branches, whose share does not grow with strain."""
 _ROW, _COLUMN = np.array(PAIRS).T
 _TOLERANCE = 1e-7
 """A correction of θ this small is applied to first order, which leaves an error of its square."""
