@@ -18,7 +18,7 @@ from hyperkrig_fem.analysis.stepping.control import converged_steps, is_at_end, 
 from hyperkrig_fem.analysis.stepping.stepper import Stalled, Step, Stepper
 from hyperkrig_fem.case.python_values import as_text
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus
+from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus, settle_bulk_modulus
 from hyperkrig_fem.checks.diagnosis import explain
 from hyperkrig_fem.checks.mesh_error import add_mesh_error
 from hyperkrig_fem.checks.overlap import OverlapCheck
@@ -124,12 +124,14 @@ class Job:
         if done:
             self._save("running")
             self.assess_uncertainty(solved=len(self.steps) > first)
+            settle_bulk_modulus(self.newton, self.quantities, self.steps)
             if self.case.mesh_error and not self.newton.stop():
                 self.remarks.extend(add_mesh_error(self.newton, self.quantities, self.steps))
             elif not (self.newton.stop() or "locking" in setup):
                 check_shear_locking(self.newton, self.quantities, self.steps)
             # A signal may have cut the draws or a finer solve short. A restart makes them again.
             unfinished = self.case.draws or self.case.mesh_error or self.case.degree == 1
+            unfinished = unfinished or bool(self.structure.memory)
             done = not (unfinished and self.newton.stop())
         self._save("converged" if done else "interrupted")
         if done:

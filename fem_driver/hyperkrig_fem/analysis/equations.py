@@ -30,9 +30,11 @@ class Equations:
     def __init__(self, structure: Structure) -> None:
         self.structure, self._unknowns = structure, structure.unknowns
         self.state, self.tangent = JobState(structure), Tangent(structure)
-        # The tangent is built at rest, and serves the first iteration unless it depends on the load
-        # or on a material that has learned since.
-        self._rest_tangent_serves = not structure.learners and not structure.loads.stiffness_forms
+        # The tangent is built at rest, and serves the first iteration unless it depends on the load,
+        # on the time step, or on a material that has learned since.
+        self._rest_tangent_serves = not (
+            structure.learners or structure.loads.stiffness_forms or structure.memory
+        )
         self._fixed = structure.supports.fixed[: self._unknowns.owned]
         self.unbalanced = np.zeros(self._fixed.shape)
         self.error = self.force = self.rounding = 0.0

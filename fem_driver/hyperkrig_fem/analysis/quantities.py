@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from hyperkrig_fem.analysis.equations import Equations
-from hyperkrig_fem.analysis.record import NamedVectors
+from hyperkrig_fem.analysis.record import NamedVectors, Record
 from hyperkrig_fem.problem.contributions import Quantity
 from hyperkrig_fem.runtime.arrays import Array
 
@@ -31,6 +31,15 @@ class Quantities:
     def values(self) -> Array:
         """Return the vector at the last evaluation of the equations. Collective."""
         return np.concatenate([q.value(self._equations.unbalanced) for q, _ in self.places])
+
+    def of_record(self, record: Record) -> Array:
+        """Return the vector as a step's record has it."""
+        named = {
+            "probes": record["probes"],
+            "reactions": record["reactions"],
+            "load_factor": {"load factor": [record["load_factor"]]},
+        }
+        return np.concatenate([named[q.kind][q.name] for q, _ in self.places])
 
     def named(self, vector: Array, kind: str) -> NamedVectors:
         """Pick the quantities of one kind out of a vector of values or of standard deviations."""

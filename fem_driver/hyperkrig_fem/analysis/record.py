@@ -83,6 +83,8 @@ class Record(TypedDict):
     peak_stretch: NotRequired[Peak]
     obstacles: NotRequired[dict[str, ObstacleRecord]]
     warnings: NotRequired[dict[str, str]]
+    largest_motion: NotRequired[float]
+    """The length of the largest displacement, where a check at the job's end needs it."""
     real_time: NotRequired[float]
     """Only a case with `times` has it."""
     dissipated_energy: NotRequired[float]

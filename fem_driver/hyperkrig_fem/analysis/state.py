@@ -8,7 +8,6 @@ import numpy as np
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.arrays import Array
 
-
 _INTERNAL = "internal variables"
 
 

@@ -45,11 +45,14 @@ def _materials(structure: Structure) -> tuple[list[str], bool]:
         points = region.points
         share, where = fields.locate_largest(points, fields.outside(points))
         instability, weakest = fields.locate_largest(points, -fields.ellipticity(points))
+        relaxed = ", as judged by its virgin, relaxed response" * region.material.model.has_memory
         data = f"has left its training data, near {where}, and " if share > 0 else ""
         if not data and isinstance(region.material.model, hk.Model):
             data = "has not left its training data and "
         lost = f"has lost stability (strong ellipticity) near {weakest}"
-        lines.append(f"  Material {number} {data}{'is stable' if instability < 0 else lost}.")
+        lines.append(
+            f"  Material {number} {data}{'is stable' if instability < 0 else lost}{relaxed}."
+        )
         stable &= instability < 0
     return lines, stable
 
@@ -67,9 +70,8 @@ def _advice(structure: Structure, stable: bool) -> list[str]:
             "Usual causes are buckling, a limit load and crushed cells. More steps may help."
         )
     if case.control == "load" and (stable or case.forces):
-        lines.append(
-            f"If this is a limit load, {_ARC_LENGTH if len(case.history) == 2 else _NO_ARC}"
-        )
+        has_arc = len(case.history) == 2 and not structure.memory
+        lines.append(f"If this is a limit load, {_ARC_LENGTH if has_arc else _NO_ARC}")
     if any(r.constraint and r.choice.nearly_incompressible for r in structure.regions):
         lines.append("mixed = false under [[material]] may get further, but its cells can lock.")
     return [*lines, *(turning_warning(*found) for found in turning_supports(structure))]

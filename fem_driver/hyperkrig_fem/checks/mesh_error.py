@@ -19,6 +19,8 @@ from hyperkrig_fem.runtime.errors import OutOfMemory, SolveError
 
 _LEVELS, _LEVELS_WITH_CONTACT = 3, 4
 """The most levels. Contact needs more: its error changes sign as nodes pass the edge of the contact."""
+_LEVELS_WITH_MEMORY = 2
+"""With memory, each level costs the whole history."""
 _NO_MEMORY = "there is too little free memory. Use more nodes, or compare with a coarser mesh."
 _TOO_THIN = (
     "The mesh error leaves out what straight cells miss of the curved boundary, since they are too "
@@ -81,6 +83,7 @@ def _finest(job: Newton, own: Level, tagged: TaggedMesh) -> Level:
     """Solve the first level, or raise. Then go on while levels are cheap and converge."""
     level = next_level(job, own, tagged)
     most = _LEVELS_WITH_CONTACT if job.structure.contact else _LEVELS
+    most = _LEVELS_WITH_MEMORY if job.structure.memory else most
     while level.number < most and is_cheap_to_refine(level.structure):
         try:
             level = next_level(job, level, level.structure.tagged)

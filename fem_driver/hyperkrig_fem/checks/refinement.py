@@ -4,7 +4,6 @@ from contextlib import closing
 from dataclasses import dataclass
 
 import basix
-import numpy as np
 
 from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.newton import Newton
@@ -40,12 +39,7 @@ class Level:
     @classmethod
     def of_job(cls, newton: Newton, quantities: Quantities, record: Record) -> "Level":
         """Return level 0, the job itself. After a restart, only its last record has its quantities."""
-        named = {
-            "probes": record["probes"],
-            "reactions": record["reactions"],
-            "load_factor": {"load factor": [record["load_factor"]]},
-        }
-        values = np.concatenate([named[q.kind][q.name] for q, _ in quantities.places])
+        values = quantities.of_record(record)
         return cls(
             0, newton.structure, newton.state.time, values, bool(record.get("unstable_modes"))
         )
@@ -59,7 +53,8 @@ def is_cheap_to_refine(structure: Structure) -> bool:
 def next_level(job: Newton, level: Level, tagged: TaggedMesh) -> Level:
     """Solve the level after this one, whose cells are those of `tagged`, starting from its solution.
 
-    If that fails, or ends in a state that is newly unstable, the first level steps from rest.
+    If that fails, or ends in a state that is newly unstable, the first level steps from rest. With
+    memory every level does, since the state depends on the whole history.
     """
     halve = level.structure.case.degree == 2
     _require_memory(tagged, 2**tagged.tdim if halve else 1)
@@ -70,14 +65,16 @@ def next_level(job: Newton, level: Level, tagged: TaggedMesh) -> Level:
     structure = enriched(job.structure, tagged)
     with closing(Newton(structure, job.stop, lambda _: None)) as newton:
         newton.force = job.force
-        failure = _solve_from(
-            newton, interpolated(level.structure, structure, evaluate), level.time
-        )
-        unstable = not failure and bool(newton.stability.unstable_modes())
-        if failure or (unstable and not level.unstable):
-            if level.number:
-                raise SolveError(failure or "It is unstable.")
+        if structure.memory:
             unstable = _step_from_rest(newton)
+        else:
+            x = interpolated(level.structure, structure, evaluate)
+            failure = _solve_from(newton, x, level.time)
+            unstable = not failure and bool(newton.stability.unstable_modes())
+            if failure or (unstable and not level.unstable):
+                if level.number:
+                    raise SolveError(failure or "It is unstable.")
+                unstable = _step_from_rest(newton)
         values = Quantities(newton.equations).values()
         return Level(level.number + 1, structure, newton.state.time, values, unstable)
 
@@ -110,7 +107,7 @@ def _step_from_rest(newton: Newton) -> bool:
         ) from None
     if newton.stop():
         raise SolveError("The job was told to stop.")
-    return bool(stepper.unstable_modes)
+    return bool(stepper.unstable_modes) or "creeps" in newton.state.control
 
 
 def _require_memory(tagged: TaggedMesh, children: int) -> None:

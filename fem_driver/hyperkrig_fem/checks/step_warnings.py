@@ -5,9 +5,9 @@ from hyperkrig_fem.analysis.history import describe_load
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.record import Record
 from hyperkrig_fem.analysis.stepping.stepper import Instability, Step
-from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.checks.overlap.mirrors import mirror_warning
 from hyperkrig_fem.checks.penetration import penetration
+from hyperkrig_fem.checks.times import time_warnings
 from hyperkrig_fem.checks.turning import turning_supports, turning_warning
 from hyperkrig_fem.material import moduli
 from hyperkrig_fem.problem.loads import load_factor
@@ -30,7 +30,7 @@ def setup_warnings(structure: Structure) -> dict[str, str]:
         if moduli.shear_modulus(region.material.model) < 0
         or (_keeps_own_volume(region) and moduli.bulk_modulus(region.material.model) < 0)
     ]
-    found = {}
+    found = time_warnings(structure)
     if locking:
         found["locking"] = (
             f"Material {' and '.join(locking)} is nearly incompressible, and linear triangles and "
@@ -85,29 +85,36 @@ def step_warnings(newton: Newton, step: Step, earlier: list[Record]) -> dict[str
     for fix, angle in turning_supports(structure):
         if round(load_factor(fix.history, time), 9) not in (0, 1):
             found["turning"] = turning_warning(fix, angle)
+    if step.inaccurate and not any("time error" in r.get("warnings", {}) for r in earlier):
+        found["time error"] = (
+            f"The step to {describe_load(case, time)} misses time_tolerance, and cannot be shorter. The "
+            "stresses just after it are less accurate. If a very long leg begins there, split it with a "
+            "point soon after its start; if the load jumps, give the jump some time."
+        )
     if step.instability:
         key = "branch" if step.instability.bifurcation else "snap"
         if not any(
             key in record.get("warnings", {}) for record in earlier
         ):  # The first one matters.
-            found[key] = _instability_warning(case, step.instability)
+            found[key] = _instability_warning(structure, step.instability)
     return found
 
 
-def _instability_warning(case: Case, instability: Instability) -> str:
+def _instability_warning(structure: Structure, instability: Instability) -> str:
+    case = structure.case
     load = describe_load(case, instability.time, 4)
     if instability.bifurcation:
         mode = "" if instability.mode is None else " Its mode is in buckling_mode.pvd."
         if mode and not case.folder:
             mode = " With an output folder, the job writes its mode."
+        how = "by creep, once it has had the time" if instability.creeps else "there"
         return (
             f"The path passes a bifurcation near {load}, and is unstable beyond it: the real structure "
-            f"buckles there.{mode} To follow the structure as it buckles, give it an "
+            f"buckles {how}.{mode} To follow the structure as it buckles, give it an "
             "imperfection, such as a side load, or enlarge the one it has."
         )
-    advice = (
-        ' control = "arc_length" may follow the path through it.' if len(case.history) == 2 else ""
-    )
+    has_arc = len(case.history) == 2 and not structure.memory
+    advice = ' control = "arc_length" may follow the path through it.' * has_arc
     return (
         f"The structure snaps near {load}: however short the step, it jumps to a distant state, most of all "
         f"at {instability.place}. If that is a sharp corner or the edge of a support, a cell has folded "

@@ -146,5 +146,6 @@ def _stability_lines(steps: list[Record]) -> list[str]:
 def _not_covered(steps: list[Record]) -> str:
     """Return what follows each ±, if a check has failed."""
     keys = (key for step in steps for key in step.get("warnings", {}))
+    keys = (key for key in keys if not key.startswith("untested "))  # The bands widen there.
     failed = dict.fromkeys(_CHECKS.get(key, "the warning above") for key in keys)
     return f"  (this does not cover {' or '.join(failed)})" if failed else ""

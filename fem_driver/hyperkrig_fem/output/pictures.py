@@ -16,6 +16,7 @@ from hyperkrig_fem.runtime import cells as on_cells
 from hyperkrig_fem.runtime.arrays import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure, FigureBase
 
 
@@ -121,13 +122,16 @@ class _CurveAxis(NamedTuple):
 
 def _draw_curve(figure: "FigureBase", x: _CurveAxis, y: _CurveAxis) -> None:
     axes = figure.add_subplot()
-    axes.plot(x.values, y.values, "o-", markersize=4)
+    axes.plot(x.values, y.values, "o-", markersize=4 if len(x.values) < 50 else 2)
     dx, dy = (1.96 * np.nan_to_num(axis.std) for axis in (x, y))
     shares = [d.max() / (np.abs(axis.values).max() or 1) for d, axis in ((dx, x), (dy, y))]
     wider, label = (x, y)[int(np.argmax(shares))], "95 % band, from the material's uncertainty only"
     if max(shares) > 1e-4:
         if np.isnan(wider.std).any():
             axes.errorbar(x.values, y.values, dy, dx, "none", color="C0", label=label)
+        elif not _is_monotonic((x if wider is y else y).values):
+            spread = np.column_stack([dx, dy]) * [wider is x, wider is y]
+            _draw_band_of_loop(axes, np.column_stack([x.values, y.values]), spread, label)
         elif wider is y:
             axes.fill_between(x.values, y.values - dy, y.values + dy, alpha=0.25, label=label)
         else:
@@ -136,6 +140,20 @@ def _draw_curve(figure: "FigureBase", x: _CurveAxis, y: _CurveAxis) -> None:
     axes.set_xlabel(x.label, parse_math=False)
     axes.set_ylabel(y.label, parse_math=False)
     axes.grid(alpha=0.3)
+
+
+def _is_monotonic(values: Array) -> bool:
+    return bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all())
+
+
+def _draw_band_of_loop(axes: "Axes", points: Array, spread: Array, label: str) -> None:
+    """Draw a band step by step, in an opaque colour. As one polygon it would cancel where it overlaps."""
+    from matplotlib.collections import PolyCollection
+
+    low, high = points - spread, points + spread
+    pieces = np.stack([low[:-1], low[1:], high[1:], high[:-1]], axis=1)
+    axes.add_collection(PolyCollection(list(pieces), color="#c7ddec", zorder=1, label=label))
+    axes.autoscale_view()
 
 
 def _curve_axes(case: Case, steps: list[Record]) -> tuple[_CurveAxis, _CurveAxis]:

@@ -101,11 +101,13 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
             if _length(stepper, state.x - departure.snapshot.x) < _SAME * pace.reach:
                 instability, modes, state.control["creeps"] = departure.instability, 1, 1.0
         # Nothing is extrapolated over a jump, or over the end of a leg, where the load may turn.
-        smooth, missed = bool(target % case.steps) and not (instability or relaxed), pace.missed
+        smooth = bool(target % case.steps) and not (instability or relaxed)
         pace.advance(target - position, cutbacks, smooth, afresh=bool(instability))
         stepper.accept(modes)
         factor = load_factor(case.history, state.time)
-        yield Step(state.time, factor, stepper.iterations, cutbacks, modes, instability, missed)
+        yield Step(
+            state.time, factor, stepper.iterations, cutbacks, modes, instability, pace.missed
+        )
         position, cutbacks = target, 0
         if departure and (instability or position >= departure.position):
             departure = None

@@ -8,8 +8,10 @@ from hyperkrig_fem.analysis.stepping.time_error import Estimate, estimate_error
 from hyperkrig_fem.runtime.arrays import Array
 
 _SAFETY, _MOST_GROWTH, _MOST_CUT = 0.9, 4.0, 1 / 8
-_MOST_HALVINGS = 16
+_MOST_HALVINGS = 20
 """The error makes no step shorter than so many halvings do."""
+_MISSED = 6.0
+"""A step with so many times its share of the error has used up the whole tolerance."""
 
 
 class StepLength:
@@ -19,7 +21,7 @@ class StepLength:
         length: That of the next step. It is at most 1.
         secant: The change of the unknowns in a nominal step, if the last step can be extrapolated.
         reach: The largest norm of the displacement so far.
-        missed: Whether the step just solved is as short as it can be, and still not accurate.
+        missed: Whether the last accepted step missed the tolerance of the time integration.
     """
 
     def __init__(self, stepper: Stepper) -> None:
@@ -92,34 +94,36 @@ class ErrorControlledLength(StepLength):
 
     def is_too_long(self, taken: float) -> bool:
         self._estimate = estimate_error(self._structure, self._state)
-        shortest = max(self._relaxation * 0.5**_MOST_HALVINGS, self._least)
-        too_long = self._estimate.factor < 1
-        self.missed = too_long and min(taken, self.length) <= shortest
-        if not too_long or self.missed:
+        if self._estimate.factor >= 1 or min(taken, self.length) <= self._shortest:
             return False
         self.length = taken * _rounded(max(_SAFETY * self._estimate.factor, _MOST_CUT))
         self._rejections += 1
         if self._rejections > 1 and not self._state.control.get("last step"):
             # A long hold has begun. Its error does not fall until the step resolves the relaxation.
             self.length = min(self.length, self._relaxation)
-        self.length, self._estimate = max(self.length, shortest), None
+        self.length, self._estimate = max(self.length, self._shortest), None
         return True
 
     def advance(self, taken: float, cutbacks: int, smooth: bool, afresh: bool) -> None:
         state, steps = self._state, self._structure.case.steps
         self._estimate = self._estimate or estimate_error(self._structure, state)
+        self.missed = self._estimate.integration > _MISSED and not afresh
         super().advance(taken, cutbacks, smooth, afresh or state.time % 1 == 0)
         self._estimate.keep(state, smooth)
         state.control["reach"] = self.reach
         slope = 0 * state.x if self.secant is None else steps * self.secant
         state.predictor = Increment(slope, self.length / steps)
-        self._estimate, self._rejections, self.missed = None, 0, False
+        self._estimate, self._rejections = None, 0
 
     def _growth(self, taken: float, cutbacks: int) -> float:
         assert self._estimate
         most = 1.0 if cutbacks or self._rejections else _MOST_GROWTH
         factor = _rounded(min(max(_SAFETY * self._estimate.factor, 0.5), most))
-        return max(factor, 1.0 if self.missed else 0.0) * taken / self.length
+        return max(factor * taken, min(self._shortest, taken), self._least) / self.length
+
+    @property
+    def _shortest(self) -> float:
+        return max(self._relaxation * 0.5**_MOST_HALVINGS, self._least)
 
     @property
     def _relaxation(self) -> float:
@@ -134,7 +138,7 @@ class ErrorControlledLength(StepLength):
     @property
     def _least(self) -> float:
         """The shortest step that the pseudo-time can still tell from none."""
-        return 64 * math.ulp(max(self._state.committed.time, 1e-30)) * self._structure.case.steps
+        return 8 * math.ulp(max(self._state.committed.time, 1e-30)) * self._structure.case.steps
 
 
 def _rounded(factor: float) -> float:
