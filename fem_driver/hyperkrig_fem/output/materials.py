@@ -19,6 +19,8 @@ def material_lines(structure: Structure) -> list[str]:
         lines += [f"  {title}: {_source(region)}", f"    At rest: {_moduli(region)}"]
         if region.material.model.has_memory:
             lines.append(f"    Memory: {_memory(region.material.model)}")
+            if structure.case.fields:
+                lines.append("    The field `uncertainty` is that of its virgin, relaxed stress.")
         lines.append(f"    Element: {_element(structure, region)}")
     return lines
 
