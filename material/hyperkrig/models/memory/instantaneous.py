@@ -4,7 +4,6 @@ Nothing has flowed, and first loading is not softened. So each network is a neo-
 energy branch of `kernels/memory/scalar.py` has the factor F = 1 − (ε / (u + ε))^s, which is integrated here.
 """
 
-from hyperkrig.kernels.memory.scalar import ONSET
 from hyperkrig.kernels.memory.step import MemoryLaw
 from hyperkrig.mechanics.polynomials import variables
 from hyperkrig.symbolic.algebra import Algebra, Scalar
@@ -25,7 +24,7 @@ def described_instantaneous(
         if not share:
             return total
         u = algebra.positive_part(psi) * (1 / law.reference)
-        lag = (ONSET**s * algebra.power(u + ONSET, 1 - s) - ONSET) * (1 / (1 - s))
+        lag = (law.onset**s * algebra.power(u + law.onset, 1 - s) - law.onset) * (1 / (1 - s))
         return total + share * law.reference * (u - lag)
 
     C11, C22, C33 = variables(6)[:3]
