@@ -3,27 +3,25 @@
 It lies above `material/` and `solvers/`, because it needs both.
 """
 
-import numpy as np
 from dolfinx import fem
-from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike
 from ufl.core.expr import Expr
 
 import hyperkrig as hk
-from hyperkrig_fem.compat.submeshes import count_cells, matching_cells
+from hyperkrig_fem.compat.submeshes import matching_cells
 from hyperkrig_fem.material import fields
-from hyperkrig_fem.material.checks import solution, volume
+from hyperkrig_fem.material.checks import arguments, solution, volume
 from hyperkrig_fem.material.checks.origins import watch
 from hyperkrig_fem.material.checks.replacing import allow_replace
 from hyperkrig_fem.material.deformation import validation
 from hyperkrig_fem.material.fibres import FibreSpec, directions
-from hyperkrig_fem.material.kinematics import meshes_in
+from hyperkrig_fem.material.memory.script_steps import TimeStep
 from hyperkrig_fem.material.mesh_material import MeshMaterial
 from hyperkrig_fem.material.parameters import ParameterSpec, scalars
 from hyperkrig_fem.material.points import QuadraturePoints
 from hyperkrig_fem.material.state import QuadratureState
 from hyperkrig_fem.runtime.arrays import Indices
-from hyperkrig_fem.runtime.cells import cell_function, owned_cells
+from hyperkrig_fem.runtime.cells import cell_function
 from hyperkrig_fem.runtime.collective import together, warn
 from hyperkrig_fem.runtime.display import html_table
 from hyperkrig_fem.runtime.errors import Inadmissible
@@ -50,6 +48,8 @@ class QuadratureMaterial(MeshMaterial):
 
     For an incompressible model, write ψ − p (J − 1) + 3μ/2 (J − 1)² with the shear modulus μ. The last
     term is zero for the exact solution. Without it, mixed elements buckle from 20 % compression.
+
+    A model with memory needs `dt` before a solve, if it is viscoelastic, and `commit()` after each one.
 
     The constructor and every method are collective. The attributes `points` and `state` are internal.
 
@@ -89,25 +89,25 @@ class QuadratureMaterial(MeshMaterial):
         incompressible: bool | None = None,
         outside: str = "warn",
     ) -> None:
-        _check_arguments(model, quadrature_degree, outside)
+        arguments.check(model, quadrature_degree, outside)
         if (F is None) == (C is None):
             raise hk.InputError("Give either F or C=, the deformation as a UFL expression.")
         given, is_C = (F, False) if C is None else (C, True)
         mesh = validation.checked_mesh(given, is_C, plane_stress)
         with together(mesh.comm):
-            own = _owned_among(mesh, cells)
+            own = arguments.owned_among(mesh, cells)
         validation.check_kinematics(given, is_C, plane_stress, mesh, own)
         constrained = model.incompressible if incompressible is None else incompressible
 
         def points_in(cells: Indices) -> QuadraturePoints:
-            arguments = mesh, quadrature_degree, cells, fibres, plane_stress, constrained
-            return QuadraturePoints(model, given, *arguments, is_C=is_C, parameters=parameters)
+            options = mesh, quadrature_degree, cells, fibres, plane_stress, constrained
+            return QuadraturePoints(model, given, *options, is_C=is_C, parameters=parameters)
 
         try:
             super().__init__(points_in(own), outside)
         except (hk.InputError, Inadmissible):
             used = given, directions(fibres, model), *scalars(parameters, model).values()
-            submeshes = _submeshes(mesh, [e for e in used if e is not None])
+            submeshes = arguments.submeshes_in(mesh, [e for e in used if e is not None])
             if cells is not None or not submeshes:
                 raise
             for submesh in submeshes:
@@ -137,6 +137,52 @@ class QuadratureMaterial(MeshMaterial):
             )
         super().__setattr__(name, value)
 
+    @property
+    def model(self) -> hk.Material:
+        """The model. Between solves it may be replaced by one of the same method and symmetry.
+
+        A model with memory can be replaced only before the first `commit`, or after `reset`.
+        """
+        return self.points.model
+
+    @model.setter
+    def model(self, model: hk.Material) -> None:
+        if model is self.points.model:
+            return
+        if self.state.steps.committed:
+            raise hk.InputError(
+                "This material has a history, which belongs to its present model. Call material.reset() "
+                "first, and solve the history again from its start."
+            )
+        self.points.replace_model(model)
+        self.reset()
+
+    @property
+    def dt(self) -> TimeStep:
+        """The length of each time step from now on, in seconds: a number or a `Constant`."""
+        return self.state.steps.dt
+
+    @dt.setter
+    def dt(self, dt: TimeStep) -> None:
+        self.state.steps.set_dt(dt)
+
+    def commit(self) -> None:
+        """End a converged step, so that the next starts from it. Without memory it does nothing.
+
+        Forms and fields go on giving the converged stress until the next step begins.
+        """
+        if self.model.has_memory:
+            self.state.require_fresh()
+            self.state.steps.commit(self.state.strain())
+
+    def repeat_step(self) -> None:
+        """Let the next solve replace this step's converged solution, as in a staggered scheme."""
+        self.state.steps.repeat()
+
+    def reset(self) -> None:
+        """Make the material virgin again. The unknowns and `dt` stay as they are."""
+        self.state.steps.reset()
+
     def attach(self, problem: attaching.Problem, *, raise_on_divergence: bool = True) -> None:
         """Make a solver update this material at every state that it tries.
 
@@ -152,18 +198,21 @@ class QuadratureMaterial(MeshMaterial):
         attaching.attach(problem, self.state, raise_on_divergence)
 
     def update(self) -> None:
-        """Evaluate the model at the current F. An inverted cell raises `SolveError`."""
+        """Evaluate the model at the current F. An inverted cell raises `SolveError`.
+
+        After a `commit` this begins the next time step, as a Newton loop of your own must in a hold.
+        """
         if volume.lacks_constraint(self.state) and not self._warned:
             self._warned = True
             warn(self._comm, volume.UNCONSTRAINED, RuntimeWarning)
-        self.state.update()
+        self.state.begin_step()
 
     def check(self) -> float:
         """Check the current solution, and return the fraction of points outside the training data.
 
         If there are any, it warns or raises as `outside` says. It raises `SolveError` for an
         inverted cell, and `InputError` if no form constrains the volume of an
-        incompressible model.
+        incompressible model, or if the last solution of a material with memory was not committed.
         """
         return solution.check(self.state)
 
@@ -178,7 +227,9 @@ class QuadratureMaterial(MeshMaterial):
                 the first of two axes).
                 "outside" is the fraction of them outside the training data. "ellipticity" is their
                 least `model.ellipticity`, negative where the material is unstable. "uncertainty" is
-                the norm of `model.stress_std` at the most strained point.
+                the norm of `model.stress_std` at the most strained point. With memory these two are the
+                relaxed material's, and "energy" is the stored energy. "dissipated_energy" is the
+                energy lost so far, and "softening" the share of stiffness lost to the Mullins effect.
             pressure: The p of a form with ψ − p (J − 1), so positive in compression. If your form
                 constrains the volume, "cauchy" and "fibre_stress" need it. Without it they come from
                 the deviator, with a warning.
@@ -193,7 +244,12 @@ class QuadratureMaterial(MeshMaterial):
             values = fields.FIELDS[name](points)
         if name in ("cauchy", "fibre_stress"):
             name, values = fields.with_pressure(points, name, values, pressure)
-        return cell_function(points.mesh, name, points.cells, values)
+        if (label := fields.label(points, name)) != name:
+            message = (
+                f'The field "{name}" is that of the virgin, relaxed material, without its history.'
+            )
+            warn(self._comm, message, UserWarning)
+        return cell_function(points.mesh, label, points.cells, values)
 
     def __repr__(self) -> str:
         return f"<QuadratureMaterial: {'; '.join(f'{k.lower()} {v}' for k, v in self._facts().items())}>"
@@ -215,43 +271,6 @@ class QuadratureMaterial(MeshMaterial):
         return {name: text for name, text in facts.items() if text}
 
 
-def _state_of_new(model: hk.Material, **arguments: object) -> QuadratureState:
+def _state_of_new(model: hk.Material, **given: object) -> QuadratureState:
     """Make a material, and return its state."""
-    return QuadratureMaterial(model, **arguments).state  # type: ignore[arg-type]
-
-
-def _check_arguments(model: object, degree: object, outside: str) -> None:
-    """Raise `InputError` for an argument that makes no sense."""
-    if not isinstance(model, hk.Material):
-        raise hk.InputError(
-            f"model is a {type(model).__name__}; open a file with hyperkrig_fem.load."
-        )
-    if not isinstance(degree, int | np.integer) or degree < 0:
-        raise hk.InputError(f"quadrature_degree is {degree!r}; it must be a whole number.")
-    if outside not in ("ignore", "warn", "raise"):
-        raise hk.InputError(f'outside is {outside!r}; use "ignore", "warn" or "raise".')
-
-
-def _submeshes(mesh: Mesh, expressions: list[Expr]) -> list[Mesh]:
-    """Return the smaller meshes of the same kind of cell on which the expressions have fields."""
-    element = mesh.ufl_domain().ufl_coordinate_element()
-    return [
-        other
-        for other in meshes_in(expressions)
-        if other.ufl_domain().ufl_coordinate_element() == element
-        and count_cells(other) < count_cells(mesh)
-    ]
-
-
-def _owned_among(mesh: Mesh, cells: ArrayLike | None) -> Indices:
-    """Return those of `cells` that this rank owns. Ghost cells are dropped, so that none counts twice."""
-    owned = owned_cells(mesh)
-    if cells is None:
-        return owned
-    cells = np.asarray(cells)
-    present = len(owned) + mesh.topology.index_map(mesh.topology.dim).num_ghosts
-    if cells.size and (cells.dtype.kind not in "iu" or cells.min() < 0 or cells.max() >= present):
-        raise hk.InputError(
-            "cells must be indices of this rank's cells, such as cell_tags.find(1)."
-        )
-    return owned[np.isin(owned, cells)]
+    return QuadratureMaterial(model, **given).state  # type: ignore[arg-type]
