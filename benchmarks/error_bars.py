@@ -140,7 +140,7 @@ def advice(name, stretch, noise):
 
 
 def history_against_draws(name, control):
-    ratios = history_bars.over_draws(name, control, analysis={"time_tolerance": 0.01})
+    ratios = history_bars.over_draws(name, control)
     return [name, control, *(f"{deflection:.2f}, {pull:.2f}" for deflection, pull in ratios)]
 
 
@@ -148,9 +148,8 @@ def cost_of_following(name, linear):
     """The CPU time of a 3D job with error bars, over that of the job without."""
     model, seconds = history_bars.model(name), []
     case = history_bars.strip(model, solver={"linear": linear})
-    case["mesh"] = {"box": [2.0, 1.0, 1.0], "cells": [6, 3, 3]}
+    case["mesh"] = {"box": [2.0, 1.0, 1.0], "cells": [4, 2, 2]}
     case["analysis"] |= {"kind": "3d", "history": [0, 1, 1], "times": [0, 2, 12], "steps": 4}
-    case["analysis"]["time_tolerance"] = 0.01
     case["traction"][0]["value"].append(0.0)
     case["probe"][0]["at"].append(0.5)
     for bars in (False, False, True):  # The first compiles.

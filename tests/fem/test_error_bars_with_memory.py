@@ -11,6 +11,7 @@ import hyperkrig_fem
 import jobs
 import uncertain_models
 from history_bars import columns, model, over_draws, solve, strip
+from hyperkrig_fem.analysis.stepping.stepper import Stepper
 from hyperkrig_fem.uncertainty import forward
 
 SIZE = 1e-3
@@ -205,6 +206,24 @@ def test_draws_are_whole_jobs_and_neither_they_nor_the_bars_change_the_job(two_d
         assert leg["probes"]["tip"] == pytest.approx(np.mean(tips, axis=0), rel=1e-6)
         assert leg["probes_std"]["tip"] == pytest.approx(np.std(tips, axis=0, ddof=1), rel=1e-4)
     assert re.search(r"over 2 draws, at time 12:\n  tip: .*the job's ±", result.log)
+
+
+def test_a_draw_halves_a_step_that_it_cannot_take(monkeypatch):
+    """Softening alone does not depend on the steps, so the results stay."""
+    case = strip(model("softening"), output={"draws": 2, **QUIET})
+    expected, attempt, refused = solve(case).summary["draws"], Stepper.attempt, []
+
+    def only_short_steps(self, guess, time):
+        drawn = "draw" in self.structure.regions[0].material.model.info
+        if drawn and time - self.state.committed.time > 0.3:
+            refused.append(time)
+            return "Too long."
+        return attempt(self, guess, time)
+
+    monkeypatch.setattr(Stepper, "attempt", only_short_steps)
+    found = solve(case).summary["draws"]
+    assert refused and found["solved"] == 2
+    assert found["reactions"]["grip"] == pytest.approx(expected["reactions"]["grip"], rel=1e-3)
 
 
 def test_the_advice_names_the_time_scale_that_no_test_saw(two_directions):

@@ -125,7 +125,7 @@ def principal_directions(sensitivity: Array) -> Array:
     rows = by_state.reshape(sensitivity.shape)
     directions = np.linalg.eigh(rows.T @ rows)[1].T[::-1][:_MOST_DIRECTIONS]
     # A restart must find the same directions, but an eigenvector's sign depends on rounding.
-    directions *= np.sign(directions @ np.cos(np.arange(rows.shape[1])))[:, None]
+    directions *= np.sign(directions @ np.cos(np.arange(sensitivity.shape[1])))[:, None]
     captured = np.cumsum(((by_state @ directions.T) ** 2).sum(axis=1), axis=1)
     enough = np.quantile(captured, 0.05, axis=0) >= _CAPTURED
     return directions[: enough.argmax() + 1] if enough.any() else directions
