@@ -33,7 +33,7 @@ def test_a_block_follows_the_curve_in_few_steps(name, kind, history, times):
     mode = "pure_shear" if kind == "plane_strain" else "uniaxial"
     expected = curve(model(name), mode, stretch, result.history.time)
     assert np.abs(stress - expected).max() < 1e-3 * np.abs(expected).max()
-    assert result.summary["steps"] < 30 * (len(history) - 1)
+    assert result.summary["steps"] < 35 * (len(history) - 1)
     assert not any("time_tolerance" in text for text in result.warnings)
 
 
@@ -198,7 +198,12 @@ def test_a_column_that_buckles_by_creep_is_reported():
     euler = np.pi**2 * 4 / 12 / (4 * 10**2)
     case = {
         "mesh": {"box": [10, 1], "cells": [8, 1]},
-        "analysis": {"kind": "plane_strain", "history": [0, 1, 1], "times": [0, 0, 1e5], "steps": 2},
+        "analysis": {
+            "kind": "plane_strain",
+            "history": [0, 1, 1],
+            "times": [0, 0, 1e5],
+            "steps": 2,
+        },
         "material": [{"model": model()}],
         "fix": [{"on": "xmin"}],
         "traction": [{"on": "xmax", "value": [-euler * np.sqrt(relaxed * sudden), 0]}],

@@ -160,6 +160,7 @@ def _free_along_normal(
     for time in reversed(range(len(case.history))):  # Time 0 comes last, and leaves u at rest.
         unknowns.u.x.array[:] = supports.values(time).ravel()
         flux = np.abs(assembled(unknowns.V, [form])).reshape(-1, case.dimension)
+        flux = np.nan_to_num(flux)  # On the axis of symmetry, the hoop stretch is 0 / 0.
         largest = unknowns.mesh.comm.allreduce(flux.max(initial=0), MPI.MAX)
         movable[: len(flux)] |= (flux * ~supports.fixed[: len(flux)] > 1e-7 * largest).any(axis=1)
     return marked(unknowns.V, np.flatnonzero(movable))

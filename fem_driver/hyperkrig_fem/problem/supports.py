@@ -11,7 +11,6 @@ import hyperkrig as hk
 from hyperkrig_fem.case.schema import Case
 from hyperkrig_fem.meshing.tagged import TaggedMesh
 from hyperkrig_fem.problem.contributions import Contribution, Quantity, TrialState
-from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.unknowns import Unknowns
 from hyperkrig_fem.runtime.arrays import Array, Mask, point
 from hyperkrig_fem.runtime.collective import reduced, together
@@ -70,8 +69,9 @@ class Supports(Contribution):
 
     def values(self, time: float) -> Array:
         """Return the prescribed displacements, in the shape of `fixed`, and zero elsewhere."""
-        legs, values = np.eye(self._paths.shape[1]).tolist(), np.zeros(self.fixed.shape)
-        values[self.fixed] = self._paths @ [load_factor(unit, time) for unit in legs]
+        # Only a history of one leg is extrapolated, by arc-length control.
+        leg, values = int(np.clip(time, 0, self._paths.shape[1] - 2)), np.zeros(self.fixed.shape)
+        values[self.fixed] = self._paths[:, leg : leg + 2] @ [1 - (time - leg), time - leg]
         return values
 
     def update(self, trial: TrialState) -> None:

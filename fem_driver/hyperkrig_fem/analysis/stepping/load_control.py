@@ -96,10 +96,8 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
             mode = newton.stability.mode() if unstable else None
             place = stepper.structure.unknowns.largest_motion(state.x - state.committed.x)[1]
             instability = Instability(unstable, state.committed.time, mode, place)
-        elif departure and departure.instability and target == departure.position:
-            # Shorter steps have reached the very state that a long one found unstable.
-            if _length(stepper, state.x - departure.snapshot.x) < _SAME * pace.reach:
-                instability, modes, state.control["creeps"] = departure.instability, 1, 1.0
+        elif departure and _confirms_creep(stepper, departure, pace.reach):
+            instability, modes, state.control["creeps"] = departure.instability, 1, 1.0
         # Nothing is extrapolated over a jump, or over the end of a leg, where the load may turn.
         smooth = bool(target % case.steps) and not (instability or relaxed)
         pace.advance(target - position, cutbacks, smooth, afresh=bool(instability))
@@ -126,6 +124,14 @@ def _creep_buckling(stepper: Stepper) -> Instability | None:
     if not (viscous and structure.case.duration(state.committed.time, state.time)):
         return None
     return Instability(True, state.time, stepper.newton.stability.mode(), creeps=True)
+
+
+def _confirms_creep(stepper: Stepper, departure: _Departure, reach: float) -> bool:
+    """Whether shorter, stable steps have reached the very state that a long one found unstable."""
+    state, unstable = stepper.state, departure.snapshot
+    if not departure.instability or state.time != unstable.time:
+        return False
+    return _length(stepper, state.x - unstable.x) < _SAME * reach
 
 
 def _has_jumped(stepper: Stepper, guess: Array | None, reach: float) -> bool:

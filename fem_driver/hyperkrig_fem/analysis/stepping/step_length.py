@@ -72,8 +72,9 @@ class ErrorControlledLength(StepLength):
         self._estimate: Estimate | None = None
         self._rejections, control, steps = 0, self._state.control, self._structure.case.steps
         self.reach = control.get("reach", 0.0)
-        if (predictor := self._state.predictor) and control.get("last step"):
-            self.length, self.secant = min(predictor.load * steps, 1.0), predictor.x / steps
+        if predictor := self._state.predictor:
+            self.length = min(predictor.load * steps, 1.0)
+            self.secant = predictor.x / steps if control.get("last step") else None
 
     @property
     def halvings(self) -> float:
