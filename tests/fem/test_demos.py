@@ -120,3 +120,15 @@ def test_plug_in_against_its_formula(demo):
     assert float(out.split()[-1]) == pytest.approx(
         fem.assemble_scalar(fem.form(psi * bar.dx)), rel=1e-5
     )
+
+
+@pytest.mark.slow
+def test_hysteresis(demo):
+    folder, out = demo("hysteresis")
+    header, rows = table(folder, "reactions.csv")
+    force, std = (rows[:, header.index(f"{name}:plate")] for name in ("fy", "fy_std"))
+    area = np.trapezoid(force, -5 * rows[:, header.index("load_factor")])
+    assert force.min() == pytest.approx(-848, rel=0.03)
+    assert 0.002 < std.max() / -force.min() < 0.1
+    # The plate pulls at the end, so a fifth of the work is still stored.
+    assert 0.7 * area < float(out.partition("has dissipated")[2].split()[0]) < area
