@@ -234,6 +234,7 @@ def test_the_advice_names_the_time_scale_that_no_test_saw(two_directions):
     assert "next_tests" not in result.summary
 
 
+@pytest.mark.slow
 def test_active_learning_refuses_a_job_with_memory(tmp_path):
     oracle = {"law": "neo_hooke", "symmetry": "isotropic", "samples": 8}
     case = halves(model("softening"), None) | {"output": {"folder": str(tmp_path)}}
