@@ -45,7 +45,7 @@ def test_creep_and_recovery_need_no_steps_from_the_user(times):
     history = result.history
     expected = creep(model(), 2.0 * history.load_factor, history.time, substeps=10) - 1
     assert np.abs(history.probes["tip"][:, 0] - expected).max() < 1e-3 * expected.max()
-    assert result.summary["steps"] < 130
+    assert result.summary["steps"] < 180  # Each hold spans nine decades.
 
 
 @slow

@@ -154,13 +154,16 @@ def _free_along_normal(
     case: Case, unknowns: Unknowns, supports: Supports, boundary: Indices
 ) -> Mask:
     """Return which nodes can move across the boundary, at rest or where the supports take it."""
+    if case.kind == "axisymmetric":  # The axis has no area, and its hoop stretch is 0 / 0.
+        radii = meshes.compute_midpoints(unknowns.mesh, 1, boundary)[:, 0]
+        outermost = unknowns.mesh.comm.allreduce(radii.max(initial=0), MPI.MAX)
+        boundary = boundary[radii > 1e-9 * outermost]
     ds = unknowns.measure("ds", boundary, 2 * case.degree + 1)
     form = fem.form(ufl.dot(unknowns.cofactor_normal(), unknowns.v) * unknowns.weight * ds)
     movable = np.zeros(len(unknowns.nodes), dtype=bool)
     for time in reversed(range(len(case.history))):  # Time 0 comes last, and leaves u at rest.
         unknowns.u.x.array[:] = supports.values(time).ravel()
         flux = np.abs(assembled(unknowns.V, [form])).reshape(-1, case.dimension)
-        flux = np.nan_to_num(flux)  # On the axis of symmetry, the hoop stretch is 0 / 0.
         largest = unknowns.mesh.comm.allreduce(flux.max(initial=0), MPI.MAX)
         movable[: len(flux)] |= (flux * ~supports.fixed[: len(flux)] > 1e-7 * largest).any(axis=1)
     return marked(unknowns.V, np.flatnonzero(movable))
