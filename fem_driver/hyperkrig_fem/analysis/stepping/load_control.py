@@ -53,8 +53,9 @@ def load_steps(stepper: Stepper) -> Iterator[Step]:
     departure: _Departure | None = None
     while position < case.steps * (len(case.history) - 1) and not newton.stop():
         target, halvings = pace.target(position), pace.halvings
-        if departure and departure.instability and position < departure.position:
-            target = min(target, departure.position)
+        if departure and departure.instability:  # `_confirms_creep` needs a step that ends there.
+            near = 0 < departure.position - position <= 1.1 * (target - position)
+            target = departure.position if near else target
         guess = None if pace.secant is None else (target - position) * pace.secant
         failure = stepper.attempt(guess, target / case.steps)
         relaxed = False
@@ -127,11 +128,19 @@ def _creep_buckling(stepper: Stepper) -> Instability | None:
 
 
 def _confirms_creep(stepper: Stepper, departure: _Departure, reach: float) -> bool:
-    """Whether shorter, stable steps have reached the very state that a long one found unstable."""
+    """Whether shorter, stable steps have reached the path that a long one found unstable.
+
+    Only the difference along the unstable mode counts, since the long step was not accurate.
+    """
     state, unstable = stepper.state, departure.snapshot
     if not departure.instability or state.time != unstable.time:
         return False
-    return _length(stepper, state.x - unstable.x) < _SAME * reach
+    change, mode = state.x - unstable.x, departure.instability.mode
+    if mode is not None:
+        unknowns = stepper.structure.unknowns
+        along = unknowns.dot(unknowns.nodal(mode), unknowns.nodal(change))
+        change = mode * along / _length(stepper, mode) ** 2
+    return _length(stepper, change) < _SAME * reach
 
 
 def _has_jumped(stepper: Stepper, guess: Array | None, reach: float) -> bool:
