@@ -22,7 +22,7 @@ _CGROUP_V2 = "memory.max", "memory.current", ("active_file", "inactive_file")
 """A control group's files of its limit and its usage, and the page cache's keys in its memory.stat."""
 
 
-def available_memory(comm: MPI.Intracomm) -> float:
+def available_memory(comm: MPI.Comm) -> float:
     """Return the free bytes of the rank with the least, times the number of ranks. Collective.
 
     The ranks of one node share its memory equally.
