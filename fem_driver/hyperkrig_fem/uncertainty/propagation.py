@@ -47,8 +47,9 @@ def covariance(sensitivities: Iterable[Array]) -> Array:
 
 def _digest(model: hk.Model) -> str:
     """Identify a posterior by its sensitivity at one general state, and its stress on the way there."""
-    C = np.diag([1.2, 1.1, 0.8]) + 0.05
-    sample = model.relaxed().sensitivity(C, np.eye(6))
+    relaxed = model.relaxed()
+    assert isinstance(relaxed, hk.Model)
+    sample = relaxed.sensitivity(np.diag([1.2, 1.1, 0.8]) + 0.05, np.eye(6))
     return hashlib.sha256(sample.tobytes() + sample_response(model).tobytes()).hexdigest()
 
 
