@@ -12,13 +12,13 @@ import hyperkrig as hk
 from hyperkrig_fem.analysis.history import ends_a_leg
 from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.analysis.quantities import Quantities
-from hyperkrig_fem.analysis.record import Record, Remarks
+from hyperkrig_fem.analysis.record import Record, Remarks, shown_time
 from hyperkrig_fem.analysis.restart.checkpoint import Checkpoint
 from hyperkrig_fem.analysis.stepping.control import converged_steps, is_at_end, solve_end_again
 from hyperkrig_fem.analysis.stepping.stepper import Stalled, Step, Stepper
 from hyperkrig_fem.case.python_values import as_text
 from hyperkrig_fem.case.schema import Case
-from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus
+from hyperkrig_fem.checks.bulk_modulus import check_bulk_modulus, settle_bulk_modulus
 from hyperkrig_fem.checks.diagnosis import explain
 from hyperkrig_fem.checks.mesh_error import add_mesh_error
 from hyperkrig_fem.checks.overlap import OverlapCheck
@@ -35,11 +35,11 @@ from hyperkrig_fem.postprocessing.recorder import Recorder
 from hyperkrig_fem.problem.loads import load_factor
 from hyperkrig_fem.problem.structure import Structure
 from hyperkrig_fem.runtime.errors import SolveError
-from hyperkrig_fem.uncertainty.active_learning import query_oracles
+from hyperkrig_fem.uncertainty.active_learning import query_oracles, refuse_memory
 from hyperkrig_fem.uncertainty.adjoint import Adjoint
 from hyperkrig_fem.uncertainty.draws import solve_draws, summarise_draws
 from hyperkrig_fem.uncertainty.error_bars import ErrorBars
-from hyperkrig_fem.uncertainty.next_test import recommend
+from hyperkrig_fem.uncertainty.next_test import recommend, recommend_with_memory
 
 _IN_ERROR = "this error's `result`."
 _SAVES_FOR_ALL_STEPS, _SECONDS_AT_STAKE = 25, 5.0
@@ -85,9 +85,10 @@ class Job:
     ) -> None:
         self.newton, self.structure, self._say, self._began = newton, newton.structure, say, began
         self.case, self.comm, self._files = self.structure.case, self.structure.comm, files
+        refuse_memory(self.structure)
         self.quantities = Quantities(newton.equations)
         self.adjoint = Adjoint(newton, self.quantities)
-        self.error_bars = ErrorBars(self.structure, self.adjoint)
+        self.error_bars = ErrorBars(newton, self.adjoint)
         self._recorder = Recorder(newton, self.quantities)
         self._checkpoint = files and Checkpoint(files.folder / folder.CHECKPOINT, newton.equations)
         self._summary = ""
@@ -124,12 +125,14 @@ class Job:
         if done:
             self._save("running")
             self.assess_uncertainty(solved=len(self.steps) > first)
+            settle_bulk_modulus(self.newton, self.quantities, self.steps)
             if self.case.mesh_error and not self.newton.stop():
                 self.remarks.extend(add_mesh_error(self.newton, self.quantities, self.steps))
             elif not (self.newton.stop() or "locking" in setup):
                 check_shear_locking(self.newton, self.quantities, self.steps)
             # A signal may have cut the draws or a finer solve short. A restart makes them again.
             unfinished = self.case.draws or self.case.mesh_error or self.case.degree == 1
+            unfinished = unfinished or bool(self.structure.memory)
             done = not (unfinished and self.newton.stop())
         self._save("converged" if done else "interrupted")
         if done:
@@ -153,7 +156,10 @@ class Job:
         case, newton, error_bars = self.case, self.newton, self.error_bars
         if not (error_bars.uncertain or case.draws):
             return
-        if not solved:
+        if self.structure.memory:
+            if error_bars.uncertain and "probes_std" in self.steps[-1]:
+                self.remarks.extend(recommend_with_memory(self.structure, self.steps))
+        elif not solved:
             if solve_end_again(newton):
                 newton.state.rollback()
                 return
@@ -164,12 +170,13 @@ class Job:
                 recommend(self.structure, error_bars.sensitivities, scales, self.steps, picture)
             )
         if case.draws:
-            stable = self.steps[-1].get("unstable_modes") == 0
-            draws = solve_draws(newton, self.quantities, stable, self._overlap.objection)
+            draws = solve_draws(newton, self.quantities, self.steps, self._overlap.objection)
             if len(draws) == case.draws:
                 if self._files:
                     self._files.write_draws(self.steps[-1], draws)
-                self.remarks.extend(summarise_draws(draws, self.quantities, bool(case.until)))
+                self.remarks.extend(
+                    summarise_draws(draws, self.quantities, self.steps, self.structure)
+                )
 
     def _start(self, restart: bool) -> None:
         """Describe the job, and either read its checkpoint or begin a new results folder."""
@@ -186,7 +193,7 @@ class Job:
             last, self._saved = self.steps[-1], len(self.steps)
             if self._checkpoint.gained_pressures:
                 last.setdefault("warnings", {})["earlier locking"] = log.EARLIER_LOCKING
-            say(f"Restarting from step {len(self.steps) - 1}, at time {last['time']:.6g}.")
+            say(f"Restarting from step {len(self.steps) - 1}, at time {shown_time(last):.6g}.")
             return
         if restart:
             say("There is no checkpoint yet, so the job starts from the beginning.")
@@ -196,7 +203,9 @@ class Job:
 
     def _step_through(self) -> None:
         learn = partial(query_oracles, self.structure, self.adjoint, self._say)
-        stepper = Stepper(self.newton, learn, self._overlap.objection)
+        stepper = Stepper(self.newton, learn, self._overlap.objection, self.error_bars.follow)
+        for line in self.error_bars.start():
+            self._say(line)
         stepper.unstable_modes = self.steps[-1].get("unstable_modes") or 0
         self._save("running")
         for step in converged_steps(stepper, [record["load_factor"] for record in self.steps]):
@@ -221,7 +230,7 @@ class Job:
             check_bulk_modulus(self.newton, self.quantities, [*self.steps, record])
         self.error_bars.add_to(record, last)
         if self._files and fields:
-            self._files.write_step(len(self.steps), step.time, unknowns.u, fields)
+            self._files.write_step(len(self.steps), shown_time(record), unknowns.u, fields)
         self.steps.append(record)
         self._recorded = self.newton.state.committed
 

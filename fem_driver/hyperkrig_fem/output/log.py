@@ -28,6 +28,8 @@ _CHECKS = {
     "shear locking": "the locking",
     "earlier locking": "the locking",
     "mesh error": "the mesh's error",
+    "times": "the assumed times",
+    "time error": "the error of the time steps",
 }
 """What the warning under each key is about."""
 
@@ -103,6 +105,8 @@ def closing_lines(case: Case, steps: list[Record], error_bars: bool) -> list[str
                 lines.append(f"  ± {', '.join(f'{x:.2g}' for x in deviations[name])}{caveat}")
             if errors:
                 lines.append(f"  mesh error {', '.join(f'{x:.2g}' for x in errors[name])}")
+    if "dissipated_energy" in last:
+        lines.append(f"Dissipated energy: {last['dissipated_energy']:.6g}")
     peaks = summary.peaks(steps).values()
     for title, peak in zip(("von Mises stress", "stretch"), peaks, strict=False):
         line = (
@@ -142,5 +146,6 @@ def _stability_lines(steps: list[Record]) -> list[str]:
 def _not_covered(steps: list[Record]) -> str:
     """Return what follows each ±, if a check has failed."""
     keys = (key for step in steps for key in step.get("warnings", {}))
+    keys = (key for key in keys if not key.startswith("untested "))  # The bands widen there.
     failed = dict.fromkeys(_CHECKS.get(key, "the warning above") for key in keys)
     return f"  (this does not cover {' or '.join(failed)})" if failed else ""
