@@ -205,3 +205,31 @@ def test_viscoelasticity_needs_times():
         train(histories.measured(law, histories.programme(most, 5), timed=False))
     with pytest.raises(hk.InputError, match="runs backwards"):
         train(histories.measured(law, histories.programme(most, 5))[::-1])
+
+
+def test_a_hold_without_its_ramp_needs_a_clock_and_a_sign_that_fit():
+    t = np.geomspace(0.1, 30, 30)
+
+    def hold(start, sign=-1):
+        stress = sign * (1 + np.exp(-t / 3))
+        return hk.Data.from_curve(
+            "uniaxial", 0 * t + 0.7, stress, measure="nominal", time=start + t
+        )
+
+    with pytest.raises(hk.InputError, match="when the straining began"):
+        train(hold(600))
+    with pytest.raises(hk.InputError, match="opposes"):
+        train(hold(0, 1))
+    with pytest.warns(UserWarning, match="starts already strained"):
+        model = train(hold(0))
+    assert model.curve("uniaxial", 0.7, measure="nominal") == pytest.approx(-1, rel=0.15)
+    assert not any("held its strain still" in text for text in hk.check(model).warnings)
+    with pytest.raises(hk.InputError, match="durations"):
+        model.curve("uniaxial", [0.7], measure="true", time=np.array([5], "timedelta64[ms]"))
+
+
+def test_a_step_time_in_days_is_read(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "Step time (days),stretch,nominal stress\n0,1,0\n1,2,1\n2,2,0.9\n"
+    )
+    assert hk.read(tmp_path / "a.csv", mode="uniaxial").time.tolist() == [0, 86400, 172800]

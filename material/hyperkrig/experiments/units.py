@@ -24,6 +24,7 @@ RATIOS = {"": 1.0, "%": 0.01, "ue": 1e-6} | {
 TIMES = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"ms": 1e-3, "msec": 1e-3}
 TIMES |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0) | {"us": 1e-6}
 TIMES |= dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0)
+TIMES |= dict.fromkeys(("d", "day", "days"), 86400.0)
 """The size of each unit of time in seconds."""
 CASE_SENSITIVE = ("mPa", "MN")
 """Not taken for MPa and mN: one letter's case makes them a billion times smaller or larger."""

@@ -85,6 +85,10 @@ def as_floats(name: str, value: ArrayLike) -> Array:
     try:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
+        if np.asarray(value).dtype.kind in "mM":
+            raise TypeError(
+                "it holds dates or durations. Divide durations by np.timedelta64(1, 's')"
+            )
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}.") from None

@@ -59,7 +59,7 @@ class MemoryEvidence:
             start = f"The model has {found[0]} alone." if found else _NONE
             yield " ".join([start, *map(self._why_missing, missing)])
         untimed = [own.name[0] for own in self.histories if np.isnan(own.time).any()]
-        if model and model.viscoelastic and untimed:
+        if self.settings.viscoelastic and self.timed and untimed:
             yield (
                 f"{'; '.join(dict.fromkeys(untimed))}: no times are given, so the specimen was taken as "
                 "fully relaxed in every row. Unless the test was that slow, give its `rate` or a column "
@@ -75,7 +75,11 @@ class MemoryEvidence:
     def _why_missing(self, kind: str) -> str:
         name, reason, test = _WORDS[kind]
         if self.could_show(kind):
-            return f"The tests could have shown {name}, but it does not improve the fit enough."
+            text = f"The tests could have shown {name}, but it does not improve the fit enough."
+            if kind == "viscoelastic" and self.timed:
+                longest = max(np.ptp(own.time) for own in self.timed)
+                text += f" They last up to {longest:.3g} s, and the band allows for no slower relaxation."
+            return text
         return f"The tests cannot show {name}, since {reason}. {test}"
 
 

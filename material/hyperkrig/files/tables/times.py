@@ -10,7 +10,7 @@ from hyperkrig.experiments import units
 from hyperkrig.mechanics.tensors import Array
 
 _TITLE = re.compile(
-    r"[#%\s]*(?:(?:total|elapsed|test|running|run|program)[ _]?)*"
+    r"[#%\s]*(?:(?:total|elapsed|test|running|run|program|step|segment)[ _]?)*"
     r"(time|zeit|prüfzeit|temps|tiempo|tempo|t)(?:[ _]?(?:elapsed|\d+))?(?![^\W_])"
     r"[\s_/,]*(?:in )?(.*)"
 )

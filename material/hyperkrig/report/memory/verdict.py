@@ -23,6 +23,9 @@ _WORTH_TRYING, _ERROR_LEFT = 0.01, 0.7
 """From this misfit the other kind of memory is tried, and it is advised if it leaves this share at most."""
 _LOOP = 0.03
 """The share of its work that a reloading must lose against the unloading before it, to count as a loop."""
+_NO_RATE = (
+    "Its band does not allow for a relaxation that is faster or slower than the tests could show."
+)
 _SIGNS_OF_MEMORY = {
     "hysteresis of ": "hysteresis",
     "the stress relaxes by ": "relaxation",
@@ -50,15 +53,18 @@ def on_memory(model: Model, scores: list[Score], notes: list[str]) -> Iterator[L
 def _on_elastic(model: Model, scores: list[Score], notes: list[str]) -> Iterator[Line]:
     signs = [sign for words, sign in _SIGNS_OF_MEMORY.items() if any(words in n for n in notes)]
     signs += ["a loss modulus"] * any(score.is_table for score in scores)
-    if model.settings.viscoelastic and model.settings.mullins:
-        yield not signs, "Training looked for memory and found none, so the model is elastic."
-    elif signs:
+    if model.settings.viscoelastic:
+        yield (
+            False,
+            f"Training looked for memory and found none, so the model is elastic. {_NO_RATE}",
+        )
+    if signs and not (model.settings.viscoelastic and model.settings.mullins):
         yield (
             False,
             f"The data show {' and '.join(signs)}, which this elastic model leaves out. Train with "
             "--viscoelastic for rates and relaxation, with --mullins for softening in cycles, or with both.",
         )
-    elif model.settings.viscoelastic or model.settings.mullins:
+    elif model.settings.mullins and not model.settings.viscoelastic:
         yield True, "Training looked for memory and found none, so the model is elastic."
 
 
@@ -94,7 +100,10 @@ def _on_softening(model: MemoryModel, histories: list[History]) -> Iterator[Line
 def _on_kinds_not_found(model: MemoryModel, histories: list[History]) -> Iterator[Line]:
     """Yield a line for a kind of memory that was asked for, and that the model does not have."""
     if model.settings.viscoelastic and not model.viscoelastic:
-        yield True, "Training found no dependence on rate or time, so the model has only softening."
+        yield (
+            False,
+            f"Training found no dependence on time, so the model has only softening. {_NO_RATE}",
+        )
     if model.settings.mullins and not model.mullins:
         if any(history.unloadings for history in histories):
             yield True, "Training found no Mullins softening, so the model is only viscoelastic."

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hyperkrig.errors import InputError
 from hyperkrig.experiments.cleaning import cycles, failure, holds, signs
 from hyperkrig.experiments.cleaning.memory.lost_contact import without_contact
 from hyperkrig.experiments.cleaning.preload import subtract_preload
@@ -17,6 +18,8 @@ _STEADY = 0.7
 def clean_history(run: Run) -> Indices:
     """Correct the data of one history, and return its rows to train on, in order."""
     rows = np.arange(len(run.x))
+    if run.components and len(rows) >= 4:
+        _check_start(run)
     if not run.components or len(rows) < 4 or not np.ptp(run.x):
         return rows
     clock = run.data.time if np.isfinite(run.data.time).all() else rows.astype(float)
@@ -38,6 +41,29 @@ def clean_history(run: Run) -> Indices:
     if one_way and run.unloaded_at_zero and "slack" not in run.keep:
         rows = _in_contact(run, rows, sign, clock)
     return rows[sign * run.x[rows] > start] if start else rows
+
+
+def _check_start(run: Run) -> None:
+    """Refuse a history that starts far from rest, unless its sign and its clock say how it got there."""
+    strain, time = run.test.amount(run.data.F), run.data.time
+    if abs(strain[0]) <= np.abs(strain).max() / 2 or not np.isfinite(time).all():
+        return
+    stress = run.series(np.arange(len(strain))).y
+    if run.measures_driven_stress and np.mean(stress * strain < 0) > 0.9:
+        raise InputError(
+            f"{run.name}: the stress opposes the strain. Tension is positive, with a stretch above 1; "
+            "compression is negative. For positive readings of a compression, use the mode compression."
+        )
+    if time[0] > np.ptp(time) / 2:
+        raise InputError(
+            f"{run.name}: it starts already strained, at {time[0]:g} s, and lasts only {np.ptp(time):g} s. "
+            "So it is not clear when the straining began. Count its times from that moment, or add the "
+            "rows of its ramp."
+        )
+    run.note(
+        f"it starts already strained, at {time[0]:g} s. The specimen was taken to be at rest until time "
+        "zero. If it was not, count the times from the start of the straining, or add the rows of the ramp."
+    )
 
 
 def _ends_of_ramps(run: Run) -> Mask:
