@@ -222,7 +222,8 @@ def test_a_hold_without_its_ramp_needs_a_clock_and_a_sign_that_fit():
         train(hold(0, 1))
     with pytest.warns(UserWarning, match="starts already strained"):
         model = train(hold(0))
-    assert model.curve("uniaxial", 0.7, measure="nominal") == pytest.approx(-1, rel=0.15)
+    assert histories.score(model, -1 - np.exp(-t / 3), "uniaxial", 0 * t + 0.7, t)[0] < 0.01
+    assert histories.score(model, np.array([-1.0]), "uniaxial", [0.7], None)[1] == 1
     assert not any("held its strain still" in text for text in hk.check(model).warnings)
     with pytest.raises(hk.InputError, match="durations"):
         model.curve("uniaxial", [0.7], measure="true", time=np.array([5], "timedelta64[ms]"))

@@ -18,7 +18,7 @@ type ErrorKind = Literal["specimen", "offset", "relative noise", "absolute noise
     absolute noise  independent at each point, relative to the RMS stress of the run
 """
 ERROR_KINDS: tuple[ErrorKind, ...] = get_args(ErrorKind.__value__)
-_CAPTURED, _MOST_DIRECTIONS = 0.92, 48
+_CAPTURED, _MOST_DIRECTIONS = 0.96, 48
 """The share of the variance that principal directions must hold at 19 of 20 states, and their limit."""
 
 

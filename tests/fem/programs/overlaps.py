@@ -153,7 +153,7 @@ def structure_of(cell_type, degree, ghost_mode, blocks, obstacles=()):
     body[unknowns.V.dofmap.list] = body_of_cell[tagged.mesh.topology.original_cell_index, None]
     contact = Contact(case, tagged, unknowns, np.zeros((unknowns.owned, d), dtype=bool))
     parts = {"tagged": tagged, "unknowns": unknowns, "contact": contact, "contributions": []}
-    return SimpleNamespace(case=case, comm=COMM, **parts), body
+    return SimpleNamespace(case=case, comm=COMM, memory=None, **parts), body
 
 
 def verdict(cell_type, degree, ghost_mode, blocks, *steps):
