@@ -17,7 +17,7 @@ from hyperkrig.kernels.memory.numbers import (
     contract,
     decay,
     determinant,
-    power,
+    inverse_cube_root,
     scaled,
 )
 from hyperkrig.kernels.runtime import shared
@@ -30,5 +30,5 @@ def step[T: Number](A: Six[T], C_before: Six[T], C_bar: Six[T], z: T) -> tuple[S
     phi, kept = decay(z * rho)
     before = combined(kept * rho, adjugate(A), 1 - kept, C_before)
     viscous = combined(phi, before, 1 - phi, C_bar)
-    root = power(determinant(viscous), -1 / 3)
+    root = inverse_cube_root(determinant(viscous))
     return scaled(root * root, adjugate(viscous)), (1 - phi) * root

@@ -21,6 +21,7 @@ from hyperkrig.kernels.memory.numbers import (
     decay,
     determinant,
     exp,
+    inverse_cube_root,
     log,
     power,
     scaled,
@@ -40,7 +41,7 @@ def birth_stiffness[T: Number](C_bar: Six[T], q: float) -> T:
 @shared
 def energy[T: Number](C_bar: Six[T], A: Six[T]) -> T:
     """Return ψ / μ."""
-    return at_least(0.5 * contract(C_bar, A) - 1.5 * power(determinant(A), 1 / 3), 0.0)
+    return at_least(0.5 * contract(C_bar, A) - 1.5 / inverse_cube_root(determinant(A)), 0.0)
 
 
 @shared
@@ -65,14 +66,14 @@ def flowing_step[T: Number](
     at the start. So σ depends on C̄ only through C̄ : M, and the tangent is symmetric.
     """
     B, det = adjugate(C_before), determinant(A)
-    root, trace = power(det, -1 / 3), contract(C_before, A)
+    root, trace = inverse_cube_root(det), contract(C_before, A)
     before = at_least(trace * root - 3, _LEAST_STRAIN)
     falling = w_before * root * (trace * contract(B, adjugate(A)) / (3 * det) - 3)
     kappa = at_most(at_least((falling + 2e-6) / (before + 1e-6), 0.5), 4.0)
     rate = 1 + power(before * c, p)
     phi, M = linear_step(A, scaled(w_before, B), z * rate)
 
-    root = power(determinant(M), -1 / 3)
+    root = inverse_cube_root(determinant(M))
     strain = at_least(contract(C_bar, M) * root - 3, _LEAST_STRAIN)
     share = (1 - phi) / (phi * rate)
     alpha, beta, n = 1 + share, share * power(strain * c, p) + 1e-300, kappa * p

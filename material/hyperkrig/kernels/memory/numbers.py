@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import overload
 
 from hyperkrig.kernels import elementary, lanes
-from hyperkrig.kernels.runtime import shared
+from hyperkrig.kernels.runtime import shared, stage
 
 
 class Number(Protocol):
@@ -54,6 +54,10 @@ def erf[T: Number](x: T) -> T:
     return ufunc(x)
 
 
+def inverse_cube_root[T: Number](x: T) -> T:
+    return exp(log(x) * (-1 / 3))
+
+
 def at_least[T: Number](x: T, bound: T | float) -> T:
     return np.maximum(x, bound)  # type: ignore[call-overload]
 
@@ -79,6 +83,7 @@ def _compile(function: Callable[..., object], of_floats: Callable, of_lanes: Cal
 
 _compile(exp, math.exp, elementary.exp)
 _compile(log, math.log, elementary.log)
+_compile(inverse_cube_root, stage(lambda x: 1 / np.cbrt(x)), elementary.inverse_cube_root)
 _compile(erf, math.erf, lanes.error_function)
 _compile(at_least, max, lanes.greatest)
 _compile(at_most, min, lanes.least)
@@ -110,7 +115,7 @@ def decay[T: Number](z: T) -> tuple[T, T]:
     phi = (1 - exp(at_most(large, 600.0) * -1.0)) / large
     phi = phi * _series(at_most(z, 0.01)) * (1 / _series(0.01))
     phi = at_most(phi, 1.0)
-    return phi, at_least(1 / phi - at_most(z, 1e15), 0.0) * is_positive(40 - z)
+    return phi, at_least(1 / phi - at_most(z, 1e15), 0.0) * at_most(at_least(41 - z, 0.0), 1.0)
 
 
 @shared

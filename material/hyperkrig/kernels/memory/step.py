@@ -22,7 +22,7 @@ from hyperkrig.kernels.memory.numbers import (
     decay,
     determinant,
     from_slots,
-    power,
+    inverse_cube_root,
     sandwiched,
     scaled,
     to_slots,
@@ -152,7 +152,7 @@ def _networks[T: Number](
 ) -> tuple[T, T]:
     """Step the networks, and add their S and D. Return their energy, and the work done in this step."""
     det = determinant(C)
-    root, C_inverse = power(det, -1 / 3), scaled(1 / det, adjugate(C))
+    root, C_inverse = inverse_cube_root(det), scaled(1 / det, adjugate(C))
     C_bar, C_before = scaled(root, C), from_slots(old, STRAIN)
     to_slots(C_bar, new, STRAIN)
     w_before = network.birth_stiffness(C_before, law.q)

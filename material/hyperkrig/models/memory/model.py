@@ -28,7 +28,7 @@ from hyperkrig.symbolic.algebra import Scalar
 from hyperkrig.symbolic.description import Description
 from hyperkrig.symbolic.learned import described
 
-_CHUNK = 512
+_CHUNK = 4096
 """How many points have their equilibrium response in the cache at a time."""
 _DEVIATORS = (
     np.array([[1, -1, 0, 0, 0, 0], np.array([1, 1, -2, 0, 0, 0]) / 3**0.5, *np.eye(6)[3:]]) / 2**0.5
