@@ -244,12 +244,7 @@ class QuadratureMaterial(MeshMaterial):
             values = fields.FIELDS[name](points)
         if name in ("cauchy", "fibre_stress"):
             name, values = fields.with_pressure(points, name, values, pressure)
-        if (label := fields.label(points, name)) != name:
-            message = (
-                f'The field "{name}" is that of the virgin, relaxed material, without its history.'
-            )
-            warn(self._comm, message, UserWarning)
-        return cell_function(points.mesh, label, points.cells, values)
+        return cell_function(points.mesh, fields.label([points], name), points.cells, values)
 
     def __repr__(self) -> str:
         return f"<QuadratureMaterial: {'; '.join(f'{k.lower()} {v}' for k, v in self._facts().items())}>"

@@ -34,6 +34,8 @@ def test_a_block_follows_the_curve_in_few_steps(name, kind, history, times, most
     expected = curve(model(name), mode, stretch, result.history.time)
     assert np.abs(stress - expected).max() < 1e-3 * np.abs(expected).max()
     assert result.summary["steps"] < most
+    with pytest.warns(UserWarning, match="relaxed material"):
+        assert result.cell_field("ellipticity").name == "relaxed_ellipticity"
     assert not any("time_tolerance" in text for text in result.warnings)
 
 

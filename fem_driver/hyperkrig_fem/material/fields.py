@@ -3,7 +3,7 @@
 The functions in `FIELDS` do not communicate. They raise `Inadmissible` for an inverted cell.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Real
 
 from mpi4py import MPI
@@ -216,10 +216,16 @@ FIELDS = {
 """The fields, by the names that `cell_field` and a job's output use."""
 
 
-def label(points: QuadraturePoints, name: str) -> str:
-    """Return the name under which to show a field. Two know no history, and are the relaxed material's."""
-    of_C_alone = name in ("uncertainty", "ellipticity")
-    return f"relaxed_{name}" if of_C_alone and points.model.has_memory else name
+def label(materials: Sequence[QuadraturePoints], name: str) -> str:
+    """Return the name under which to show a field of these materials. Collective.
+
+    Two fields know no history. With memory they are the relaxed material's, and a warning says so.
+    """
+    if name not in ("uncertainty", "ellipticity") or not any(m.model.has_memory for m in materials):
+        return name
+    message = f'The field "{name}" is that of the virgin, relaxed material, without its history.'
+    warn(materials[0].mesh.comm, message, UserWarning)
+    return f"relaxed_{name}"
 
 
 def locate_largest(points: QuadraturePoints, values: Array) -> tuple[float, str]:

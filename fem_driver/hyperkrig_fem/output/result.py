@@ -78,10 +78,11 @@ class Result:
 
     def cell_field(self, name: str) -> fem.Function:
         """Return a field's mean in each cell, by the names of `QuadratureMaterial.cell_field`. Collective."""
-        cells = on_cells.owned_cells(self.mesh)
-        return on_cells.cell_function(
-            self.mesh, name, cells, self._fields.in_cells(_IN_CELLS.get(name, name))
+        values, cells = (
+            self._fields.in_cells(_IN_CELLS.get(name, name)),
+            on_cells.owned_cells(self.mesh),
         )
+        return on_cells.cell_function(self.mesh, self._fields.label(name), cells, values)
 
     def plot(self) -> "Figure":
         """Return a Matplotlib figure of the deformed body, and of force against displacement. Collective."""

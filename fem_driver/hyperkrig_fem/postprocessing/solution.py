@@ -27,6 +27,10 @@ class SolutionFields:
         ]
         self.nodal = NodalFields(structure.unknowns.V, self._points)
 
+    def label(self, name: str) -> str:
+        """Return the name under which to show a cell field; see `fields.label`."""
+        return fields.label(self._points, name)
+
     def in_cells(self, name: str) -> Array:
         """Return one of a material's fields for all materials, in the cells that this rank owns."""
         if name not in fields.FIELDS:
