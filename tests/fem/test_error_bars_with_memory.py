@@ -74,7 +74,7 @@ def test_a_uniform_sheet_has_the_bars_of_its_curve():
     assert std == pytest.approx(np.linalg.norm(changes, axis=0) / SIZE, rel=0.03, abs=1e-9)
     band = own.curve_std("uniaxial", stretch, measure="nominal", time=history.time)
     floor = own.memory.misfit * np.maximum.accumulate(np.abs(curve(own)))
-    strained = stretch > 1.1  # The main directions are not chosen for the smallest strains.
+    strained = stretch > 1.01  # The main directions are not chosen for the smallest strains.
     assert np.hypot(std, floor)[strained] == pytest.approx(band[strained], rel=0.08)
 
 

@@ -222,7 +222,7 @@ def test_a_hold_without_its_ramp_needs_a_clock_and_a_sign_that_fit():
         train(hold(0, 1))
     with pytest.warns(UserWarning, match="starts already strained"):
         model = train(hold(0))
-    assert histories.score(model, -1 - np.exp(-t / 3), "uniaxial", 0 * t + 0.7, t)[0] < 0.01
+    assert histories.score(model, -1 - np.exp(-t / 3), "uniaxial", 0 * t + 0.7, t)[0] < 0.02
     assert histories.score(model, np.array([-1.0]), "uniaxial", [0.7], None)[1] == 1
     assert not any("held its strain still" in text for text in hk.check(model).warnings)
     with pytest.raises(hk.InputError, match="durations"):

@@ -13,7 +13,7 @@ from hyperkrig_fem.analysis.newton import Newton
 from hyperkrig_fem.runtime.arrays import Array
 from hyperkrig_fem.runtime.errors import Inadmissible
 
-_TOLERANCE = 2e-3
+_TOLERANCE = 5e-4
 """The error that may remain, as a share of the forces by which two equilibria differ."""
 _NEGLIGIBLE, _NOISE = 1e-10, 3e-9
 """Shares of the job's forces: an error that needs no iteration, and one that contact's rounding may leave."""

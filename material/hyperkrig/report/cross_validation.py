@@ -52,7 +52,7 @@ def trained_again(model: Model, data: Data, settings: TrainingSettings) -> Model
             local=settings.local,
             incompressible=settings.incompressible,
             bulk_modulus=settings.bulk_modulus,
-            branch="all",
+            branch="auto" if settings.viscoelastic or settings.mullins else "all",
             keep=FEATURES,
             viscoelastic=settings.viscoelastic,
             mullins=settings.mullins,

@@ -60,10 +60,11 @@ def _check_start(run: Run) -> None:
             "So it is not clear when the straining began. Count its times from that moment, or add the "
             "rows of its ramp."
         )
-    run.note(
-        f"it starts already strained, at {time[0]:g} s. The specimen was taken to be at rest until time "
-        "zero. If it was not, count the times from the start of the straining, or add the rows of the ramp."
-    )
+    if time[0] > 0:
+        run.note(
+            f"it starts already strained, at {time[0]:g} s. The straining was taken to begin at time "
+            "zero. If it did not, count the times from its start, or add the rows of the ramp."
+        )
 
 
 def _ends_of_ramps(run: Run) -> Mask:
