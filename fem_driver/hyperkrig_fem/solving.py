@@ -62,9 +62,8 @@ def solve(
         if write and comm.rank == 0 and not failures:
             try:
                 write(line)
-            except (
-                Exception
-            ) as error:  # The other ranks must hear of it, at the job's next safe place.
+            except Exception as error:
+                # The other ranks must hear of it, at the job's next safe place.
                 failures.append(error)
 
     def stop() -> bool:

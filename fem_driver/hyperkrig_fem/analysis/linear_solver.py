@@ -122,9 +122,8 @@ class LinearSolver:
         """Become the linear solver of a SNES that has read its options."""
         if self._multigrid:
             snes.setKSP(self._multigrid.as_ksp())
-        if (
-            self.has_inertia
-        ):  # It is no default option, since a job inside this one would inherit that.
+        if self.has_inertia:
+            # This is not set as a default option, since a job inside this one would inherit that.
             snes.ksp.pc.setType("cholesky")  # For MUMPS that is L D Lᵀ with pivoting.
             snes.ksp.pc.setFactorSolverType("mumps")
         self._ksp = with_retries(snes.ksp)

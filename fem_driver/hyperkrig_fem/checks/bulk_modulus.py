@@ -80,9 +80,8 @@ def settle_bulk_modulus(newton: Newton, quantities: Quantities, steps: list[Reco
             if (i := pending.pop(step.time, None)) is not None:
                 changed, record = results(structure, quantities.values()), steps[i]
                 values = np.append(quantities.of_record(record), record["largest_motion"])
-                changed[-2] = values[
-                    -2
-                ]  # In place of the load factor, the vector has the pseudo-time.
+                # In place of the load factor, the vector has the pseudo-time.
+                changed[-2] = values[-2]
                 comparison = Comparison(newton, quantities, values, steps[: i + 1])
                 del record["warnings"][_KEY]
                 _report(structure, quantities, moduli, comparison, changed, record, step.time)

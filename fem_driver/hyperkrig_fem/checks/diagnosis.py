@@ -70,8 +70,8 @@ def _advice(structure: Structure, stable: bool) -> list[str]:
             "Usual causes are buckling, a limit load and crushed cells. More steps may help."
         )
     if case.control == "load" and (stable or case.forces):
-        has_arc = len(case.history) == 2 and not structure.memory
-        lines.append(f"If this is a limit load, {_ARC_LENGTH if has_arc else _NO_ARC}")
+        advice = _ARC_LENGTH if structure.allows_arc_length else _NO_ARC
+        lines.append(f"If this is a limit load, {advice}")
     if any(r.constraint and r.choice.nearly_incompressible for r in structure.regions):
         lines.append("mixed = false under [[material]] may get further, but its cells can lock.")
     return [*lines, *(turning_warning(*found) for found in turning_supports(structure))]

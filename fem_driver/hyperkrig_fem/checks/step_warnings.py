@@ -93,9 +93,8 @@ def step_warnings(newton: Newton, step: Step, earlier: list[Record]) -> dict[str
         )
     if step.instability:
         key = "branch" if step.instability.bifurcation else "snap"
-        if not any(
-            key in record.get("warnings", {}) for record in earlier
-        ):  # The first one matters.
+        if not any(key in record.get("warnings", {}) for record in earlier):
+            # The first one matters.
             found[key] = _instability_warning(structure, step.instability)
     return found
 
@@ -113,8 +112,7 @@ def _instability_warning(structure: Structure, instability: Instability) -> str:
             f"buckles {how}.{mode} To follow the structure as it buckles, give it an "
             "imperfection, such as a side load, or enlarge the one it has."
         )
-    has_arc = len(case.history) == 2 and not structure.memory
-    advice = ' control = "arc_length" may follow the path through it.' * has_arc
+    advice = ' control = "arc_length" may follow the path through it.' * structure.allows_arc_length
     return (
         f"The structure snaps near {load}: however short the step, it jumps to a distant state, most of all "
         f"at {instability.place}. If that is a sharp corner or the edge of a support, a cell has folded "

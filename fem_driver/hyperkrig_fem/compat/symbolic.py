@@ -24,9 +24,8 @@ def on_replace(substitute: Callable[[ufl.Coefficient, dict[Expr, Expr]], Expr]) 
 
     def coefficient(self: MultiFunction, leaf: ufl.Coefficient) -> Expr:
         if leaf not in self.mapping and (new := substitute(leaf, self.mapping)) is not leaf:
-            self.mapping[leaf] = (
-                new  # The mapping is this call's own, and serves all its integrals.
-            )
+            # The mapping is this call's own, and serves all its integrals.
+            self.mapping[leaf] = new
         return self.mapping.get(leaf, leaf)
 
     replacer.coefficient = coefficient

@@ -151,9 +151,8 @@ def _move_nodes(mesh: Mesh, middles: Array, shifts: Array) -> None:
     distances, nearest = KDTree(middles).query(x[edges])
     found = distances < 1e-3 * np.linalg.norm(shifts[nearest], axis=1)
     moves[edges[found]] = shifts[nearest[found]]
-    for dim in range(
-        2, mesh.topology.dim + 1
-    ):  # Only quadrilaterals and hexahedra have such nodes.
+    for dim in range(2, mesh.topology.dim + 1):
+        # Only quadrilaterals and hexahedra have such nodes.
         for own, around in zip(
             element.entity_dofs[dim], element.entity_closure_dofs[dim], strict=True
         ):

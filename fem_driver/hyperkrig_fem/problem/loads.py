@@ -53,9 +53,8 @@ class Loads(Contribution):
         self._scale_to(trial.time)
 
     def add_residual(self, residual: Array) -> None:
-        if (
-            self._stiffnesses or self._time != self._nodal_time
-        ):  # A dead load changes only with time.
+        if self._stiffnesses or self._time != self._nodal_time:
+            # A dead load changes only with time.
             self.nodal, self._nodal_time = self._assembled(), self._time
         self._unknowns.nodal(residual)[:] -= self.nodal
 

@@ -58,9 +58,8 @@ class MaterialChoice:
                 )
             learner = make_learner(entry, entry.oracle, start, case, comm) if entry.oracle else None
             law = hk.laws.named(entry.law.name, **entry.law.parameters) if entry.law else None
-            model = (
-                learner.model if learner else start or law or copy(entry.instance)
-            )  # Its owner may change it.
+            # An instance is copied, since its owner may change it.
+            model = learner.model if learner else start or law or copy(entry.instance)
             assert model, "The case was checked."
         except hk.InputError as error:
             raise hk.InputError(f"{entry.where}: {error}") from None

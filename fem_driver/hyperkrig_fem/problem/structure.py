@@ -73,6 +73,11 @@ class Structure:
         self.stiffness_forms = [f for part in self.contributions for f in part.stiffness_forms]
         self.symmetric = not self.loads.stiffness_forms and all(c.model.has_energy for c in choices)
 
+    @property
+    def allows_arc_length(self) -> bool:
+        """Whether arc-length control could run this job: one ramp of the load, and no memory."""
+        return len(self.case.history) == 2 and not self.memory
+
     @cached_property
     def transposed_forms(self) -> list[fem.Form]:
         """The transposes of `stiffness_forms`, provided that every material has an energy."""

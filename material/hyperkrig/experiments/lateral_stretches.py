@@ -76,9 +76,8 @@ class _Linearisation:
         H = self.free_strains.mT @ self.D @ self.free_strains
         scale = 1 / np.sqrt(np.abs(H.diagonal(axis1=1, axis2=2)) + 1e-300)
         H = H * scale[:, :, None] * scale[:, None]
-        lowest = np.linalg.eigvalsh(
-            np.nan_to_num((H + H.mT) / 2)
-        )  # A state without a stress fails alone.
+        # A state without a stress fails alone.
+        lowest = np.linalg.eigvalsh(np.nan_to_num((H + H.mT) / 2))
         shift = np.maximum(-2 * lowest[:, :1, None], 1e-13)
         free_strains = self.free_strains * scale[:, None]
         return -free_strains @ np.linalg.solve(H + shift * np.eye(H.shape[1]), free_strains.mT)

@@ -22,8 +22,8 @@ class States:
     This is the seam between the public methods and the code below them. Each public method calls
     `States.of` once, which checks its arguments and flattens their batch axes. From there on only a
     `States` is passed, as far as the call of a compiled kernel. Anything else that the response
-    comes to depend on at a point, such as internal variables, belongs here as a field
-    that `of` checks and `__getitem__` slices.
+    comes to depend on at a point belongs here, as a field that `of` checks and `__getitem__` slices.
+    Only a time step's length and internal variables are passed beside it; see `stepping.py`.
     """
 
     C: Array

@@ -16,9 +16,8 @@ class ShownOnce(Figure):
     """A figure of pyplot's that a notebook shows once, also when it is the value of a cell."""
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, object]:
-        pyplot.close(
-            self
-        )  # Otherwise the notebook shows pyplot's open figures again, after the cell.
+        # Otherwise the notebook shows pyplot's open figures again, after the cell.
+        pyplot.close(self)
         return {}
 
 

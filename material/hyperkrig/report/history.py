@@ -82,9 +82,8 @@ class History:
         """The rows of each interval in which the strain stands still, away from rest."""
         if not self.timed or len(self.data) < 4 or not self.peak:
             return []
-        if (
-            np.ptp(self.strain) < 0.02 * self.peak
-        ):  # A relaxation that was recorded without its ramp.
+        if np.ptp(self.strain) < 0.02 * self.peak:
+            # A relaxation that was recorded without its ramp.
             return [np.arange(len(self.data))]
         # Cleaning looks for holds in lab curves, so the component is handed to it as one.
         time = self.data.time

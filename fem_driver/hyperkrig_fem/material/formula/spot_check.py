@@ -50,7 +50,6 @@ def _at_made_up_state(tensor: Expr, dimension: int) -> Array | None:
         try:
             entries = [tensor[at](x, tables | constants) for at in np.ndindex(tensor.ufl_shape)]
             return np.reshape([float(entry) for entry in entries], tensor.ufl_shape)
-        except (
-            Exception
-        ):  # UFL evaluates only some of its nodes, such as no normal, and fails in many ways.
+        except Exception:
+            # UFL evaluates only some of its nodes, such as no normal, and fails in many ways.
             return None

@@ -105,9 +105,8 @@ class Contact(Contribution):
     def violations(self) -> Array:
         """Return how far each pair is from g ≥ 0, λ ≥ 0 and g λ = 0, as the force min(λ, k g)."""
         radii = np.array([o.entry.radius for o in self.obstacles])[self.obstacle]
-        gaps = self.gaps * (
-            np.abs(self.gaps) > 4 * np.finfo(float).eps * radii
-        )  # Less is rounding.
+        # A gap below a few ulps of the radius is rounding.
+        gaps = self.gaps * (np.abs(self.gaps) > 4 * np.finfo(float).eps * radii)
         kept = self.variables > self._release_below
         forces = np.where(kept, np.abs(self.variables), self.variables)
         return self._movable * np.minimum(forces, self._stiffness * gaps)

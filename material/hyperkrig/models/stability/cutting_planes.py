@@ -156,9 +156,8 @@ def least_distance(G: Array, h: Array) -> Array:
             target[active] = np.linalg.solve(matrix, h[active])
             step, lengths = target - multipliers, 0.7 ** np.arange(30)
             change = gram @ step
-            if np.array_equal(
-                violation > change, active
-            ):  # The active set stays, so this is exact.
+            if np.array_equal(violation > change, active):
+                # The active set stays, so this is exact.
                 multipliers = target
                 break
             penalty = np.sum(np.maximum(violation - lengths[:, None] * change, 0) ** 2, axis=1)

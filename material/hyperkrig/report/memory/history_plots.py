@@ -51,9 +51,8 @@ def loop(
     axes: Axes, x: Array, mean: Array, deviation: Array, colour: str, turns: list[int]
 ) -> None:
     """Plot a curve that turns back at some rows, with a band for each of its legs."""
-    tint = (
-        0.2 * np.array(to_rgb(colour)) + 0.8
-    )  # Opaque, so that legs which overlap look no darker.
+    # Opaque, so that legs which overlap look no darker.
+    tint = 0.2 * np.array(to_rgb(colour)) + 0.8
     axes.plot(x, mean, color=colour, linewidth=1.3)
     for first, last in pairwise(sorted({0, *turns, len(x) - 1})):
         leg = slice(first, last + 1)
