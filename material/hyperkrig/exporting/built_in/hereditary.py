@@ -16,7 +16,7 @@ from hyperkrig.exporting.built_in.laws import BuiltIn
 from hyperkrig.kernels.memory.loops import lagged
 from hyperkrig.kernels.memory.scalar import softening
 from hyperkrig.mechanics.tensors import COLUMN, ROW, Array, cauchy_green, to_voigt
-from hyperkrig.models.memory.response import Gauges
+from hyperkrig.models.memory.response import Gauges, oscillating_shares
 
 _TWICE_SHEARS = np.array([1, 1, 1, 2, 2, 2])
 
@@ -82,6 +82,4 @@ class PrincipalGauges:
         long_term = np.einsum("mv,mv->m", self._operator, stress[at])
         if omega is None:
             return long_term, terms
-        x = omega[:, None] * card.times
-        oscillating = np.where(x == 0, 1, np.where(x > 0, x * x, -x) / (1 + x * x))
-        return long_term * (omega >= 0), terms * oscillating
+        return long_term * (omega >= 0), terms * oscillating_shares(omega, card.times)

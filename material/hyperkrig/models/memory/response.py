@@ -52,8 +52,7 @@ class Gauges:
         S = network_history(law, self._C, path.dt, path.starts)
         values = np.einsum("mv,mvk->mk", self.operator, S[self.state])
         if self.omega is not None:
-            x = self.omega[:, None] * times
-            values *= np.where(x == 0, 1, np.where(x > 0, x * x, -x) / (1 + x * x))
+            values *= oscillating_shares(self.omega, times)
         return values
 
     @cached_property
@@ -186,6 +185,12 @@ class HistoryResponse:
     def _lagging(self, y: Array, law: MemoryLaw, time: float) -> Array:
         path = self._gauges.path
         return lagged(y[:, None].copy(), law.onset**law.s, path.dt, path.starts, time)[:, 0]
+
+
+def oscillating_shares(omega: Array, times: Array) -> Array:
+    """Return the share of each branch's sudden stress that a gauge reads, for `Gauges.omega`: (m, times)."""
+    x = omega[:, None] * times
+    return np.where(x == 0, 1, np.where(x > 0, x * x, -x) / (1 + x * x))
 
 
 def _peaks(u: Array, starts: Mask) -> Indices:
